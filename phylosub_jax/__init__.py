@@ -1,0 +1,1 @@
+"""The posterior over a tumour's lineage trees, from bulk read counts."""

@@ -1,0 +1,1 @@
+"""The read-count table and one reader per format."""

@@ -1,0 +1,39 @@
+"""One patient's read counts, whatever format they came from."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+
+class Genotypes(NamedTuple):
+    """What each locus looks like in normal cells, tumour cells without the SNV, and tumour cells with it.
+
+    Every field has the shape (SNV, sample, genotype) and may be a read-only broadcast view. `mu_*` is the
+    probability of a reference read, strictly between 0 and 1 in cells without the SNV. Weights sum to 1 over
+    genotypes; an SNV with fewer genotypes than others repeats a valid one with weight 0.
+    """
+
+    weight: np.ndarray
+    copies_normal: np.ndarray
+    copies_reference: np.ndarray
+    copies_variant: np.ndarray
+    mu_normal: np.ndarray
+    mu_reference: np.ndarray
+    mu_variant: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class ReadCounts:
+    """Validated read counts. Depth 0 means that the SNV is unknown in that sample."""
+
+    snvs: tuple[str, ...]
+    labels: tuple[str, ...]  # what figures show; the ids themselves unless the format has separate names
+    samples: tuple[str, ...]
+    variant_reads: np.ndarray  # (SNV, sample)
+    total_reads: np.ndarray  # (SNV, sample)
+    genotypes: Genotypes
+    purity: np.ndarray | None = None  # (sample,)
+    format: str = "arrays"
+    notes: tuple[str, ...] = ()  # what was assumed or left out
+    warnings: tuple[str, ...] = ()  # what looks wrong

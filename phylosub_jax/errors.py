@@ -1,0 +1,5 @@
+"""The error that users can fix."""
+
+
+class InputError(ValueError):
+    """Bad input or options. The message names the cause; the command exits with status 2."""

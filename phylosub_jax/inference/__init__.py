@@ -1,0 +1,1 @@
+"""The samplers, and the runner that drives their chains."""

@@ -1,0 +1,1 @@
+"""The tree, its prior and the likelihood of the reads."""

@@ -1,0 +1,65 @@
+"""Rooted trees as parent vectors. Node 0 is the normal cells, with parent -1."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+RELATIONS = ("same", "ancestor", "descendant", "branched")
+
+Parents = Sequence[int] | np.ndarray
+
+
+class CloneTree(NamedTuple):
+    """A tree, and the node of each SNV."""
+
+    parents: np.ndarray
+    assignments: np.ndarray
+
+
+def children_of(parents: Parents) -> list[list[int]]:
+    children: list[list[int]] = [[] for _ in parents]
+    for node, parent in enumerate(parents):
+        if parent >= 0:
+            children[parent].append(node)
+    return children
+
+
+def top_down(parents: Parents) -> list[int]:
+    """The nodes that hang from node 0, parents before their children."""
+    children = children_of(parents)
+    order = [0]
+    for node in order:
+        order.extend(children[node])
+    return order
+
+
+def subtree_matrix(parents: Parents) -> np.ndarray:
+    """Entry [u, v] is 1 where v is u or below it, so that φ = matrix @ η."""
+    lines = np.eye(len(parents))
+    for node in top_down(parents)[1:]:
+        lines[node] += lines[parents[node]]
+    return lines.T
+
+
+def relation_matrix(parents: Parents) -> np.ndarray:
+    """Entry [u, v] indexes RELATIONS; "ancestor" means that u is above v."""
+    above = subtree_matrix(parents) > 0
+    return np.where(above & above.T, 0, np.where(above, 1, np.where(above.T, 2, 3))).astype(np.int8)
+
+
+def renumber(parents: Parents, order: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
+    """The parent vector with nodes numbered as in `order`, and each old node's new number (-1 if left out)."""
+    number = np.full(len(parents) + 1, -1)  # the extra slot maps parent -1 to itself
+    number[list(order)] = np.arange(len(order))
+    return number[np.asarray(parents)[list(order)]], number[:-1]
+
+
+def sum_subtrees(parents: np.ndarray, eta: np.ndarray) -> np.ndarray:
+    """φ from η for many trees at once: parents (..., node) numbered top-down and padded with -1, η (..., node, sample)."""
+    flat_parents = parents.reshape(-1, parents.shape[-1])
+    phi = eta.reshape(-1, *eta.shape[-2:]).copy()
+    for node in range(flat_parents.shape[1] - 1, 0, -1):
+        trees = np.flatnonzero(flat_parents[:, node] >= 0)
+        phi[trees, flat_parents[trees, node]] += phi[trees, node]
+    return np.minimum(phi, 1, out=phi).reshape(eta.shape)

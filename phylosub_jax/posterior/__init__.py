@@ -1,0 +1,1 @@
+"""Diagnostics, summaries and storage of the sampled trees."""
