@@ -1,6 +1,7 @@
 """What the chains of either sampler leave behind."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,6 +16,13 @@ STATISTICS = (
     "kappa",  # 1 under the flat prior
     "precision",  # infinite under binomial noise
 )
+
+
+class Draw(NamedTuple):
+    parents: np.ndarray  # numbered top-down
+    assignments: np.ndarray
+    eta: np.ndarray
+    statistics: tuple[float, ...]  # as in STATISTICS
 
 
 @dataclass(frozen=True, eq=False)

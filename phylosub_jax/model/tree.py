@@ -1,6 +1,7 @@
 """Rooted trees as parent vectors. Node 0 is the normal cells, with parent -1."""
 
 from collections.abc import Sequence
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -40,6 +41,39 @@ def subtree_matrix(parents: Parents) -> np.ndarray:
     for node in top_down(parents)[1:]:
         lines[node] += lines[parents[node]]
     return lines.T
+
+
+def parents_from_subtrees(subtrees: np.ndarray) -> tuple[int, ...]:
+    depth_of_ancestors = (subtrees - np.eye(len(subtrees))) * subtrees.sum(axis=0)[:, None]
+    return (-1, *depth_of_ancestors.argmax(axis=0)[1:].tolist())
+
+
+class Shape:
+    """What follows from a parent vector. Nodes that do not hang from node 0 are left out of `order`."""
+
+    def __init__(self, parents: tuple[int, ...]) -> None:
+        self.parents = parents
+        self.children = children_of(parents)
+        self.depths = [-1] * len(parents)  # a founder has depth 0
+        self.order = [0]
+        for node in self.order:
+            for child in self.children[node]:
+                self.order.append(child)
+                self.depths[child] = self.depths[node] + 1
+
+    @cached_property
+    def subtrees(self) -> np.ndarray:
+        return subtree_matrix(self.parents)
+
+    @cached_property
+    def child_matrix(self) -> np.ndarray:
+        """Entry [u, v] is 1 where v is a child of u."""
+        return (np.arange(len(self.parents))[:, None] == np.array(self.parents)).astype(float)
+
+
+@lru_cache(maxsize=2048)
+def shape_of(parents: tuple[int, ...]) -> Shape:
+    return Shape(parents)
 
 
 def relation_matrix(parents: Parents) -> np.ndarray:

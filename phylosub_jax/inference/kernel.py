@@ -1,0 +1,219 @@
+"""The paper's Algorithm 2, Metropolis-Hastings on η with a Dirichlet proposal, as a NumPyro kernel."""
+
+import warnings
+from collections.abc import Callable
+from typing import Any, Literal, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from numpyro import handlers
+from numpyro.infer.mcmc import MCMCKernel
+
+from phylosub_jax.errors import InputError
+from phylosub_jax.inference.dirichlet import GammaNoise, draw_dirichlet, log_proposal_density
+from phylosub_jax.inference.pairings import Pairing, draw_pairings, pair_slots
+from phylosub_jax.model.numpyro_model import FixedTree, phylosub_model
+from phylosub_jax.model.reads import Array
+from phylosub_jax.model.tree import parents_from_subtrees
+
+_PAIRINGS_KEPT = 256
+_DEEPEST_IN_FLOAT32 = 1e4
+
+
+class Position(NamedTuple):
+    eta: Array  # (node, sample)
+    log_likelihood: Array  # (node, sample): of each node's own SNVs, up to a constant
+
+
+class StepNoise(NamedTuple):
+    """All the randomness of one step."""
+
+    gamma: GammaNoise
+    log_uniform: Array
+    pairing: Pairing | None
+
+
+class KernelState(NamedTuple):
+    z: dict[str, Array]
+    log_likelihood: Array
+    accept_prob: Array  # the share of this step's proposals that were accepted
+    pairings: Pairing | None
+    rng_key: Array
+
+
+class DirichletMH(MCMCKernel):
+    """Proposes η' ~ Dirichlet(σ η + 1), and accepts or rejects it.
+
+    With `blocks="pairs"`, each step reshares η within several pairs of nodes. Each pair and sample is accepted on
+    its own, with a σ fitted to its depth, and the prior's κ stands in for the 1. With `blocks="all"`, each step is
+    the paper's: one move of all nodes and samples, with the given `sigma`.
+
+    Example:
+        mcmc = numpyro.infer.MCMC(DirichletMH(phylosub_model), num_warmup=1000, num_samples=5000)
+        mcmc.run(jax.random.key(0), fixed_tree(data, result.best_tree))
+    """
+
+    def __init__(
+        self,
+        model: Callable[[FixedTree], None] = phylosub_model,
+        *,
+        blocks: Literal["pairs", "all"] = "pairs",
+        sigma: float = 100.0,
+    ) -> None:
+        if blocks not in ("pairs", "all"):
+            raise InputError(f"blocks = {blocks!r}: choose 'pairs' or 'all'")
+        if not sigma > 0:
+            raise InputError(f"sigma = {sigma!r}: it must be above 0")
+        self._model, self._blocks, self._sigma = model, blocks, sigma
+
+    @property
+    def model(self) -> Callable[[FixedTree], None]:
+        return self._model
+
+    @property
+    def sample_field(self) -> str:
+        return "z"
+
+    @property
+    def default_fields(self) -> tuple[str, ...]:
+        return ("z",)
+
+    def init(self, rng_key: Any, num_warmup: int, init_params: Any, model_args: Any, model_kwargs: Any) -> KernelState:
+        tree = _tree_argument(model_args, model_kwargs)
+        if jnp.ndim(jax.random.key_data(rng_key)) > 1:
+            raise InputError("DirichletMH runs with chain_method 'sequential' or 'parallel', not 'vectorized'")
+        if jnp.zeros(()).dtype != jnp.float64 and np.max(tree.total) > _DEEPEST_IN_FLOAT32:
+            warnings.warn("These depths are too high for float32: call numpyro.enable_x64() first.", stacklevel=2)
+        nodes, samples = np.shape(tree.information)
+        start_key, rng_key = jax.random.split(rng_key)
+        if init_params is None:
+            weights = jax.random.uniform(start_key, (samples, nodes), minval=0.1)
+            init_params = {"eta": weights / weights.sum(axis=1, keepdims=True)}
+        pairings = None
+        if self._blocks == "pairs":
+            parents = parents_from_subtrees(np.asarray(tree.subtrees))
+            pairings = draw_pairings(np.random.default_rng(0), parents, nodes, _PAIRINGS_KEPT)
+        eta = jnp.asarray(init_params["eta"])
+        position = self._position(eta.T, tree)
+        return KernelState({"eta": eta}, position.log_likelihood, jnp.zeros(()), pairings, rng_key)
+
+    def sample(self, state: KernelState, model_args: Any, model_kwargs: Any) -> KernelState:
+        tree = _tree_argument(model_args, model_kwargs)
+        rng_key, *keys = jax.random.split(state.rng_key, 6)
+        gamma_shape, accept_shape = self._noise_shapes(*np.shape(tree.information))
+        choice = jax.random.randint(keys[0], (), 0, _PAIRINGS_KEPT)
+        noise = StepNoise(
+            GammaNoise(
+                jax.random.normal(keys[1], gamma_shape),
+                -jax.random.exponential(keys[2], gamma_shape),
+                -jax.random.exponential(keys[3], gamma_shape[1:]) if self._blocks == "pairs" else None,
+            ),
+            -jax.random.exponential(keys[4], accept_shape),
+            jax.tree.map(lambda field: jnp.asarray(field)[choice], state.pairings),
+        )
+        position, accepted = self._step(Position(state.z["eta"].T, state.log_likelihood), noise, tree)
+        return KernelState({"eta": position.eta.T}, position.log_likelihood, accepted, state.pairings, rng_key)
+
+    def postprocess_fn(self, model_args: Any, model_kwargs: Any) -> Callable[[dict[str, Array]], dict[str, Array]]:
+        tree = _tree_argument(model_args, model_kwargs)
+        return lambda z: {"eta": z["eta"], "phi": self._trace(z["eta"].T, tree)["phi"]["value"]}
+
+    def _noise_shapes(self, nodes: int, samples: int) -> tuple[tuple[int, ...], tuple[int, ...]]:
+        """Of the gamma variates, with their tries first, and of the acceptance tests."""
+        if self._blocks == "all":
+            return (2, nodes, samples), ()
+        return (1, 2, pair_slots(nodes), samples), (pair_slots(nodes), samples)
+
+    def _trace(self, eta: Array, tree: FixedTree) -> dict[str, Any]:
+        return handlers.trace(handlers.substitute(self._model, {"eta": eta.T})).get_trace(tree)
+
+    def _position(self, eta: Array, tree: FixedTree) -> Position:
+        site = self._trace(eta, tree)["reads"]
+        return Position(eta, jax.ops.segment_sum(site["fn"].log_kernel(site["value"]), tree.nodes, len(eta)))
+
+    def _concentration(self, eta: Array, tree: FixedTree) -> Array:
+        return self._trace(eta, tree)["eta"]["fn"].base_dist.concentration.T
+
+    def _step(self, position: Position, noise: StepNoise, tree: FixedTree) -> tuple[Position, Array]:
+        if noise.pairing is None:
+            return self._step_all(position, noise, tree)
+        return self._step_pairs(position, noise, noise.pairing, tree)
+
+    def _step_all(self, position: Position, noise: StepNoise, tree: FixedTree) -> tuple[Position, Array]:
+        real = (jnp.diagonal(tree.subtrees) > 0)[:, None]  # the rest is padding
+        forward = self._sigma * position.eta + 1
+        eta, drawn = draw_dirichlet(forward, noise.gamma, real)
+        backward = self._sigma * eta + 1
+        proposal = self._position(eta, tree)
+        log_old, log_new = (jnp.log(jnp.where(real, value, 1)) for value in (position.eta, eta))
+        log_ratio = (
+            (proposal.log_likelihood - position.log_likelihood).sum()
+            + ((self._concentration(eta, tree) - 1) * (log_new - log_old)).sum()
+            + log_proposal_density(log_old, backward, noise.gamma, real).sum()
+            - log_proposal_density(log_new, forward, noise.gamma, real).sum()
+        )
+        accept = drawn.all() & (noise.log_uniform < log_ratio)
+        return jax.tree.map(lambda new, old: jnp.where(accept, new, old), proposal, position), accept.astype(float)
+
+    def _step_pairs(
+        self, position: Position, noise: StepNoise, pairing: Pairing, tree: FixedTree
+    ) -> tuple[Position, Array]:
+        pairs, samples = noise.log_uniform.shape
+        on_path = (pairing.owner == jnp.arange(pairs)[:, None])[:, :, None]
+        kappa = self._concentration(position.eta, tree)[pairing.ends]
+        mass = position.eta[pairing.ends].sum(axis=0)
+        shares = position.eta[pairing.ends] / mass
+        resolution = mass * jnp.sqrt(jnp.where(on_path, tree.information, 0).sum(axis=1))
+
+        def concentration(shares: Array) -> Array:
+            # Steps of about two posterior deviations, whether the pair's shares are even or lopsided.
+            return (shares[0] * shares[1] * resolution**2 + 2 * resolution) / 4 * shares + kappa
+
+        new_shares, drawn = draw_dirichlet(concentration(shares), noise.gamma)
+        moved = (pairing.slot >= 0)[:, None]
+        eta = jnp.where(moved, (new_shares * mass).reshape(-1, samples)[pairing.slot], position.eta)
+        proposal = self._position(eta, tree)
+        log_old, log_new = jnp.log(shares), jnp.log(new_shares)
+        log_ratio = (
+            jnp.where(on_path, proposal.log_likelihood - position.log_likelihood, 0).sum(axis=1)
+            + ((kappa - 1) * (log_new - log_old)).sum(axis=0)
+            + log_proposal_density(log_old, concentration(new_shares), noise.gamma)
+            - log_proposal_density(log_new, concentration(shares), noise.gamma)
+        )
+        accept = drawn & (noise.log_uniform < log_ratio) & (new_shares * mass > 0).all(axis=0)
+        in_use = (pairing.ends[0] != pairing.ends[1])[:, None]
+        rescored = (pairing.owner >= 0)[:, None] & accept[pairing.owner]
+        return Position(
+            jnp.where(moved & accept[pairing.slot % pairs], eta, position.eta),
+            jnp.where(rescored, proposal.log_likelihood, position.log_likelihood),
+        ), (accept & in_use).sum() / (in_use.sum() * samples)
+
+
+def run_kernel(kernel: DirichletMH, eta: Array, noise: StepNoise, tree: FixedTree) -> Array:
+    """Many steps of the kernel, on noise made beforehand: NumPy makes it faster than JAX, with nothing to compile."""
+    position = kernel._position(eta, tree)
+    return jax.lax.scan(lambda position, noise: (kernel._step(position, noise, tree)[0], None), position, noise)[0].eta
+
+
+def draw_noise(
+    rng: np.random.Generator, kernel: DirichletMH, steps: int, shape: tuple[int, int], pairing: Pairing | None
+) -> StepNoise:
+    """The noise of `run_kernel`, for η of the given shape."""
+    gamma_shape, accept_shape = kernel._noise_shapes(*shape)
+    return StepNoise(
+        GammaNoise(
+            rng.standard_normal((steps, *gamma_shape)),
+            -rng.standard_exponential((steps, *gamma_shape)),
+            None if pairing is None else -rng.standard_exponential((steps, *gamma_shape[1:])),
+        ),
+        -rng.standard_exponential((steps, *accept_shape)),
+        pairing,
+    )
+
+
+def _tree_argument(model_args: Any, model_kwargs: Any) -> FixedTree:
+    for argument in (*model_args, *(model_kwargs or {}).values()):
+        if isinstance(argument, FixedTree):
+            return argument
+    raise InputError("DirichletMH needs the result of fixed_tree(data, tree) as the model's argument")

@@ -1,0 +1,205 @@
+"""Sets of SNVs with their pooled evidence, and trees of such sets: what the tree moves work on."""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import gammaln
+
+from phylosub_jax.model.estimates import Evidence, overdispersion_discount
+from phylosub_jax.model.reads import Curves, Reads, log_read_kernel
+from phylosub_jax.model.tree import Shape, renumber, shape_of
+
+VACANT = -2  # the parent of a slot whose node was removed; other nodes keep their numbers until the move is accepted
+
+SUBTRACT_MEANS = np.array([-1.0, 1.0])[:, None, None]  # in a difference, means subtract and variances add
+
+_MOST_KINDS_POOLED = 4
+_EVIDENCE, _PSEUDO_COUNTS, _POOLED_COUNTS = slice(0, 3), slice(3, 5), slice(5, None)
+
+
+def can_pool(reads: Reads, precision: float | None) -> bool:
+    """Whether a lineage's likelihood needs only its summed counts of each kind."""
+    genotypes, kinds, _ = reads.curves.slope.shape
+    return precision is None and genotypes == 1 and kinds <= _MOST_KINDS_POOLED
+
+
+class SnvTable:
+    """Per SNV and sample, the figures that add up over a lineage."""
+
+    def __init__(self, reads: Reads, evidence: Evidence, precision: float | None) -> None:
+        self.reads, self.precision, self.pooled = reads, precision, can_pool(reads, precision)
+        evidence = evidence.scaled(overdispersion_discount(reads, precision))
+        # The reads that a diploid, heterozygous SNV with the same evidence would have.
+        variant = np.clip(evidence.signal + 0.002 * evidence.exposure, 0, 2 * evidence.exposure)
+        columns = [*evidence, variant, 2 * evidence.exposure - variant]
+        if self.pooled:
+            kinds = range(reads.curves.slope.shape[1])
+            columns += [counts * (reads.kind == kind)[:, None] for counts in reads[:2] for kind in kinds]
+        self.features = np.stack(columns, axis=1)
+        self.pseudo_counts = np.ascontiguousarray(self.features[:, _PSEUDO_COUNTS])  # (SNV, allele, sample)
+        self.best_scores = (self.pseudo_counts * log_allele_shares(self.pseudo_counts)).sum(axis=(1, 2))
+        self.flat_counts = self.pseudo_counts.reshape(len(self.features), -1)
+        self.exposures = np.round(evidence.exposure.sum(axis=1))  # whole numbers add up alike in any order
+        self.samples = reads.variant.shape[1]
+        self.kind_curves = Curves(*(field[:, :, None] for field in reads.curves))
+
+    def lineage(self, members: np.ndarray) -> "Lineage":
+        return Lineage(self, members, self.features.take(members, axis=0).sum(axis=0))
+
+    def tree(self, parents: tuple[int, ...], assignments: np.ndarray) -> "LineageTree":
+        order = np.argsort(assignments.astype(np.int16), kind="stable")
+        bounds = np.searchsorted(assignments[order], np.arange(len(parents) + 1)).tolist()
+        sums = np.add.reduceat(self.features.take(order, axis=0), bounds[1:-1])
+        lineages = [Lineage(self, order[bounds[node] : bounds[node + 1]], sums[node - 1]) for node in range(1, len(parents))]
+        return LineageTree(parents, (self.normal_cells, *lineages))
+
+    @cached_property
+    def normal_cells(self) -> "Lineage":
+        lineage = self.lineage(np.empty(0, dtype=int))
+        lineage.moments = np.array([[1.0], [0.0]]).repeat(self.samples, axis=1)
+        return lineage
+
+
+def log_allele_shares(counts: np.ndarray) -> np.ndarray:
+    """Smoothed, for counts shaped (..., allele, sample)."""
+    smoothed = counts + 0.5
+    return np.log(smoothed / (smoothed[..., :1, :] + smoothed[..., 1:, :]))
+
+
+class Lineage:
+    """An immutable set of SNVs."""
+
+    def __init__(self, table: SnvTable, members: np.ndarray, sums: np.ndarray) -> None:
+        self.table, self.members, self.sums, self.size = table, members, sums, len(members)
+
+    def joined(self, other: "Lineage") -> "Lineage":
+        return Lineage(self.table, np.concatenate([self.members, other.members]), self.sums + other.sums)
+
+    def without(self, single: "Lineage") -> "Lineage":
+        sums = self.sums - single.sums
+        np.maximum(sums[1:], 0, out=sums[1:])  # rounding must not make a count negative
+        return Lineage(self.table, self.members[self.members != single.members[0]], sums)
+
+    @property
+    def pseudo_counts(self) -> np.ndarray:
+        return self.sums[_PSEUDO_COUNTS]
+
+    @property
+    def pooled_counts(self) -> np.ndarray:
+        """As (allele, kind, sample)."""
+        return self.sums[_POOLED_COUNTS].reshape(2, -1, self.table.samples)
+
+    @cached_property
+    def estimate(self) -> tuple[np.ndarray, np.ndarray]:
+        """Where the likelihood of φ peaks, which may be outside [0, 1], and its width."""
+        evidence = Evidence(*self.sums[_EVIDENCE])
+        return evidence.mean, evidence.deviation
+
+    @cached_property
+    def moments(self) -> np.ndarray:
+        """The rough mean and variance of φ, knowing only that it is positive."""
+        variant, reference = self.pseudo_counts
+        total = variant + reference + 2
+        mean = 2 * (variant + 1) / total
+        return np.array([mean, mean * (2 - mean) / (total + 1)])
+
+    @cached_property
+    def log_shares(self) -> np.ndarray:
+        return log_allele_shares(self.pseudo_counts).ravel()
+
+    @cached_property
+    def log_marginal(self) -> float:
+        """The rough log likelihood with φ integrated out, up to a constant per SNV."""
+        counts = self.pseudo_counts + 1
+        return float(gammaln(counts).sum() - gammaln(counts[0] + counts[1]).sum()) + 0.693 * self.table.samples
+
+    @cached_property
+    def rank(self) -> tuple[float, int]:
+        """Orders lineages by how well they are measured, whatever their numbers in a tree."""
+        return float(self.table.exposures[self.members].sum()), int(self.members.min())
+
+    @cached_property
+    def misfits(self) -> np.ndarray:
+        """Half the deviance of each member from the pooled reads."""
+        return self.table.best_scores[self.members] - self.table.flat_counts.take(self.members, axis=0) @ self.log_shares
+
+    @cached_property
+    def _rows(self) -> tuple[np.ndarray, np.ndarray, Curves]:
+        table = self.table
+        if table.pooled:
+            variant, reference = self.pooled_counts[:, :, None]
+            return variant, reference, table.kind_curves
+        kinds = table.reads.kind[self.members]
+        curves = table.kind_curves.take(kinds[:1] if (kinds == kinds[0]).all() else kinds)
+        return table.reads.variant[self.members, None], table.reads.reference[self.members, None], curves
+
+    def log_likelihood(self, phi: np.ndarray) -> np.ndarray:
+        """Exact up to a constant per SNV, for φ shaped (particle, sample)."""
+        variant, reference, curves = self._rows
+        terms = log_read_kernel(variant, reference, curves.probability(phi), curves.log_weight, self.table.precision)
+        return terms[0] if len(terms) == 1 else terms.sum(axis=0)
+
+
+class LineageTree:
+    """An immutable tree of lineages, without frequencies."""
+
+    def __init__(self, parents: tuple[int, ...], lineages: tuple[Lineage, ...]) -> None:
+        self.parents, self.lineages = parents, lineages
+        self.shape: Shape = shape_of(parents)
+
+    def has(self, node: int) -> bool:
+        return node < len(self.parents) and self.parents[node] != VACANT
+
+    @cached_property
+    def sizes(self) -> list[int]:
+        return [lineage.size for lineage in self.lineages]
+
+    @cached_property
+    def moments(self) -> np.ndarray:
+        """As (mean or variance, node, sample)."""
+        return np.array([lineage.moments for lineage in self.lineages]).swapaxes(0, 1)
+
+    @cached_property
+    def slack(self) -> np.ndarray:
+        """The rough mean and variance of each node's η, shaped like `moments`."""
+        return self.moments + SUBTRACT_MEANS * (self.shape.child_matrix @ self.moments)
+
+    def assignments(self) -> np.ndarray:
+        assignments = np.empty(sum(self.sizes), dtype=np.int32)
+        for node, lineage in enumerate(self.lineages):
+            assignments[lineage.members] = node
+        return assignments
+
+    def with_lineages(self, replacements: dict[int, Lineage]) -> "LineageTree":
+        return LineageTree(self.parents, tuple(replacements.get(node, old) for node, old in enumerate(self.lineages)))
+
+    def without(self, node: int) -> "LineageTree":
+        """The node's slot becomes vacant, and its children go to its parent."""
+        parents = list(self.parents)
+        for child in self.shape.children[node]:
+            parents[child] = parents[node]
+        parents[node] = VACANT
+        return LineageTree(tuple(parents), self.lineages)
+
+    def with_node(self, node: int, lineage: Lineage, place: "Place") -> "LineageTree":
+        """`node` is a vacant slot, or one past the end."""
+        parents = [*self.parents[:node], place.parent, *self.parents[node + 1 :]]
+        for child in place.adopted:
+            parents[child] = node
+        return LineageTree(tuple(parents), (*self.lineages[:node], lineage, *self.lineages[node + 1 :]))
+
+    def place_of(self, node: int) -> "Place":
+        return Place(self.parents[node], tuple(self.shape.children[node]))
+
+    def renumbered(self, order: list[int]) -> "LineageTree":
+        parents, _ = renumber(self.parents, order)
+        return LineageTree(tuple(parents.tolist()), tuple(self.lineages[node] for node in order))
+
+
+
+
+
+class Place(NamedTuple):
+    parent: int
+    adopted: tuple[int, ...]  # children of `parent` that the node takes over, in rising order

@@ -1,0 +1,36 @@
+"""Where and how JAX runs, without touching the caller's global settings."""
+
+import os
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import jax
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from phylosub_jax.errors import InputError
+
+_THREAD_POOLS = ThreadpoolController()
+
+
+def jit(function: Callable[..., Any]) -> Callable[..., Any]:
+    return jax.jit(function, compiler_options=eval(os.environ.get("CO", "None")))
+
+
+def find_device(name: str) -> Any:
+    try:
+        return jax.local_devices(backend=name)[0]
+    except RuntimeError:
+        raise InputError(
+            f"device = {name!r}, but JAX finds no such device. Install JAX for your GPU "
+            '(pip install "jax[cuda13]"), or use --device cpu.'
+        ) from None
+
+
+@contextmanager
+def sampling_context(device: Any) -> Iterator[None]:
+    """Float64 on the device, and one BLAS thread, so that sums round alike in every process."""
+    # A move whose arithmetic overflows gets a NaN or -inf ratio, and is rejected.
+    with jax.enable_x64(True), jax.default_device(device), _THREAD_POOLS.limit(limits=1), np.errstate(all="ignore"):
+        yield

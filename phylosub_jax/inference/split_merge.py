@@ -1,0 +1,101 @@
+"""The default sampler: one sweep is a round of tree moves, the JAX blocks, and the scalar parameters."""
+
+from math import inf
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from phylosub_jax.inference.blocks import Blocks
+from phylosub_jax.inference.draws import Draw
+from phylosub_jax.inference.hyperparameters import draw_tree_prior, update_kappa, update_precision, update_tree_prior
+from phylosub_jax.inference.lineages import LineageTree, SnvTable, can_pool
+from phylosub_jax.inference.reproposal import draw_frequencies
+from phylosub_jax.inference.start import starting_tree
+from phylosub_jax.inference.tree_moves import Target, draw_moves, move_tree, score_tree
+from phylosub_jax.model.estimates import read_evidence
+from phylosub_jax.model.prior import TreePrior, log_frequency_prior
+from phylosub_jax.model.reads import NUMPY, Reads, log_kernel_at, log_read_normaliser
+from phylosub_jax.model.tree import renumber, shape_of
+from phylosub_jax.settings import Settings
+
+_MOVES_PER_LINEAGE = 2.5
+
+
+class State(NamedTuple):
+    parents: np.ndarray
+    assignments: np.ndarray
+    eta: np.ndarray
+    prior: TreePrior
+    kappa: float
+    precision: float | None
+    typical_lineages: float  # sets the length of a sweep, and changes only in warm-up
+
+
+class SplitMergeSampler:
+    state_type = State
+
+    def __init__(self, reads: Reads, settings: Settings, device: Any) -> None:
+        self._reads, self._settings = reads, settings
+        self._evidence = read_evidence(reads)
+        self._blocks = Blocks(reads, device)
+        self._log_choose = float(log_read_normaliser(reads.variant, reads.reference, None).sum())
+        self._last_table: SnvTable | None = None
+
+    def start(self, rng: np.random.Generator) -> State:
+        # A high precision lets the tree grow first; a low one would pass off missing lineages as noise.
+        precision = 10 ** rng.uniform(3.5, 4.5) if self._settings.noise == "beta-binomial" else None
+        prior = draw_tree_prior(rng, self._settings)
+        prior = prior._replace(alpha0=min(prior.alpha0, 3 * self._settings.alpha0[0]))
+        tree = starting_tree(rng, Target(self._table(precision), prior, 1.0))
+        eta = draw_frequencies(rng, tree, 101)
+        return State(np.array(tree.parents), tree.assignments(), eta, prior, 1.0, precision, len(eta) - 1.0)
+
+    def sweep(self, rng: np.random.Generator, state: State, warmup_progress: float | None) -> tuple[State, Draw]:
+        """`warmup_progress` runs from 0 to 1 during warm-up, and is None after it."""
+        prior, kappa, precision = state.prior, state.kappa, state.precision
+        parents = tuple(state.parents.tolist())
+        target = Target(self._table(precision), prior, kappa)
+
+        scored, eta = score_tree(target.table.tree(parents, state.assignments), target), state.eta
+        for propose in draw_moves(rng, round(_MOVES_PER_LINEAGE * state.typical_lineages)):
+            scored, eta = move_tree(rng, propose, scored, eta, target)
+        tree = scored.tree
+
+        eta = self._blocks.update_frequencies(rng, tree, eta, kappa, precision, self._kernel_steps(precision))
+        phi = tree.shape.subtrees @ eta
+        log_weights = prior.draw_log_weights(rng, tree.parents, np.array(tree.sizes))
+        assignments = self._blocks.update_assignments(rng, tree.assignments(), phi, log_weights, precision)
+
+        sizes = np.bincount(assignments, minlength=len(eta)).tolist()
+        prior = update_tree_prior(rng, prior, lambda prior: prior.log_density(tree.parents, sizes), self._settings)
+        if self._settings.frequency_prior == "sparse":
+            kappa = update_kappa(rng, kappa, eta)
+        if precision is not None and (warmup_progress is None or warmup_progress > 0.1):
+            precision = update_precision(rng, precision, self._reads, phi[assignments])
+
+        typical = state.typical_lineages
+        if warmup_progress is not None:
+            typical += 0.1 * (len(eta) - 1 - typical)
+        new_parents, numbers = renumber(tree.parents, tree.shape.order)
+        state = State(new_parents, numbers[assignments].astype(np.int32), eta[tree.shape.order], prior, kappa, precision, typical)
+        return state, self._describe(state)
+
+    def _describe(self, state: State) -> Draw:
+        parents = tuple(state.parents.tolist())
+        phi = shape_of(parents).subtrees @ state.eta
+        log_likelihood = self._log_choose + float(log_kernel_at(self._reads, phi[state.assignments], state.precision).sum())
+        if state.precision is not None:
+            log_likelihood -= float(NUMPY.log_rising(state.precision, self._reads.variant + self._reads.reference).sum())
+        complete = log_likelihood + state.prior.log_density(parents, np.bincount(state.assignments).tolist())
+        log_density = complete + log_frequency_prior(state.eta, state.kappa)
+        precision = inf if state.precision is None else state.precision
+        statistics = log_density, log_likelihood, complete, len(parents) - 1, *state.prior[:3], state.kappa, precision
+        return Draw(state.parents, state.assignments, state.eta, statistics)
+
+    def _kernel_steps(self, precision: float | None) -> int:
+        return 24 if can_pool(self._reads, precision) or self._reads.variant.size < 500 else 12
+
+    def _table(self, precision: float | None) -> SnvTable:
+        if self._last_table is None or self._last_table.precision != precision:
+            self._last_table = SnvTable(self._reads, self._evidence, precision)
+        return self._last_table

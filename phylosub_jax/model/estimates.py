@@ -1,0 +1,63 @@
+"""Rough, tree-free estimates of frequencies that can be pooled by adding. They steer proposals and checks."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from phylosub_jax.model.reads import Curves, Reads
+
+
+class Evidence(NamedTuple):
+    """The frequency is about signal / exposure, with variance spread / exposure². All three add over SNVs."""
+
+    signal: np.ndarray
+    exposure: np.ndarray
+    spread: np.ndarray
+
+    @property
+    def mean(self) -> np.ndarray:
+        # The pseudo-counts keep both figures finite, and wide, where there are no reads.
+        return (self.signal + 0.5) / (self.exposure + 1)
+
+    @property
+    def deviation(self) -> np.ndarray:
+        return np.sqrt(self.spread + 2) / (self.exposure + 1)
+
+    def scaled(self, factor: np.ndarray | float) -> "Evidence":
+        return Evidence(*(field * factor for field in self))
+
+
+def read_evidence(reads: Reads) -> Evidence:
+    """Per SNV and sample under binomial noise, from the tangent to each curve at the SNV's own best frequency."""
+    curves = reads.curves.take(reads.kind)
+    depth = reads.variant + reads.reference
+    observed = reads.variant / np.maximum(depth, 1)
+    best = _invert(curves, observed)
+    fitted = curves.probability(best)
+    tangent = (curves.slope - curves.intercept * curves.bend) / (1 + curves.bend * best) ** 2
+    exposure = depth * np.abs(tangent)
+    signal = exposure * best + np.sign(tangent) * (reads.variant - depth * fitted)
+    spread = reads.variant * (1 - observed)
+    if len(best) == 1:
+        return Evidence(signal[0], exposure[0], spread)
+
+    # Follow the likeliest genotype, and trust it less where a serious rival implies another frequency.
+    scores = curves.log_weight + reads.variant * np.log(fitted) + reads.reference * np.log1p(-fitted)
+    leader = scores.argmax(axis=0)[None]
+    signal, exposure, leading = (np.take_along_axis(field, leader, 0)[0] for field in (signal, exposure, best))
+    odds = np.exp(scores - scores.max(axis=0))
+    odds[odds < 0.02] = 0
+    rivalry = (odds * (best - leading) ** 2).sum(axis=0) / odds.sum(axis=0)
+    return Evidence(signal, exposure, spread).scaled(1 / (1 + rivalry * exposure**2 / (spread + 1)))
+
+
+def overdispersion_discount(reads: Reads, precision: float | None) -> np.ndarray | float:
+    """The share of its depth that a beta-binomial count is worth."""
+    return 1.0 if precision is None else (precision + 1) / (precision + np.maximum(reads.variant + reads.reference, 1))
+
+
+def _invert(curves: Curves, probability: np.ndarray) -> np.ndarray:
+    ends = curves.probability(np.float64(0)), curves.probability(np.float64(1))
+    reachable = np.clip(probability, np.minimum(*ends), np.maximum(*ends))
+    denominator = curves.slope - reachable * curves.bend
+    return np.clip((reachable - curves.intercept) / np.where(denominator == 0, 1, denominator), 0, 1)

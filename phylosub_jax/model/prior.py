@@ -1,0 +1,73 @@
+"""The tree-structured stick-breaking prior with its sticks integrated out, and the prior on frequencies."""
+
+from collections.abc import Sequence
+from math import inf, lgamma, log
+from typing import NamedTuple
+
+import numpy as np
+
+from phylosub_jax.model.tree import shape_of
+
+KAPPA_RANGE = (0.2, 1.0)
+PRECISION_RANGE = (1e2, 1e6)
+
+
+class TreePrior(NamedTuple):
+    alpha0: float
+    gamma: float
+    depth_decay: float  # the paper's λ
+    many_founders: bool = False
+
+    def log_density(self, parents: tuple[int, ...], sizes: Sequence[int]) -> float:
+        """Unnormalised, for a tree whose nodes hold `sizes` SNVs."""
+        shape = shape_of(parents)
+        if not self.many_founders and len(shape.children[0]) != 1:
+            return -inf
+        alpha0, gamma, decay, _ = self
+        log_gamma, lgamma_gamma = log(gamma), lgamma(gamma)
+        below = [0] * len(parents)
+        total = 0.0
+        for node in shape.order[:0:-1]:
+            own, lower, parent = sizes[node], below[node], parents[node]
+            alpha = alpha0 * decay ** shape.depths[node]
+            total += log(alpha) + lgamma(1 + own) + lgamma(alpha + lower) - lgamma(1 + own + alpha + lower)
+            if lower:
+                total += lgamma_gamma - lgamma(gamma + lower)
+            if parent or self.many_founders:
+                total += log_gamma + lgamma(own + lower)
+            below[parent] += own + lower
+        if self.many_founders:
+            total += lgamma_gamma - lgamma(gamma + below[0])
+        return total
+
+    def draw_log_weights(self, rng: np.random.Generator, parents: tuple[int, ...], sizes: np.ndarray) -> np.ndarray:
+        """Each node's log stick length ω, drawn given the tree. Node 0 gets -inf."""
+        shape = shape_of(parents)
+        subtree_sizes = shape.subtrees @ sizes
+        alpha = self.alpha0 * self.depth_decay ** np.array(shape.depths)
+        concentrations = [1.0 + sizes, alpha + subtree_sizes - sizes, subtree_sizes, np.full(len(sizes), self.gamma)]
+        stop, go, share, unused = rng.standard_gamma(concentrations).tolist()
+        stop[0], go[0] = 0.0, 1.0
+        if not self.many_founders:
+            unused[0] = 0.0
+        reach = [0.0] * len(parents)
+        weights = np.full(len(parents), -inf)
+        for node in shape.order:
+            here = reach[node] - log(stop[node] + go[node])
+            if node:
+                weights[node] = here + log(stop[node])
+            if children := shape.children[node]:
+                onward = here + log(go[node] / (unused[node] + sum(share[child] for child in children)))
+                for child in children:
+                    reach[child] = onward + log(share[child])
+        return weights
+
+
+def log_dirichlet_normaliser(nodes: int, kappa: float) -> float:
+    """Of the symmetric Dirichlet on η in one sample. Every move that changes the number of nodes needs it."""
+    return lgamma(nodes * kappa) - nodes * lgamma(kappa)
+
+
+def log_frequency_prior(eta: np.ndarray, kappa: float) -> float:
+    nodes, samples = eta.shape
+    return samples * log_dirichlet_normaliser(nodes, kappa) + (kappa - 1) * float(np.log(eta).sum())

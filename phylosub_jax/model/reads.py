@@ -1,0 +1,111 @@
+"""The likelihood of the reads: one formula, evaluated by JAX in the NumPyro model and by NumPy in the tree moves."""
+
+from collections.abc import Callable
+from types import ModuleType
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import gammaln
+
+from phylosub_jax.data.counts import ReadCounts
+
+Array = Any  # NumPy or JAX
+
+
+class Backend(NamedTuple):
+    numpy: ModuleType
+    log_rising: Callable[[Array, Array], Array]  # log Γ(x + n) - log Γ(x)
+
+
+NUMPY = Backend(np, lambda start, steps: gammaln(start + steps) - gammaln(start))
+
+
+class Curves(NamedTuple):
+    """The probability of a variant read at frequency f is (intercept + slope f) / (1 + bend f).
+
+    Each field has the shape (genotype, row, sample).
+    """
+
+    intercept: Array
+    slope: Array
+    bend: Array
+    log_weight: Array
+
+    def take(self, rows: Array) -> "Curves":
+        return Curves(*(field[:, rows] for field in self))
+
+    def probability(self, frequency: Array, backend: Backend = NUMPY) -> Array:
+        value = (self.intercept + self.slope * frequency) / (1 + self.bend * frequency)
+        margin = float(np.finfo(value.dtype).eps)
+        return backend.numpy.minimum(backend.numpy.maximum(value, margin), 1 - margin)
+
+
+class Reads(NamedTuple):
+    """Counts as (SNV, sample). SNVs of one kind share a row of `curves`."""
+
+    variant: Array
+    reference: Array
+    kind: Array
+    curves: Curves
+
+
+def prepare_reads(data: ReadCounts) -> Reads:
+    # An axis that is only broadcast stays at length 1, so that the usual input costs nothing per SNV.
+    weight, normal, reference, variant, mu_normal, mu_reference, mu_variant = (
+        field[:1] if field.strides[0] == 0 else field for field in data.genotypes
+    )
+    purity = 1.0 if data.purity is None else data.purity[:, None]
+    copies = (1 - purity) * normal + purity * reference
+    with np.errstate(divide="ignore"):
+        fields = np.broadcast_arrays(
+            ((1 - purity) * normal * (1 - mu_normal) + purity * reference * (1 - mu_reference)) / copies,
+            purity * (variant * (1 - mu_variant) - reference * (1 - mu_reference)) / copies,
+            purity * (variant - reference) / copies,
+            np.log(weight),
+        )
+    table = np.stack(fields, axis=1)
+    seen: dict[bytes, int] = {}
+    first_rows = [seen.setdefault(row.tobytes(), index) for index, row in enumerate(table)]
+    distinct, kind = np.unique(first_rows, return_inverse=True)
+    return Reads(
+        data.variant_reads.astype(float),
+        (data.total_reads - data.variant_reads).astype(float),
+        np.broadcast_to(kind, len(data.snvs)).astype(np.int32),
+        Curves(*np.ascontiguousarray(table[distinct].transpose(1, 3, 0, 2))),
+    )
+
+
+def log_read_kernel(
+    variant: Array, reference: Array, probability: Array, log_weight: Array, precision: Array, backend: Backend = NUMPY
+) -> Array:
+    """The part of the log likelihood that depends on the frequency, mixed over the leading genotype axis.
+
+    A precision of None means binomial noise.
+    """
+    numpy = backend.numpy
+    if precision is None:
+        terms = variant * numpy.log(probability) + reference * numpy.log(1 - probability)
+    else:
+        terms = backend.log_rising(precision * probability, variant)
+        terms += backend.log_rising(precision * (1 - probability), reference)
+    if len(terms) == 1:
+        return terms[0]
+    terms = terms + log_weight
+    peak = terms.max(axis=0)
+    return peak + numpy.log(numpy.exp(terms - peak).sum(axis=0))
+
+
+def log_read_normaliser(variant: Array, reference: Array, precision: Array, backend: Backend = NUMPY) -> Array:
+    """The rest of the log likelihood."""
+    log_choose = backend.log_rising(variant + 1.0, reference) - backend.log_rising(1.0, reference)
+    return log_choose if precision is None else log_choose - backend.log_rising(precision, variant + reference)
+
+
+def log_kernel_at(reads: Reads, frequency: np.ndarray, precision: float | None) -> np.ndarray:
+    """`log_read_kernel` for each SNV and sample, at that SNV's frequency."""
+    curves = reads.curves.take(reads.kind)
+    return log_read_kernel(reads.variant, reads.reference, curves.probability(frequency), curves.log_weight, precision)
+
+
+def log_likelihood_at(reads: Reads, frequency: np.ndarray, precision: float | None) -> np.ndarray:
+    return log_kernel_at(reads, frequency, precision) + log_read_normaliser(reads.variant, reads.reference, precision)
