@@ -1,1 +1,58 @@
-"""The posterior over a tumour's lineage trees, from bulk read counts."""
+"""The posterior over a tumour's lineage trees, from bulk read counts.
+
+The names in `__all__` are the public API. Every submodule but `datasets` is private.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from phylosub_jax import datasets
+    from phylosub_jax.data.counts import ReadCounts
+    from phylosub_jax.data.reading import read
+    from phylosub_jax.errors import InputError
+    from phylosub_jax.fitting import fit
+    from phylosub_jax.inference.kernel import DirichletMH
+    from phylosub_jax.model.fixing import fixed_tree
+    from phylosub_jax.model.numpyro_model import phylosub_model
+    from phylosub_jax.result import Result, load
+
+__all__ = [
+    "DirichletMH",
+    "InputError",
+    "ReadCounts",
+    "Result",
+    "datasets",
+    "fit",
+    "fixed_tree",
+    "load",
+    "phylosub_model",
+    "read",
+]
+
+# Imported on first use: a worker needs no ArviZ, and checking an input needs no JAX.
+_HOMES = {
+    "DirichletMH": "inference.kernel",
+    "InputError": "errors",
+    "ReadCounts": "data.counts",
+    "Result": "result",
+    "fit": "fitting",
+    "fixed_tree": "model.fixing",
+    "load": "result",
+    "phylosub_model": "model.numpyro_model",
+    "read": "data.reading",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return import_module("importlib.metadata").version("phylosub-jax")
+    if name == "datasets":
+        return import_module(f"{__name__}.datasets")
+    if name in _HOMES:
+        return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

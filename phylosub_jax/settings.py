@@ -1,13 +1,15 @@
 """Everything that a user can set about a fit, from keywords, flags or a TOML file."""
 
 import tomllib
+from collections.abc import Iterable
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
 
 from phylosub_jax.errors import InputError
 
+Model = TypeVar("Model", bound=BaseModel)
 Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
 Count = Annotated[int, Field(ge=1)]
 
@@ -52,14 +54,53 @@ class Settings(BaseModel):
         return value
 
 
-def make_settings(config: str | Path | None = None, **options: Any) -> Settings:
-    """Settings from a TOML file, overridden by the options that are not None."""
+class ReadOptions(BaseModel):
+    """The options of `read`. docs/options.md describes each."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+    purity: tuple[float, ...] | dict[str, float] | None = None
+    error_rate: Annotated[float, Field(ge=0, lt=0.25)] | None = None
+
+    @field_validator("purity", mode="before")
+    @classmethod
+    def _parse_purity(cls, value: Any) -> Any:
+        if isinstance(value, str):
+            items = [item.strip().rpartition("=") for item in value.split(",")]
+            value = {name: share for name, _, share in items} if "=" in value else [share for _, _, share in items]
+        if hasattr(value, "items"):
+            return {str(name): _purity(share) for name, share in value.items()}
+        return value if value is None else tuple(map(_purity, value if isinstance(value, Iterable) else [value]))
+
+
+def _purity(value: Any) -> float:
+    try:
+        share = float(value)
+    except (TypeError, ValueError):
+        raise ValueError(f"{value!r} is not a number") from None
+    if not 0 < share <= 1:
+        hint = f"; for {share:g}% write {share / 100:g}" if 1 < share <= 100 else ""
+        raise ValueError(f"a purity is a fraction above 0 and at most 1{hint}")
+    return share
+
+
+def gather_options(config: str | Path | None, **options: Any) -> tuple[dict[str, Any], Settings]:
+    """The options for reading and those for fitting, from a TOML file overridden by the options that are not None."""
     values = _read_config(Path(config)) if config is not None else {}
     values |= {name: value for name, value in options.items() if value is not None}
+    for_reading = {name: values.pop(name) for name in ReadOptions.model_fields if name in values}
+    return for_reading, validated(Settings, values)
+
+
+def make_read_options(**options: Any) -> ReadOptions:
+    return validated(ReadOptions, options)
+
+
+def validated(model: type[Model], values: dict[str, Any]) -> Model:
     try:
-        return Settings(**values)
+        return model(**values)
     except ValidationError as error:
-        raise InputError("\n".join(dict.fromkeys(map(_describe, error.errors())))) from None
+        raise InputError("\n".join(dict.fromkeys(_describe(fault, model) for fault in error.errors()))) from None
 
 
 def _read_config(path: Path) -> dict[str, Any]:
@@ -74,9 +115,10 @@ def _read_config(path: Path) -> dict[str, Any]:
     return {name.replace("-", "_"): value for name, value in values.items()}
 
 
-def _describe(fault: Any) -> str:
+def _describe(fault: Any, model: type[BaseModel]) -> str:
     name = fault["loc"][0] if fault["loc"] else None
     if fault["type"] == "extra_forbidden":
-        return f"unknown option {name!r}; the options are {', '.join(Settings.model_fields)}"
+        known = model.model_fields | (ReadOptions.model_fields if model is Settings else {})
+        return f"unknown option {name!r}; the options are {', '.join(known)}"
     message = fault["msg"].removeprefix("Value error, ")
     return f"{name} = {fault['input']!r}: {message}" if name else message

@@ -23,7 +23,7 @@ class Genotypes(NamedTuple):
     mu_variant: np.ndarray
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class ReadCounts:
     """Validated read counts. Depth 0 means that the SNV is unknown in that sample."""
 
@@ -37,3 +37,6 @@ class ReadCounts:
     format: str = "arrays"
     notes: tuple[str, ...] = ()  # what was assumed or left out
     warnings: tuple[str, ...] = ()  # what looks wrong
+
+    def __repr__(self) -> str:
+        return f"<ReadCounts: {len(self.snvs)} SNVs × {len(self.samples)} samples, {self.format}>"

@@ -55,7 +55,13 @@ class Blocks:
         self.placed = place_reads(reads, device)
 
     def update_frequencies(
-        self, rng: np.random.Generator, tree: LineageTree, eta: np.ndarray, kappa: float, precision: float | None, steps: int
+        self,
+        rng: np.random.Generator,
+        tree: LineageTree,
+        eta: np.ndarray,
+        kappa: float,
+        precision: float | None,
+        steps: int,
     ) -> np.ndarray:
         """`steps` steps of the Dirichlet kernel."""
         nodes, samples = eta.shape
@@ -73,7 +79,12 @@ class Blocks:
         return np.asarray(updated)[:nodes]
 
     def update_assignments(
-        self, rng: np.random.Generator, assignments: np.ndarray, phi: np.ndarray, log_weights: np.ndarray, precision: float | None
+        self,
+        rng: np.random.Generator,
+        assignments: np.ndarray,
+        phi: np.ndarray,
+        log_weights: np.ndarray,
+        precision: float | None,
     ) -> np.ndarray:
         """Redraw every SNV's lineage at once, given the stick lengths.
 
@@ -94,7 +105,9 @@ class Blocks:
 
 
 @jit
-def _update_pooled(eta: Array, noise: Any, subtrees: Array, information: Array, kappa: Array, counts: Array, curves: Curves) -> Array:
+def _update_pooled(
+    eta: Array, noise: Any, subtrees: Array, information: Array, kappa: Array, counts: Array, curves: Curves
+) -> Array:
     capacity, _, kinds, samples = counts.shape
     variant, reference = (counts[:, allele].reshape(-1, samples) for allele in range(2))
     nodes, kind = np.divmod(np.arange(capacity * kinds), kinds)
@@ -104,10 +117,19 @@ def _update_pooled(eta: Array, noise: Any, subtrees: Array, information: Array, 
 
 @jit
 def _update_each(
-    eta: Array, noise: Any, subtrees: Array, information: Array, kappa: Array, precision: Array, nodes: Array, reads: Reads
+    eta: Array,
+    noise: Any,
+    subtrees: Array,
+    information: Array,
+    kappa: Array,
+    precision: Array,
+    nodes: Array,
+    reads: Reads,
 ) -> Array:
     curves = reads.curves.take(reads.kind)
-    tree = FixedTree(subtrees, nodes, reads.variant, reads.variant + reads.reference, curves, information, kappa, precision)
+    tree = FixedTree(
+        subtrees, nodes, reads.variant, reads.variant + reads.reference, curves, information, kappa, precision
+    )
     return run_kernel(_KERNEL, eta, noise, tree)
 
 
@@ -119,7 +141,9 @@ def _choose_lineages(
     """Gibbs under binomial noise. Under beta-binomial noise the far cheaper binomial table is only the proposal."""
     total = reads.variant + reads.reference
     discount = 1.0 if precision is None else tempering * (precision + 1) / (precision + total)
-    table = likelihood_table(reads._replace(variant=reads.variant * discount, reference=reads.reference * discount), phi)
+    table = likelihood_table(
+        reads._replace(variant=reads.variant * discount, reference=reads.reference * discount), phi
+    )
     scores = jnp.where(first_turns <= turns[:, None], table + log_weights, -jnp.inf)
     cumulative = jnp.exp(scores - scores.max(axis=1, keepdims=True)) @ np.triu(np.ones((len(phi), len(phi))))
     chosen = (cumulative <= uniforms[0, :, None] * cumulative[:, -1:]).sum(axis=1, dtype=jnp.int32)

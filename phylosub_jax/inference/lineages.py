@@ -51,7 +51,9 @@ class SnvTable:
         order = np.argsort(assignments.astype(np.int16), kind="stable")
         bounds = np.searchsorted(assignments[order], np.arange(len(parents) + 1)).tolist()
         sums = np.add.reduceat(self.features.take(order, axis=0), bounds[1:-1])
-        lineages = [Lineage(self, order[bounds[node] : bounds[node + 1]], sums[node - 1]) for node in range(1, len(parents))]
+        lineages = [
+            Lineage(self, order[bounds[node] : bounds[node + 1]], sums[node - 1]) for node in range(1, len(parents))
+        ]
         return LineageTree(parents, (self.normal_cells, *lineages))
 
     @cached_property
@@ -122,7 +124,9 @@ class Lineage:
     @cached_property
     def misfits(self) -> np.ndarray:
         """Half the deviance of each member from the pooled reads."""
-        return self.table.best_scores[self.members] - self.table.flat_counts.take(self.members, axis=0) @ self.log_shares
+        return (
+            self.table.best_scores[self.members] - self.table.flat_counts.take(self.members, axis=0) @ self.log_shares
+        )
 
     @cached_property
     def _rows(self) -> tuple[np.ndarray, np.ndarray, Curves]:
@@ -195,9 +199,6 @@ class LineageTree:
     def renumbered(self, order: list[int]) -> "LineageTree":
         parents, _ = renumber(self.parents, order)
         return LineageTree(tuple(parents.tolist()), tuple(self.lineages[node] for node in order))
-
-
-
 
 
 class Place(NamedTuple):

@@ -53,7 +53,9 @@ def regraft(rng: np.random.Generator, tree: LineageTree, setting: Setting) -> Pr
     barred[0] = not setting.many_founders
     if not tree.shape.children[node] or np.count_nonzero(~barred) < 2:  # leaves are left to `reinsert`
         return None
-    if other := _another(rng, np.where(barred, -np.inf, setting.sharpness * score_grafts(tree, node)), tree.parents[node]):
+    if other := _another(
+        rng, np.where(barred, -np.inf, setting.sharpness * score_grafts(tree, node)), tree.parents[node]
+    ):
         parents = (*tree.parents[:node], other[0], *tree.parents[node + 1 :])
         return Proposal(LineageTree(parents, tree.lineages), other[1], (node,))
     return None
@@ -191,7 +193,9 @@ def _outliers(lineage: Lineage) -> Choice:
     return Choice(np.minimum(0.7 * lineage.misfits, 5 + 2 * np.log1p(np.maximum(lineage.misfits, 0))))
 
 
-def _insert(rng: np.random.Generator, tree: LineageTree, lineage: Lineage, setting: Setting) -> tuple[LineageTree, float]:
+def _insert(
+    rng: np.random.Generator, tree: LineageTree, lineage: Lineage, setting: Setting
+) -> tuple[LineageTree, float]:
     places = places_in(tree.parents, setting.many_founders)
     choice = Choice(setting.sharpness * score_places(tree, lineage, places))
     index = choice.draw(rng)

@@ -26,7 +26,9 @@ def rough_log_marginal(tree: LineageTree, kappa: float) -> float:
     slack = tree.slack if len(nodes) == len(tree.parents) else tree.slack[:, nodes]
     total = sum(tree.lineages[node].log_marginal for node in nodes[1:]) + float(log_feasibility(slack).sum())
     if kappa != 1:
-        total += (kappa - 1) * float(np.log(np.maximum(slack[0] - 0.8 * np.sqrt(slack[1]), 0) + 0.17 * np.sqrt(slack[1])).sum())
+        total += (kappa - 1) * float(
+            np.log(np.maximum(slack[0] - 0.8 * np.sqrt(slack[1]), 0) + 0.17 * np.sqrt(slack[1])).sum()
+        )
     return total + slack.shape[2] * log_dirichlet_normaliser(len(nodes), kappa)
 
 

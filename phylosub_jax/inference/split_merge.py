@@ -8,17 +8,18 @@ import numpy as np
 from phylosub_jax.inference.blocks import Blocks
 from phylosub_jax.inference.draws import Draw
 from phylosub_jax.inference.hyperparameters import draw_tree_prior, update_kappa, update_precision, update_tree_prior
-from phylosub_jax.inference.lineages import LineageTree, SnvTable, can_pool
+from phylosub_jax.inference.lineages import SnvTable, can_pool
 from phylosub_jax.inference.reproposal import draw_frequencies
 from phylosub_jax.inference.start import starting_tree
 from phylosub_jax.inference.tree_moves import Target, draw_moves, move_tree, score_tree
 from phylosub_jax.model.estimates import read_evidence
 from phylosub_jax.model.prior import TreePrior, log_frequency_prior
 from phylosub_jax.model.reads import NUMPY, Reads, log_kernel_at, log_read_normaliser
-from phylosub_jax.model.tree import renumber, shape_of
+from phylosub_jax.model.tree import CloneTree, renumber, shape_of
 from phylosub_jax.settings import Settings
 
 _MOVES_PER_LINEAGE = 2.5
+_FIXED_TREE_WARMUP, _FIXED_TREE_DRAWS = 100, 500
 
 
 class State(NamedTuple):
@@ -32,8 +33,6 @@ class State(NamedTuple):
 
 
 class SplitMergeSampler:
-    state_type = State
-
     def __init__(self, reads: Reads, settings: Settings, device: Any) -> None:
         self._reads, self._settings = reads, settings
         self._evidence = read_evidence(reads)
@@ -51,7 +50,6 @@ class SplitMergeSampler:
         return State(np.array(tree.parents), tree.assignments(), eta, prior, 1.0, precision, len(eta) - 1.0)
 
     def sweep(self, rng: np.random.Generator, state: State, warmup_progress: float | None) -> tuple[State, Draw]:
-        """`warmup_progress` runs from 0 to 1 during warm-up, and is None after it."""
         prior, kappa, precision = state.prior, state.kappa, state.precision
         parents = tuple(state.parents.tolist())
         target = Target(self._table(precision), prior, kappa)
@@ -77,15 +75,47 @@ class SplitMergeSampler:
         if warmup_progress is not None:
             typical += 0.1 * (len(eta) - 1 - typical)
         new_parents, numbers = renumber(tree.parents, tree.shape.order)
-        state = State(new_parents, numbers[assignments].astype(np.int32), eta[tree.shape.order], prior, kappa, precision, typical)
+        state = State(
+            new_parents, numbers[assignments].astype(np.int32), eta[tree.shape.order], prior, kappa, precision, typical
+        )
         return state, self._describe(state)
+
+    def sample_frequencies(
+        self, rng: np.random.Generator, fixed: CloneTree, kappa: float, precision: float | None
+    ) -> np.ndarray:
+        tree = self._table(precision).tree(tuple(fixed.parents.tolist()), fixed.assignments)
+        draws = [draw_frequencies(rng, tree, 101)]
+        for _ in range(_FIXED_TREE_WARMUP + _FIXED_TREE_DRAWS):
+            draws.append(
+                self._blocks.update_frequencies(rng, tree, draws[-1], kappa, precision, self._kernel_steps(precision))
+            )
+        return np.array(draws[-_FIXED_TREE_DRAWS:], dtype=np.float32)
+
+    def pack(self, state: State) -> dict[str, np.ndarray]:
+        return {name: np.asarray(value) for name, value in state._asdict().items() if value is not None}
+
+    def unpack(self, arrays: dict[str, np.ndarray]) -> State:
+        alpha0, gamma, depth_decay, many_founders = arrays["prior"].tolist()
+        return State(
+            arrays["parents"],
+            arrays["assignments"],
+            arrays["eta"],
+            TreePrior(alpha0, gamma, depth_decay, bool(many_founders)),
+            float(arrays["kappa"]),
+            float(arrays["precision"]) if "precision" in arrays else None,
+            float(arrays["typical_lineages"]),
+        )
 
     def _describe(self, state: State) -> Draw:
         parents = tuple(state.parents.tolist())
         phi = shape_of(parents).subtrees @ state.eta
-        log_likelihood = self._log_choose + float(log_kernel_at(self._reads, phi[state.assignments], state.precision).sum())
+        log_likelihood = self._log_choose + float(
+            log_kernel_at(self._reads, phi[state.assignments], state.precision).sum()
+        )
         if state.precision is not None:
-            log_likelihood -= float(NUMPY.log_rising(state.precision, self._reads.variant + self._reads.reference).sum())
+            log_likelihood -= float(
+                NUMPY.log_rising(state.precision, self._reads.variant + self._reads.reference).sum()
+            )
         complete = log_likelihood + state.prior.log_density(parents, np.bincount(state.assignments).tolist())
         log_density = complete + log_frequency_prior(state.eta, state.kappa)
         precision = inf if state.precision is None else state.precision

@@ -1,6 +1,6 @@
 """Exact Metropolis-Hastings moves on the tree: a proposal, a cheap screen, new frequencies, and the test."""
 
-from math import copysign, log, sqrt
+from math import copysign, sqrt
 from typing import NamedTuple
 
 import numpy as np
@@ -85,7 +85,8 @@ def move_tree(
     nodes = new.shape.order
     log_ratio = (
         frequencies.log_ratio
-        + samples * (log_dirichlet_normaliser(len(nodes), target.kappa) - log_dirichlet_normaliser(len(eta), target.kappa))
+        + samples
+        * (log_dirichlet_normaliser(len(nodes), target.kappa) - log_dirichlet_normaliser(len(eta), target.kappa))
         + scored.log_prior
         - state.log_prior
         + proposal.log_hastings

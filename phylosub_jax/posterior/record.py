@@ -6,6 +6,7 @@ import numpy as np
 
 from phylosub_jax.data.counts import ReadCounts
 from phylosub_jax.inference.draws import Draws
+from phylosub_jax.model.prior import TreePrior
 from phylosub_jax.model.tree import CloneTree
 from phylosub_jax.settings import Settings
 
@@ -34,3 +35,11 @@ class Posterior:
     diagnostics: Diagnostics
     notes: tuple[str, ...]  # choices that the run made, such as the noise model, with their reasons
     versions: dict[str, str]
+
+
+def typical_parameters(draws: Draws, settings: Settings) -> tuple[TreePrior, float, float | None]:
+    """The posterior medians of the tree prior's parameters, κ, and the precision if there is one."""
+    names = ("alpha0", "gamma", "depth_decay", "kappa", "precision")
+    alpha0, gamma, depth_decay, kappa, precision = (float(np.median(draws.statistics[name])) for name in names)
+    prior = TreePrior(alpha0, gamma, depth_decay, settings.founders == "many")
+    return prior, kappa, precision if np.isfinite(precision) else None

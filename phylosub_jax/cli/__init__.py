@@ -1,0 +1,46 @@
+"""The `phylosub` command. Each subcommand imports what it needs when it runs, so that `--help` is quick."""
+
+import io
+import sys
+from importlib.metadata import version
+from typing import Annotated
+
+import typer
+
+from phylosub_jax.cli.check import check
+from phylosub_jax.cli.run import run
+from phylosub_jax.errors import InputError
+from phylosub_jax.progress import printable
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+for command in (run, check):
+    app.command()(command)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"phylosub-jax {version('phylosub-jax')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    _: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Infer a tumour's lineages, their tree and their frequencies from the read counts of its somatic mutations."""
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        app(prog_name="phylosub")
+    except InputError as error:
+        print(printable(f"Error: {error}"), file=sys.stderr)
+        sys.exit(2)
+    except OSError as error:
+        print(printable(f"Error: {error}"), file=sys.stderr)
+        sys.exit(1)

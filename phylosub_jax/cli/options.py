@@ -1,0 +1,55 @@
+"""Options that several commands share. Their values are validated by `settings`, for the API and configs too."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from phylosub_jax.errors import InputError
+
+
+def _option(panel: str, text: str, metavar: str | None = None) -> Any:
+    return Option(help=text, metavar=metavar, rich_help_panel=panel, show_default=False)
+
+
+Inputs = Annotated[list[Path] | None, Argument(metavar="INPUT...", help="One patient's files.", show_default=False)]
+Output = Annotated[Path, Option("--output", "-o", metavar="DIR", help="The folder to write to.", show_default=False)]
+Config = Annotated[Path | None, Option(metavar="FILE.toml", help="Options in a file. Flags override it.")]
+Overwrite = Annotated[bool, Option("--overwrite", help="Replace an existing result.")]
+Quiet = Annotated[bool, Option("--quiet", help="Print only warnings and errors.")]
+
+Example = Annotated[str | None, _option("Input", "A published tumour instead of files, such as su070.", "NAME")]
+Purity = Annotated[str | None, _option("Input", "Each sample's purity: 0.6,0.8 in order, or a=0.6,b=0.8.", "LIST")]
+ErrorRate = Annotated[float | None, _option("Input", "Chance of a variant read without the SNV. Default: 0.001.")]
+
+Noise = Annotated[str | None, _option("Model", "auto (default), binomial or beta-binomial.")]
+Founders = Annotated[str | None, _option("Model", "one (default) or many.")]
+FrequencyPrior = Annotated[str | None, _option("Model", "flat (default) or sparse.")]
+
+Sampler = Annotated[str | None, _option("Sampling", "split-merge (default).")]
+Seed = Annotated[int | None, _option("Sampling", "Default: chosen at random, and recorded.")]
+Chains = Annotated[int | None, _option("Sampling", "Default: 4.")]
+Warmup = Annotated[int | None, _option("Sampling", "Sweeps to discard. Default: 100.")]
+Draws = Annotated[int | None, _option("Sampling", "Exactly this many per chain. Default: until converged.")]
+MaxDraws = Annotated[int | None, _option("Sampling", "The budget per chain without --draws. Default: 5000.")]
+MaxRhat = Annotated[float | None, _option("Sampling", "A stricter limit on R-hat than 1.05.")]
+MinEss = Annotated[float | None, _option("Sampling", "A larger effective sample size than 200.")]
+MaxTime = Annotated[float | None, _option("Sampling", "Stop sampling after this long.", "SECONDS")]
+Jobs = Annotated[int | None, _option("Sampling", "Processes. Default: one per core.")]
+Device = Annotated[str | None, _option("Sampling", "cpu (default) or gpu.")]
+
+
+def gather(arguments: dict[str, Any]) -> tuple[dict[str, Any], Any]:
+    """The reading options and the settings among a command's arguments and its config file."""
+    from phylosub_jax.settings import ReadOptions, Settings, gather_options
+
+    known = Settings.model_fields | ReadOptions.model_fields
+    return gather_options(arguments["config"], **{name: value for name, value in arguments.items() if name in known})
+
+
+def read_input(inputs: list[Path] | None, example: str | None, options: dict[str, Any]) -> Any:
+    from phylosub_jax import datasets, read
+
+    if bool(inputs) == bool(example):
+        raise InputError("give either input files or --example, such as: phylosub run --example su070 -o out")
+    return datasets.load(example, **options) if example else read(inputs, **options)

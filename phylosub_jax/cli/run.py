@@ -1,0 +1,41 @@
+"""`phylosub run`."""
+
+from phylosub_jax.cli import options
+from phylosub_jax.progress import Reporter
+
+
+def run(
+    output: options.Output,
+    inputs: options.Inputs = None,
+    example: options.Example = None,
+    purity: options.Purity = None,
+    error_rate: options.ErrorRate = None,
+    noise: options.Noise = None,
+    founders: options.Founders = None,
+    frequency_prior: options.FrequencyPrior = None,
+    sampler: options.Sampler = None,
+    seed: options.Seed = None,
+    chains: options.Chains = None,
+    warmup: options.Warmup = None,
+    draws: options.Draws = None,
+    max_draws: options.MaxDraws = None,
+    max_rhat: options.MaxRhat = None,
+    min_ess: options.MinEss = None,
+    max_time: options.MaxTime = None,
+    jobs: options.Jobs = None,
+    device: options.Device = None,
+    config: options.Config = None,
+    overwrite: options.Overwrite = False,
+    quiet: options.Quiet = False,
+) -> None:
+    """Fit one patient, and write the results."""
+    for_reading, settings = options.gather(locals())
+    data = options.read_input(inputs, example, for_reading)
+
+    from phylosub_jax.inference.workers import configure_own_process
+    from phylosub_jax.running import run_patient
+
+    configure_own_process()
+    result = run_patient(data, settings, output, Reporter(quiet), overwrite=overwrite)
+    if not quiet:
+        print(f"\n{result}\nResults are in {output}")

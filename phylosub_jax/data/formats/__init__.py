@@ -1,0 +1,1 @@
+"""One module per family of formats. Each adds what it reads to an `Observations`."""

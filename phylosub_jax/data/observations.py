@@ -1,0 +1,68 @@
+"""The one path by which every reader's counts are checked and gathered."""
+
+from array import array
+from collections import Counter
+from collections.abc import Callable
+from typing import NamedTuple
+
+from phylosub_jax.data.faults import Faults
+from phylosub_jax.data.limits import check_limit
+from phylosub_jax.data.loci import Locus
+
+
+class Snv(NamedTuple):
+    name: str
+    label: str = ""
+    chromosome: str = ""
+    position: int | None = None
+
+
+class Observations:
+    """Counts of SNVs in samples, in the order first seen."""
+
+    def __init__(self) -> None:
+        self.faults = Faults()
+        self.snvs: list[Snv] = []
+        self.samples: dict[str, int] = {}
+        self.loci: dict[Locus, int] = {Locus(): 0}
+        self.cells = array("i")  # five numbers each: SNV, sample, variant reads, total reads, locus
+        self.purity: dict[str, float] = {}
+        self.left_out: Counter[str] = Counter()  # records, by reason
+        self.notes: list[str] = []
+        self.warnings: list[str] = []
+        self._snv_numbers: dict[str, int] = {}
+        self._seen_in: list[int] = []  # per SNV, a bit for each sample
+
+    def sample_number(self, sample: str, source: str) -> int:
+        if sample not in self.samples:
+            self.samples[sample] = len(self.samples)
+            check_limit("samples", len(self.samples), source)
+        return self.samples[sample]
+
+    def has(self, snv: str, sample: str) -> bool:
+        number = self._snv_numbers.get(snv)
+        return number is not None and sample in self.samples and bool(self._seen_in[number] >> self.samples[sample] & 1)
+
+    def add(
+        self, snv: Snv, sample: str, variant: int | None, total: int | None, locus: Locus, where: Callable[[], str]
+    ) -> None:
+        """A missing count leaves the SNV unknown in the sample. `where` names the record, for a fault."""
+        if not snv.name or not sample:
+            self.faults.add(where(), f"the {'sample' if snv.name else 'SNV'} has no name")
+            return
+        number = self._snv_numbers.setdefault(snv.name, len(self.snvs))
+        if number == len(self.snvs):
+            self.snvs.append(snv)
+            self._seen_in.append(0)
+            check_limit("SNVs", len(self.snvs), where())
+        column = self.samples[sample] if sample in self.samples else self.sample_number(sample, where())
+        if self._seen_in[number] >> column & 1:
+            self.faults.add(where(), f"SNV {snv.name!r} is repeated in sample {sample!r}")
+            return
+        self._seen_in[number] |= 1 << column
+        if variant is None or total is None:
+            variant = total = 0
+        elif not 0 <= variant <= total:
+            self.faults.add(where(), f"{variant} variant reads do not fit {total} total reads")
+            return
+        self.cells.extend((number, column, variant, total, self.loci.setdefault(locus, len(self.loci))))

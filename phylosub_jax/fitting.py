@@ -1,0 +1,125 @@
+"""From read counts to a posterior: runs the chains until the stopping rule is met, then picks the best tree."""
+
+import math
+import time
+from collections.abc import Iterator
+from concurrent.futures import Executor
+from itertools import pairwise
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from phylosub_jax.data.counts import ReadCounts
+from phylosub_jax.data.description import headline
+from phylosub_jax.data.reading import read
+from phylosub_jax.errors import InputError
+from phylosub_jax.inference.chain import Chain, Job, sample_frequencies
+from phylosub_jax.inference.draws import Draws, Segment, choose_tracked_snvs
+from phylosub_jax.inference.lineages import SnvTable
+from phylosub_jax.inference.runner import Runner
+from phylosub_jax.inference.workers import count_jobs, worker_pool
+from phylosub_jax.model.estimates import read_evidence
+from phylosub_jax.model.reads import prepare_reads
+from phylosub_jax.model.tree import CloneTree
+from phylosub_jax.planning import decide_settings, fingerprint, versions
+from phylosub_jax.posterior.best_tree import least_error_tree
+from phylosub_jax.posterior.convergence import ConvergenceTest
+from phylosub_jax.posterior.record import Diagnostics, Posterior, typical_parameters
+from phylosub_jax.progress import Reporter
+from phylosub_jax.settings import Settings, gather_options
+
+if TYPE_CHECKING:
+    from phylosub_jax.result import Result
+
+_FIRST_TEST, _GROWTH_BETWEEN_TESTS = 200, 1.2
+
+
+def fit(data: Any, *, config: str | Path | None = None, quiet: bool = False, **options: Any) -> "Result":
+    """Sample the posterior over lineage trees.
+
+    `data` comes from `read`, or is anything that `read` takes. The options are those of `phylosub run`, with
+    underscores for hyphens, and override the TOML file `config`; docs/options.md lists them. Progress and warnings
+    go to standard error, and `quiet` leaves only the warnings.
+
+    Example:
+        result = fit(datasets.load("su070"), seed=1)
+    """
+    for_reading, settings = gather_options(config, **options)
+    if not isinstance(data, ReadCounts):
+        data = read(data, **for_reading)
+    elif for_reading:
+        raise InputError(f"{', '.join(for_reading)} must be given to read(), or pass the file itself to fit()")
+    return fit_counts(data, settings, Reporter(quiet))
+
+
+def fit_counts(data: ReadCounts, settings: Settings, reporter: Reporter) -> "Result":
+    deadline = time.monotonic() + (settings.max_time or math.inf)
+    settings, notes = decide_settings(data, settings)
+    for note in (f"Read {headline(data)}.", *data.notes, *notes, f"Seed: {settings.seed}."):
+        reporter.note(note)
+    for warning in data.warnings:
+        reporter.warn(warning)
+
+    job = Job(
+        fingerprint(data) + settings.model_dump_json(),
+        prepare_reads(data),
+        settings,
+        choose_tracked_snvs(len(data.snvs)),
+    )
+    with worker_pool(count_jobs(settings)) as executor, threadpool_limits(1), reporter.progress():
+        draws, diagnostics = _sample(data, job, executor, deadline, reporter)
+        reporter.update("Choosing the best tree", 1, 1)
+        tree, eta = _best_tree(job, draws, executor)
+
+    from phylosub_jax.report.summary import warnings_of
+    from phylosub_jax.result import Result
+
+    result = Result(Posterior(data, settings, draws, tree, eta, diagnostics, tuple(notes), versions()))
+    for warning in warnings_of(result._summaries)[len(data.warnings) :]:
+        reporter.warn(warning)
+    return result
+
+
+def _sample(
+    data: ReadCounts, job: Job, executor: Executor, deadline: float, reporter: Reporter
+) -> tuple[Draws, Diagnostics]:
+    settings, warmup = job.settings, job.settings.warmup or 0
+    goal = 0
+
+    def on_stretch(number: int, chain: Chain, segment: Segment | None) -> None:
+        stage = f"Sampling: {runner.draws_reached:,} of {goal:,} draws" if runner.draws_reached else "Warming up"
+        reporter.update(stage, sum(chain.sweeps for chain in runner.chains), settings.chains * (warmup + goal))
+
+    runner, test = Runner(job, executor, count_jobs(settings), on_stretch), ConvergenceTest(data, settings)
+    goals = list(_test_points(settings))
+    for goal, following in pairwise([*goals, goals[-1]]):
+        runner.run(goal, following, deadline)
+        if runner.draws_reached < goal:
+            runner.finish()
+            if runner.draws_reached == 0:
+                runner.end_warmup()
+                runner.run(1, 1, math.inf)
+            draws = runner.draws(min(goal, runner.draws_reached))
+            return draws, test.judge(draws, "time")
+        draws = runner.draws(goal)
+        if goal < following and test.could_pass(draws) and (diagnostics := test.judge(draws, "convergence")).converged:
+            return draws, diagnostics
+    diagnostics = test.judge(draws, "draws" if settings.draws else "budget")
+    return draws, diagnostics
+
+
+def _test_points(settings: Settings) -> Iterator[int]:
+    """The chain lengths at which convergence is tested. They are fixed, so that a seed always gives the same run."""
+    point = _FIRST_TEST
+    while settings.draws is None and point < settings.max_draws:
+        yield point
+        point = math.ceil(point * _GROWTH_BETWEEN_TESTS / 10) * 10
+    yield settings.draws or settings.max_draws
+
+
+def _best_tree(job: Job, draws: Draws, executor: Executor) -> tuple[CloneTree, np.ndarray]:
+    prior, kappa, precision = typical_parameters(draws, job.settings)
+    tree = least_error_tree(draws, SnvTable(job.reads, read_evidence(job.reads), precision), prior.many_founders)
+    return tree, executor.submit(sample_frequencies, job, tree, kappa, precision).result()

@@ -1,0 +1,67 @@
+"""Drives the chains in short stretches, over as many processes as there are."""
+
+import time
+from collections.abc import Callable
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
+
+from phylosub_jax.inference.chain import Chain, Job, advance, new_chain
+from phylosub_jax.inference.draws import Draws, Segment, full_stride, gather_draws
+
+_STRETCH_SECONDS = 1.0
+
+
+class Runner:
+    def __init__(
+        self, job: Job, executor: Executor, jobs: int, on_stretch: Callable[[int, Chain, Segment | None], None]
+    ) -> None:
+        self._job, self._executor, self._jobs, self._on_stretch = job, executor, jobs, on_stretch
+        self._warmup = job.settings.warmup or 0
+        self._running: dict[Future, int] = {}
+        self.chains = [new_chain(job.settings.seed or 0, number) for number in range(job.settings.chains)]
+        self.segments: list[list[Segment]] = [[] for _ in self.chains]
+
+    @property
+    def draws_reached(self) -> int:
+        return max(0, min(chain.sweeps for chain in self.chains) - self._warmup)
+
+    def run(self, draws: int, lookahead: int, deadline: float) -> None:
+        """Returns once every chain has `draws` draws, or at the deadline.
+
+        Workers go on towards `lookahead` meanwhile, so that none idles while the caller tests for convergence.
+        """
+        while self.draws_reached < draws and time.monotonic() < deadline:
+            self._submit(draws, lookahead if self._jobs > 1 else draws, deadline)
+            for future in wait(self._running, return_when=FIRST_COMPLETED).done:
+                self._collect(future)
+        if self._jobs > 1 and time.monotonic() < deadline:
+            self._submit(lookahead, lookahead, deadline)
+        stride = full_stride(len(self._job.reads.kind), max(1, min(draws, self.draws_reached)))
+        self.segments = [[segment.thinned(stride) for segment in segments] for segments in self.segments]
+
+    def finish(self) -> None:
+        for future in list(self._running):
+            self._collect(future)
+
+    def end_warmup(self) -> None:
+        """For a run whose time is up before its first draw."""
+        self.chains = [chain._replace(sweeps=max(chain.sweeps, self._warmup)) for chain in self.chains]
+
+    def draws(self, count: int) -> Draws:
+        return gather_draws(self.segments, count, self._job.tracked_snvs)
+
+    def _submit(self, draws: int, lookahead: int, deadline: float) -> None:
+        idle = set(range(len(self.chains))) - set(self._running.values())
+        for number in sorted(idle, key=lambda number: self.chains[number].sweeps)[: self._jobs - len(self._running)]:
+            chain = self.chains[number]
+            until = self._warmup + (draws if chain.sweeps < self._warmup + draws else lookahead)
+            if chain.sweeps < until:
+                seconds = min(_STRETCH_SECONDS, deadline - time.monotonic())
+                self._running[self._executor.submit(advance, self._job, chain, until, seconds)] = number
+
+    def _collect(self, future: Future) -> None:
+        number = self._running.pop(future)
+        chain, segment = future.result()
+        self.chains[number] = chain
+        if segment is not None:
+            self.segments[number].append(segment)
+        self._on_stretch(number, chain, segment)

@@ -1,0 +1,74 @@
+"""The processes that run chains."""
+
+import os
+import signal
+import sys
+import threading
+import time
+import warnings
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor, Future
+from contextlib import contextmanager
+from typing import Any
+
+import loky
+
+from phylosub_jax.folders import cache_folder
+from phylosub_jax.settings import Settings
+
+_IDLE_SECONDS = 120
+
+
+class _InProcess(Executor):
+    def submit(self, function: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future:
+        future: Future = Future()
+        future.set_result(function(*args, **kwargs))
+        return future
+
+
+def count_jobs(settings: Settings) -> int:
+    """Processes would compete for a GPU's memory, so there the default is one."""
+    return min(settings.chains, settings.jobs or (1 if settings.device == "gpu" else loky.cpu_count()))
+
+
+@contextmanager
+def worker_pool(jobs: int) -> Iterator[Executor]:
+    """Workers outlive a fit for a while, so that the next one finds its blocks compiled."""
+    if jobs == 1:
+        yield _InProcess()
+        return
+    executor = loky.get_reusable_executor(
+        jobs, timeout=_IDLE_SECONDS, initializer=_start_worker, initargs=(os.getpid(),)
+    )
+    try:
+        yield executor
+    except BaseException:
+        executor.shutdown(kill_workers=True)
+        raise
+
+
+def configure_own_process() -> None:
+    """JAX's settings for a process that is ours: the command or a worker, never a caller's. The user's own win."""
+    if "jax" in sys.modules:
+        return
+    os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(cache_folder() / "compiled"))
+    os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
+    os.environ.setdefault("JAX_CPU_ENABLE_ASYNC_DISPATCH", "false")
+    os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
+    # A cache that cannot be read or written only costs a compilation.
+    warnings.filterwarnings("ignore", "Error (reading|writing) persistent compilation cache")
+
+
+def exit_with_parent(parent: int) -> None:
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.25)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
+def _start_worker(parent: int) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent answers Ctrl-C, and stops its workers
+    exit_with_parent(parent)
+    configure_own_process()

@@ -1,0 +1,82 @@
+"""Trees as users give them."""
+
+import json
+import os
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import networkx as nx
+import numpy as np
+
+from phylosub_jax.data.faults import listing
+from phylosub_jax.data.files import decode, read_bytes
+from phylosub_jax.errors import InputError
+from phylosub_jax.model.tree import CloneTree
+
+
+def as_graph(tree: Any) -> nx.DiGraph:
+    """A rooted tree whose root has no SNVs, from a DiGraph, a `summary.json` or `truth.json` file, or their content."""
+    if isinstance(tree, str | os.PathLike):
+        try:
+            tree = json.load(decode(read_bytes(Path(tree)), str(tree)).lines())
+        except json.JSONDecodeError as error:
+            raise InputError(
+                f"{tree}, line {error.lineno}, column {error.colno}: not valid JSON: {error.msg}"
+            ) from None
+    graph = tree.copy() if isinstance(tree, nx.DiGraph) else _graph_from_nodes(tree)
+    if not len(graph) or not nx.is_arborescence(graph):
+        raise InputError("the tree must have one root, and every other node exactly one parent")
+    if root_of(graph) != 0 and 0 not in graph and graph.nodes[root_of(graph)].get("snvs"):
+        graph.add_edge(0, root_of(graph))
+    if graph.nodes[root_of(graph)].get("snvs"):
+        raise InputError("the root stands for the normal cells, so it cannot hold SNVs; add a node above it")
+    return graph
+
+
+def root_of(graph: nx.DiGraph) -> Any:
+    return next(node for node, parents in graph.in_degree() if parents == 0)
+
+
+def top_down_nodes(graph: nx.DiGraph) -> tuple[list[Any], np.ndarray]:
+    """The nodes and their parent vector. A graph that is already numbered top-down keeps its numbers."""
+    numbered = set(graph) == set(range(len(graph))) and all(parent < child for parent, child in graph.edges)
+    nodes = sorted(graph) if numbered else list(nx.dfs_preorder_nodes(graph, root_of(graph)))
+    number = {node: index for index, node in enumerate(nodes)}
+    return nodes, np.array([-1, *(number[next(graph.predecessors(node))] for node in nodes[1:])])
+
+
+def as_clone_tree(tree: Any, snvs: Sequence[str]) -> CloneTree:
+    """The tree must hold each of the SNVs once, and at least one in every lineage."""
+    graph = as_graph(tree)
+    nodes, parents = top_down_nodes(graph)
+    placed = [(snv, number) for number, node in enumerate(nodes) for snv in graph.nodes[node].get("snvs", ())]
+    counts, known = Counter(snv for snv, _ in placed), set(snvs)
+    for problem, names in {
+        "lacks these SNVs": [snv for snv in snvs if snv not in counts],
+        "has SNVs that are not in the data": [str(snv) for snv in counts if snv not in known],
+        "has these SNVs more than once": [snv for snv, count in counts.items() if count > 1],
+        "has lineages without SNVs": [str(node) for node in nodes[1:] if not len(graph.nodes[node].get("snvs", ()))],
+    }.items():
+        if names:
+            raise InputError(f"the tree {problem}: {listing(names)}")
+    node_of = dict(placed)
+    return CloneTree(parents, np.array([node_of[snv] for snv in snvs]))
+
+
+def _graph_from_nodes(content: Any) -> nx.DiGraph:
+    if isinstance(content, Mapping):
+        content = content.get("best_tree", content)
+        content = content.get("nodes") if isinstance(content, Mapping) else None
+    graph = nx.DiGraph()
+    try:
+        for node in content:
+            graph.add_node(node["id"], **{name: node[name] for name in ("snvs", "phi") if name in node})
+            if node["parent"] is not None:
+                graph.add_edge(node["parent"], node["id"])
+    except (TypeError, KeyError, ValueError):
+        raise InputError(
+            'a tree is a networkx.DiGraph, or {"nodes": [{"id": …, "parent": …, "snvs": […]}, …]}'
+        ) from None
+    return graph

@@ -1,0 +1,161 @@
+"""`posterior.nc`: a Posterior as netCDF groups that ArviZ opens. docs/outputs.md gives the layout."""
+
+import json
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from phylosub_jax.data.counts import Genotypes, ReadCounts
+from phylosub_jax.errors import InputError
+from phylosub_jax.inference.draws import STATISTICS, Draws
+from phylosub_jax.model.tree import CloneTree, sum_subtrees
+from phylosub_jax.posterior.frequencies import purity_of
+from phylosub_jax.posterior.record import Diagnostics, Posterior
+from phylosub_jax.posterior.trees import evenly_spaced
+from phylosub_jax.settings import Settings
+
+FORMAT_VERSION = 1
+
+_MOST_PHI_VALUES = 4_000_000
+_DRAW, _CELL = ("chain", "draw"), ("snv", "sample")
+
+
+def arviz_groups(posterior: Posterior) -> dict[str, xr.Dataset]:
+    """Quantities that mean the same in every draw. For large inputs, `phi` covers evenly spaced SNVs."""
+    data, draws = posterior.data, posterior.draws
+    chains, count, _, samples = draws.eta.shape
+    columns = evenly_spaced(len(draws.tracked_snvs), max(1, _MOST_PHI_VALUES // (chains * count * samples)))
+    phi = sum_subtrees(draws.parents, draws.eta) * purity_of(posterior).astype(np.float32)
+    snv_phi = phi[np.arange(chains)[:, None, None], np.arange(count)[:, None], draws.tracked_assignments[:, :, columns]]
+    fixed = {"kappa": posterior.settings.frequency_prior == "flat", "precision": posterior.settings.noise == "binomial"}
+    variables: dict[str, Any] = {
+        name: (_DRAW, values) for name, values in draws.statistics.items() if not fixed.get(name)
+    }
+    coordinates = {"chain": np.arange(chains), "draw": np.arange(count)}
+    names, sample_names = np.array(data.snvs, dtype=object), np.array(data.samples, dtype=object)
+    return {
+        "posterior": xr.Dataset(
+            variables | {"phi": ((*_DRAW, *_CELL), snv_phi)},
+            coordinates | {"snv": names[draws.tracked_snvs[columns]], "sample": sample_names},
+        ),
+        "sample_stats": xr.Dataset({"lp": (_DRAW, draws.statistics["log_density"])}, coordinates),
+        "observed_data": xr.Dataset(
+            {"variant_reads": (_CELL, data.variant_reads), "total_reads": (_CELL, data.total_reads)},
+            {"snv": names, "sample": sample_names},
+        ),
+    }
+
+
+def write_posterior(posterior: Posterior, path: Path) -> None:
+    data, draws = posterior.data, posterior.draws
+    constants: dict[str, Any] = {name: _without_repeats(field) for name, field in data.genotypes._asdict().items()}
+    constants["label"] = ("snv", np.array(data.labels, dtype=object))
+    if data.purity is not None:
+        constants["purity"] = ("sample", data.purity)
+    trees = {
+        "parent": ((*_DRAW, "node"), draws.parents),
+        "eta": ((*_DRAW, "node", "sample"), draws.eta),
+        "tracked_assignment": ((*_DRAW, "tracked_snv"), draws.tracked_assignments),
+    }
+    if len(draws.tracked_snvs) < len(data.snvs):
+        trees["full_assignment"] = (("chain", "full_draw", "snv"), draws.full_assignments)
+    best = {
+        "parent": ("lineage", posterior.best_tree.parents),
+        "assignment": ("snv", posterior.best_tree.assignments),
+        "eta": (("frequency_draw", "lineage", "sample"), posterior.best_tree_eta),
+    }
+    groups = arviz_groups(posterior) | {
+        "constant_data": xr.Dataset(constants),
+        "trees": xr.Dataset(trees, {"tracked_snv": draws.tracked_snvs, "full_draw": draws.full_draws}),
+        "best_tree": xr.Dataset(best),
+    }
+    described = {
+        "settings": posterior.settings.model_dump(),
+        "diagnostics": asdict(posterior.diagnostics),
+        "notes": posterior.notes,
+        "versions": posterior.versions,
+        "input": {"format": data.format, "notes": data.notes, "warnings": data.warnings},
+    }
+    attributes = {"format_version": FORMAT_VERSION} | {name: json.dumps(value) for name, value in described.items()}
+    encoding = {
+        f"/{group}": {
+            name: {"zlib": True, "complevel": 1} for name, values in dataset.items() if values.dtype.kind == "i"
+        }
+        for group, dataset in groups.items()
+    }
+    tree = xr.DataTree.from_dict({"/": xr.Dataset(attrs=attributes), **groups})
+    # Built in memory, because HDF5 does not recover cleanly from a full disk.
+    path.write_bytes(tree.to_netcdf(engine="h5netcdf", encoding=encoding))
+
+
+def read_posterior(path: Path) -> Posterior:
+    if not path.is_file():
+        raise InputError(f"{path}: no such file; is this the folder of a finished run?")
+    try:
+        with xr.open_datatree(path, engine="h5netcdf", mask_and_scale=False) as stored:
+            version = int(stored.attrs["format_version"])
+            if version > FORMAT_VERSION:
+                raise InputError(
+                    f"{path} has format version {version}, newer than this program's {FORMAT_VERSION}; upgrade phylosub-jax"
+                )
+            return _from_groups(stored)
+    except InputError:
+        raise
+    except (OSError, KeyError, ValueError, RuntimeError) as error:
+        raise InputError(f"{path} is damaged, or not a result of phylosub-jax ({error})") from None
+
+
+def _from_groups(stored: Any) -> Posterior:
+    described = {
+        name: json.loads(stored.attrs[name]) for name in ("settings", "diagnostics", "notes", "versions", "input")
+    }
+    observed, constants, trees, best = (
+        stored[name] for name in ("observed_data", "constant_data", "trees", "best_tree")
+    )
+    shape = (*observed["total_reads"].shape, constants.sizes["genotype"])
+
+    def repeated(field: Any) -> np.ndarray:
+        return np.broadcast_to(
+            field.values[tuple(slice(None) if axis in field.dims else None for axis in _CELL)], shape
+        )
+
+    data = ReadCounts(
+        snvs=tuple(map(str, observed["snv"].values)),
+        labels=tuple(map(str, constants["label"].values)),
+        samples=tuple(map(str, observed["sample"].values)),
+        variant_reads=observed["variant_reads"].values,
+        total_reads=observed["total_reads"].values,
+        genotypes=Genotypes(*(repeated(constants[name]) for name in Genotypes._fields)),
+        purity=constants["purity"].values if "purity" in constants else None,
+        format=described["input"]["format"],
+        notes=tuple(described["input"]["notes"]),
+        warnings=tuple(described["input"]["warnings"]),
+    )
+    tracked, variables = trees["tracked_assignment"].values, stored["posterior"]
+    fixed = {"kappa": 1.0, "precision": np.inf}
+    draws = Draws(
+        trees["parent"].values,
+        trees["eta"].values,
+        trees["tracked_snv"].values,
+        tracked,
+        trees["full_draw"].values,
+        trees["full_assignment"].values if "full_assignment" in trees else tracked,
+        {
+            name: variables[name].values if name in variables else np.full(tracked.shape[:2], fixed[name])
+            for name in STATISTICS
+        },
+    )
+    diagnostics = Diagnostics(**described["diagnostics"] | {"unsettled": tuple(described["diagnostics"]["unsettled"])})
+    best_tree = CloneTree(best["parent"].values, best["assignment"].values)
+    settings, notes = Settings(**described["settings"]), tuple(described["notes"])
+    return Posterior(data, settings, draws, best_tree, best["eta"].values, diagnostics, notes, described["versions"])
+
+
+def _without_repeats(field: np.ndarray) -> tuple[tuple[str, ...], np.ndarray]:
+    """Drops the SNV and sample axes where the field is only broadcast along them."""
+    varies = [stride != 0 for stride in field.strides[:2]]
+    axes = tuple(axis for axis, kept in zip(_CELL, varies, strict=True) if kept)
+    return (*axes, "genotype"), field[tuple(slice(None) if kept else 0 for kept in varies)]

@@ -1,0 +1,87 @@
+"""Sampled trees as flat batches, and the pair relations in them."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from phylosub_jax.inference.draws import Draws
+
+_CELLS_PER_CHUNK = 2**22
+
+
+class Trees(NamedTuple):
+    parents: np.ndarray  # (tree, node), numbered top-down and padded with -1
+    assignments: np.ndarray  # (tree, SNV)
+
+    def ancestry(self) -> np.ndarray:
+        """Entry [tree, v, u] is True where u is strictly above v."""
+        count, nodes = self.parents.shape
+        above = np.zeros((count, nodes, nodes), dtype=bool)
+        for node in range(1, nodes):
+            trees = np.flatnonzero(self.parents[:, node] >= 0)
+            parents = self.parents[trees, node]
+            above[trees, node] = above[trees, parents]
+            above[trees, node, parents] = True
+        return above
+
+    def chunks(self) -> Iterator["Trees"]:
+        size = max(
+            1, _CELLS_PER_CHUNK // (self.parents.shape[1] * max(self.assignments.shape[1], self.parents.shape[1]))
+        )
+        for start in range(0, len(self.parents), size):
+            yield Trees(self.parents[start : start + size], self.assignments[start : start + size])
+
+
+def evenly_spaced(count: int, most: int) -> np.ndarray:
+    return np.arange(count) if count <= most else np.linspace(0, count - 1, most).round().astype(int)
+
+
+def full_positions(draws: Draws, most: int) -> tuple[np.ndarray, np.ndarray]:
+    """The chain and the place among `full_draws` of at most `most` draws, spread evenly."""
+    return np.divmod(evenly_spaced(len(draws.parents) * len(draws.full_draws), most), len(draws.full_draws))
+
+
+def sampled_trees(draws: Draws, snvs: np.ndarray | None = None, most: int = 20_000) -> Trees:
+    """At most `most` evenly spaced draws of these SNVs, or of all."""
+    if snvs is not None and np.isin(snvs, draws.tracked_snvs).all():
+        chains, count = draws.parents.shape[:2]
+        chain, draw = np.divmod(evenly_spaced(chains * count, most), count)
+        columns = np.searchsorted(draws.tracked_snvs, snvs)
+        return Trees(draws.parents[chain, draw], draws.tracked_assignments[chain[:, None], draw[:, None], columns])
+    chain, place = full_positions(draws, most)
+    assignments = (
+        draws.full_assignments[chain, place]
+        if snvs is None
+        else draws.full_assignments[chain[:, None], place[:, None], snvs]
+    )
+    return Trees(draws.parents[chain, draws.full_draws[place]], assignments)
+
+
+def relation_probabilities(trees: Trees) -> np.ndarray:
+    """As (relation, SNV a, SNV b), in the order of RELATIONS."""
+    same = descendant = np.zeros((trees.assignments.shape[1],) * 2)
+    for chunk in trees.chunks():
+        members = _one_hot(chunk.assignments, chunk.parents.shape[1])
+        above = chunk.ancestry()[np.arange(len(chunk.parents)), chunk.assignments.T].reshape(len(members), -1)
+        same, descendant = same + members @ members.T, descendant + above.astype(np.float32) @ members.T
+    count = len(trees.parents)
+    return np.array([same, descendant.T, descendant, count - same - descendant - descendant.T]) / count
+
+
+def parent_probabilities(trees: Trees) -> np.ndarray:
+    """Entry [a, b] is the probability that a's lineage is the direct parent of b's."""
+    total = np.zeros((trees.assignments.shape[1],) * 2)
+    for chunk in trees.chunks():
+        parents = np.take_along_axis(chunk.parents, chunk.assignments, axis=1)
+        total += _one_hot(chunk.assignments, chunk.parents.shape[1]) @ _one_hot(parents, chunk.parents.shape[1]).T
+    return total / len(trees.parents)
+
+
+def overlaps(first: np.ndarray, second: np.ndarray, shape: tuple[int, int]) -> np.ndarray:
+    """How many SNVs each node of one tree shares with each node of another."""
+    return np.bincount(first.astype(np.intp) * shape[1] + second, minlength=shape[0] * shape[1]).reshape(shape)
+
+
+def _one_hot(nodes: np.ndarray, width: int) -> np.ndarray:
+    return np.eye(width, dtype=np.float32)[nodes.T].reshape(nodes.shape[1], -1)

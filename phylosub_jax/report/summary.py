@@ -1,0 +1,75 @@
+"""The content of `summary.json`."""
+
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from phylosub_jax.model.tree import sum_subtrees
+from phylosub_jax.posterior.frequencies import purity_of
+from phylosub_jax.posterior.summaries import Summaries
+from phylosub_jax.report.spreadsheets import apostrophe_notes
+
+FORMAT_VERSION = 1
+
+
+def summary_of(summaries: Summaries) -> dict[str, Any]:
+    posterior, data, draws = summaries.posterior, summaries.data, summaries.draws
+    counts, frequencies = np.unique(draws.statistics["lineages"].astype(int), return_counts=True)
+    chains, length = draws.parents.shape[:2]
+    diagnostics = asdict(posterior.diagnostics) | {"unsettled": list(posterior.diagnostics.unsettled)}
+    return {
+        "format_version": FORMAT_VERSION,
+        "snvs": list(data.snvs),
+        "samples": list(data.samples),
+        "purity": None if data.purity is None else data.purity.tolist(),
+        "best_tree": {"nodes": best_tree_nodes(summaries)},
+        "highest_likelihood_draw": _highest_likelihood_draw(summaries),
+        "lineage_count": {
+            str(count): int(frequency) / (chains * length) for count, frequency in zip(counts, frequencies, strict=True)
+        },
+        "diagnostics": diagnostics | {"chains": chains, "draws": length},
+        "warnings": warnings_of(summaries),
+        "notes": [*data.notes, *posterior.notes, *apostrophe_notes(data)],
+        "settings": posterior.settings.model_dump(mode="json"),
+        "versions": posterior.versions,
+    }
+
+
+def warnings_of(summaries: Summaries) -> list[str]:
+    diagnostics = summaries.posterior.diagnostics
+    return [*summaries.data.warnings, *[diagnostics.verdict] * (not diagnostics.converged)]
+
+
+def best_tree_nodes(summaries: Summaries) -> list[dict[str, Any]]:
+    return [
+        {
+            "id": node,
+            "parent": parent if node else None,
+            "snvs": [summaries.data.snvs[snv] for snv in summaries.members[node]],
+            **{name: estimate.mean[node].round(8).tolist() for name, estimate in summaries.lineage_frequencies.items()},
+            "edge_support": round(float(summaries.support.parents[node, parent]), 4) if node else None,
+        }
+        for node, parent in enumerate(summaries.tree.parents.tolist())
+    ]
+
+
+def _highest_likelihood_draw(summaries: Summaries) -> dict[str, Any]:
+    draws = summaries.draws
+    chain, place = summaries.highest_likelihood_draw()
+    draw = int(draws.full_draws[place])
+    parents = draws.parents[chain, draw]
+    phi = sum_subtrees(parents, draws.eta[chain, draw].astype(float)) * purity_of(summaries.posterior)
+    phi[0] = 1
+    nodes = [
+        {
+            "id": node,
+            "parent": parent if node else None,
+            "snvs": [summaries.data.snvs[snv] for snv in np.flatnonzero(draws.full_assignments[chain, place] == node)],
+            "phi": phi[node].round(6).tolist(),
+        }
+        for node, parent in enumerate(parents.tolist())
+        if node == 0 or parent >= 0
+    ]
+    score = float(draws.statistics["complete_log_likelihood"][chain, draw])
+    return {"chain": chain, "draw": draw, "complete_log_likelihood": score, "nodes": nodes}

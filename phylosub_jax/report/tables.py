@@ -1,0 +1,60 @@
+"""The result as DataFrames, and as TSV files that are safe to open in a spreadsheet."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from phylosub_jax.model.tree import RELATIONS
+from phylosub_jax.posterior.frequencies import Estimate
+from phylosub_jax.posterior.summaries import Summaries
+from phylosub_jax.report.spreadsheets import as_text
+
+
+def snv_table(summaries: Summaries) -> pd.DataFrame:
+    data = summaries.data
+    columns = {
+        "snv": data.snvs,
+        "label": data.labels,
+        "lineage": summaries.tree.assignments,
+        "support": summaries.support.snvs,
+        "uninformative": ~data.total_reads.any(axis=1),
+    }
+    return pd.DataFrame(columns | _frequency_columns(summaries.snv_frequencies, data.samples))
+
+
+def lineage_table(summaries: Summaries) -> pd.DataFrame:
+    nodes, parents = np.array(summaries.lineages), summaries.tree.parents[1:]
+    columns = {
+        "lineage": nodes,
+        "parent": parents,
+        "edge_support": summaries.support.parents[nodes, parents],
+        "other_parents": [
+            "; ".join(f"{node} ({share:.2f})" for node, share in summaries.rival_parents(lineage)) for lineage in nodes
+        ],
+        "lineage_support": summaries.support.lineages[1:],
+        "snv_count": [len(members) for members in summaries.members[1:]],
+    }
+    frequencies = _frequency_columns(summaries.lineage_frequencies, summaries.data.samples)
+    return pd.DataFrame(columns | {name: values[1:] for name, values in frequencies.items()})
+
+
+def relation_table(summaries: Summaries) -> pd.DataFrame:
+    names = np.array(summaries.data.snvs, dtype=object)[summaries.related_snvs]
+    first, second = np.triu_indices(len(names), 1)
+    probabilities = dict(zip(RELATIONS, summaries.relations[:, first, second], strict=True))
+    return pd.DataFrame({"snv_a": names[first], "snv_b": names[second]} | probabilities)
+
+
+def write_table(table: pd.DataFrame, path: Path) -> None:
+    texts = {name: column.map(as_text) for name, column in table.items() if not pd.api.types.is_numeric_dtype(column)}
+    table.assign(**texts).round(6).to_csv(path, sep="\t", index=False, lineterminator="\n", encoding="utf-8")
+
+
+def _frequency_columns(estimates: dict[str, Estimate], samples: tuple[str, ...]) -> dict[str, np.ndarray]:
+    return {
+        f"{quantity}{suffix}:{sample}": values[:, number]
+        for quantity, estimate in estimates.items()
+        for number, sample in enumerate(samples)
+        for suffix, values in zip(("", "_low", "_high"), estimate, strict=True)
+    }

@@ -1,0 +1,29 @@
+"""The best tree for a terminal."""
+
+from phylosub_jax.data.faults import counted, listing
+from phylosub_jax.posterior.summaries import Summaries
+from phylosub_jax.progress import printable
+
+_MOST_SAMPLES_SHOWN = 6
+
+
+def tree_text(summaries: Summaries) -> str:
+    data, phi = summaries.data, summaries.lineage_frequencies["phi"].mean
+    lines = [
+        f"Best tree: {counted(len(summaries.lineages), 'lineage')}, with φ in {listing(data.samples, _MOST_SAMPLES_SHOWN)}",
+        "",
+    ]
+    rows = [("0 normal cells", "")]
+    stack = [(child, "") for child in reversed(summaries.children[0])]
+    while stack:
+        node, indent = stack.pop()
+        parent = summaries.tree.parents[node]
+        last = node == summaries.children[parent][-1]
+        stack += [(child, indent + ("  " if last else "│ ")) for child in reversed(summaries.children[node])]
+        rivals = "".join(f", or below {rival} {share:.2f}" for rival, share in summaries.rival_parents(node)[:2])
+        frequencies = " ".join(f"{value:.3f}" for value in phi[node, :_MOST_SAMPLES_SHOWN])
+        names = listing([data.labels[snv] for snv in summaries.members[node]], 4)
+        details = f"φ {frequencies}  {names}  (edge support {summaries.support.parents[node, parent]:.2f}{rivals})"
+        rows.append((f"{indent}{'└─' if last else '├─'}{node}", details))
+    width = max(len(branch) for branch, _ in rows[1:])
+    return "\n".join(lines + [printable(f"{branch:<{width}}  {details}".rstrip()) for branch, details in rows])
