@@ -31,7 +31,7 @@ class Result:
 
     @property
     def best_tree(self) -> nx.DiGraph:
-        """Node 0 is the normal cells. Nodes have `snvs`, and `phi`, `eta` and `ccf` per sample; edges have `support`."""
+        """Node 0 is the normal cells. Nodes have `snvs`, `phi`, `eta` and `ccf`; edges have `support`."""
         graph = nx.DiGraph(samples=list(self.data.samples))
         for node in best_tree_nodes(self._summaries):
             graph.add_node(node["id"], **{name: node[name] for name in ("snvs", "phi", "eta", "ccf")})

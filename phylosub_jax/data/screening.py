@@ -18,7 +18,8 @@ def screen(data: ReadCounts, source: str) -> ReadCounts:
     if gaps := int((~known).sum()):
         warnings.append(
             f"{counted(gaps, 'gap')} among {known.size:,} counts: there the SNV is unknown, not absent, so that sample "
-            "says nothing about its place in the tree. Counting reads at every SNV in every sample gives a firmer result."
+            "says nothing about its place in the tree. Counting reads at every SNV in every sample "
+            "gives a firmer result."
         )
     if blind := [data.snvs[snv] for snv in np.flatnonzero(~known.any(axis=1))]:
         warnings.append(

@@ -38,7 +38,8 @@ class Sheet:
 
     def __iter__(self) -> Iterator[list[str]]:
         width = len(self.header)
-        for self.line, cells in self._rows:
+        for line, cells in self._rows:
+            self.line = line
             if cells[:width] == self.header or (cells[0].startswith("#") and not any(cells[1:])):
                 continue  # a header repeated by joining files, or a comment
             if len(cells) < width:

@@ -47,18 +47,24 @@ def reinsert(rng: np.random.Generator, tree: LineageTree, setting: Setting) -> P
 
 
 def regraft(rng: np.random.Generator, tree: LineageTree, setting: Setting) -> Proposal | None:
-    """Prune a subtree and hang it from another node."""
-    node = _any_lineage(rng, tree)
+    """Prune a subtree and hang it from another node. Leaves are left to `reinsert`."""
+    forks = _with_children(tree)
+    if not forks:
+        return None
+    node = forks[int(rng.random() * len(forks))]
     barred = tree.shape.subtrees[node] > 0
     barred[0] = not setting.many_founders
-    if not tree.shape.children[node] or np.count_nonzero(~barred) < 2:  # leaves are left to `reinsert`
+    if np.count_nonzero(~barred) < 2:
         return None
-    if other := _another(
-        rng, np.where(barred, -np.inf, setting.sharpness * score_grafts(tree, node)), tree.parents[node]
-    ):
-        parents = (*tree.parents[:node], other[0], *tree.parents[node + 1 :])
-        return Proposal(LineageTree(parents, tree.lineages), other[1], (node,))
-    return None
+    scores = np.where(barred, -np.inf, setting.sharpness * score_grafts(tree, node))
+    if not (other := _another(rng, scores, tree.parents[node])):
+        return None
+    grafted = LineageTree((*tree.parents[:node], other[0], *tree.parents[node + 1 :]), tree.lineages)
+    return Proposal(grafted, other[1] + log(len(forks) / len(_with_children(grafted))), (node,))
+
+
+def _with_children(tree: LineageTree) -> list[int]:
+    return [node for node, children in enumerate(tree.shape.children) if node and children]
 
 
 def swap(rng: np.random.Generator, tree: LineageTree, setting: Setting) -> Proposal | None:

@@ -135,6 +135,7 @@ class _Lattice:
 
     def __init__(self, rng: np.random.Generator, particles: int, samples: int) -> None:
         self._rng, self._samples, self._shifts = rng, samples, _shifts(particles)
+        self.shape = particles, samples
         self._points: dict[int, tuple[np.ndarray, np.ndarray]] = {}
         self._strides: list[int] = []
 
@@ -169,7 +170,7 @@ def _insert_all(
     at both ends. Both the share and its complement are computed directly, since either can be tiny.
     """
     phi: dict[int, np.ndarray] = {}
-    log_weights: np.ndarray | float = 0.0
+    log_weights = np.zeros(lattice.shape)
     for node, anchor, frontier in steps:
         lineage = tree.lineages[node]
         peak, deviation = lineage.estimate
@@ -196,4 +197,4 @@ def _insert_all(
         log_weights = log_weights + (lineage.log_likelihood(phi[node]) - log_density - np.log(stretch))
     if kappa != 1:
         log_weights = log_weights + (kappa - 1) * sum(np.log(pool) for pool in pools.values())
-    return np.asarray(log_weights)
+    return log_weights

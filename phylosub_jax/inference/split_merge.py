@@ -18,7 +18,7 @@ from phylosub_jax.model.reads import NUMPY, Reads, log_kernel_at, log_read_norma
 from phylosub_jax.model.tree import CloneTree, renumber, shape_of
 from phylosub_jax.settings import Settings
 
-_MOVES_PER_LINEAGE = 2.5
+_FEWEST_MOVES, _MOVES_PER_LINEAGE = 6, 2.0
 _FIXED_TREE_WARMUP, _FIXED_TREE_DRAWS = 100, 500
 
 
@@ -55,7 +55,7 @@ class SplitMergeSampler:
         target = Target(self._table(precision), prior, kappa)
 
         scored, eta = score_tree(target.table.tree(parents, state.assignments), target), state.eta
-        for propose in draw_moves(rng, round(_MOVES_PER_LINEAGE * state.typical_lineages)):
+        for propose in draw_moves(rng, _FEWEST_MOVES + round(_MOVES_PER_LINEAGE * state.typical_lineages)):
             scored, eta = move_tree(rng, propose, scored, eta, target)
         tree = scored.tree
 

@@ -20,7 +20,6 @@ MOVES: dict[Propose, float] = {  # each with its share of the attempts
     proposals.split_or_merge: 0.25,
     proposals.shed_or_absorb: 0.30,
 }
-STATS = {}
 
 _PARTICLES = 7
 _UNSCREENED_SHARE = 0.1  # so that a tree which the rough score misjudges is still reached
@@ -60,12 +59,9 @@ def draw_setting(rng: np.random.Generator, target: Target) -> Setting:
 def move_tree(
     rng: np.random.Generator, propose: Propose, state: ScoredTree, eta: np.ndarray, target: Target
 ) -> tuple[ScoredTree, np.ndarray]:
-    st = STATS.setdefault(propose.__name__, [0, 0, 0, 0])
-    st[0] += 1
     proposal = propose(rng, state.tree, draw_setting(rng, target))
     if proposal is None:
         return state, eta
-    st[1] += 1
     scored = score_tree(proposal.tree, target)
     samples = target.table.samples
 
@@ -75,7 +71,6 @@ def move_tree(
         log_screen = _soften(scored.rough_log_posterior - state.rough_log_posterior + proposal.log_hastings, samples)
     if -rng.standard_exponential() >= log_screen:
         return state, eta
-    st[2] += 1
 
     old, new = state.tree, proposal.tree
     free = _free_nodes(old, proposal, rng.random())
@@ -96,7 +91,6 @@ def move_tree(
         log_ratio += (new.lineages[node].log_likelihood(phi) - old.lineages[node].log_likelihood(phi)).sum()
     if not -rng.standard_exponential() < log_ratio - log_screen:
         return state, eta
-    st[3] += 1
     new_eta = frequencies.draw_eta(rng, eta, len(new.parents))
     if len(nodes) < len(new.parents):
         return scored._replace(tree=new.renumbered(nodes)), new_eta[nodes]

@@ -90,7 +90,7 @@ def renumber(parents: Parents, order: Sequence[int]) -> tuple[np.ndarray, np.nda
 
 
 def sum_subtrees(parents: np.ndarray, eta: np.ndarray) -> np.ndarray:
-    """φ from η for many trees at once: parents (..., node) numbered top-down and padded with -1, η (..., node, sample)."""
+    """φ from η (..., node, sample), for trees whose parents (..., node) are numbered top-down and padded with -1."""
     flat_parents = parents.reshape(-1, parents.shape[-1])
     phi = eta.reshape(-1, *eta.shape[-2:]).copy()
     for node in range(flat_parents.shape[1] - 1, 0, -1):

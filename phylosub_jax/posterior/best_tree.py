@@ -28,7 +28,7 @@ class PairMasses:
             self._trees = sampled_trees(draws, most=int(np.clip(2e6 // len(snvs), 48, 400)))
 
     def masses(self, tree: CloneTree) -> np.ndarray:
-        """Entry [relation, i, node]: the expected number of the node's SNVs, i aside, to which SNV i has that relation."""
+        """Entry [relation, i, node]: to how many of the node's other SNVs SNV i is expected to be so related."""
         nodes, snvs = len(tree.parents), np.arange(len(tree.assignments))
         masses = (
             self._matrix @ np.eye(nodes)[tree.assignments]

@@ -99,7 +99,7 @@ def read_posterior(path: Path) -> Posterior:
             version = int(stored.attrs["format_version"])
             if version > FORMAT_VERSION:
                 raise InputError(
-                    f"{path} has format version {version}, newer than this program's {FORMAT_VERSION}; upgrade phylosub-jax"
+                    f"{path} has format version {version}, newer than {FORMAT_VERSION}; upgrade phylosub-jax"
                 )
             return _from_groups(stored)
     except InputError:

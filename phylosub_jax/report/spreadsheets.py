@@ -15,5 +15,6 @@ def apostrophe_notes(data: ReadCounts) -> list[str]:
     if not names:
         return []
     return [
-        f"In TSV files these names get a leading apostrophe, so that spreadsheets do not run them as formulas: {listing(names)}."
+        f"In TSV files these names get a leading apostrophe, so that spreadsheets do not run them as formulas: "
+        f"{listing(names)}."
     ]

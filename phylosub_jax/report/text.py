@@ -10,7 +10,8 @@ _MOST_SAMPLES_SHOWN = 6
 def tree_text(summaries: Summaries) -> str:
     data, phi = summaries.data, summaries.lineage_frequencies["phi"].mean
     lines = [
-        f"Best tree: {counted(len(summaries.lineages), 'lineage')}, with φ in {listing(data.samples, _MOST_SAMPLES_SHOWN)}",
+        f"Best tree: {counted(len(summaries.lineages), 'lineage')}, "
+        f"with φ in {listing(data.samples, _MOST_SAMPLES_SHOWN)}",
         "",
     ]
     rows = [("0 normal cells", "")]

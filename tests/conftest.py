@@ -1,0 +1,38 @@
+import os
+from pathlib import Path
+
+import pytest
+
+import phylosub_jax as ps
+from phylosub_jax.inference.workers import configure_own_process
+from tests.helpers import table_of
+
+SHARED = Path(os.environ.get("PHYLOSUB_REFERENCE_DATA", Path(__file__).parents[2] / "shared" / "data"))
+
+
+def pytest_configure(config):
+    # Test processes share compiled blocks with each other, but not with the user's own runs.
+    os.environ["PHYLOSUB_CACHE_DIR"] = str(Path(__file__).parents[1] / ".pytest_cache" / "phylosub")
+    configure_own_process()
+
+
+@pytest.fixture
+def reference_data():
+    if not SHARED.is_dir():
+        pytest.skip("the reference data are absent; set PHYLOSUB_REFERENCE_DATA to their folder")
+    return SHARED
+
+
+@pytest.fixture
+def sampling():
+    from phylosub_jax.inference.runtime import find_device, sampling_context
+
+    with sampling_context(device := find_device("cpu")):
+        yield device
+
+
+@pytest.fixture(scope="session")
+def fork():
+    """A founder with two children that cross."""
+    table = table_of({"A": (0.9, 0.9), "B": (0.6, 0.1), "C": (0.1, 0.6)}, copies=3)
+    return ps.fit(table, seed=1, noise="binomial", jobs=1, quiet=True)

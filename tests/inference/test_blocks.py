@@ -1,0 +1,46 @@
+import logging
+
+import jax
+import numpy as np
+import pytest
+
+import phylosub_jax as ps
+from phylosub_jax.inference.kernel import DirichletMH
+from phylosub_jax.inference.pairings import draw_pairings
+from phylosub_jax.inference.split_merge import SplitMergeSampler
+from phylosub_jax.model.reads import prepare_reads
+from phylosub_jax.model.tree import subtree_matrix
+from phylosub_jax.settings import Settings
+from tests.helpers import table_of
+
+
+def test_pairs_of_one_step_change_separate_frequencies():
+    parents = (-1, 0, 1, 1, 2, 4, 4, 3, 7, 1)
+    subtrees = subtree_matrix(parents)
+    for ends, _, owner in zip(*draw_pairings(np.random.default_rng(0), parents, 16, 200), strict=True):
+        used = [(pair, first, second) for pair, (first, second) in enumerate(ends.T) if first != second]
+        assert len({node for _, *nodes in used for node in nodes}) == 2 * len(used) > 0
+        for pair, first, second in used:
+            assert ((subtrees[:, first] != subtrees[:, second]) == (owner[:10] == pair)).all()
+
+
+def test_new_trees_are_not_compiled_for(sampling, caplog):
+    sampler = SplitMergeSampler(prepare_reads(ps.datasets.load("su070")), Settings(noise="binomial"), sampling)
+    rng = np.random.default_rng(0)
+    state, _ = sampler.sweep(rng, sampler.start(rng), None)
+    trees = set()
+    with jax.log_compiles(), caplog.at_level(logging.WARNING):
+        for _ in range(60):
+            state, draw = sampler.sweep(rng, state, None)
+            trees.add((*draw.parents, *draw.assignments))
+    assert len(trees) > 5
+    assert "Compiling" not in caplog.text
+
+
+def test_the_sampler_runs_the_public_kernel(sampling, monkeypatch):
+    def refuse(*arguments):
+        raise NotImplementedError
+
+    monkeypatch.setattr(DirichletMH, "_step", refuse)
+    with jax.disable_jit(), pytest.raises(NotImplementedError):
+        ps.fit(table_of({"A": (0.5,)}), jobs=1, quiet=True)

@@ -1,0 +1,50 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+import phylosub_jax as ps
+from phylosub_jax.inference.hyperparameters import update_kappa, update_precision, update_tree_prior
+from phylosub_jax.model.prior import TreePrior
+from phylosub_jax.model.reads import prepare_reads
+from phylosub_jax.settings import Settings
+from tests.enumeration import urn_probability
+from tests.helpers import table_of
+
+
+def assert_invariant(update, grid, log_density, starts=1500):
+    """Updates of exact draws must still follow the density, which is per step of the grid."""
+    rng, weights = np.random.default_rng(0), np.exp(log_density - log_density.max())
+    values = rng.choice(grid, starts, p=weights / weights.sum())
+    moved = np.array([update(rng, update(rng, value)) for value in values])
+    assert (moved != values).mean() > 0.5
+    assert stats.kstest(moved, lambda x: np.interp(x, grid, weights.cumsum() / weights.sum())).pvalue > 1e-3
+
+
+@pytest.mark.parametrize("name", ["alpha0", "gamma", "depth_decay"])
+def test_tree_parameters(name):
+    parents, labels, prior = (-1, 0, 1, 1, 2), (1, 1, 2, 3, 3, 4), TreePrior(3.0, 2.0, 0.7)
+    settings = Settings(**{other: getattr(prior, other) for other in prior._fields[:3] if other != name})
+    grid = np.linspace(*getattr(settings, name), 4000)
+
+    def update(rng, value):
+        start = prior._replace(**{name: value})
+        return getattr(
+            update_tree_prior(rng, start, lambda prior: prior.log_density(parents, [0, 2, 1, 2, 1]), settings), name
+        )
+
+    assert_invariant(update, grid, np.log(urn_probability(parents, labels, *prior._replace(**{name: grid}))))
+
+
+def test_kappa():
+    eta, grid = np.array([[0.9, 0.3], [0.099, 0.05], [0.001, 0.65]]), np.geomspace(0.2, 1, 1000)
+    density = np.array([stats.dirichlet.logpdf(eta, [kappa] * 3).sum() for kappa in grid])
+    assert_invariant(lambda rng, kappa: update_kappa(rng, kappa, eta), grid, density)
+
+
+def test_precision():
+    data = ps.read(table_of({"A": (0.52, 0.45), "B": (0.57, 0.5), "C": (0.46, 0.49)}, depth=4000))
+    reads, grid, share = prepare_reads(data), np.geomspace(1e2, 1e6, 4000), 0.5 * 0.001 + 0.5 * 0.5
+    density = stats.betabinom.logpmf(data.variant_reads.reshape(-1, 1), 4000, grid * share, grid * (1 - share)).sum(
+        axis=0
+    )
+    assert_invariant(lambda rng, value: update_precision(rng, value, reads, np.full((3, 2), 0.5)), grid, density)

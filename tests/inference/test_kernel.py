@@ -1,0 +1,62 @@
+import jax
+import networkx as nx
+import numpy as np
+import pytest
+from numpyro.diagnostics import effective_sample_size
+from numpyro.infer import MCMC, NUTS
+from scipy import stats
+
+import phylosub_jax as ps
+from phylosub_jax.inference.dirichlet import GammaNoise, draw_dirichlet, log_proposal_density
+from tests.helpers import table_of
+
+
+def small_tree(**options):
+    tree = nx.DiGraph([(0, 1), (1, 2), (1, 3)])
+    nx.set_node_attributes(tree, {1: ["A"], 2: ["B"], 3: ["C"]}, "snvs")
+    return ps.fixed_tree(
+        ps.read(table_of({"A": (0.8, 0.9), "B": (0.6, 0.05), "C": (0.3, 0.5)}, depth=60)), tree, **options
+    )
+
+
+def sample_phi(kernel, tree, draws):
+    mcmc = MCMC(kernel, num_warmup=1000, num_samples=draws, progress_bar=False)
+    mcmc.run(jax.random.key(0), tree)
+    phi = np.asarray(mcmc.get_samples()["phi"])[:, :, 1:]
+    moments = np.stack([phi, phi**2], axis=1)
+    return moments.mean(axis=0), moments.var(axis=0) / effective_sample_size(moments[None])
+
+
+@pytest.mark.parametrize(("blocks", "options"), [("pairs", {"kappa": 0.5, "precision": 50.0}), ("all", {"kappa": 1.5})])
+def test_agrees_with_nuts(sampling, blocks, options):
+    tree = small_tree(**options)
+    expected, expected_variance = sample_phi(NUTS(ps.phylosub_model), tree, 6000)
+    found, variance = sample_phi(ps.DirichletMH(ps.phylosub_model, blocks=blocks, sigma=30), tree, 150_000)
+    errors = np.sqrt(variance + expected_variance)
+    assert errors.max() < 0.005
+    assert (np.abs(found - expected) < 4 * errors).all()
+
+
+def test_runs_in_float32_with_several_chains():
+    mcmc = MCMC(
+        ps.DirichletMH(), num_warmup=300, num_samples=2000, num_chains=2, chain_method="sequential", progress_bar=False
+    )
+    mcmc.run(jax.random.PRNGKey(0), small_tree())
+    assert not jax.config.jax_enable_x64
+    assert np.asarray(mcmc.get_samples()["phi"]).mean(axis=0)[1, 3] == pytest.approx(0.5, abs=0.05)
+
+
+@pytest.mark.parametrize(
+    ("tries", "boosted", "concentration"), [(1, True, (0.3, 2.0)), (2, False, (1.0, 1.2)), (1, False, (1.0, 4.0))]
+)
+def test_proposal_density_includes_failed_draws(sampling, tries, boosted, concentration):
+    rng, count = np.random.default_rng(0), 400_000
+    shape = (tries, 2, count)
+    noise = GammaNoise(
+        rng.normal(size=shape), -rng.exponential(size=shape), -rng.exponential(size=shape[1:]) if boosted else None
+    )
+    shares, drawn = map(np.asarray, draw_dirichlet(np.array(concentration)[:, None].repeat(count, 1), noise))
+    assert stats.kstest(shares[0, drawn], stats.beta(*concentration).cdf).pvalue > 1e-3
+    density = np.exp(log_proposal_density(np.log([0.3, 0.7]), np.array(concentration), noise))
+    success = density / stats.beta(*concentration).pdf(0.3)
+    assert drawn.mean() == pytest.approx(success, abs=4 * np.sqrt(success * (1 - success) / count))

@@ -1,0 +1,41 @@
+import json
+
+import h5netcdf
+import numpy as np
+import pytest
+
+import phylosub_jax as ps
+from phylosub_jax.posterior.arviz_bridge import arviz
+
+
+def test_a_loaded_result_writes_the_same_files(fork, tmp_path):
+    fork.save(tmp_path / "first")
+    loaded = ps.load(tmp_path / "first")
+    loaded.save(tmp_path / "second")
+    for path in [*(tmp_path / "first").glob("*.tsv"), tmp_path / "first" / "summary.json"]:
+        assert path.read_bytes() == (tmp_path / "second" / path.name).read_bytes()
+    assert all(np.array_equal(*fields) for fields in zip(fork.data.genotypes, loaded.data.genotypes, strict=True))
+
+
+def test_arviz_opens_the_file(fork, tmp_path):
+    fork.save(tmp_path)
+    stored = arviz().from_netcdf(str(tmp_path / "posterior.nc"))
+    assert float(stored.posterior["phi"].sel(snv="B1", sample="s1").mean()) == pytest.approx(0.6, abs=0.02)
+
+
+def test_the_recorded_settings_replay_the_run(fork, tmp_path):
+    fork.save(tmp_path)
+    settings = json.loads((tmp_path / "summary.json").read_text())["settings"]
+    assert ps.fit(ps.load(tmp_path).data, quiet=True, **settings).snvs().equals(fork.snvs())
+
+
+def test_newer_and_damaged_files_are_refused(fork, tmp_path):
+    fork.save(tmp_path)
+    path = tmp_path / "posterior.nc"
+    with h5netcdf.File(path, "a") as file:
+        file.attrs["format_version"] = 99
+    with pytest.raises(ps.InputError, match="upgrade"):
+        ps.load(path)
+    path.write_bytes(path.read_bytes()[:5000])
+    with pytest.raises(ps.InputError, match="damaged"):
+        ps.load(path)

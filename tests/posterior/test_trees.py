@@ -1,0 +1,67 @@
+import numpy as np
+import pytest
+
+import phylosub_jax as ps
+from phylosub_jax.inference.draws import Draws
+from phylosub_jax.inference.lineages import SnvTable
+from phylosub_jax.model.estimates import read_evidence
+from phylosub_jax.model.reads import prepare_reads
+from phylosub_jax.model.tree import CloneTree, relation_matrix
+from phylosub_jax.posterior import best_tree
+from phylosub_jax.posterior.support import measure_support
+from phylosub_jax.posterior.trees import Trees, parent_probabilities, relation_probabilities
+from tests.enumeration import pair_relations
+from tests.helpers import table_of
+
+
+def random_trees(count, snvs):
+    rng = np.random.default_rng(0)
+    parents = np.array([[-1, *(rng.integers(node) for node in range(1, 5)), -1] for _ in range(count)])
+    return Trees(parents, rng.integers(1, 5, (count, snvs)))
+
+
+def as_draws(trees):
+    count, snvs = trees.assignments.shape
+    return Draws(
+        trees.parents[None],
+        None,
+        np.arange(snvs),
+        trees.assignments[None],
+        np.arange(count),
+        trees.assignments[None],
+        {},
+    )
+
+
+def test_relations_match_a_direct_count():
+    trees = random_trees(30, 6)
+    expected = np.mean([pair_relations(*tree) for tree in zip(*trees, strict=True)], axis=0)
+    assert pytest.approx(expected) == relation_probabilities(trees)[:, *np.triu_indices(6, 1)].T
+    direct = np.mean([parents[nodes][None] == nodes[:, None] for parents, nodes in zip(*trees, strict=True)], axis=0)
+    assert parent_probabilities(trees) == pytest.approx(direct)
+
+
+def test_pair_masses_are_the_same_without_a_matrix(monkeypatch):
+    draws, tree = as_draws(random_trees(30, 9)), CloneTree(np.array([-1, 0, 1, 1]), np.arange(9) % 3 + 1)
+    with_matrix = best_tree.PairMasses(draws, np.arange(9)).masses(tree)
+    monkeypatch.setattr(best_tree, "_MOST_SNVS_IN_MATRIX", 0)
+    assert best_tree.PairMasses(draws, np.arange(9)).masses(tree) == pytest.approx(with_matrix, abs=1e-5)
+
+
+def test_the_best_tree_can_beat_every_draw():
+    truth = np.repeat([1, 2, 3], 4)
+    assignments = np.tile(truth, (12, 1))
+    assignments[np.arange(12), np.arange(12)] = truth % 3 + 1
+    draws = as_draws(Trees(np.tile([-1, 0, 1, 2], (12, 1)), assignments))
+    reads = prepare_reads(ps.read(table_of({"A": (0.9,), "B": (0.6,), "C": (0.3,)}, copies=4, depth=30)))
+    found = best_tree.least_error_tree(draws, SnvTable(reads, read_evidence(reads), None), False)
+    assert found.assignments.tolist() == truth.tolist()
+    assert relation_matrix(found.parents)[2, 3] == 1
+
+
+def test_support_counts_rival_parents_and_merged_lineages():
+    parents = np.array([[-1, 0, 1, 2], [-1, 0, 1, 2], [-1, 0, 1, 1], [-1, 0, 1, -1]])
+    assignments = np.array([[1, 2, 2, 3]] * 3 + [[1, 2, 2, 2]])
+    support = measure_support(CloneTree(parents[0], assignments[0]), Trees(parents, assignments))
+    assert support.parents[3].tolist() == [0, 0.25, 0.5, 0]
+    assert support.lineages[3] == support.snvs[3] == 0.75
