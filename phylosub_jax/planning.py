@@ -16,7 +16,8 @@ _WARMUP_SWEEPS = 100
 
 def decide_settings(data: ReadCounts, settings: Settings) -> tuple[Settings, list[str]]:
     """The settings with seed, noise and warm-up filled in, and notes on the choices."""
-    noise, notes = settings.noise, []
+    noise: str = settings.noise
+    notes = []
     if noise == "auto":
         noise, reason = _choose_noise(data)
         notes.append(f"Noise: {noise}, because {reason}.")
@@ -41,7 +42,7 @@ def _choose_noise(data: ReadCounts) -> tuple[str, str]:
 def fingerprint(data: ReadCounts) -> str:
     digest = hashlib.sha256(repr((data.snvs, data.labels, data.samples)).encode())
     compact = (field[tuple(slice(None if stride else 1) for stride in field.strides)] for field in data.genotypes)
-    for array in (data.variant_reads, data.total_reads, *compact, [] if data.purity is None else data.purity):
+    for array in (data.variant_reads, data.total_reads, *compact, np.empty(0) if data.purity is None else data.purity):
         digest.update(np.ascontiguousarray(array, dtype=float).data)
     return digest.hexdigest()
 

@@ -10,7 +10,6 @@ import numpy as np
 from phylosub_jax.inference.kernel import DirichletMH, draw_noise, run_kernel
 from phylosub_jax.inference.lineages import LineageTree, can_pool
 from phylosub_jax.inference.pairings import Pairing, draw_pairings
-from phylosub_jax.inference.runtime import jit
 from phylosub_jax.model.numpyro_model import JAX, FixedTree, GenotypeMixture
 from phylosub_jax.model.reads import Array, Curves, Reads
 
@@ -46,7 +45,8 @@ def place_reads(reads: Reads, device: Any) -> Reads:
     """The reads on the device, where they stay, padded with SNVs of depth 0."""
     rows, kinds = row_capacity(len(reads.kind)), reads.curves.slope.shape[1]
     curves = reads.curves.take(np.arange(row_capacity(kinds)) % kinds)
-    return jax.device_put(Reads(*(pad(field, rows) for field in reads[:3]), curves), device)
+    variant, reference, kind = (pad(field, rows) for field in reads[:3])
+    return jax.device_put(Reads(variant, reference, kind, curves), device)
 
 
 class Blocks:
@@ -104,7 +104,7 @@ class Blocks:
         return np.where(stays, assignments, np.asarray(chosen)[: self._snvs])
 
 
-@jit
+@jax.jit
 def _update_pooled(
     eta: Array, noise: Any, subtrees: Array, information: Array, kappa: Array, counts: Array, curves: Curves
 ) -> Array:
@@ -115,7 +115,7 @@ def _update_pooled(
     return run_kernel(_KERNEL, eta, noise, tree)
 
 
-@jit
+@jax.jit
 def _update_each(
     eta: Array,
     noise: Any,
@@ -133,7 +133,7 @@ def _update_each(
     return run_kernel(_KERNEL, eta, noise, tree)
 
 
-@jit
+@jax.jit
 def _choose_lineages(
     reads: Reads, current: Array, phi: Array, log_weights: Array, turns: Array, first_turns: Array, uniforms: Array,
     precision: Array, tempering: Array,

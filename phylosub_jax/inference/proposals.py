@@ -38,7 +38,7 @@ def reinsert(rng: np.random.Generator, tree: LineageTree, setting: Setting) -> P
     node = _any_lineage(rng, tree)
     rest, lineage = tree.without(node), tree.lineages[node]
     places = places_in(rest.parents, setting.many_founders)
-    old = places.index.get(tree.place_of(node))
+    old = places.row_of.get(tree.place_of(node))
     if old is None or len(places.places) == 1:
         return None
     if other := _another(rng, setting.sharpness * score_places(rest, lineage, places), old):
@@ -212,7 +212,7 @@ def _remove(tree: LineageTree, node: int, setting: Setting) -> tuple[LineageTree
     """The tree without the node, and the log probability that `_insert` puts it back; None if it never would."""
     rest = tree.without(node)
     places = places_in(rest.parents, setting.many_founders)
-    index = places.index.get(tree.place_of(node))
+    index = places.row_of.get(tree.place_of(node))
     if index is None or not (setting.many_founders or len(rest.shape.children[0]) == 1):
         return None
     return rest, Choice(setting.sharpness * score_places(rest, tree.lineages[node], places)).log_probability(index)

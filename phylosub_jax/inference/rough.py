@@ -50,7 +50,7 @@ class Places(NamedTuple):
     """Where a node can be inserted into a tree."""
 
     places: list[Place]
-    index: dict[Place, int]
+    row_of: dict[Place, int]
     parents: np.ndarray
     adoption: np.ndarray  # (place, node)
 

@@ -1,7 +1,6 @@
 """Where and how JAX runs, without touching the caller's global settings."""
 
-import os
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -12,10 +11,6 @@ from threadpoolctl import ThreadpoolController
 from phylosub_jax.errors import InputError
 
 _THREAD_POOLS = ThreadpoolController()
-
-
-def jit(function: Callable[..., Any]) -> Callable[..., Any]:
-    return jax.jit(function, compiler_options=eval(os.environ.get("CO", "None")))
 
 
 def find_device(name: str) -> Any:

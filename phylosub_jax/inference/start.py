@@ -68,7 +68,7 @@ def _log_shares(sums: np.ndarray) -> np.ndarray:
 def _seed(rng: np.random.Generator, counts: np.ndarray, best_scores: np.ndarray) -> np.ndarray:
     """As k-means++, but SNVs within noise of a seed are passed over."""
     samples = counts.shape[1] / 2
-    misfits = []
+    misfits: list[np.ndarray] = []
     weights = np.ones(len(counts))
     while len(misfits) < _MOST_SEEDS and weights.sum() > 0:
         seed = rng.choice(len(counts), p=weights / weights.sum())
