@@ -15,19 +15,26 @@ if TYPE_CHECKING:
     from phylosub_jax.inference.kernel import DirichletMH
     from phylosub_jax.model.fixing import fixed_tree
     from phylosub_jax.model.numpyro_model import phylosub_model
+    from phylosub_jax.posterior.clustering import correlation_clustering
+    from phylosub_jax.posterior.rules import crossing_rule, sum_rule
     from phylosub_jax.result import Result, load
+    from phylosub_jax.simulation import simulate
 
 __all__ = [
     "DirichletMH",
     "InputError",
     "ReadCounts",
     "Result",
+    "correlation_clustering",
+    "crossing_rule",
     "datasets",
     "fit",
     "fixed_tree",
     "load",
     "phylosub_model",
     "read",
+    "simulate",
+    "sum_rule",
 ]
 
 # Imported on first use: a worker needs no ArviZ, and checking an input needs no JAX.
@@ -36,11 +43,15 @@ _HOMES = {
     "InputError": "errors",
     "ReadCounts": "data.counts",
     "Result": "result",
+    "correlation_clustering": "posterior.clustering",
+    "crossing_rule": "posterior.rules",
     "fit": "fitting",
     "fixed_tree": "model.fixing",
     "load": "result",
     "phylosub_model": "model.numpyro_model",
     "read": "data.reading",
+    "simulate": "simulation",
+    "sum_rule": "posterior.rules",
 }
 
 

@@ -1,22 +1,56 @@
-"""Published tumours, by name."""
+"""The tumours of the PhyloSub paper, by name."""
 
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal
 
+from phylosub_jax.data import examples as _examples
+from phylosub_jax.data import published as _published
 from phylosub_jax.data.counts import ReadCounts
-from phylosub_jax.data.examples import EXAMPLES, load_example
+from phylosub_jax.data.reading import read as _read
 from phylosub_jax.errors import InputError
-from phylosub_jax.settings import make_read_options
+from phylosub_jax.settings import make_read_options as _make_read_options
 
-__all__ = ["load", "names"]
+if TYPE_CHECKING:
+    import networkx as nx
+
+__all__ = ["load", "names", "reference_tree"]
 
 
 def names() -> tuple[str, ...]:
     """The names that `load` takes."""
-    return tuple(EXAMPLES)
+    return (*_examples.EXAMPLES, *_published.SOURCES)
 
 
-def load(name: str, **options: Any) -> ReadCounts:
-    """A tumour's read counts. The options are those of `read`."""
+def load(
+    name: str, folder: str | Path | None = None, *, zygosity: Literal["known", "uniform"] = "known", **options: Any
+) -> ReadCounts:
+    """A tumour's read counts. The other options are those of `read`.
+
+    `su070` and `su048` are built in. The rest are read from `folder` or $PHYLOSUB_DATA_DIR if either is given, and
+    are otherwise downloaded once and cached. `zygosity="uniform"` makes every SNV as likely homozygous as heterozygous.
+    """
+    if zygosity not in ("known", "uniform"):
+        raise InputError(f"zygosity = {zygosity!r}: choose 'known' or 'uniform'")
+    if source := _published.SOURCES.get(_known(name)):
+        data = _published.complete(_read(_published.locate(source, folder), **options), source)
+    else:
+        data = _examples.load_example(_known(name), _make_read_options(**options))
+    return data if zygosity == "known" else _published.with_uniform_zygosity(data)
+
+
+def reference_tree(name: str) -> "nx.DiGraph":
+    """The tree of Jan et al. or Schuh et al. that the paper compares with. docs/api.md says how each was derived."""
+    import networkx as nx
+
+    graph = nx.DiGraph()
+    graph.add_node(0, snvs=[])
+    for node, (parent, snvs) in enumerate(_published.REFERENCE_TREES[_known(name)], start=1):
+        graph.add_node(node, snvs=snvs.split())
+        graph.add_edge(parent, node)
+    return graph
+
+
+def _known(name: str) -> str:
     if name.lower() not in names():
         raise InputError(f"no example is named {name!r}; choose from {', '.join(names())}")
-    return load_example(name.lower(), make_read_options(**options))
+    return name.lower()

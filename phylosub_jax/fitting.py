@@ -24,7 +24,7 @@ from phylosub_jax.model.estimates import read_evidence
 from phylosub_jax.model.reads import prepare_reads
 from phylosub_jax.model.tree import CloneTree
 from phylosub_jax.planning import decide_settings, fingerprint, versions
-from phylosub_jax.posterior.best_tree import least_error_tree
+from phylosub_jax.posterior.best_tree import in_display_order, least_error_tree
 from phylosub_jax.posterior.convergence import ConvergenceTest
 from phylosub_jax.posterior.record import Diagnostics, Posterior, typical_parameters
 from phylosub_jax.progress import Reporter
@@ -121,5 +121,9 @@ def _test_points(settings: Settings) -> Iterator[int]:
 
 def _best_tree(job: Job, draws: Draws, executor: Executor) -> tuple[CloneTree, np.ndarray]:
     prior, kappa, precision = typical_parameters(draws, job.settings)
-    tree = least_error_tree(draws, SnvTable(job.reads, read_evidence(job.reads), precision), prior.many_founders)
+    table = SnvTable(job.reads, read_evidence(job.reads), precision)
+    if job.settings.sampler == "paper":
+        tree = in_display_order(draws.full_tree(*draws.highest_likelihood()), table)
+    else:
+        tree = least_error_tree(draws, table, prior.many_founders)
     return tree, executor.submit(sample_frequencies, job, tree, kappa, precision).result()

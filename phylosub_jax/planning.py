@@ -11,19 +11,20 @@ from phylosub_jax.data.counts import ReadCounts
 from phylosub_jax.settings import Settings
 
 _DEPTH_FOR_BETA_BINOMIAL = 500
-_WARMUP_SWEEPS = 100
+_WARMUP_SWEEPS, _PAPER_DRAWS = 100, 5000
 
 
 def decide_settings(data: ReadCounts, settings: Settings) -> tuple[Settings, list[str]]:
     """The settings with seed, noise and warm-up filled in, and notes on the choices."""
     noise: str = settings.noise
-    notes = []
+    by_paper, notes = settings.sampler == "paper", []
     if noise == "auto":
-        noise, reason = _choose_noise(data)
+        noise, reason = ("binomial", "the paper uses it") if by_paper else _choose_noise(data)
         notes.append(f"Noise: {noise}, because {reason}.")
     seed = secrets.randbelow(2**31) if settings.seed is None else settings.seed
     warmup = _WARMUP_SWEEPS if settings.warmup is None else settings.warmup
-    return settings.model_copy(update={"noise": noise, "seed": seed, "warmup": warmup}), notes
+    draws = settings.draws or (_PAPER_DRAWS if by_paper else None)
+    return settings.model_copy(update={"noise": noise, "seed": seed, "warmup": warmup, "draws": draws}), notes
 
 
 def _choose_noise(data: ReadCounts) -> tuple[str, str]:

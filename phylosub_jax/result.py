@@ -1,17 +1,28 @@
 """What a fit returns."""
 
+from collections.abc import Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import networkx as nx
+import numpy as np
 import pandas as pd
+from matplotlib.figure import Figure
 
 from phylosub_jax.data.counts import ReadCounts
+from phylosub_jax.errors import InputError
+from phylosub_jax.model.user_trees import as_clone_tree, as_graph
+from phylosub_jax.plots.chains import plot_autocorrelation, plot_traces
+from phylosub_jax.plots.partial_order import plot_partial_order
+from phylosub_jax.plots.reads import plot_allele_frequencies
+from phylosub_jax.plots.trees import plot_tree
 from phylosub_jax.posterior.arviz_bridge import inference_data
-from phylosub_jax.posterior.record import Posterior
+from phylosub_jax.posterior.record import Posterior, typical_parameters
+from phylosub_jax.posterior.rules import snv_numbers
 from phylosub_jax.posterior.storage import arviz_groups, read_posterior
-from phylosub_jax.posterior.summaries import Summaries
+from phylosub_jax.posterior.summaries import MOST_RANKED, Summaries
+from phylosub_jax.posterior.tree_scores import complete_log_likelihood
 from phylosub_jax.report import tables
 from phylosub_jax.report.folder import POSTERIOR, finish_publishing, prepare_folder
 from phylosub_jax.report.outputs import write_outputs
@@ -63,6 +74,61 @@ class Result:
     def relations(self) -> pd.DataFrame:
         """The content of `relations.tsv`."""
         return tables.relation_table(self._summaries)
+
+    def rules(self) -> pd.DataFrame:
+        """The content of `rules.tsv`: which rule forces each edge and fork of the best tree, if any does."""
+        return tables.rule_table(self._summaries)
+
+    def trees(self, snvs: Sequence[str] | None = None, *, most: int | None = MOST_RANKED) -> pd.DataFrame:
+        """The most probable trees, as in `trees.tsv`, or among the chosen SNVs alone."""
+        return tables.tree_table(self._summaries, self._numbers(snvs), most)
+
+    def genotypes(self, snvs: Sequence[str] | None = None, *, most: int | None = MOST_RANKED) -> pd.DataFrame:
+        """For each set of SNVs, the probability that some lineage carries exactly that set of the chosen ones."""
+        return tables.genotype_table(self._summaries, self._numbers(snvs), most)
+
+    def score_tree(self, tree: Any) -> pd.DataFrame:
+        """The complete-data log likelihood of your tree and of the best one, each at its best-fitting frequencies.
+
+        `tree` is a DiGraph like `best_tree`, or a `truth.json` or `summary.json` file. Higher is better.
+        """
+        posterior = self._posterior
+        prior, _, precision = typical_parameters(posterior.draws, posterior.settings)
+        trees = {"given": as_clone_tree(tree, self.data.snvs), "best": posterior.best_tree}
+        if any((scored.parents == 0).sum() > 1 for scored in trees.values()):
+            if not prior.many_founders and posterior.settings.sampler != "paper":
+                raise InputError("the tree has several founders, which this fit rules out; fit with founders='many'")
+            prior = prior._replace(many_founders=True)
+        scores = [complete_log_likelihood(self._summaries.reads, scored, prior, precision) for scored in trees.values()]
+        table = pd.DataFrame(scores, pd.Index(list(trees), name="tree"), ["log_prior", "log_likelihood"])
+        return table.assign(complete_log_likelihood=table.sum(axis=1))
+
+    def plot_tree(self, reference: Any = None) -> Figure:
+        """The best tree with its frequencies and edge support, alone or beside a tree like that of `score_tree`."""
+        return plot_tree(self._summaries, None if reference is None else as_graph(reference))
+
+    def plot_partial_order(self, snvs: Sequence[str] | None = None, *, threshold: float = 0.1) -> Figure:
+        """An edge's width is the probability that one SNV's lineage is the parent of the other's.
+
+        Edges under `threshold` are left out, and border colours are the correlation clusters. Beyond 20 SNVs, those
+        that go together share a box.
+        """
+        return plot_partial_order(self._summaries, self._numbers(snvs), threshold)
+
+    def plot_allele_frequencies(self) -> Figure:
+        """Observed allele fractions across the samples, with 95% intervals, coloured by lineage."""
+        return plot_allele_frequencies(self._summaries)
+
+    def plot_traces(self) -> Figure:
+        """Each chain's complete-data log likelihood and number of lineages."""
+        return plot_traces(self._summaries)
+
+    def plot_autocorrelation(self) -> Figure:
+        """Of the same quantities as `plot_traces`."""
+        return plot_autocorrelation(self._summaries)
+
+    def _numbers(self, snvs: Sequence[str] | None) -> np.ndarray | None:
+        return None if snvs is None else snv_numbers(self.data, snvs)
 
     def save(self, folder: str | Path, *, overwrite: bool = False) -> None:
         """Write the files of `phylosub run`."""

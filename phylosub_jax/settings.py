@@ -5,12 +5,13 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated, Any, Literal, TypeVar
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
 
 from phylosub_jax.errors import InputError
 
 Model = TypeVar("Model", bound=BaseModel)
 Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
+Seed = Annotated[int, Field(ge=0, lt=2**63)]
 Count = Annotated[int, Field(ge=1)]
 
 
@@ -28,14 +29,17 @@ class Settings(BaseModel):
     gamma: tuple[Positive, Positive] = (1.0, 8.0)
     depth_decay: tuple[Positive, Annotated[Positive, Field(le=1)]] = (0.25, 1.0)
 
-    sampler: Literal["split-merge"] = "split-merge"
-    seed: Annotated[int, Field(ge=0, lt=2**63)] | None = None
+    sampler: Literal["split-merge", "paper"] = "split-merge"
+    seed: Seed | None = None
     chains: Count = 4
     warmup: Annotated[int, Field(ge=0)] | None = None
     draws: Count | None = None
     max_draws: Count = 5000
     max_rhat: Annotated[float, Field(gt=1, le=1.05)] = 1.05
     min_ess: Annotated[float, Field(ge=200, allow_inf_nan=False)] = 200.0
+
+    mh_steps: Count = 5000
+    sigma: Positive = 100.0
 
     max_time: Positive | None = None
     jobs: Count | None = None
@@ -52,6 +56,25 @@ class Settings(BaseModel):
         if value[0] > value[1]:
             raise ValueError("give the range as [low, high]")
         return value
+
+    @model_validator(mode="after")
+    def _paper_has_one_prior(self) -> "Settings":
+        if self.sampler == "paper" and self.frequency_prior == "sparse":
+            raise ValueError("the paper's sampler has only the flat frequency prior")
+        return self
+
+
+class SimulationOptions(BaseModel):
+    """The options of `simulate`, besides those of the prior."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+    snvs: Annotated[Count, Field(le=1_000_000)] | None = None
+    samples: Annotated[Count, Field(le=1000)] | None = None
+    lineages: Annotated[Count, Field(le=1000)] | None = None
+    depth: Annotated[float, Field(ge=0, le=1e8)] = 1000.0
+    precision: Positive | None = None
+    seed: Seed | None = None
 
 
 class ReadOptions(BaseModel):

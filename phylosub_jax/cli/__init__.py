@@ -9,11 +9,12 @@ import typer
 
 from phylosub_jax.cli.check import check
 from phylosub_jax.cli.run import run
+from phylosub_jax.cli.simulate import simulate
 from phylosub_jax.errors import InputError
 from phylosub_jax.progress import printable
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for command in (run, check):
+for command in (run, check, simulate):
     app.command()(command)
 
 

@@ -26,7 +26,7 @@ Noise = Annotated[str | None, _option("Model", "auto (default), binomial or beta
 Founders = Annotated[str | None, _option("Model", "one (default) or many.")]
 FrequencyPrior = Annotated[str | None, _option("Model", "flat (default) or sparse.")]
 
-Sampler = Annotated[str | None, _option("Sampling", "split-merge (default).")]
+Sampler = Annotated[str | None, _option("Sampling", "split-merge (default) or paper.")]
 Seed = Annotated[int | None, _option("Sampling", "Default: chosen at random, and recorded.")]
 Chains = Annotated[int | None, _option("Sampling", "Default: 4.")]
 Warmup = Annotated[int | None, _option("Sampling", "Sweeps to discard. Default: 100.")]

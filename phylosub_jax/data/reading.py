@@ -8,23 +8,29 @@ from typing import Any, NamedTuple
 from phylosub_jax.data.assembly import assemble
 from phylosub_jax.data.counts import ReadCounts
 from phylosub_jax.data.files import decode, read_bytes
+from phylosub_jax.data.formats.ancestree import is_ancestree, read_ancestree
 from phylosub_jax.data.formats.lists import read_pairtree, read_phylosub
 from phylosub_jax.data.formats.plain import is_plain, read_plain
 from phylosub_jax.data.observations import Observations
-from phylosub_jax.data.sheet import Sheet, column_key, sheet_from_frame, sheet_from_text
+from phylosub_jax.data.sheet import Sheet, column_key, sheet_from_frame, sheet_from_text, without_blank_end
 from phylosub_jax.errors import InputError
 from phylosub_jax.settings import ReadOptions, make_read_options
 
 
 class Format(NamedTuple):
     name: str
-    recognises: Callable[[list[str]], bool]  # from the keys of the header
+    recognises: Callable[[list[str]], bool]  # from the header
     read: Callable[[Sheet, Observations, ReadOptions], None]
 
 
+def _has(*keys: str) -> Callable[[list[str]], bool]:
+    return lambda header: set(keys) <= set(map(column_key, header))
+
+
 _FORMATS = (
-    Format("PhyloSub", lambda keys: {"a", "d", "muv"} <= set(keys), read_phylosub),
-    Format("Pairtree", lambda keys: "varreadprob" in keys, read_pairtree),
+    Format("PhyloSub", _has("a", "d", "muv"), read_phylosub),
+    Format("Pairtree", _has("varreadprob"), read_pairtree),
+    Format("AncesTree", is_ancestree, read_ancestree),
     Format("plain table", is_plain, read_plain),
 )
 
@@ -60,11 +66,10 @@ def _read_one(source: Any, found: Observations, options: ReadOptions) -> str:
         sheet = sheet_from_text(decode(read_bytes(path), str(path)), path, _is_header, found.faults)
     else:
         raise InputError(f"cannot read a {type(source).__name__}; give a path, a list of paths or a DataFrame")
-    matching = next(candidate for candidate in _FORMATS if candidate.recognises(sheet.keys))
+    matching = next(candidate for candidate in _FORMATS if candidate.recognises(sheet.header))
     matching.read(sheet, found, options)
     return matching.name
 
 
 def _is_header(cells: list[str]) -> bool:
-    keys = [column_key(cell) for cell in cells]
-    return any(candidate.recognises(keys) for candidate in _FORMATS)
+    return any(candidate.recognises(without_blank_end(cells)) for candidate in _FORMATS)

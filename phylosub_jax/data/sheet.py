@@ -24,12 +24,15 @@ def column_key(heading: str) -> str:
     return re.sub(r"[\W_]+", "", heading.casefold())
 
 
+def without_blank_end(cells: list[str]) -> list[str]:
+    return cells[: max((number + 1 for number, cell in enumerate(cells) if cell), default=0)]
+
+
 class Sheet:
     """The header is known; iterating yields the cells of each data row and keeps `line` up to date."""
 
     def __init__(self, source: str, line: int, header: list[str], rows: Rows, faults: Faults) -> None:
-        while header and not header[-1]:
-            header = header[:-1]
+        header = without_blank_end(header)
         self.source, self.line, self.header, self.faults = source, line, header, faults
         self.keys = [column_key(heading) for heading in header]
         self.path: Path | None = None

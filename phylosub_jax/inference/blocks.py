@@ -12,9 +12,11 @@ from phylosub_jax.inference.lineages import LineageTree, can_pool
 from phylosub_jax.inference.pairings import Pairing, draw_pairings
 from phylosub_jax.model.numpyro_model import JAX, FixedTree, GenotypeMixture
 from phylosub_jax.model.reads import Array, Curves, Reads
+from phylosub_jax.model.tree import subtree_matrix
 
 _KERNEL = DirichletMH()
 _DISTINCT_PAIRINGS = 8
+_STEPS_PER_CALL = 500  # bounds the memory of the noise
 
 
 def node_capacity(nodes: int, snvs: int) -> int:
@@ -78,6 +80,28 @@ class Blocks:
             updated = _update_each(*arguments, precision, pad(tree.assignments(), len(self.placed.kind)), self.placed)
         return np.asarray(updated)[:nodes]
 
+    def run_algorithm_2(
+        self,
+        rng: np.random.Generator,
+        parents: np.ndarray,
+        assignments: np.ndarray,
+        eta: np.ndarray,
+        precision: float | None,
+        sigma: float,
+        steps: int,
+    ) -> np.ndarray:
+        """The kernel as the paper runs it. Nearly all its time goes here, so the padding is tight."""
+        nodes, samples = eta.shape
+        capacity = max(6, row_capacity(nodes))
+        fixed = pad_square(subtree_matrix(parents), capacity), pad(assignments, len(self.placed.kind)), self.placed
+        eta = pad(eta, capacity)
+        for done in range(0, steps, _STEPS_PER_CALL):
+            noise = draw_noise(
+                rng, DirichletMH(blocks="all"), min(_STEPS_PER_CALL, steps - done), (capacity, samples), None
+            )
+            eta = _update_all(eta, noise, *fixed, precision, sigma)
+        return np.asarray(eta)[:nodes]
+
     def update_assignments(
         self,
         rng: np.random.Generator,
@@ -126,11 +150,22 @@ def _update_each(
     nodes: Array,
     reads: Reads,
 ) -> Array:
-    curves = reads.curves.take(reads.kind)
-    tree = FixedTree(
-        subtrees, nodes, reads.variant, reads.variant + reads.reference, curves, information, kappa, precision
-    )
-    return run_kernel(_KERNEL, eta, noise, tree)
+    return run_kernel(_KERNEL, eta, noise, _on_tree(reads, subtrees, nodes, information, kappa, precision))
+
+
+@partial(jax.jit, static_argnames="sigma")
+def _update_all(
+    eta: Array, noise: Any, subtrees: Array, nodes: Array, reads: Reads, precision: Array, sigma: float
+) -> Array:
+    tree = _on_tree(reads, subtrees, nodes, jnp.zeros_like(eta), 1.0, precision)
+    return run_kernel(DirichletMH(blocks="all", sigma=sigma), eta, noise, tree)
+
+
+def _on_tree(
+    reads: Reads, subtrees: Array, nodes: Array, information: Array, kappa: Array, precision: Array
+) -> FixedTree:
+    total, curves = reads.variant + reads.reference, reads.curves.take(reads.kind)
+    return FixedTree(subtrees, nodes, reads.variant, total, curves, information, kappa, precision)
 
 
 @jax.jit

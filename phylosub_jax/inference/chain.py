@@ -84,7 +84,10 @@ _latest: dict[str, Sampler] = {}
 def _sampler(job: Job, device: Any) -> Sampler:
     sampler = _latest.get(job.key)
     if sampler is None:
-        sampler = _split_merge(job, device)
+        from phylosub_jax.inference.paper.sampler import PaperSampler
+
+        by_paper = job.settings.sampler == "paper"
+        sampler = PaperSampler(job.reads, job.settings, device) if by_paper else _split_merge(job, device)
         _latest.clear()
         _latest[job.key] = sampler
     return sampler

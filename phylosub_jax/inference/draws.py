@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from phylosub_jax.model.tree import CloneTree
+
 _MOST_TRACKED = 1000
 _MOST_FULL_DRAWS = 128  # per chain
 
@@ -43,6 +45,15 @@ class Draws:
     full_draws: np.ndarray  # (full,)
     full_assignments: np.ndarray  # int16 (chain, full, SNV)
     statistics: dict[str, np.ndarray]  # each of STATISTICS, as (chain, draw)
+
+    def highest_likelihood(self) -> tuple[int, int]:
+        """The chain, and the place among `full_draws`, of the draw with the highest complete-data likelihood."""
+        scores = self.statistics["complete_log_likelihood"][:, self.full_draws]
+        return divmod(int(scores.argmax()), len(self.full_draws))
+
+    def full_tree(self, chain: int, place: int) -> CloneTree:
+        parents = self.parents[chain, self.full_draws[place]].astype(int)
+        return CloneTree(parents[: 1 + np.count_nonzero(parents >= 0)], self.full_assignments[chain, place].astype(int))
 
 
 class Segment(NamedTuple):

@@ -28,11 +28,6 @@ def slice_sample(
     return value
 
 
-def draw_tree_prior(rng: np.random.Generator, settings: Settings) -> TreePrior:
-    alpha0, gamma, depth_decay = (float(rng.uniform(*getattr(settings, name))) for name in TREE_PARAMETERS)
-    return TreePrior(alpha0, gamma, depth_decay, settings.founders == "many")
-
-
 def update_tree_prior(
     rng: np.random.Generator, prior: TreePrior, log_density: Callable[[TreePrior], float], settings: Settings
 ) -> TreePrior:

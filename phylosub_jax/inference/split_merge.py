@@ -7,7 +7,7 @@ import numpy as np
 
 from phylosub_jax.inference.blocks import Blocks
 from phylosub_jax.inference.draws import Draw
-from phylosub_jax.inference.hyperparameters import draw_tree_prior, update_kappa, update_precision, update_tree_prior
+from phylosub_jax.inference.hyperparameters import update_kappa, update_precision, update_tree_prior
 from phylosub_jax.inference.lineages import SnvTable, can_pool
 from phylosub_jax.inference.reproposal import draw_frequencies
 from phylosub_jax.inference.start import starting_tree
@@ -43,7 +43,7 @@ class SplitMergeSampler:
     def start(self, rng: np.random.Generator) -> State:
         # A high precision lets the tree grow first; a low one would pass off missing lineages as noise.
         precision = 10 ** rng.uniform(3.5, 4.5) if self._settings.noise == "beta-binomial" else None
-        prior = draw_tree_prior(rng, self._settings)
+        prior = TreePrior.draw(rng, self._settings)
         prior = prior._replace(alpha0=min(prior.alpha0, 3 * self._settings.alpha0[0]))
         tree = starting_tree(rng, Target(self._table(precision), prior, 1.0))
         eta = draw_frequencies(rng, tree, 101)
@@ -95,12 +95,11 @@ class SplitMergeSampler:
         return {name: np.asarray(value) for name, value in state._asdict().items() if value is not None}
 
     def unpack(self, arrays: dict[str, np.ndarray]) -> State:
-        alpha0, gamma, depth_decay, many_founders = arrays["prior"].tolist()
         return State(
             arrays["parents"],
             arrays["assignments"],
             arrays["eta"],
-            TreePrior(alpha0, gamma, depth_decay, bool(many_founders)),
+            TreePrior.from_array(arrays["prior"]),
             float(arrays["kappa"]),
             float(arrays["precision"]) if "precision" in arrays else None,
             float(arrays["typical_lineages"]),

@@ -1,5 +1,6 @@
 """Rough, tree-free estimates of frequencies that can be pooled by adding. They steer proposals and checks."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -54,6 +55,13 @@ def read_evidence(reads: Reads) -> Evidence:
 def overdispersion_discount(reads: Reads, precision: float | None) -> np.ndarray | float:
     """The share of its depth that a beta-binomial count is worth."""
     return 1.0 if precision is None else (precision + 1) / (precision + np.maximum(reads.variant + reads.reference, 1))
+
+
+def pooled_moments(reads: Reads, groups: Sequence[np.ndarray], precision: float | None) -> np.ndarray:
+    """The mean, kept within [0, 1], and the variance of each group's frequency, as (2, group, sample)."""
+    evidence = read_evidence(reads).scaled(overdispersion_discount(reads, precision))
+    pooled = Evidence(*(np.array([field[members].sum(axis=0) for members in groups]) for field in evidence))
+    return np.array([np.clip(pooled.mean, 0, 1), pooled.deviation**2])
 
 
 def _invert(curves: Curves, probability: np.ndarray) -> np.ndarray:

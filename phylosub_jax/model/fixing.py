@@ -6,7 +6,7 @@ import numpy as np
 
 from phylosub_jax.data.counts import ReadCounts
 from phylosub_jax.errors import InputError
-from phylosub_jax.model.estimates import Evidence, overdispersion_discount, read_evidence
+from phylosub_jax.model.estimates import pooled_moments
 from phylosub_jax.model.numpyro_model import FixedTree
 from phylosub_jax.model.reads import prepare_reads
 from phylosub_jax.model.tree import subtree_matrix
@@ -23,8 +23,7 @@ def fixed_tree(data: ReadCounts, tree: Any, *, kappa: float = 1.0, precision: fl
         raise InputError(f"kappa = {kappa!r} and precision = {precision!r}: both must be above 0")
     parents, assignments = as_clone_tree(tree, data.snvs)
     reads = prepare_reads(data)
-    members = np.eye(len(parents))[assignments].T
-    evidence = read_evidence(reads).scaled(overdispersion_discount(reads, precision))
-    information = Evidence(*(members @ field for field in evidence)).deviation ** -2
+    groups = [np.flatnonzero(assignments == node) for node in range(len(parents))]
+    information = 1 / pooled_moments(reads, groups, precision)[1]
     total, curves = reads.variant + reads.reference, reads.curves.take(reads.kind)
     return FixedTree(subtree_matrix(parents), assignments, reads.variant, total, curves, information, kappa, precision)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from phylosub_jax.model.tree import shape_of
+from phylosub_jax.settings import Settings
 
 KAPPA_RANGE = (0.2, 1.0)
 PRECISION_RANGE = (1e2, 1e6)
@@ -17,6 +18,18 @@ class TreePrior(NamedTuple):
     gamma: float
     depth_decay: float  # the paper's λ
     many_founders: bool = False
+
+    @classmethod
+    def draw(cls, rng: np.random.Generator, settings: Settings) -> "TreePrior":
+        """Uniformly from the ranges."""
+        ranges = settings.alpha0, settings.gamma, settings.depth_decay
+        alpha0, gamma, depth_decay = (low + (high - low) * rng.random() for low, high in ranges)
+        return cls(alpha0, gamma, depth_decay, settings.founders == "many")
+
+    @classmethod
+    def from_array(cls, values: np.ndarray) -> "TreePrior":
+        alpha0, gamma, depth_decay, many_founders = values.tolist()
+        return cls(alpha0, gamma, depth_decay, bool(many_founders))
 
     def log_density(self, parents: tuple[int, ...], sizes: Sequence[int]) -> float:
         """Unnormalised, for a tree whose nodes hold `sizes` SNVs."""

@@ -89,6 +89,15 @@ def renumber(parents: Parents, order: Sequence[int]) -> tuple[np.ndarray, np.nda
     return number[np.asarray(parents)[list(order)]], number[:-1]
 
 
+def without_empty_nodes(parents: np.ndarray, assignments: np.ndarray) -> CloneTree:
+    """Their children go to their parents. The result is numbered top-down."""
+    parents = parents.copy()
+    for node in np.setdiff1d(np.arange(1, len(parents)), assignments):
+        parents[parents == node], parents[node] = parents[node], -1
+    parents, numbers = renumber(parents, top_down(parents))
+    return CloneTree(parents, numbers[assignments])
+
+
 def sum_subtrees(parents: np.ndarray, eta: np.ndarray) -> np.ndarray:
     """φ from η (..., node, sample), for trees whose parents (..., node) are numbered top-down and padded with -1."""
     flat_parents = parents.reshape(-1, parents.shape[-1])

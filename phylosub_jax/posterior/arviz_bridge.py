@@ -39,6 +39,69 @@ def rhat_and_ess(trace: np.ndarray) -> tuple[float, float]:
         return rhat, float(arviz().ess(trace, method="bulk"))
 
 
+def trace_figure(traces: dict[str, np.ndarray], colours: list[str], size: tuple[float, float]) -> Any:
+    """A row for each (chain, draw) array."""
+    with _quiet():
+        if not is_first_generation():
+            return _from_collection(
+                arviz().plot_trace, traces, colours, size, visuals={"trace": {"width": 0.5, "alpha": 0.7}}
+            )
+        figure, axes = _rows(traces, size, columns=2)
+        arviz().plot_trace(
+            traces,
+            axes=axes,
+            compact=False,
+            chain_prop={"color": colours},
+            trace_kwargs={"linewidth": 0.5, "alpha": 0.7},
+            show=False,
+        )
+    for distribution, trace in axes:
+        trace.set_xlabel("draw" if trace is axes[-1, 1] else "")
+        distribution.set_title("its distribution", fontsize=10)
+        trace.set_title(trace.get_title(), fontsize=10)
+        for panel in (distribution, trace):
+            panel.tick_params(labelsize=8)
+    return figure
+
+
+def autocorrelation_figure(traces: dict[str, np.ndarray], colours: list[str], size: tuple[float, float]) -> Any:
+    lags = min(100, next(iter(traces.values())).shape[1])
+    with _quiet():
+        if not is_first_generation():
+            return _from_collection(arviz().plot_autocorr, traces, colours, size, max_lag=lags)
+        # ArviZ 0.23 would draw a panel for every chain of every quantity, so only its estimate is used.
+        figure, axes = _rows(traces, size, columns=1)
+        for (panel,), (name, trace) in zip(axes, traces.items(), strict=True):
+            panel.axhline(0, color="#cccccc", lw=0.8)
+            for correlation, colour in zip(arviz().autocorr(trace), colours, strict=True):
+                panel.plot(correlation[:lags], color=colour, lw=1)
+            panel.set(title=name, xlim=(0, lags), ylim=(-0.3, 1.05), ylabel="autocorrelation")
+    axes[-1, 0].set_xlabel("lag, in draws")
+    return figure
+
+
+def _rows(traces: dict[str, np.ndarray], size: tuple[float, float], columns: int) -> tuple[Any, np.ndarray]:
+    from matplotlib import pyplot
+
+    figure, axes = pyplot.subplots(len(traces), columns, figsize=size, squeeze=False, width_ratios=(1, 3)[-columns:])
+    pyplot.close(figure)
+    return figure, axes
+
+
+def _from_collection(
+    plot: Any, traces: dict[str, np.ndarray], colours: list[str], size: tuple[float, float], **options: Any
+) -> Any:
+    from matplotlib import pyplot
+
+    posterior = arviz().from_dict({"posterior": traces})
+    collection = plot(
+        posterior, backend="matplotlib", col_wrap=1, color=colours, figure_kwargs={"figsize": size}, **options
+    )
+    figure = collection.viz["figure"].item()
+    pyplot.close(figure)
+    return figure
+
+
 @contextmanager
 def _quiet() -> Iterator[None]:
     with warnings.catch_warnings(), np.errstate(all="ignore"):

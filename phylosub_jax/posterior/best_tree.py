@@ -7,8 +7,22 @@ import numpy as np
 from phylosub_jax.inference.draws import Draws
 from phylosub_jax.inference.lineages import SnvTable
 from phylosub_jax.inference.rough import log_feasibility
-from phylosub_jax.model.tree import CloneTree, children_of, relation_matrix, renumber, subtree_matrix, top_down
-from phylosub_jax.posterior.trees import Trees, evenly_spaced, overlaps, relation_probabilities, sampled_trees
+from phylosub_jax.model.tree import (
+    CloneTree,
+    children_of,
+    relation_matrix,
+    renumber,
+    subtree_matrix,
+    without_empty_nodes,
+)
+from phylosub_jax.posterior.trees import (
+    Trees,
+    evenly_spaced,
+    full_positions,
+    overlaps,
+    relation_probabilities,
+    sampled_trees,
+)
 
 _MOST_CANDIDATES, _MOST_SNVS_COMPARED = 300, 300
 _MOST_SNVS_IN_MATRIX = 500
@@ -54,10 +68,7 @@ def least_error_tree(draws: Draws, table: SnvTable, many_founders: bool) -> Clon
     pairs = PairMasses(draws, snvs)
     compared = draws.tracked_snvs[evenly_spaced(len(draws.tracked_snvs), _MOST_SNVS_COMPARED)]
     judge = pairs if len(compared) == len(snvs) else PairMasses(draws, compared)
-    candidates = [
-        CloneTree(parents[: 1 + np.count_nonzero(parents >= 0)].astype(int), assignments.astype(int))
-        for parents, assignments in zip(*sampled_trees(draws, most=_MOST_CANDIDATES), strict=True)
-    ]
+    candidates = [draws.full_tree(*position) for position in zip(*full_positions(draws, _MOST_CANDIDATES), strict=True)]
     parts = (CloneTree(candidate.parents, candidate.assignments[compared]) for candidate in candidates)
     tree = candidates[int(np.argmax([_score(part, judge.masses(part)) for part in parts]))]
 
@@ -115,7 +126,7 @@ def _promising_changes(
     for score, (parents, homes) in sorted(scored, key=lambda item: -item[0]):
         if score <= current + 1e-9:
             break
-        changed = _without_empty_nodes(parents, homes[tree.assignments])
+        changed = without_empty_nodes(parents, homes[tree.assignments])
         if _feasibility(changed, table) > feasibility - _FEASIBILITY_TOLERANCE:
             yield changed
 
@@ -129,7 +140,7 @@ def _moved_snvs(tree: CloneTree, masses: np.ndarray) -> Iterator[CloneTree]:
     while len(movers):
         assignments = tree.assignments.copy()
         assignments[movers] = gains[movers].argmax(axis=1)
-        yield _without_empty_nodes(tree.parents, assignments)
+        yield without_empty_nodes(tree.parents, assignments)
         movers = movers[: len(movers) // 4 or len(movers) > 1]
 
 
@@ -149,14 +160,6 @@ def _rearrangements(
                 yield np.where(nodes == node, target, lifted), nodes
             if together[node, target] > 0.1 * together[node, node] ** 0.5:
                 yield parents, np.where(nodes == node, target, nodes)
-
-
-def _without_empty_nodes(parents: np.ndarray, assignments: np.ndarray) -> CloneTree:
-    parents, sizes = parents.copy(), np.bincount(assignments, minlength=len(parents))
-    for node in np.flatnonzero(sizes == 0)[1:]:
-        parents[parents == node], parents[node] = parents[node], -1
-    parents, numbers = renumber(parents, top_down(parents))
-    return CloneTree(parents, numbers[assignments])
 
 
 def _feasibility(tree: CloneTree, table: SnvTable) -> float:

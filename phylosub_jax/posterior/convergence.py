@@ -127,7 +127,7 @@ def _read(name: str, trace: np.ndarray) -> list[Reading]:
 def _frozen_chains(draws: Draws) -> list[str]:
     """ArviZ gives a constant trace its full sample size, so chains that never move need a test of their own."""
     recent = draws.statistics["log_density"][:, -(draws.parents.shape[1] // 2) :]
-    return [f"chain {chain + 1} has stopped moving" for chain in np.flatnonzero((recent == recent[:, :1]).all(axis=1))]
+    return [f"chain {chain} has stopped moving" for chain in np.flatnonzero((recent == recent[:, :1]).all(axis=1))]
 
 
 def _worst_frequencies(draws: Draws) -> list[tuple[int, int]]:

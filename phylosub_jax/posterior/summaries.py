@@ -1,16 +1,25 @@
 """Everything that is reported about a posterior, each part computed once."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
+from phylosub_jax.model.estimates import pooled_moments
+from phylosub_jax.model.reads import Reads, prepare_reads
 from phylosub_jax.model.tree import children_of
+from phylosub_jax.posterior.chain_choice import describe_chains
+from phylosub_jax.posterior.clustering import cluster_snvs
 from phylosub_jax.posterior.frequencies import Estimate, lineage_frequencies, snv_frequencies
-from phylosub_jax.posterior.record import Posterior
+from phylosub_jax.posterior.rankings import Rankings, rank
+from phylosub_jax.posterior.record import Posterior, typical_parameters
+from phylosub_jax.posterior.rules import Reason, explain_tree
 from phylosub_jax.posterior.support import Support, measure_support
-from phylosub_jax.posterior.trees import relation_probabilities, sampled_trees
+from phylosub_jax.posterior.trees import overlaps, relation_probabilities, sampled_trees
 
 MOST_SNVS_RELATED = 500
+MOST_RANKED = 100
+SETTLED = 0.9  # the support from which a part of the tree is no longer called uncertain
 
 
 class Summaries:
@@ -58,8 +67,43 @@ class Summaries:
         rivals = [int(node) for node in np.argsort(-row, kind="stable") if row[node] >= 0.05]
         return [(node, float(row[node])) for node in rivals if node != self.tree.parents[lineage]]
 
-    def highest_likelihood_draw(self) -> tuple[int, int]:
-        """Its chain and its place among `full_draws`."""
-        scores = self.draws.statistics["complete_log_likelihood"][:, self.draws.full_draws]
-        chain, place = np.unravel_index(scores.argmax(), scores.shape)
-        return int(chain), int(place)
+    @cached_property
+    def reads(self) -> Reads:
+        return prepare_reads(self.data)
+
+    @cached_property
+    def precision(self) -> float | None:
+        return typical_parameters(self.draws, self.posterior.settings)[2]
+
+    @cached_property
+    def free_moments(self) -> np.ndarray:
+        """The mean and variance of each node's frequency from its own reads, without the tree."""
+        moments = pooled_moments(self.reads, self.members, self.precision)
+        moments[0, 0], moments[1, 0] = 1, 0
+        return moments
+
+    @cached_property
+    def reasons(self) -> list[Reason]:
+        """For the edge above each lineage in turn, then for each fork."""
+        many_founders = self.posterior.settings.founders == "many" or len(self.children[0]) > 1
+        return explain_tree(self.tree, self.free_moments, many_founders)
+
+    @cached_property
+    def clusters(self) -> np.ndarray:
+        """Correlation clusters. One that mostly coincides with a lineage has its number, and so its colour."""
+        labels = cluster_snvs(self.draws)
+        shared = overlaps(labels, self.tree.assignments, (labels.max() + 1, len(self.children)))
+        lineage = shared.argmax(axis=1)
+        matched = shared.argmax(axis=0)[lineage] == np.arange(len(shared))
+        return np.where(matched, lineage, len(self.lineages) + np.cumsum(~matched))[labels]
+
+    @cached_property
+    def rankings(self) -> Rankings:
+        return self.rankings_among(self.related_snvs, MOST_RANKED)
+
+    def rankings_among(self, snvs: np.ndarray, most: int | None) -> Rankings:
+        return rank(sampled_trees(self.draws, snvs), most)
+
+    @cached_property
+    def chains(self) -> list[dict[str, Any]]:
+        return describe_chains(self.draws)

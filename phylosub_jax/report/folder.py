@@ -14,12 +14,22 @@ from pathlib import Path
 from phylosub_jax.errors import InputError
 
 SUMMARY, POSTERIOR = "summary.json", "posterior.nc"
-OUTPUTS = (SUMMARY, POSTERIOR, "snvs.tsv", "lineages.tsv", "relations.tsv", "best_tree.nwk")
+OUTPUTS = (
+    SUMMARY,
+    POSTERIOR,
+    "snvs.tsv",
+    "lineages.tsv",
+    "relations.tsv",
+    "rules.tsv",
+    "trees.tsv",
+    "genotypes.tsv",
+    "best_tree.nwk",
+)
 
 _WRITING, _WRITTEN, _STALE_LIST = ".writing", ".written", ".stale"
 
 
-def prepare_folder(folder: Path, overwrite: bool) -> None:
+def prepare_folder(folder: Path, overwrite: bool, outputs: Sequence[str] = OUTPUTS) -> None:
     """Refuses a folder that cannot take a new result."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -27,10 +37,23 @@ def prepare_folder(folder: Path, overwrite: bool) -> None:
     except OSError as error:
         raise InputError(f"{folder}: cannot write results there: {error.strerror}") from None
     finish_publishing(folder)
-    if not overwrite and (existing := [name for name in OUTPUTS if (folder / name).exists()]):
+    if not overwrite and (existing := [name for name in outputs if (folder / name).exists()]):
         raise InputError(
             f"{folder} already holds {existing[0]}; choose another folder, or pass --overwrite to replace the result"
         )
+
+
+def replace_file(path: Path, content: bytes) -> None:
+    """Writes one file whole, or not at all."""
+    partial = path.with_name(f".{path.name}.partial")
+    try:
+        with partial.open("wb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
 
 
 @contextmanager

@@ -9,7 +9,14 @@ from phylosub_jax.report import exports, tables
 from phylosub_jax.report.folder import OUTPUTS, POSTERIOR, SUMMARY, publishing
 from phylosub_jax.report.summary import summary_of
 
-_TABLES = {"snvs.tsv": tables.snv_table, "lineages.tsv": tables.lineage_table, "relations.tsv": tables.relation_table}
+_TABLES = {
+    "snvs.tsv": tables.snv_table,
+    "lineages.tsv": tables.lineage_table,
+    "relations.tsv": tables.relation_table,
+    "rules.tsv": tables.rule_table,
+    "trees.tsv": tables.tree_table,
+    "genotypes.tsv": tables.genotype_table,
+}
 _EXPORTS = {"best_tree.nwk": exports.newick}
 
 

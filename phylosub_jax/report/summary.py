@@ -29,6 +29,16 @@ def summary_of(summaries: Summaries) -> dict[str, Any]:
             str(count): int(frequency) / (chains * length) for count, frequency in zip(counts, frequencies, strict=True)
         },
         "diagnostics": diagnostics | {"chains": chains, "draws": length},
+        "chains": summaries.chains,
+        "rules": [
+            {
+                "kind": kind,
+                "lineages": list(nodes),
+                "rule": rule,
+                "samples": [data.samples[sample] for sample in samples],
+            }
+            for kind, nodes, rule, samples in summaries.reasons
+        ],
         "warnings": warnings_of(summaries),
         "notes": [*data.notes, *posterior.notes, *apostrophe_notes(data)],
         "settings": posterior.settings.model_dump(mode="json"),
@@ -56,7 +66,7 @@ def best_tree_nodes(summaries: Summaries) -> list[dict[str, Any]]:
 
 def _highest_likelihood_draw(summaries: Summaries) -> dict[str, Any]:
     draws = summaries.draws
-    chain, place = summaries.highest_likelihood_draw()
+    chain, place = draws.highest_likelihood()
     draw = int(draws.full_draws[place])
     parents = draws.parents[chain, draw]
     phi = sum_subtrees(parents, draws.eta[chain, draw].astype(float)) * purity_of(summaries.posterior)

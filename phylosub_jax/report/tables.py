@@ -7,7 +7,9 @@ import pandas as pd
 
 from phylosub_jax.model.tree import RELATIONS
 from phylosub_jax.posterior.frequencies import Estimate
-from phylosub_jax.posterior.summaries import Summaries
+from phylosub_jax.posterior.rankings import Rankings
+from phylosub_jax.posterior.summaries import MOST_RANKED, Summaries
+from phylosub_jax.report.exports import newick_of_sets
 from phylosub_jax.report.spreadsheets import as_text
 
 
@@ -18,6 +20,7 @@ def snv_table(summaries: Summaries) -> pd.DataFrame:
         "label": data.labels,
         "lineage": summaries.tree.assignments,
         "support": summaries.support.snvs,
+        "cluster": summaries.clusters,
         "uninformative": ~data.total_reads.any(axis=1),
     }
     return pd.DataFrame(columns | _frequency_columns(summaries.snv_frequencies, data.samples))
@@ -32,6 +35,7 @@ def lineage_table(summaries: Summaries) -> pd.DataFrame:
         "other_parents": [
             "; ".join(f"{node} ({share:.2f})" for node, share in summaries.rival_parents(lineage)) for lineage in nodes
         ],
+        "rule": [reason.rule for reason in summaries.reasons[: len(nodes)]],
         "lineage_support": summaries.support.lineages[1:],
         "snv_count": [len(members) for members in summaries.members[1:]],
     }
@@ -44,6 +48,37 @@ def relation_table(summaries: Summaries) -> pd.DataFrame:
     first, second = np.triu_indices(len(names), 1)
     probabilities = dict(zip(RELATIONS, summaries.relations[:, first, second], strict=True))
     return pd.DataFrame({"snv_a": names[first], "snv_b": names[second]} | probabilities)
+
+
+def rule_table(summaries: Summaries) -> pd.DataFrame:
+    rows = [
+        (kind, *nodes, rule, "; ".join(summaries.data.samples[sample] for sample in samples))
+        for kind, nodes, rule, samples in summaries.reasons
+    ]
+    return pd.DataFrame(rows, columns=["kind", "lineage_a", "lineage_b", "rule", "samples"])
+
+
+def tree_table(summaries: Summaries, snvs: np.ndarray | None = None, most: int | None = MOST_RANKED) -> pd.DataFrame:
+    rankings, names = _rankings(summaries, snvs, most)
+    rows = [(probability, len(tree.parents) - 1, newick_of_sets(tree, names)) for tree, probability in rankings.trees]
+    return pd.DataFrame(rows, columns=["probability", "lineages", "tree"])
+
+
+def genotype_table(
+    summaries: Summaries, snvs: np.ndarray | None = None, most: int | None = MOST_RANKED
+) -> pd.DataFrame:
+    rankings, names = _rankings(summaries, snvs, most)
+    rows = [
+        (probability, len(carried), "; ".join(names[snv] for snv in carried))
+        for carried, probability in rankings.genotypes
+    ]
+    return pd.DataFrame(rows, columns=["probability", "snv_count", "genotype"])
+
+
+def _rankings(summaries: Summaries, snvs: np.ndarray | None, most: int | None) -> tuple[Rankings, list[str]]:
+    chosen = summaries.related_snvs if snvs is None else snvs
+    rankings = summaries.rankings if snvs is None and most == MOST_RANKED else summaries.rankings_among(chosen, most)
+    return rankings, [summaries.data.snvs[snv] for snv in chosen]
 
 
 def write_table(table: pd.DataFrame, path: Path) -> None:

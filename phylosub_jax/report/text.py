@@ -27,4 +27,11 @@ def tree_text(summaries: Summaries) -> str:
         details = f"φ {frequencies}  {names}  (edge support {summaries.support.parents[node, parent]:.2f}{rivals})"
         rows.append((f"{indent}{'└─' if last else '├─'}{node}", details))
     width = max(len(branch) for branch, _ in rows[1:])
-    return "\n".join(lines + [printable(f"{branch:<{width}}  {details}".rstrip()) for branch, details in rows])
+    lines += [f"{branch:<{width}}  {details}".rstrip() for branch, details in rows]
+    if summaries.posterior.settings.sampler == "paper":
+        lines += ["", "chain  mean complete-data log likelihood  autocorrelation time"] + [
+            f"{chain['chain']:>5}  {chain['mean_complete_log_likelihood']:>33.1f}  "
+            f"{chain['autocorrelation_time']:>20.1f}" + "  picked by the paper's rule" * chain["picked"]
+            for chain in summaries.chains
+        ]
+    return printable("\n".join(lines))

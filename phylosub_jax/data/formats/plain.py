@@ -5,7 +5,7 @@ from functools import partial
 from phylosub_jax.data.loci import Locus
 from phylosub_jax.data.numbers import parse_count
 from phylosub_jax.data.observations import Observations, Snv
-from phylosub_jax.data.sheet import Sheet
+from phylosub_jax.data.sheet import Sheet, column_key
 from phylosub_jax.errors import InputError
 from phylosub_jax.settings import ReadOptions
 
@@ -16,7 +16,8 @@ VARIANT = ("variantreads", "altcounts", "altcount", "altreads", "varreads", "var
 TOTAL = ("totalreads", "depth", "total", "dp", "coverage")
 
 
-def is_plain(keys: list[str]) -> bool:
+def is_plain(header: list[str]) -> bool:
+    keys = set(map(column_key, header))
     return sum(any(key in keys for key in names) for names in (SNV, REFERENCE, VARIANT, TOTAL)) >= 2
 
 

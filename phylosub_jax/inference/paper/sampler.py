@@ -1,0 +1,134 @@
+"""One iteration of the published sampler, and its translation into the trees that results hold."""
+
+from collections.abc import Callable
+from math import inf
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from phylosub_jax.inference.blocks import Blocks
+from phylosub_jax.inference.draws import Draw
+from phylosub_jax.inference.hyperparameters import update_precision, update_tree_prior
+from phylosub_jax.inference.paper.sticks import Node, Stick, StickTree, draw_stick
+from phylosub_jax.model.prior import TreePrior
+from phylosub_jax.model.reads import Reads, log_likelihood_at, log_read_kernel
+from phylosub_jax.model.tree import subtree_matrix, without_empty_nodes
+from phylosub_jax.settings import Settings
+
+
+class State(NamedTuple):
+    tree: StickTree
+    homes: list[Node]  # of each SNV
+    precision: float | None
+
+
+class PaperSampler:
+    def __init__(self, reads: Reads, settings: Settings, device: Any) -> None:
+        self._reads, self._settings, self._blocks = reads, settings, Blocks(reads, device)
+
+    def start(self, rng: np.random.Generator) -> State:
+        """All SNVs in the root. A low λ keeps the first trees from growing hundreds of empty nodes."""
+        prior = TreePrior.draw(rng, self._settings)._replace(depth_decay=self._settings.depth_decay[0])
+        snvs, samples = self._reads.variant.shape
+        root = Node(0, draw_stick(rng, 1, prior.alpha0), np.ones(samples), np.ones(samples), snvs)
+        return State(StickTree(root, prior), [root] * snvs, 1e4 if self._settings.noise == "beta-binomial" else None)
+
+    def sweep(self, rng: np.random.Generator, state: State, warmup_progress: float | None) -> tuple[State, Draw]:
+        tree, precision = state.tree, state.precision
+        homes = self.resample_assignments(rng, state)
+        tree.cull()
+
+        nodes, parents, assignments = _number(tree, homes)
+        eta = draw_initial_frequencies(rng, parents, len(tree.root.eta))
+        eta = self._blocks.run_algorithm_2(
+            rng, parents, assignments, eta, precision, self._settings.sigma, self._settings.mh_steps
+        )
+        phi = subtree_matrix(parents) @ eta
+        for node, node_eta, node_phi in zip(nodes, eta, phi, strict=True):
+            node.eta, node.phi = node_eta, node_phi
+
+        tree.resample_sticks(rng)
+        tree.resample_order(rng)
+        tree.resample_sticks(rng)
+        tree.prior = update_tree_prior(rng, tree.prior, tree.stick_density(), self._settings)
+        if precision is not None:
+            precision = update_precision(rng, precision, self._reads, phi[assignments])
+
+        log_likelihood = float(log_likelihood_at(self._reads, phi[assignments], precision).sum())
+        complete = log_likelihood + sum(node.size * weight for node, weight in tree.log_weights().items())
+        folded = fold_empty_nodes(parents, assignments, eta)
+        statistics = complete, log_likelihood, complete, len(folded[0]) - 1, *tree.prior[:3], 1.0, precision or inf
+        return State(tree, homes, precision), Draw(*folded, statistics)
+
+    def resample_assignments(self, rng: np.random.Generator, state: State) -> list[Node]:
+        paths, homes = state.tree.paths(), []
+        for snv, home in enumerate(state.homes):
+            homes.append(state.tree.slice_sample(rng, home, paths[home], self._scorer(snv, state.precision)))
+            home.size -= 1
+            homes[-1].size += 1
+        return homes
+
+    def _scorer(self, snv: int, precision: float | None) -> Callable[[Node], float]:
+        curves = self._reads.curves.take(self._reads.kind[snv])
+        variant, reference = self._reads.variant[snv], self._reads.reference[snv]
+        return lambda node: log_read_kernel(
+            variant, reference, curves.probability(node.phi), curves.log_weight, precision
+        ).sum()
+
+    def pack(self, state: State) -> dict[str, np.ndarray]:
+        nodes, _, assignments = _number(state.tree, state.homes)
+        number = {node: index for index, node in enumerate(nodes)}
+        branches = [
+            (number[node], number[child] if child else -1, *stick)
+            for node in nodes
+            for child, stick in zip(node.children, node.branches, strict=True)
+        ]
+        return {
+            "nodes": np.array([(node.depth, node.size, *node.stop) for node in nodes]),
+            "frequencies": np.array([(node.eta, node.phi) for node in nodes]),
+            "branches": np.array(branches),
+            "assignments": assignments,
+            "prior": np.array(state.tree.prior),
+            "precision": np.array(state.precision or 0.0),
+        }
+
+    def unpack(self, arrays: dict[str, np.ndarray]) -> State:
+        nodes = [
+            Node(int(depth), Stick(*stop), eta, phi, int(size))
+            for (depth, size, *stop), (eta, phi) in zip(arrays["nodes"].tolist(), arrays["frequencies"], strict=True)
+        ]
+        for parent, child, *stick in arrays["branches"].tolist():
+            nodes[int(parent)].children.append(nodes[int(child)] if child >= 0 else None)
+            nodes[int(parent)].branches.append(Stick(*stick))
+        tree = StickTree(nodes[0], TreePrior.from_array(arrays["prior"]))
+        return State(tree, [nodes[node] for node in arrays["assignments"]], float(arrays["precision"]) or None)
+
+
+def draw_initial_frequencies(rng: np.random.Generator, parents: np.ndarray, samples: int) -> np.ndarray:
+    """The paper's Algorithm 1, for nodes numbered top-down. A leaf keeps all its φ, or η would not sum to 1."""
+    phi, eta = np.ones((2, len(parents), samples))
+    for node in range(len(parents)):
+        children = np.flatnonzero(parents == node)
+        eta[node] = phi[node] * (rng.random(samples) if len(children) else 1)
+        shares = rng.random((len(children), samples))
+        phi[children] = (phi[node] - eta[node]) * shares / shares.sum(axis=0)
+    return eta
+
+
+def fold_empty_nodes(
+    parents: np.ndarray, assignments: np.ndarray, eta: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Puts the normal cells above the root, and gives each empty node's η and children to its parent."""
+    folded = without_empty_nodes(np.r_[-1, parents + 1], assignments + 1)
+    homes = np.zeros(len(parents), dtype=int)
+    homes[assignments] = folded.assignments
+    for node in range(1, len(parents)):
+        homes[node] = homes[node] or homes[parents[node]]
+    return *folded, np.eye(len(folded.parents))[homes].T @ eta
+
+
+def _number(tree: StickTree, homes: list[Node]) -> tuple[list[Node], np.ndarray, np.ndarray]:
+    nodes = list(tree.root.walk())
+    number = {node: index for index, node in enumerate(nodes)}
+    parents = [-1] + [number[node] for node in nodes for child in node.children if child]
+    return nodes, np.array(parents), np.array([number[home] for home in homes], dtype=np.int32)

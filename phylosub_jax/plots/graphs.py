@@ -1,0 +1,127 @@
+"""Layered drawings: Graphviz places boxes of given sizes, and Matplotlib draws them. Graphviz never sees a name."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pygraphviz
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
+from matplotlib.patches import FancyBboxPatch, PathPatch, Polygon
+from matplotlib.path import Path
+from matplotlib.textpath import text_to_path
+
+from phylosub_jax.plots.style import INK, NotebookFigure, blend
+
+POINTS_PER_INCH = 72
+
+_BLANK_LABEL = '<<table border="0" fixedsize="true" width="{width}" height="12"><tr><td></td></tr></table>>'
+_FONT_SIZE, _LINE_HEIGHT, _PADDING, _MARGIN, _TITLE_HEIGHT = 9, 11.5, 7, 10, 22
+
+
+class Box(NamedTuple):
+    lines: Sequence[str]
+    colour: str
+    heading: bool = False  # whether the first line is bold
+
+
+class Arrow(NamedTuple):
+    source: int
+    target: int
+    width: float = 1.2
+    label: str = ""
+    dashed: bool = False
+
+
+class Drawing:
+    """A laid-out graph, measured in points."""
+
+    def __init__(self, boxes: Sequence[Box], arrows: Sequence[Arrow], title: str = "") -> None:
+        self._boxes, self._arrows, self._title = boxes, arrows, title
+        self._sizes = [_box_size(box) for box in boxes]
+        self._graph = pygraphviz.AGraph(
+            directed=True, ranksep=0.25 if any(arrow.label for arrow in arrows) else 0.45, nodesep=0.2
+        )
+        for number, (width, height) in enumerate(self._sizes):
+            self._graph.add_node(
+                number,
+                label="",
+                shape="box",
+                fixedsize=True,
+                width=width / POINTS_PER_INCH,
+                height=height / POINTS_PER_INCH,
+            )
+        for arrow in arrows:
+            room = _BLANK_LABEL.format(width=int(_text_width(arrow.label)) + 8) if arrow.label else ""
+            self._graph.add_edge(arrow.source, arrow.target, weight=max(1, round(arrow.width)), label=room)
+        self._graph.layout("dot")
+        self._extent = _points(self._graph.graph_attr["bb"].replace(",", " ", 2).replace(" ", ",", 1))[1]
+        self.width = max(self._extent[0], _text_width(title) * 1.1) + 2 * _MARGIN
+        self.height = self._extent[1] + 2 * _MARGIN + _TITLE_HEIGHT * bool(title)
+
+    def draw(self, figure: Figure, left: float, top: float) -> None:
+        """At a distance in points from the figure's top left corner."""
+        width, height = figure.get_size_inches() * POINTS_PER_INCH
+        axes = figure.add_axes(
+            (left / width, 1 - (top + self.height) / height, self.width / width, self.height / height)
+        )
+        centre = self._extent[0] / 2
+        axes.set(xlim=(centre - self.width / 2, centre + self.width / 2), ylim=(-_MARGIN, self.height - _MARGIN))
+        axes.set_axis_off()
+        axes.text(centre, self.height - _MARGIN - 6, self._title, ha="center", va="top", fontsize=_FONT_SIZE + 1)
+        for arrow in self._arrows:
+            _draw_arrow(axes, arrow, self._graph.get_edge(arrow.source, arrow.target).attr)
+        for number, (box, size) in enumerate(zip(self._boxes, self._sizes, strict=True)):
+            _draw_box(axes, box, _points(self._graph.get_node(number).attr["pos"])[0], size)
+
+
+def side_by_side(drawings: Sequence[Drawing], extra_height: float = 0, least_width: float = 0) -> Figure:
+    width, height = sum(drawing.width for drawing in drawings), max(drawing.height for drawing in drawings)
+    figure = NotebookFigure(
+        figsize=(max(width, least_width) / POINTS_PER_INCH, (height + extra_height) / POINTS_PER_INCH)
+    )
+    left = max(least_width - width, 0) / 2
+    for drawing in drawings:
+        drawing.draw(figure, left, 0)
+        left += drawing.width
+    return figure
+
+
+def _text_width(text: str, bold: bool = False) -> float:
+    font = FontProperties(size=_FONT_SIZE, weight="bold" if bold else "normal")
+    return text_to_path.get_text_width_height_descent(text, font, ismath=False)[0] if text else 0
+
+
+def _box_size(box: Box) -> tuple[float, float]:
+    width = max(_text_width(line, box.heading and number == 0) for number, line in enumerate(box.lines))
+    return width + 2 * _PADDING, len(box.lines) * _LINE_HEIGHT + 1.5 * _PADDING
+
+
+def _points(text: str) -> np.ndarray:
+    return np.array([point.split(",")[-2:] for point in text.replace("\\\n", "").split()], dtype=float)
+
+
+def _draw_box(axes: Axes, box: Box, centre: np.ndarray, size: tuple[float, float]) -> None:
+    corner = centre[0] - size[0] / 2, centre[1] - size[1] / 2
+    fill = blend(box.colour, "white", 0.85)
+    axes.add_artist(
+        FancyBboxPatch(corner, *size, boxstyle="round,pad=0,rounding_size=5", fc=fill, ec=box.colour, lw=2.2, zorder=2)
+    )
+    for number, line in enumerate(box.lines):
+        height = centre[1] + ((len(box.lines) - 1) / 2 - number) * _LINE_HEIGHT - 3.2
+        weight = "bold" if box.heading and number == 0 else "normal"
+        axes.text(centre[0], height, line, ha="center", va="baseline", fontsize=_FONT_SIZE, fontweight=weight)
+
+
+def _draw_arrow(axes: Axes, arrow: Arrow, layout: dict[str, str]) -> None:
+    tip, *curve = _points(layout["pos"])
+    path = Path(curve, [Path.MOVETO, *[Path.CURVE4] * (len(curve) - 1)])
+    shade = blend(INK, "white", 0.25)
+    axes.add_artist(PathPatch(path, fill=False, ec=shade, lw=arrow.width, linestyle="--" if arrow.dashed else "-"))
+    along = tip - curve[-1]
+    across = np.array([along[1], -along[0]]) / max(np.hypot(*along), 1e-9) * (2 + 0.7 * arrow.width)
+    axes.add_artist(Polygon([tip, curve[-1] + across, curve[-1] - across], fc=shade, lw=0))
+    if arrow.label:
+        x, y = _points(layout["lp"])[0]
+        axes.text(x, y, arrow.label, ha="center", va="center", fontsize=_FONT_SIZE - 1, color=INK)

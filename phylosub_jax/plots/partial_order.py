@@ -1,0 +1,32 @@
+"""The paper's partial order plot."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from phylosub_jax.data.faults import counted
+from phylosub_jax.plots.graphs import Arrow, Box, Drawing, side_by_side
+from phylosub_jax.plots.style import colour, styled
+from phylosub_jax.plots.trees import name_lines
+from phylosub_jax.posterior.partial_order import partial_order
+from phylosub_jax.posterior.summaries import Summaries
+
+_WIDTH_OF_CERTAINTY = 3.5
+
+
+@styled
+def plot_partial_order(summaries: Summaries, snvs: np.ndarray | None = None, threshold: float = 0.1) -> Figure:
+    order = partial_order(summaries, np.arange(len(summaries.data.snvs)) if snvs is None else snvs)
+    boxes = []
+    for group in order.groups:
+        lines = name_lines([summaries.data.labels[snv] for snv in group], 3)
+        cluster = int(np.bincount(summaries.clusters[group]).argmax())
+        boxes.append(
+            Box([counted(len(group), "SNV"), *lines] if len(group) > 1 else lines, colour(cluster), len(group) > 1)
+        )
+    arrows = [
+        Arrow(source, target, _WIDTH_OF_CERTAINTY * order.parent_probability[source, target])
+        for source, target in np.argwhere(order.parent_probability >= max(threshold, 1e-9)).tolist()
+        if source != target
+    ]
+    omitted = f"; {counted(order.left_out, 'SNV')} in the smallest left out" if order.left_out else ""
+    return side_by_side([Drawing(boxes, arrows, order.grouping + omitted)])

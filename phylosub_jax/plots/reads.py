@@ -1,0 +1,57 @@
+"""Figures of the reads themselves."""
+
+import numpy as np
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+from scipy.special import betaincinv
+
+from phylosub_jax.plots.style import (
+    NotebookFigure,
+    colour,
+    label_samples,
+    lineage_legend,
+    sample_axis_width,
+    shorten,
+    styled,
+)
+from phylosub_jax.posterior.summaries import Summaries
+from phylosub_jax.posterior.trees import evenly_spaced
+
+_MOST_SNVS_DRAWN = 200
+_MOST_SNVS_NAMED = 40
+
+
+@styled
+def plot_allele_frequencies(summaries: Summaries) -> Figure:
+    """Jeffreys 95% intervals. A line per SNV across the samples or, with one sample, a point per SNV."""
+    data = summaries.data
+    per_lineage = (
+        max(1, _MOST_SNVS_DRAWN // len(summaries.lineages)) if len(data.snvs) > _MOST_SNVS_DRAWN else len(data.snvs)
+    )
+    snvs = np.concatenate([members[evenly_spaced(len(members), per_lineage)] for members in summaries.members[1:]])
+    variant, total = data.variant_reads[snvs], np.where(data.total_reads[snvs] > 0, data.total_reads[snvs], np.nan)
+    low, high = (betaincinv(variant + 0.5, total - variant + 0.5, tail) for tail in (0.025, 0.975))
+    colours, fractions = np.array([colour(node) for node in summaries.tree.assignments[snvs]]), variant / total
+
+    figure = NotebookFigure(figsize=(sample_axis_width(data.samples) + 1, 4.2), layout="constrained")
+    axes, crowded = figure.subplots(), fractions.size > 500
+    if len(data.samples) == 1:
+        positions = np.arange(len(snvs), dtype=float)[:, None]
+        named = snvs if len(snvs) <= _MOST_SNVS_NAMED else snvs[:0]
+        axes.set_xticks(range(len(named)), [shorten(data.labels[snv]) for snv in named], rotation=90, parse_math=False)
+    else:
+        positions = np.arange(len(data.samples)) + np.linspace(-0.08, 0.08, len(snvs))[:, None]
+        lines = list(np.stack([positions, fractions], axis=2))
+        axes.add_collection(
+            LineCollection(lines, colors=colours, lw=0.5 if crowded else 1, alpha=0.6, rasterized=crowded)
+        )
+        label_samples(axes, data.samples)
+    each = colours.repeat(len(data.samples)).tolist()
+    axes.vlines(
+        positions.ravel(), low.ravel(), high.ravel(), each, lw=0.4 if crowded else 1, alpha=0.7, rasterized=crowded
+    )
+    axes.scatter(positions.ravel(), fractions.ravel(), 3 if crowded else 12, each, linewidths=0, rasterized=crowded)
+    axes.set_ylabel("variant allele fraction, with 95% interval")
+    axes.set_title(f"{len(snvs)} of {len(data.snvs):,} SNVs" if len(snvs) < len(data.snvs) else "")
+    lineage_legend(figure, summaries.lineages)
+    return figure

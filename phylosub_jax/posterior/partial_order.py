@@ -1,0 +1,49 @@
+"""The content of the partial order plot: groups of SNVs, and how often one is the direct parent of another."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.cluster.hierarchy import fcluster, linkage
+from scipy.spatial.distance import squareform
+
+from phylosub_jax.posterior.summaries import Summaries
+from phylosub_jax.posterior.trees import overlaps, relation_probabilities, sampled_trees
+
+_MOST_UNGROUPED, _MOST_GROUPS, _MOST_SNVS_IN_MATRIX = 20, 35, 1000
+_THRESHOLDS = (0.99, 0.95, 0.9, 0.75, 0.5)
+
+
+class PartialOrder(NamedTuple):
+    groups: list[np.ndarray]
+    parent_probability: np.ndarray  # entry [a, b]: the mean over an SNV of group a and one of group b
+    grouping: str  # how SNVs were grouped, in words; empty if they were not
+    left_out: int
+
+
+def partial_order(summaries: Summaries, snvs: np.ndarray) -> PartialOrder:
+    labels, grouping = _group(summaries, snvs)
+    _, labels, sizes = np.unique(labels, return_inverse=True, return_counts=True)
+    trees = sampled_trees(summaries.draws, snvs, 4000 if len(snvs) <= 100 else 400)
+    probability = np.zeros((len(sizes), len(sizes)))
+    for parents, assignments in zip(*trees, strict=True):
+        shares = overlaps(assignments, labels, (len(parents), len(sizes))) / sizes
+        probability += shares[np.maximum(parents, 0)].T @ shares
+    shown = np.sort(np.argsort(-sizes, kind="stable")[: max(_MOST_GROUPS, len(summaries.lineages))])
+    groups = [snvs[labels == label] for label in shown]
+    return PartialOrder(
+        groups, probability[np.ix_(shown, shown)] / len(trees.parents), grouping, len(snvs) - sizes[shown].sum()
+    )
+
+
+def _group(summaries: Summaries, snvs: np.ndarray) -> tuple[np.ndarray, str]:
+    """By the strictest rule that leaves few enough groups to read."""
+    if len(snvs) <= _MOST_UNGROUPED:
+        return np.arange(len(snvs)), ""
+    if len(snvs) <= _MOST_SNVS_IN_MATRIX:
+        apart = 1 - relation_probabilities(sampled_trees(summaries.draws, snvs, 400))[0]
+        merges = linkage(squareform(apart, checks=False), "complete")
+        for threshold in _THRESHOLDS:
+            labels = fcluster(merges, 1 - threshold, "distance")
+            if labels.max() <= _MOST_GROUPS * (1 if threshold > 0.9 else 0.6):
+                return labels, f"SNVs in one box go together in at least {threshold:.0%} of trees"
+    return summaries.clusters[snvs], "Each box is one correlation cluster"
