@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: example test test-slow lint
+.PHONY: example test test-slow test-notebooks lint
 
 example: $(VENV)/.installed
 	$(BIN)/phylosub run --example su070 -o out/su070 --overwrite
@@ -12,6 +12,9 @@ test: $(VENV)/.installed-dev
 
 test-slow: $(VENV)/.installed-dev
 	$(BIN)/pytest -n 2 -m slow
+
+test-notebooks: $(VENV)/.installed-dev
+	$(BIN)/pytest -n 2 -m notebook
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

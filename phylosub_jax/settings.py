@@ -40,6 +40,7 @@ class Settings(BaseModel):
 
     mh_steps: Count = 5000
     sigma: Positive = 100.0
+    max_depth: Count | None = None
 
     max_time: Positive | None = None
     jobs: Count | None = None
@@ -61,6 +62,8 @@ class Settings(BaseModel):
     def _paper_has_one_prior(self) -> "Settings":
         if self.sampler == "paper" and self.frequency_prior == "sparse":
             raise ValueError("the paper's sampler has only the flat frequency prior")
+        if self.sampler != "paper" and self.max_depth is not None:
+            raise ValueError("max_depth applies only to the paper's sampler")
         return self
 
 

@@ -27,7 +27,8 @@ def _traces(summaries: Summaries) -> dict[str, np.ndarray]:
     names = {"complete_log_likelihood": "complete-data log likelihood", "lineages": "number of lineages"}
     if summaries.posterior.settings.noise == "beta-binomial":
         names["precision"] = "beta-binomial precision"
-    return {title: summaries.draws.statistics[name] for name, title in names.items()}
+    statistics = summaries.draws.statistics
+    return {title: statistics[name].astype(int if name == "lineages" else float) for name, title in names.items()}
 
 
 def _colours(summaries: Summaries) -> list[str]:

@@ -31,7 +31,11 @@ class PaperSampler:
         prior = TreePrior.draw(rng, self._settings)._replace(depth_decay=self._settings.depth_decay[0])
         snvs, samples = self._reads.variant.shape
         root = Node(0, draw_stick(rng, 1, prior.alpha0), np.ones(samples), np.ones(samples), snvs)
-        return State(StickTree(root, prior), [root] * snvs, 1e4 if self._settings.noise == "beta-binomial" else None)
+        return State(
+            StickTree(root, prior, self._settings.max_depth),
+            [root] * snvs,
+            1e4 if self._settings.noise == "beta-binomial" else None,
+        )
 
     def sweep(self, rng: np.random.Generator, state: State, warmup_progress: float | None) -> tuple[State, Draw]:
         tree, precision = state.tree, state.precision
@@ -100,7 +104,7 @@ class PaperSampler:
         for parent, child, *stick in arrays["branches"].tolist():
             nodes[int(parent)].children.append(nodes[int(child)] if child >= 0 else None)
             nodes[int(parent)].branches.append(Stick(*stick))
-        tree = StickTree(nodes[0], TreePrior.from_array(arrays["prior"]))
+        tree = StickTree(nodes[0], TreePrior.from_array(arrays["prior"]), self._settings.max_depth)
         return State(tree, [nodes[node] for node in arrays["assignments"]], float(arrays["precision"]) or None)
 
 

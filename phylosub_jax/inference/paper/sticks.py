@@ -47,8 +47,8 @@ class Node:
 
 
 class StickTree:
-    def __init__(self, root: Node, prior: TreePrior) -> None:
-        self.root, self.prior = root, prior
+    def __init__(self, root: Node, prior: TreePrior, max_depth: int | None = None) -> None:
+        self.root, self.prior, self._max_depth = root, prior, max_depth
 
     def find(self, rng: np.random.Generator, point: float) -> tuple[Node, list[int]]:
         """The node that owns a point of the unit stick, and the path to it. Nodes on the way are made as needed."""
@@ -106,7 +106,7 @@ class StickTree:
                 if not self._has_one_child(node):
                     node.branches[branch] = draw_stick(rng, 1 + here, self.prior.gamma + later)
                 later += here
-            node.stop = draw_stick(rng, 1 + node.size, self._alpha(node.depth) + later)
+            node.stop = self._draw_stop(rng, node.depth, node.size, later)
             totals[node] = node.size + later
 
     def resample_order(self, rng: np.random.Generator) -> None:
@@ -140,7 +140,7 @@ class StickTree:
         return weights
 
     def stick_density(self) -> "StickDensity":
-        nodes = list(self.root.walk())
+        nodes = [node for node in self.root.walk() if node.depth != self._max_depth]
         branches = [stick.log_left for node in nodes if not self._has_one_child(node) for stick in node.branches]
         return StickDensity(
             np.array([node.depth for node in nodes]),
@@ -151,15 +151,17 @@ class StickTree:
 
     def _grow(self, rng: np.random.Generator, parent: Node, branch: int) -> Node:
         eta = parent.eta * rng.random(len(parent.eta))
-        child = Node(parent.depth + 1, draw_stick(rng, 1, self._alpha(parent.depth + 1)), eta, eta)
+        child = Node(parent.depth + 1, self._draw_stop(rng, parent.depth + 1, 0, 0), eta, eta)
         parent.eta, parent.children[branch] = parent.eta - eta, child
         return child
 
     def _has_one_child(self, node: Node) -> bool:
         return node is self.root and not self.prior.many_founders
 
-    def _alpha(self, depth: int) -> float:
-        return self.prior.alpha0 * self.prior.depth_decay**depth
+    def _draw_stop(self, rng: np.random.Generator, depth: int, here: int, below: int) -> Stick:
+        if depth == self._max_depth:
+            return WHOLE
+        return draw_stick(rng, 1 + here, self.prior.alpha0 * self.prior.depth_decay**depth + below)
 
 
 @dataclass(frozen=True)

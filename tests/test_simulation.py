@@ -1,0 +1,52 @@
+import json
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import phylosub_jax as ps
+from phylosub_jax.model.random_trees import draw_from_prior
+from phylosub_jax.settings import Settings
+from tests.enumeration import all_trees, urn_probability
+from tests.helpers import phylosub
+from tests.inference.test_whole_sampler import GRID
+
+
+def test_reads_follow_the_given_frequencies():
+    simulation = ps.simulate([[0.9, 0.9], [0.6, 0.1], [0.1, 0.6]], depth=100_000, snvs=12, seed=1)
+    assert list(simulation.tree.edges) == [(0, 1), (1, 2), (1, 3)]
+    data, phi = simulation.data, [node["phi"] for node in simulation.truth()["nodes"] for _ in node["snvs"]]
+    assert 2 * data.variant_reads / data.total_reads == pytest.approx(np.array(phi), abs=0.012)
+
+
+@pytest.mark.parametrize("founders", ["one", "many"])
+def test_prior_draws_match_enumeration(founders):
+    rng, expected = np.random.default_rng(0), np.zeros(5)
+    for parents, labels in all_trees(4, founders == "many"):
+        expected[len(parents) - 1] += urn_probability(parents, labels, *GRID, founders == "many").mean()
+    counts = np.bincount([len(draw_from_prior(rng, 4, Settings(founders=founders))[0]) - 1 for _ in range(1500)])
+    assert stats.chisquare(counts[1:], 1500 * expected[1:] / expected.sum()).pvalue > 1e-3
+
+
+def test_the_command_simulates_again_from_its_own_truth(tmp_path):
+    assert phylosub("simulate", "-o", tmp_path / "a", "--frequencies", "0.9,0.5;0.8,0.1").returncode == 0
+    assert phylosub("simulate", "-o", tmp_path / "b", "--tree", tmp_path / "a" / "truth.json").returncode == 0
+    first, second = (json.loads((tmp_path / name / "truth.json").read_text())["nodes"] for name in "ab")
+    assert first == second and first[2]["phi"] == [0.5, 0.1]
+    assert len(ps.read(tmp_path / "b" / "counts.tsv").snvs) == 18
+    assert phylosub("simulate", "-o", tmp_path / "a").returncode == 2
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ({"frequencies": [[0.8, 0.8], [0.6, 0.3], [0.3, 0.6]]}, "no tree"),
+        ({"frequencies": [90]}, "between 0 and 1"),
+        ({"frequencies": [0.5], "samples": 3}, "samples = 3"),
+        ({"lineages": 5, "snvs": 3}, "too few"),
+        ({"tree": {"nodes": [{"id": 0, "parent": 0}]}}, "one root"),
+    ],
+)
+def test_impossible_requests_are_refused(arguments, cause):
+    with pytest.raises(ps.InputError, match=cause):
+        ps.simulate(**arguments)
