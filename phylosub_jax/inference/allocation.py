@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from phylosub_jax.inference.lineages import SnvTable, log_allele_shares
+from phylosub_jax.inference.lineages import SnvTable
+from phylosub_jax.inference.pseudo_counts import log_allele_shares
 
 
 def allocate(

@@ -57,9 +57,11 @@ def update_precision(rng: np.random.Generator, precision: float, reads: Reads, f
         return float(log_kernel_at(reads, frequency, value).sum() - NUMPY.log_rising(value, depth).sum())
 
     current = log_density(precision)
-    shortest = min(1.0, 4 / depth.size**0.5)
-    for _ in range(2):
-        proposal = precision * exp(rng.standard_normal() * shortest * (3 / shortest) ** rng.random())
+    shortest = min(
+        1.0, 4 / depth.size**0.5
+    )  # suits a precision that the reads pin down; the longer steps, one that they do not
+    for step in (shortest, shortest * (4 / shortest) ** rng.random()):
+        proposal = precision * exp(rng.standard_normal() * step)
         if PRECISION_RANGE[0] <= proposal <= PRECISION_RANGE[1]:
             proposed = log_density(proposal)
             if -rng.standard_exponential() < proposed - current:

@@ -1,11 +1,17 @@
 """Sets of SNVs with their pooled evidence, and trees of such sets: what the tree moves work on."""
 
-from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import gammaln
 
+from phylosub_jax.inference.caching import cached_property
+from phylosub_jax.inference.pseudo_counts import (
+    as_pseudo_counts,
+    cube_root_moments,
+    log_allele_shares,
+    truncated_posterior,
+    weighted_by_precision,
+)
 from phylosub_jax.model.estimates import Evidence, overdispersion_discount
 from phylosub_jax.model.reads import Curves, Reads, log_read_kernel
 from phylosub_jax.model.tree import Shape, renumber, shape_of
@@ -29,10 +35,8 @@ class SnvTable:
 
     def __init__(self, reads: Reads, evidence: Evidence, precision: float | None) -> None:
         self.reads, self.precision, self.pooled = reads, precision, can_pool(reads, precision)
-        evidence = evidence.scaled(overdispersion_discount(reads, precision))
-        # The reads that a diploid, heterozygous SNV with the same evidence would have.
-        variant = np.clip(evidence.signal + 0.002 * evidence.exposure, 0, 2 * evidence.exposure)
-        columns = [*evidence, variant, 2 * evidence.exposure - variant]
+        evidence = weighted_by_precision(evidence.scaled(overdispersion_discount(reads, precision)))
+        columns = [*evidence, *as_pseudo_counts(evidence)]
         if self.pooled:
             kinds = range(reads.curves.slope.shape[1])
             columns += [counts * (reads.kind == kind)[:, None] for counts in reads[:2] for kind in kinds]
@@ -54,6 +58,9 @@ class SnvTable:
         lineages = [
             Lineage(self, order[bounds[node] : bounds[node + 1]], sums[node - 1]) for node in range(1, len(parents))
         ]
+        moments, log_marginals = truncated_posterior(sums[:, _PSEUDO_COUNTS].swapaxes(0, 1))  # cheaper all at once
+        for number, lineage in enumerate(lineages):
+            lineage.rough_posterior = moments[:, number], log_marginals[number]
         return LineageTree(parents, (self.normal_cells, *lineages))
 
     @cached_property
@@ -63,17 +70,12 @@ class SnvTable:
         return lineage
 
 
-def log_allele_shares(counts: np.ndarray) -> np.ndarray:
-    """Smoothed, for counts shaped (..., allele, sample)."""
-    smoothed = counts + 0.5
-    return np.log(smoothed / (smoothed[..., :1, :] + smoothed[..., 1:, :]))
-
-
 class Lineage:
     """An immutable set of SNVs."""
 
     def __init__(self, table: SnvTable, members: np.ndarray, sums: np.ndarray) -> None:
         self.table, self.members, self.sums, self.size = table, members, sums, len(members)
+        self.messages: dict[frozenset, Any] = {}  # a cache for `rough_log_marginal`
 
     def joined(self, other: "Lineage") -> "Lineage":
         return Lineage(self.table, np.concatenate([self.members, other.members]), self.sums + other.sums)
@@ -99,12 +101,17 @@ class Lineage:
         return evidence.mean, evidence.deviation
 
     @cached_property
+    def rough_posterior(self) -> tuple[np.ndarray, np.ndarray]:
+        return truncated_posterior(self.pseudo_counts)
+
+    @cached_property
     def moments(self) -> np.ndarray:
         """The rough mean and variance of φ, knowing only that it is positive."""
-        variant, reference = self.pseudo_counts
-        total = variant + reference + 2
-        mean = 2 * (variant + 1) / total
-        return np.array([mean, mean * (2 - mean) / (total + 1)])
+        return self.rough_posterior[0]
+
+    @cached_property
+    def cube_root(self) -> tuple[np.ndarray, np.ndarray]:
+        return cube_root_moments(self.moments)
 
     @cached_property
     def log_shares(self) -> np.ndarray:
@@ -113,8 +120,7 @@ class Lineage:
     @cached_property
     def log_marginal(self) -> float:
         """The rough log likelihood with φ integrated out, up to a constant per SNV."""
-        counts = self.pseudo_counts + 1
-        return float(gammaln(counts).sum() - gammaln(counts[0] + counts[1]).sum()) + 0.693 * self.table.samples
+        return float(self.rough_posterior[1].sum())
 
     @cached_property
     def rank(self) -> tuple[float, int]:

@@ -1,11 +1,11 @@
 """The continuous half of each tree move: new frequencies for the nodes that it frees, with all other φ held.
 
-Free nodes are inserted one at a time, best measured first. Each takes a share of the η of its nearest ancestor that
-is already there, so every proposal obeys the sum rule. The share is a monotone map of a uniform number, shaped like
-the node's likelihood on the interval left free (the GHK construction). In each sample, the uniforms behind the current
-state are shifted around a small lattice to give several particles, and the same particles are mapped into the new
-tree. The ratio of the two summed weights is then an exact Metropolis-Hastings ratio, and close to the ratio of the
-trees' marginal likelihoods even with many samples, because what the two trees share cancels.
+Free nodes are inserted from the top down. Each takes a share of its parent's η, so every proposal obeys the sum rule.
+The share is a monotone map of a uniform number, shaped like the likelihood of the node's subtree on the interval left
+free (the GHK construction). In each sample, the uniforms behind the current state are shifted around a small lattice
+to give several particles, and the same particles are mapped into the new tree. The ratio of the two summed weights
+is an exact Metropolis-Hastings ratio. It stays near the ratio of the trees' marginal likelihoods even with many
+samples, because what the two trees share cancels.
 """
 
 from functools import lru_cache
@@ -15,6 +15,7 @@ import numpy as np
 from scipy.special import expit, logit
 
 from phylosub_jax.inference.lineages import LineageTree
+from phylosub_jax.inference.pseudo_counts import above_floor
 
 _DEVIATIONS_PER_LOGISTIC_SCALE = 1.7
 
@@ -23,8 +24,8 @@ Pools = dict[int, np.ndarray]  # the η of the nodes in play, including that of 
 
 class Insertion(NamedTuple):
     node: int
-    anchor: int  # the nearest ancestor that is already there
-    frontier: list[int]  # the nearest descendants that are
+    anchor: int  # its parent
+    frontier: list[int]  # its nearest descendants that are held
 
 
 class Reproposal(NamedTuple):
@@ -90,8 +91,9 @@ def draw_frequencies(rng: np.random.Generator, tree: LineageTree, particles: int
 
 
 def _insertions(tree: LineageTree, free: set[int]) -> list[Insertion]:
-    lineages = tree.lineages
-    order = sorted((node for node in free if tree.has(node)), key=lambda node: lineages[node].rank, reverse=True)
+    """Among siblings, the best measured goes first."""
+    depths, lineages = tree.shape.depths, tree.lineages
+    order = sorted(filter(tree.has, free), key=lambda node: (-depths[node], lineages[node].rank), reverse=True)
     waiting, steps = set(order), []
     for node in order:
         frontier, stack = [], list(tree.shape.children[node])
@@ -101,7 +103,7 @@ def _insertions(tree: LineageTree, free: set[int]) -> list[Insertion]:
                 stack += tree.shape.children[below]
             else:
                 frontier.append(below)
-        steps.append(Insertion(node, _anchor(tree.parents, node, waiting), frontier))
+        steps.append(Insertion(node, tree.parents[node], frontier))
         waiting.remove(node)
     return steps
 
@@ -155,6 +157,31 @@ def _softplus(value: np.ndarray) -> np.ndarray:
     return np.logaddexp(0.0, value)
 
 
+def _total(held_phi: np.ndarray, nodes: list[int]) -> np.ndarray | float:
+    return sum([held_phi[node] for node in nodes[1:]], held_phi[nodes[0]]) if nodes else 0.0
+
+
+def _aims(tree: LineageTree, steps: list[Insertion], held_phi: np.ndarray) -> dict[int, tuple[np.ndarray, np.ndarray]]:
+    """The peak and width of each free node's likelihood, pushed up to leave room for its free children."""
+    aims: dict[int, tuple[np.ndarray, np.ndarray]] = {}
+    needs: dict[int, np.ndarray] = {}  # the mean and variance of a free node's φ
+    free = {step.node for step in steps}
+    for node, parent, _ in reversed(steps):
+        lineage, children = tree.lineages[node], tree.shape.children[node]
+        aims[node] = lineage.estimate
+        if not children:
+            needs[node] = lineage.moments
+        elif (looks_ahead := not free.isdisjoint(children)) or parent in free:
+            floor = sum([needs[child] for child in children if child in free], np.zeros((2, 1)))
+            held = _total(held_phi, [child for child in children if child not in free])
+            peak, deviation = lineage.estimate
+            mean, variance, _ = above_floor(peak, deviation * deviation, floor[0] + np.ravel(held), floor[1])
+            needs[node] = np.array([mean, variance])
+            if looks_ahead:
+                aims[node] = mean, np.sqrt(variance)
+    return aims
+
+
 def _insert_all(
     tree: LineageTree,
     steps: list[Insertion],
@@ -169,19 +196,19 @@ def _insert_all(
     At κ = 1 a node's share follows a logistic density cut to its interval. Below 1 it also has the prior's spikes
     at both ends. Both the share and its complement are computed directly, since either can be tiny.
     """
-    phi: dict[int, np.ndarray] = {}
+    aims = _aims(tree, steps, held_phi)
     log_weights = np.zeros(lattice.shape)
     for node, anchor, frontier in steps:
-        lineage = tree.lineages[node]
-        peak, deviation = lineage.estimate
-        scale = deviation * (kappa / _DEVIATIONS_PER_LOGISTIC_SCALE)
-        floor: np.ndarray | float = 0.0
-        for below in frontier:
-            floor = floor + (phi[below] if below in phi else held_phi[below])
-        start, width = (floor - peak) / scale, pools[anchor] / scale
+        peak, deviation = aims[node]
+        floor = _total(held_phi, frontier)
+        start, width = floor - peak, pools[anchor]
+        # A normal density falls ever faster away from its peak, and a logistic one must be told to.
+        outside = np.maximum(np.maximum(start, -start - width), 0) / deviation
+        scale = kappa * deviation / np.hypot(_DEVIATIONS_PER_LOGISTIC_SCALE, outside)
+        start, width = start / scale, width / scale
         tilt = _softplus(start) - _softplus(start + width)
         if node in current:
-            taken, left = current[node][0] / scale, current[node][1] / scale
+            taken, left = current[node][0] / scale[0], current[node][1] / scale[0]
             variates, log_density = lattice.through(
                 node, kappa * (np.log(np.expm1(-taken) / np.expm1(-left)) - left - tilt[0])
             )
@@ -192,9 +219,10 @@ def _insert_all(
         taken = _softplus(log_span - _softplus(-position))
         left = _softplus(log_span - _softplus(position + width))
         pools[node], pools[anchor] = taken * scale, left * scale
-        phi[node] = floor + pools[node]
         stretch = (-1 / np.expm1(-taken) - 1 / np.expm1(-left) - 1) * (kappa / scale)
-        log_weights = log_weights + (lineage.log_likelihood(phi[node]) - log_density - np.log(stretch))
+        log_weights = log_weights + (
+            tree.lineages[node].log_likelihood(floor + pools[node]) - log_density - np.log(stretch)
+        )
     if kappa != 1:
         log_weights = log_weights + (kappa - 1) * sum(np.log(pool) for pool in pools.values())
     return log_weights

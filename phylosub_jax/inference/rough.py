@@ -6,8 +6,10 @@ from math import log
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import log_ndtr
 
 from phylosub_jax.inference.lineages import SUBTRACT_MEANS, VACANT, Lineage, LineageTree, Place
+from phylosub_jax.inference.pseudo_counts import above_floor, cube_root_moments
 from phylosub_jax.model.prior import log_dirichlet_normaliser
 from phylosub_jax.model.tree import shape_of
 
@@ -20,16 +22,51 @@ def log_feasibility(slack: np.ndarray) -> np.ndarray:
     return -0.4 * np.einsum("...s,...s->...", shortfall, shortfall)
 
 
+class Message:
+    """What a subtree's reads say about the φ of its top node, and the log probability that it obeys the sum rule."""
+
+    __slots__ = ("log_feasibility", "moments")
+
+    def __init__(self, moments: np.ndarray, log_feasibility: float) -> None:
+        self.moments, self.log_feasibility = moments, log_feasibility
+
+
 def rough_log_marginal(tree: LineageTree, kappa: float) -> float:
-    """Of the reads given the tree."""
-    nodes = tree.shape.order
-    slack = tree.slack if len(nodes) == len(tree.parents) else tree.slack[:, nodes]
-    total = sum(tree.lineages[node].log_marginal for node in nodes[1:]) + float(log_feasibility(slack).sum())
+    """Of the reads given the tree, by passing moments from the leaves up.
+
+    A lineage remembers the messages that it has sent, so a changed tree costs only the path above the change.
+    """
+    nodes, children = tree.shape.order, tree.shape.children
+    messages: dict[int, Message] = {}
+    total = tree.lineages[0].table.samples * log_dirichlet_normaliser(len(nodes), kappa)
+    for node in reversed(nodes):
+        lineage, received = tree.lineages[node], frozenset([messages[child] for child in children[node]])
+        message = lineage.messages.get(received) if node else None
+        if message is None:
+            message = _send(lineage, [messages[child] for child in children[node]])
+            if node:
+                lineage.messages[received] = message
+        messages[node] = message
+        total += message.log_feasibility + (lineage.log_marginal if node else 0)
     if kappa != 1:
-        total += (kappa - 1) * float(
-            np.log(np.maximum(slack[0] - 0.8 * np.sqrt(slack[1]), 0) + 0.17 * np.sqrt(slack[1])).sum()
-        )
-    return total + slack.shape[2] * log_dirichlet_normaliser(len(nodes), kappa)
+        mean, deviation = tree.slack[0, nodes], np.sqrt(tree.slack[1, nodes])
+        total += (kappa - 1) * float(np.log(np.maximum(mean - 0.8 * deviation, 0) + 0.17 * deviation).sum())
+    return total
+
+
+def _send(lineage: Lineage, received: list[Message]) -> Message:
+    if not received:
+        return Message(lineage.moments, 0.0)
+    floor = received[0].moments
+    for message in received[1:]:
+        floor = floor + message.moments
+    if not lineage.size:
+        return Message(floor, float(log_ndtr((1 - floor[0]) / np.sqrt(floor[1])).sum()))
+    mean, variance, log_mass = above_floor(*lineage.cube_root, *cube_root_moments(floor))
+    square = mean * mean
+    return Message(
+        np.array([mean * (square + 3 * variance), 9 * variance * (square + 2 * variance) ** 2]), float(log_mass.sum())
+    )
 
 
 class Choice:

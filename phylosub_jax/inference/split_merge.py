@@ -19,7 +19,7 @@ from phylosub_jax.model.tree import CloneTree, renumber, shape_of
 from phylosub_jax.settings import Settings
 
 _FEWEST_MOVES, _MOVES_PER_LINEAGE = 6, 2.0
-_FIXED_TREE_WARMUP, _FIXED_TREE_DRAWS = 100, 500
+_FIXED_TREE_WARMUP, _FIXED_TREE_DRAWS = 50, 400
 
 
 class State(NamedTuple):
@@ -38,6 +38,10 @@ class SplitMergeSampler:
         self._evidence = read_evidence(reads)
         self._blocks = Blocks(reads, device)
         self._log_choose = float(log_read_normaliser(reads.variant, reads.reference, None).sum())
+        # Pooled reads make the blocks cheap next to the tree moves, and then they deserve more of a sweep.
+        pooled = can_pool(reads, 1.0 if settings.noise == "beta-binomial" else None)
+        self._kernel_steps = 32 if pooled else 24 if reads.variant.size < 2000 else 12
+        self._block_rounds = 3 if pooled else 1
         self._last_table: SnvTable | None = None
 
     def start(self, rng: np.random.Generator) -> State:
@@ -59,10 +63,14 @@ class SplitMergeSampler:
             scored, eta = move_tree(rng, propose, scored, eta, target)
         tree = scored.tree
 
-        eta = self._blocks.update_frequencies(rng, tree, eta, kappa, precision, self._kernel_steps(precision))
-        phi = tree.shape.subtrees @ eta
-        log_weights = prior.draw_log_weights(rng, tree.parents, np.array(tree.sizes))
-        assignments = self._blocks.update_assignments(rng, tree.assignments(), phi, log_weights, precision)
+        assignments = tree.assignments()
+        for round_number in range(self._block_rounds):
+            if round_number:
+                tree = target.table.tree(tree.parents, assignments)
+            eta = self._blocks.update_frequencies(rng, tree, eta, kappa, precision, self._kernel_steps)
+            phi = tree.shape.subtrees @ eta
+            log_weights = prior.draw_log_weights(rng, tree.parents, np.array(tree.sizes))
+            assignments = self._blocks.update_assignments(rng, assignments, phi, log_weights, precision)
 
         sizes = np.bincount(assignments, minlength=len(eta)).tolist()
         prior = update_tree_prior(rng, prior, lambda prior: prior.log_density(tree.parents, sizes), self._settings)
@@ -86,9 +94,7 @@ class SplitMergeSampler:
         tree = self._table(precision).tree(tuple(fixed.parents.tolist()), fixed.assignments)
         draws = [draw_frequencies(rng, tree, 101)]
         for _ in range(_FIXED_TREE_WARMUP + _FIXED_TREE_DRAWS):
-            draws.append(
-                self._blocks.update_frequencies(rng, tree, draws[-1], kappa, precision, self._kernel_steps(precision))
-            )
+            draws.append(self._blocks.update_frequencies(rng, tree, draws[-1], kappa, precision, self._kernel_steps))
         return np.array(draws[-_FIXED_TREE_DRAWS:], dtype=np.float32)
 
     def pack(self, state: State) -> dict[str, np.ndarray]:
@@ -120,9 +126,6 @@ class SplitMergeSampler:
         precision = inf if state.precision is None else state.precision
         statistics = log_density, log_likelihood, complete, len(parents) - 1, *state.prior[:3], state.kappa, precision
         return Draw(state.parents, state.assignments, state.eta, statistics)
-
-    def _kernel_steps(self, precision: float | None) -> int:
-        return 24 if can_pool(self._reads, precision) or self._reads.variant.size < 500 else 12
 
     def _table(self, precision: float | None) -> SnvTable:
         if self._last_table is None or self._last_table.precision != precision:

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phylosub_jax.inference.lineages import LineageTree, SnvTable, log_allele_shares
+from phylosub_jax.inference.lineages import LineageTree, SnvTable
+from phylosub_jax.inference.pseudo_counts import log_allele_shares
 from phylosub_jax.inference.rough import Choice, places_in, score_places
 from phylosub_jax.inference.tree_moves import ScoredTree, Target, draw_moves, draw_setting, score_tree
 
@@ -37,7 +38,9 @@ def _anneal(rng: np.random.Generator, state: ScoredTree, target: Target, steps: 
         if proposal := propose(rng, state.tree, draw_setting(rng, target)):
             scored = score_tree(proposal.tree, target)
             log_ratio = scored.rough_log_posterior - state.rough_log_posterior + proposal.log_hastings
-            if -rng.standard_exponential() * temperature < log_ratio:
+            # Only rearrangements are heated: in the heat, lineages would crumble into single SNVs.
+            heat = temperature if len(scored.tree.shape.order) == len(state.tree.parents) else 1
+            if -rng.standard_exponential() * heat < log_ratio:
                 state = scored._replace(tree=scored.tree.renumbered(scored.tree.shape.order))
     return state
 

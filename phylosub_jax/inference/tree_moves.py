@@ -8,7 +8,7 @@ import numpy as np
 from phylosub_jax.inference import proposals
 from phylosub_jax.inference.lineages import LineageTree, SnvTable
 from phylosub_jax.inference.proposals import Proposal, Propose, Setting
-from phylosub_jax.inference.reproposal import repropose
+from phylosub_jax.inference.reproposal import Reproposal, repropose
 from phylosub_jax.inference.rough import rough_log_marginal
 from phylosub_jax.model.prior import TreePrior, log_dirichlet_normaliser
 
@@ -21,9 +21,8 @@ MOVES: dict[Propose, float] = {  # each with its share of the attempts
     proposals.shed_or_absorb: 0.30,
 }
 
-_PARTICLES = 7
+_FEW_PARTICLES, _MANY_PARTICLES = 7, 31
 _UNSCREENED_SHARE = 0.1  # so that a tree which the rough score misjudges is still reached
-_REACH_SHARES = (0.4, 0.85)  # cumulative, of freeing no neighbours and of freeing the parents; the rest free more
 
 
 class Target(NamedTuple):
@@ -73,28 +72,58 @@ def move_tree(
         return state, eta
 
     old, new = state.tree, proposal.tree
-    free = _free_nodes(old, proposal, rng.random())
-    frequencies = repropose(rng, old, eta, new, free, target.kappa, _PARTICLES)
-    if frequencies is None:
-        return state, eta
-    nodes = new.shape.order
-    log_ratio = (
-        frequencies.log_ratio
-        + samples
-        * (log_dirichlet_normaliser(len(nodes), target.kappa) - log_dirichlet_normaliser(len(eta), target.kappa))
-        + scored.log_prior
-        - state.log_prior
-        + proposal.log_hastings
-    )
-    for node in set(proposal.regrouped) - free:
-        phi = old.shape.subtrees[node, None] @ eta
-        log_ratio += (new.lineages[node].log_likelihood(phi) - old.lineages[node].log_likelihood(phi)).sum()
-    if not -rng.standard_exponential() < log_ratio - log_screen:
+    log_odds = scored.log_prior - state.log_prior + proposal.log_hastings
+    near = _with_parents(old, proposal) if rng.random() < 0.6 else set(proposal.moved)
+
+    def attempt(
+        start: LineageTree, eta: np.ndarray, end: LineageTree, free: set[int], particles: int
+    ) -> Reproposal | None:
+        return _new_frequencies(rng, start, eta, end, free, proposal.regrouped, target.kappa, particles)
+
+    # With many samples a quick attempt is too noisy to succeed, but shows whether a thorough one is worth its cost.
+    # The thorough move then also needs the quick attempt back to look worthwhile, which keeps it reversible.
+    frequencies, hopeless = attempt(old, eta, new, near, _FEW_PARTICLES), _hopeless_below(samples)
+    if thorough := rng.random() < _thorough_share(samples):
+        if frequencies is None or not frequencies.log_ratio + log_odds > hopeless:
+            return state, eta
+        frequencies = attempt(
+            old, eta, new, _neighbourhood(old, proposal, 2 if rng.random() < 0.7 else 1), _MANY_PARTICLES
+        )
+    if frequencies is None or not -rng.standard_exponential() < frequencies.log_ratio + log_odds - log_screen:
         return state, eta
     new_eta = frequencies.draw_eta(rng, eta, len(new.parents))
-    if len(nodes) < len(new.parents):
+    if thorough:
+        back = attempt(new, new_eta, old, near, _FEW_PARTICLES)
+        if back is None or not back.log_ratio - log_odds > hopeless:
+            return state, eta
+
+    if len(nodes := new.shape.order) < len(new.parents):
         return scored._replace(tree=new.renumbered(nodes)), new_eta[nodes]
     return scored, new_eta
+
+
+def _new_frequencies(
+    rng: np.random.Generator, old: LineageTree, eta: np.ndarray, new: LineageTree, free: set[int],
+    regrouped: tuple[int, ...], kappa: float, particles: int,
+) -> Reproposal | None:  # fmt: skip
+    """With the whole ratio but for the tree prior and the odds of the discrete proposal."""
+    frequencies = repropose(rng, old, eta, new, free, kappa, particles)
+    if frequencies is None:
+        return None
+    before, after = (log_dirichlet_normaliser(len(tree.shape.order), kappa) for tree in (old, new))
+    log_ratio = frequencies.log_ratio + eta.shape[1] * (after - before)
+    for node in set(regrouped) - free:
+        phi = old.shape.subtrees[node, None] @ eta
+        log_ratio += (new.lineages[node].log_likelihood(phi) - old.lineages[node].log_likelihood(phi)).sum()
+    return frequencies._replace(log_ratio=log_ratio)
+
+
+def _hopeless_below(samples: int) -> float:
+    return -3 - samples / 3
+
+
+def _thorough_share(samples: int) -> float:
+    return 0.05 + 0.85 * samples**2 / (samples**2 + 30**2)
 
 
 def _soften(log_ratio: float, samples: int) -> float:
@@ -102,12 +131,20 @@ def _soften(log_ratio: float, samples: int) -> float:
     return copysign(max(abs(log_ratio) - 1 - samples / 4, 0), log_ratio) / (1 + sqrt(samples) / 4)
 
 
-def _free_nodes(old: LineageTree, proposal: Proposal, chance: float) -> set[int]:
-    """The nodes whose φ is proposed anew. The reverse move, given the same `chance`, frees the same ones."""
-    new, free = proposal.tree, set(proposal.moved)
-    if chance < _REACH_SHARES[0]:
-        return free
-    free |= {tree.parents[node] for tree in (old, new) for node in proposal.moved if tree.has(node)}
-    if chance >= _REACH_SHARES[1]:
-        free |= {child for tree in (old, new) for node in free if tree.has(node) for child in tree.shape.children[node]}
-    return free - {0}
+def _with_parents(old: LineageTree, proposal: Proposal) -> set[int]:
+    """Like `_neighbourhood`, this treats both trees alike, so that the reverse move frees the same nodes."""
+    parents = {tree.parents[node] for tree in (old, proposal.tree) for node in filter(tree.has, proposal.moved)}
+    return (parents | set(proposal.moved)) - {0}
+
+
+def _neighbourhood(old: LineageTree, proposal: Proposal, radius: int) -> set[int]:
+    free = set(proposal.moved)
+    for _ in range(radius):
+        free |= {
+            neighbour
+            for tree in (old, proposal.tree)
+            for node in filter(tree.has, free)
+            for neighbour in (tree.parents[node], *tree.shape.children[node])
+            if neighbour
+        }
+    return free

@@ -112,6 +112,14 @@ def test_branches_that_only_large_trees_take(drift, monkeypatch, propose):
     assert drift("flat", repeated(propose), 2000) < LIMIT
 
 
+@pytest.mark.parametrize("starts", [800, SIZES[1]])
+@pytest.mark.parametrize("propose", MOVES, ids=lambda move: move.__name__)
+def test_thorough_attempts(drift, monkeypatch, propose, starts):
+    monkeypatch.setattr(tree_moves, "_thorough_share", lambda samples: 1.0)
+    monkeypatch.setattr(tree_moves, "_hopeless_below", lambda samples: -1.0)
+    assert drift("sparse-many", repeated(propose), starts) < LIMIT
+
+
 @pytest.mark.parametrize("propose", MOVES, ids=lambda move: move.__name__)
 def test_a_wrong_hastings_ratio_is_caught(drift, propose):
     def broken(rng, tree, setting):
