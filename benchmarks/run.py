@@ -49,7 +49,7 @@ def run_case(case: Case, folder: Path, options: list[str], seeds: list[int], wit
 
 
 def seed_gap(folder: Path, seeds: list[int]) -> float:
-    """The mean, over pairs that either seed leaves under 0.95, of the largest difference in a relation's probability."""
+    """The mean, over pairs that either seed leaves under 0.95, of the largest gap in a relation's probability."""
     tables = []
     for seed in seeds:
         draws = read_posterior(folder / str(seed) / "posterior.nc").draws

@@ -42,8 +42,12 @@ def _choose_noise(data: ReadCounts) -> tuple[str, str]:
 
 def fingerprint(data: ReadCounts) -> str:
     digest = hashlib.sha256(repr((data.snvs, data.labels, data.samples)).encode())
-    compact = (field[tuple(slice(None if stride else 1) for stride in field.strides)] for field in data.genotypes)
-    for array in (data.variant_reads, data.total_reads, *compact, np.empty(0) if data.purity is None else data.purity):
+    for array in (
+        data.variant_reads,
+        data.total_reads,
+        *data.genotypes.compact(),
+        np.empty(0) if data.purity is None else data.purity,
+    ):
         digest.update(np.ascontiguousarray(array, dtype=float).data)
     return digest.hexdigest()
 

@@ -87,6 +87,21 @@ class ReadOptions(BaseModel):
 
     purity: tuple[float, ...] | dict[str, float] | None = None
     error_rate: Annotated[float, Field(ge=0, lt=0.25)] | None = None
+    sex: Literal["male", "female"] | None = None
+    segments: Path | None = None
+    normal: tuple[str, ...] | None = None
+    patient: str | None = None
+    samples: tuple[str, ...] | None = None
+
+    @field_validator("normal", "samples", mode="before")
+    @classmethod
+    def _split_names(cls, value: Any) -> Any:
+        return [name.strip() for name in value.split(",")] if isinstance(value, str) else value
+
+    @field_validator("sex", mode="before")
+    @classmethod
+    def _any_case(cls, value: Any) -> Any:
+        return {"m": "male", "f": "female"}.get(value.lower(), value.lower()) if isinstance(value, str) else value
 
     @field_validator("purity", mode="before")
     @classmethod
@@ -138,6 +153,8 @@ def _read_config(path: Path) -> dict[str, Any]:
         raise InputError(f"{path}: cannot read the config file: {error.strerror}") from None
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path}: not valid TOML: {error}") from None
+    if isinstance(values.get("segments"), str):
+        values["segments"] = path.parent / Path(values["segments"]).expanduser()
     return {name.replace("-", "_"): value for name, value in values.items()}
 
 

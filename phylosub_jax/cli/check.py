@@ -15,6 +15,11 @@ def check(
     table: Annotated[bool, Option("--table", help="Print only the counts, as TSV.")] = False,
     example: options.Example = None,
     purity: options.Purity = None,
+    sex: options.Sex = None,
+    segments: options.Segments = None,
+    normal: options.Normal = None,
+    patient: options.Patient = None,
+    samples: options.Samples = None,
     error_rate: options.ErrorRate = None,
     config: options.Config = None,
 ) -> None:

@@ -20,6 +20,13 @@ Quiet = Annotated[bool, Option("--quiet", help="Print only warnings and errors."
 
 Example = Annotated[str | None, _option("Input", "A published tumour instead of files, such as su070.", "NAME")]
 Purity = Annotated[str | None, _option("Input", "Each sample's purity: 0.6,0.8 in order, or a=0.6,b=0.8.", "LIST")]
+Sex = Annotated[str | None, _option("Input", "male or female: sets the normal copy number of X and Y.")]
+Segments = Annotated[
+    Path | None, _option("Input", "Clonal copy number: chromosome, start, end, major, minor, sample.", "FILE")
+]
+Normal = Annotated[str | None, _option("Input", "The normal sample, where the input does not say; or none.", "NAME")]
+Patient = Annotated[str | None, _option("Input", "One patient of a MAF or table that has several.", "NAME")]
+Samples = Annotated[str | None, _option("Input", "Only these samples, in this order: a,b,c.", "LIST")]
 ErrorRate = Annotated[float | None, _option("Input", "Chance of a variant read without the SNV. Default: 0.001.")]
 
 Noise = Annotated[str | None, _option("Model", "auto (default), binomial or beta-binomial.")]

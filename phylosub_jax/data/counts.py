@@ -22,6 +22,12 @@ class Genotypes(NamedTuple):
     mu_reference: np.ndarray
     mu_variant: np.ndarray
 
+    def compact(self) -> "Genotypes":
+        """With length 1 on the axes that are only broadcast, so that the usual input costs nothing per SNV."""
+        return Genotypes(
+            *(field[tuple(slice(None if stride else 1) for stride in field.strides[:2])] for field in self)
+        )
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ReadCounts:

@@ -34,7 +34,7 @@ EXAMPLES = {  # variant reads and depth
 
 
 def load_example(name: str, options: ReadOptions) -> ReadCounts:
-    found = Observations()
+    found = Observations(options)
     found.notes.append("Read counts from Jan et al. (2012), as printed by Jiao et al. (2014).")
     for snv, (variant, total) in EXAMPLES[name].items():
         found.add(Snv(snv), name.upper(), variant, total, Locus(), lambda: name)

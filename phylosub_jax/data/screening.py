@@ -1,5 +1,6 @@
 """Checks on a patient's counts as a whole: what cannot be fitted, and what looks suspicious."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -8,21 +9,85 @@ from phylosub_jax.data.counts import ReadCounts
 from phylosub_jax.data.faults import counted, listing
 from phylosub_jax.errors import InputError
 
+_LEAST_OVERLAP = 0.1
+_FEWEST_FOR_A_PATTERN = 10
+
 
 def screen(data: ReadCounts, source: str) -> ReadCounts:
     """The data, with warnings added."""
-    known = data.total_reads > 0
-    if known.any() and not data.variant_reads.any():
+    if data.total_reads.any() and not data.variant_reads.any():
         raise InputError(f"{source}: there are reads, but not one variant read. Are the columns swapped?")
-    warnings = []
-    if gaps := int((~known).sum()):
-        warnings.append(
-            f"{counted(gaps, 'gap')} among {known.size:,} counts: there the SNV is unknown, not absent, so that sample "
-            "says nothing about its place in the tree. Counting reads at every SNV in every sample "
-            "gives a firmer result."
-        )
-    if blind := [data.snvs[snv] for snv in np.flatnonzero(~known.any(axis=1))]:
-        warnings.append(
-            f"{counted(len(blind), 'SNV')} with no reads in any sample, kept but uninformative: {listing(blind)}."
-        )
+    warnings = *_gaps(data), *_overlap(data), *_allele_fractions(data)
     return replace(data, warnings=(*data.warnings, *warnings))
+
+
+def _names(data: ReadCounts, chosen: np.ndarray) -> str:
+    return listing([data.snvs[snv] for snv in np.flatnonzero(chosen)])
+
+
+def _gaps(data: ReadCounts) -> Iterator[str]:
+    known = data.total_reads > 0
+    if gaps := int((~known).sum()):
+        yield (
+            f"{counted(gaps, 'gap')} among {known.size:,} counts: there the SNV is unknown, not absent, so that sample "
+            "says nothing about its place in the tree, and branches can pass for chains. Counting reads at every SNV "
+            "in every sample (force-calling) gives a firmer result."
+        )
+    if (blind := known.sum(axis=1) == 0).any():
+        yield f"{counted(int(blind.sum()), 'SNV')} with no reads in any sample, kept but uninformative: "
+f"{_names(data, blind)}."
+    if known.any() and (
+        empty := [sample for sample, column in zip(data.samples, known.T, strict=True) if not column.any()]
+    ):
+        yield f"No reads at all in {listing(empty)}: frequencies there only repeat the prior."
+
+
+def _overlap(data: ReadCounts) -> Iterator[str]:
+    known = (data.total_reads > 0).astype(np.float32)
+    shared = (known.T @ known).astype(int)
+    sizes = np.diag(shared)
+    smaller = np.minimum.outer(sizes, sizes)
+    overlap = np.where(smaller > 0, shared / np.maximum(smaller, 1), 1)
+    first, second = divmod(int(overlap.argmin()), len(sizes))
+    if overlap[first, second] <= _LEAST_OVERLAP:
+        yield (
+            f"A run covers one patient, but samples {data.samples[first]} and {data.samples[second]} have only "
+            f"{shared[first, second]:,} SNVs in common, of {sizes[first]:,} and {sizes[second]:,} (overlap "
+            f"{overlap[first, second]:.0%}). If they are of different patients, choose with --samples."
+        )
+
+
+def _allele_fractions(data: ReadCounts) -> Iterator[str]:
+    known, depth = data.total_reads > 0, np.maximum(data.total_reads, 1)
+    fraction, noise = data.variant_reads / depth, 0.5 / np.sqrt(depth)
+    too_high = known & (fraction > _highest_fraction(data) + 4 * noise + 0.1)
+    half, whole = np.abs(fraction - 0.5) < 2.5 * noise + 0.01, fraction > 0.93
+    measured = known.any(axis=1) & (np.median(data.total_reads, axis=1) >= 20)
+    steady = measured & ((half | ~known).all(axis=1) | (whole | ~known).all(axis=1))
+
+    if too_high.any() and (fraction[known] > 0.5).mean() > 0.6 and too_high.sum() > 0.4 * known.sum():
+        yield (
+            f"{too_high.sum():,} of {known.sum():,} allele fractions are higher than the SNV's genotype allows. "
+            "Are the reference and variant columns swapped?"
+        )
+    elif (suspects := too_high.any(axis=1)).any():
+        yield (
+            f"{counted(int(suspects.sum()), 'SNV')} with a higher allele fraction than genotype and purity allow: "
+            f"{_names(data, suspects)}. Check for germline variants, a wrong purity, or copy-number changes."
+        )
+    if (
+        steady.sum() >= _FEWEST_FOR_A_PATTERN
+        and steady.mean() > (0.8 if len(data.samples) < 3 else 0.5)
+        and np.median(depth) >= 30
+    ):
+        yield (
+            f"{steady.sum():,} of {len(steady):,} SNVs have allele fractions near 0.5 or 1 in every sample, "
+            "which looks germline. That is fine if they are clonal and every sample is pure."
+        )
+
+
+def _highest_fraction(data: ReadCounts) -> np.ndarray:
+    """The allele fraction when every tumour cell has the SNV, under the genotype that gives the most."""
+    genotypes, purity = data.genotypes.compact(), 1.0 if data.purity is None else data.purity[:, None]
+    normal, tumour = (1 - purity) * genotypes.copies_normal, purity * genotypes.copies_variant
+    return ((normal * (1 - genotypes.mu_normal) + tumour * (1 - genotypes.mu_variant)) / (normal + tumour)).max(axis=2)

@@ -50,10 +50,7 @@ class Reads(NamedTuple):
 
 
 def prepare_reads(data: ReadCounts) -> Reads:
-    # An axis that is only broadcast stays at length 1, so that the usual input costs nothing per SNV.
-    weight, normal, reference, variant, mu_normal, mu_reference, mu_variant = (
-        field[:1] if field.strides[0] == 0 else field for field in data.genotypes
-    )
+    weight, normal, reference, variant, mu_normal, mu_reference, mu_variant = data.genotypes.compact()
     purity = 1.0 if data.purity is None else data.purity[:, None]
     copies = (1 - purity) * normal + purity * reference
     with np.errstate(divide="ignore"):
@@ -64,6 +61,7 @@ def prepare_reads(data: ReadCounts) -> Reads:
             np.log(weight),
         )
     table = np.stack(fields, axis=1)
+    table = np.broadcast_to(table, (*table.shape[:2], len(data.samples), table.shape[3]))
     seen: dict[bytes, int] = {}
     first_rows = [seen.setdefault(row.tobytes(), index) for index, row in enumerate(table)]
     distinct, kind = np.unique(first_rows, return_inverse=True)

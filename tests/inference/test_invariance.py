@@ -20,7 +20,7 @@ HYPERPARAMETERS = 3.0, 2.0, 0.7
 PROBLEMS = {
     "flat": Problem(((5, 4), (3, 1), (1, 3), (1, 0)), 12),
     "sparse-many": Problem(((4, 0), (2, 1), (0, 3), (1, 0)), 12, many_founders=True, kappa=0.3),
-    "mixture-overdispersed": Problem(((9, 7), (5, 2), (2, 4), (1, 1)), 16, ((2.0, 0.5), (1.0, 0.001)), precision=9.0),
+    "mixture-overdispersed": Problem(((8, 7), (3, 2), (2, 3), (1, 1)), 16, ((2.0, 0.5), (1.0, 0.001)), precision=9.0),
 }
 LIMIT = 4.5  # standard errors, over some 50 statistics in each test
 
@@ -62,7 +62,7 @@ def repeated(propose):
     def make_step(target, blocks):
         def step(rng, tree, eta):
             scored = score_tree(tree, target)
-            for _ in range(4):
+            for _ in range(12 if propose is proposals.regraft else 4):  # few tiny trees have a subtree to move
                 scored, eta = move_tree(rng, propose, scored, eta, target)
             return scored.tree, eta
 

@@ -1,0 +1,47 @@
+"""The usual names of columns, as `column_key` writes them. Earlier names win."""
+
+SNV = ("snv", "snvid", "mutationid", "variantid", "mutid", "id", "mutation", "snvname", "name")
+GENE = ("gene", "genename", "genesymbol", "geneid", "hugosymbol", "label")
+SAMPLE = (
+    "sample",
+    "sampleid",
+    "samplename",
+    "tumorsamplebarcode",
+    "tumorsample",
+    "tumoursample",
+    "timepoint",
+    "region",
+    "biopsy",
+)
+PATIENT = ("patient", "patientid", "caseid", "donorid", "individualid")
+CHROMOSOME = ("chromosome", "chrom", "chr", "contig", "seqnames")
+POSITION = ("position", "pos", "startposition", "start")
+REFERENCE_ALLELE = ("referenceallele", "refallele", "ref", "reference")
+VARIANT_ALLELE = ("variantallele", "altallele", "alt", "var", "variant")
+
+_READS = ("reads", "counts", "count", "readcounts", "readcount", "depth", "allelereadcounts")
+REFERENCE_READS = tuple(
+    allele + noun for allele in ("reference", "ref", "tref", "tumorref", "tumourref") for noun in _READS
+)
+VARIANT_READS = tuple(
+    allele + noun
+    for allele in ("variant", "alt", "var", "alternate", "mut", "mutant", "talt", "tumoralt", "tumouralt")
+    for noun in _READS
+)
+TOTAL_READS = (*("total" + noun for noun in _READS), "depth", "readdepth", "tdepth", "total", "dp", "coverage")
+ALLELE_FRACTION = (
+    "vaf",
+    "af",
+    "allelefraction",
+    "allelefrequency",
+    "variantallelefrequency",
+    "variantallelefraction",
+    "tumorvaf",
+    "freq",
+)
+
+MAJOR = ("majorcn", "major", "nmajor", "cnmajor", "majorcopynumber")
+MINOR = ("minorcn", "minor", "nminor", "cnminor", "minorcopynumber")
+TOTAL_COPIES = ("totalcn", "copynumber", "totalcopynumber", "cn")
+NORMAL_COPIES = ("normalcn", "normalcopynumber")
+PURITY = ("tumourcontent", "tumorcontent", "purity", "tumourpurity", "tumorpurity")
