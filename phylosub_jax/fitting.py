@@ -15,15 +15,16 @@ from phylosub_jax.data.counts import ReadCounts
 from phylosub_jax.data.description import headline
 from phylosub_jax.data.reading import read
 from phylosub_jax.errors import InputError
-from phylosub_jax.inference.chain import Chain, Job, sample_frequencies
-from phylosub_jax.inference.draws import Draws, Segment, choose_tracked_snvs
+from phylosub_jax.inference.chain import Job, sample_frequencies
+from phylosub_jax.inference.checkpoint import Checkpoint
+from phylosub_jax.inference.draws import Draws, choose_tracked_snvs
 from phylosub_jax.inference.lineages import SnvTable
 from phylosub_jax.inference.runner import Runner
 from phylosub_jax.inference.workers import count_jobs, worker_pool
 from phylosub_jax.model.estimates import read_evidence
 from phylosub_jax.model.reads import prepare_reads
 from phylosub_jax.model.tree import CloneTree
-from phylosub_jax.planning import decide_settings, fingerprint, versions
+from phylosub_jax.planning import decide_settings, versions
 from phylosub_jax.posterior.best_tree import in_display_order, least_error_tree
 from phylosub_jax.posterior.convergence import ConvergenceTest
 from phylosub_jax.posterior.record import Diagnostics, Posterior, typical_parameters
@@ -54,7 +55,9 @@ def fit(data: Any, *, config: str | Path | None = None, quiet: bool = False, **o
     return fit_counts(data, settings, Reporter(quiet))
 
 
-def fit_counts(data: ReadCounts, settings: Settings, reporter: Reporter) -> "Result":
+def fit_counts(
+    data: ReadCounts, settings: Settings, reporter: Reporter, checkpoint: Checkpoint | None = None
+) -> "Result":
     deadline = time.monotonic() + (settings.max_time or math.inf)
     settings, notes = decide_settings(data, settings)
     for note in (f"Read {headline(data)}.", *data.notes, *notes, f"Seed: {settings.seed}."):
@@ -63,13 +66,13 @@ def fit_counts(data: ReadCounts, settings: Settings, reporter: Reporter) -> "Res
         reporter.warn(warning)
 
     job = Job(
-        fingerprint(data) + settings.model_dump_json(),
+        data.fingerprint() + settings.model_dump_json(),
         prepare_reads(data),
         settings,
         choose_tracked_snvs(len(data.snvs)),
     )
     with worker_pool(count_jobs(settings)) as executor, threadpool_limits(1), reporter.progress():
-        draws, diagnostics = _sample(data, job, executor, deadline, reporter)
+        draws, diagnostics = _sample(data, job, executor, deadline, reporter, checkpoint)
         reporter.update("Choosing the best tree", 1, 1)
         tree, eta = _best_tree(job, draws, executor)
 
@@ -83,16 +86,16 @@ def fit_counts(data: ReadCounts, settings: Settings, reporter: Reporter) -> "Res
 
 
 def _sample(
-    data: ReadCounts, job: Job, executor: Executor, deadline: float, reporter: Reporter
+    data: ReadCounts, job: Job, executor: Executor, deadline: float, reporter: Reporter, checkpoint: Checkpoint | None
 ) -> tuple[Draws, Diagnostics]:
     settings, warmup = job.settings, job.settings.warmup or 0
     goal = 0
 
-    def on_stretch(number: int, chain: Chain, segment: Segment | None) -> None:
+    def on_stretch() -> None:
         stage = f"Sampling: {runner.draws_reached:,} of {goal:,} draws" if runner.draws_reached else "Warming up"
         reporter.update(stage, sum(chain.sweeps for chain in runner.chains), settings.chains * (warmup + goal))
 
-    runner, test = Runner(job, executor, count_jobs(settings), on_stretch), ConvergenceTest(data, settings)
+    runner, test = Runner(job, executor, count_jobs(settings), on_stretch, checkpoint), ConvergenceTest(data, settings)
     goals = list(_test_points(settings))
     for goal, following in pairwise([*goals, goals[-1]]):
         runner.run(goal, following, deadline)

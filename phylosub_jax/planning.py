@@ -1,6 +1,5 @@
 """Decides what the settings leave open, so that a run can be repeated from its record."""
 
-import hashlib
 import platform
 import secrets
 from importlib.metadata import version
@@ -38,18 +37,6 @@ def _choose_noise(data: ReadCounts) -> tuple[str, str]:
         "beta-binomial",
         f"there are several samples, and at a median depth of {depth:,.0f} reads vary more than a binomial allows",
     )
-
-
-def fingerprint(data: ReadCounts) -> str:
-    digest = hashlib.sha256(repr((data.snvs, data.labels, data.samples)).encode())
-    for array in (
-        data.variant_reads,
-        data.total_reads,
-        *data.genotypes.compact(),
-        np.empty(0) if data.purity is None else data.purity,
-    ):
-        digest.update(np.ascontiguousarray(array, dtype=float).data)
-    return digest.hexdigest()
 
 
 def versions() -> dict[str, str]:

@@ -14,9 +14,10 @@ from phylosub_jax.data.counts import ReadCounts
 from phylosub_jax.errors import InputError
 from phylosub_jax.model.user_trees import as_clone_tree, as_graph
 from phylosub_jax.plots.chains import plot_autocorrelation, plot_traces
+from phylosub_jax.plots.composition import plot_composition, plot_fish
 from phylosub_jax.plots.partial_order import plot_partial_order
-from phylosub_jax.plots.reads import plot_allele_frequencies
-from phylosub_jax.plots.trees import plot_tree
+from phylosub_jax.plots.reads import plot_allele_frequencies, plot_fit
+from phylosub_jax.plots.trees import plot_alternatives, plot_tree
 from phylosub_jax.posterior.arviz_bridge import inference_data
 from phylosub_jax.posterior.record import Posterior, typical_parameters
 from phylosub_jax.posterior.rules import snv_numbers
@@ -24,8 +25,9 @@ from phylosub_jax.posterior.storage import arviz_groups, read_posterior
 from phylosub_jax.posterior.summaries import MOST_RANKED, Summaries
 from phylosub_jax.posterior.tree_scores import complete_log_likelihood
 from phylosub_jax.report import tables
-from phylosub_jax.report.folder import POSTERIOR, finish_publishing, prepare_folder
+from phylosub_jax.report.folder import POSTERIOR, claimed, finish_publishing, refuse_existing
 from phylosub_jax.report.outputs import write_outputs
+from phylosub_jax.report.page import notebook_html
 from phylosub_jax.report.summary import best_tree_nodes, summary_of
 from phylosub_jax.report.text import tree_text
 
@@ -119,6 +121,22 @@ class Result:
         """Observed allele fractions across the samples, with 95% intervals, coloured by lineage."""
         return plot_allele_frequencies(self._summaries)
 
+    def plot_alternatives(self) -> Figure:
+        """The likeliest other arrangements of the best tree's lineages."""
+        return plot_alternatives(self._summaries)
+
+    def plot_composition(self) -> Figure:
+        """Each lineage's own share of the cells in each sample."""
+        return plot_composition(self._summaries)
+
+    def plot_fish(self) -> Figure:
+        """Each lineage inside its parent, across the samples in their given order."""
+        return plot_fish(self._summaries)
+
+    def plot_fit(self) -> Figure:
+        """Observed against fitted allele fractions, with misfits ringed."""
+        return plot_fit(self._summaries)
+
     def plot_traces(self) -> Figure:
         """Each chain's complete-data log likelihood and number of lineages."""
         return plot_traces(self._summaries)
@@ -130,11 +148,19 @@ class Result:
     def _numbers(self, snvs: Sequence[str] | None) -> np.ndarray | None:
         return None if snvs is None else snv_numbers(self.data, snvs)
 
-    def save(self, folder: str | Path, *, overwrite: bool = False) -> None:
-        """Write the files of `phylosub run`."""
+    def save(self, folder: str | Path, *, overwrite: bool = False, report: bool = True) -> None:
+        """Write the files of `phylosub run`. Without `report`, the figures and `report.html` are left out."""
         folder = Path(folder).expanduser()
-        prepare_folder(folder, overwrite)
-        write_outputs(self._summaries, folder)
+        with claimed(folder):
+            if not overwrite:
+                refuse_existing(folder)
+            self._write(folder, report)
+
+    def _write(self, folder: Path, report: bool) -> None:
+        write_outputs(self._summaries, folder, report=report)
+
+    def _repr_html_(self) -> str:
+        return notebook_html(self._summaries)
 
     def __repr__(self) -> str:
         return f"{tree_text(self._summaries)}\n\n{self._posterior.diagnostics.verdict}"

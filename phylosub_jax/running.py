@@ -1,23 +1,109 @@
-"""One patient's run, from read counts to a folder of results."""
+"""One patient's run, from read counts to a folder of results, in a way that survives being killed."""
 
+import json
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from phylosub_jax.data.counts import ReadCounts
+from phylosub_jax.errors import InputError
 from phylosub_jax.fitting import fit_counts
+from phylosub_jax.inference.checkpoint import Checkpoint
+from phylosub_jax.planning import decide_settings, versions
 from phylosub_jax.progress import Reporter
-from phylosub_jax.report.folder import prepare_folder
+from phylosub_jax.report.folder import SUMMARY, claimed, refuse_existing
 from phylosub_jax.report.spreadsheets import apostrophe_notes
 from phylosub_jax.settings import Settings
 
 if TYPE_CHECKING:
     from phylosub_jax.result import Result
 
+_FREE_TO_CHANGE = {"jobs", "max_time"}  # neither changes the draws
 
-def run_patient(data: ReadCounts, settings: Settings, folder: Path, reporter: Reporter, *, overwrite: bool) -> "Result":
-    prepare_folder(folder, overwrite)
-    result = fit_counts(data, settings, reporter)
-    result.save(folder, overwrite=overwrite)
+
+def run_patient(
+    data: ReadCounts,
+    settings: Settings,
+    folder: Path,
+    reporter: Reporter,
+    *,
+    overwrite: bool,
+    resume: bool,
+    report: bool,
+) -> "Result | None":
+    """None if the run was to be resumed, but had already finished."""
+    with claimed(folder):
+        checkpoint = Checkpoint(folder)
+        earlier = _earlier_run(checkpoint, folder) if resume else None
+        changes = _changes(earlier, data, settings) if earlier else []
+        if changes and not overwrite:
+            raise InputError(
+                f"cannot resume {folder}, because {'; '.join(changes)}. "
+                "Choose another folder, or pass --overwrite to start again."
+            )
+        if earlier and not changes:
+            if not checkpoint.exists():
+                return None
+            settings = settings.model_copy(update={"seed": earlier["settings"]["seed"]})
+            reporter.note(f"Resuming the run in {folder}.")
+            if earlier["versions"] != versions():
+                reporter.warn(
+                    "The run began with other package versions. It stays valid, but its seed will not repeat it."
+                )
+        else:
+            if not overwrite:
+                refuse_existing(folder)
+                if checkpoint.exists():
+                    raise InputError(
+                        f"{folder} holds an unfinished run; pass --resume to go on with it, "
+                        "or --overwrite to start again"
+                    )
+            decided, _ = decide_settings(data, settings)
+            settings = settings.model_copy(update={"seed": decided.seed})
+            checkpoint.begin(
+                {
+                    "input_fingerprint": data.fingerprint(),
+                    "settings": decided.model_dump(mode="json"),
+                    "versions": versions(),
+                }
+            )
+
+        try:
+            result = fit_counts(data, settings, reporter, checkpoint)
+            result._write(folder, report)
+        except InputError:
+            if not earlier:  # such as a missing GPU: nothing was sampled, so nothing should block the next try
+                checkpoint.remove()
+            raise
+        except (KeyboardInterrupt, OSError):
+            reporter.warn("The run was stopped. Repeat the command with --resume to go on.")
+            raise
+        checkpoint.remove()
     for note in apostrophe_notes(data):
         reporter.warn(note)
     return result
+
+
+def _earlier_run(checkpoint: Checkpoint, folder: Path) -> dict[str, Any] | None:
+    if checkpoint.exists():
+        return checkpoint.describe()
+    if not (folder / SUMMARY).exists():
+        return None
+    try:
+        summary = json.loads((folder / SUMMARY).read_text(encoding="utf-8"))
+        return {key: summary[key] for key in ("input_fingerprint", "settings")}
+    except (ValueError, KeyError, TypeError):
+        raise InputError(f"{folder / SUMMARY} is damaged; rebuild it with `phylosub report`") from None
+
+
+def _changes(earlier: dict[str, Any], data: ReadCounts, settings: Settings) -> list[str]:
+    if earlier["input_fingerprint"] != data.fingerprint():
+        return ["the input, or an option for reading it, has changed"]
+    before = Settings(**earlier["settings"])
+    now, _ = decide_settings(
+        data, settings if settings.seed is not None else settings.model_copy(update={"seed": before.seed})
+    )
+    return [
+        f"{name} was {getattr(before, name)} and is now {value}"
+        for name, value in now
+        if name not in _FREE_TO_CHANGE and value != getattr(before, name)
+    ]

@@ -15,11 +15,12 @@ from phylosub_jax.data.limits import check_limit
 from phylosub_jax.data.loci import DEFAULT_ERROR_RATE
 from phylosub_jax.data.reading import read
 from phylosub_jax.errors import InputError
+from phylosub_jax.folders import replace_file
 from phylosub_jax.model.prior import KAPPA_RANGE
 from phylosub_jax.model.random_trees import draw_from_prior, draw_uniform_tree, tree_that_fits
 from phylosub_jax.model.tree import shape_of
 from phylosub_jax.model.user_trees import as_graph, top_down_nodes
-from phylosub_jax.report.folder import prepare_folder, replace_file
+from phylosub_jax.report.folder import claimed, refuse_existing
 from phylosub_jax.settings import Settings, SimulationOptions, validated
 
 _FILES = ("counts.tsv", "truth.json")
@@ -48,13 +49,15 @@ class Simulation:
     def save(self, folder: str | Path, *, overwrite: bool = False) -> None:
         """Write `counts.tsv` and `truth.json`."""
         folder = Path(folder).expanduser()
-        prepare_folder(folder, overwrite, _FILES)
         texts = (
             self.counts.to_csv(sep="\t", index=False, lineterminator="\n"),
             json.dumps(self.truth(), indent=1) + "\n",
         )
-        for name, text in zip(_FILES, texts, strict=True):
-            replace_file(folder / name, text.encode())
+        with claimed(folder):
+            if not overwrite:
+                refuse_existing(folder, _FILES)
+            for name, text in zip(_FILES, texts, strict=True):
+                replace_file(folder / name, text.encode())
 
 
 def simulate(frequencies: Any = None, *, tree: Any = None, **options: Any) -> Simulation:

@@ -1,6 +1,7 @@
 """The `phylosub` command. Each subcommand imports what it needs when it runs, so that `--help` is quick."""
 
 import io
+import os
 import sys
 from importlib.metadata import version
 from typing import Annotated
@@ -8,13 +9,15 @@ from typing import Annotated
 import typer
 
 from phylosub_jax.cli.check import check
+from phylosub_jax.cli.cohort import cohort
+from phylosub_jax.cli.report import report
 from phylosub_jax.cli.run import run
 from phylosub_jax.cli.simulate import simulate
 from phylosub_jax.errors import InputError
 from phylosub_jax.progress import printable
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for command in (run, check, simulate):
+for command in (run, check, report, simulate, cohort):
     app.command()(command)
 
 
@@ -34,6 +37,7 @@ def _options(
 
 
 def main() -> None:
+    os.environ["MPLBACKEND"] = "agg"  # figures go to files, and a notebook's backend may be inherited but not installed
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")

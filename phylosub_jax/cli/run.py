@@ -30,6 +30,8 @@ def run(
     jobs: options.Jobs = None,
     device: options.Device = None,
     config: options.Config = None,
+    no_report: options.NoReport = False,
+    resume: options.Resume = False,
     overwrite: options.Overwrite = False,
     quiet: options.Quiet = False,
 ) -> None:
@@ -41,6 +43,9 @@ def run(
     from phylosub_jax.running import run_patient
 
     configure_own_process()
-    result = run_patient(data, settings, output, Reporter(quiet), overwrite=overwrite)
+    result = run_patient(
+        data, settings, output, Reporter(quiet), overwrite=overwrite, resume=resume, report=not no_report
+    )
     if not quiet:
-        print(f"\n{result}\nResults are in {output}")
+        print("The run had already finished." if result is None else f"\n{result}")
+        print(f"Results are in {output}" + ("" if no_report else f"; open {output / 'report.html'}"))

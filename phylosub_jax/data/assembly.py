@@ -11,7 +11,7 @@ from phylosub_jax.data.limits import check_limit
 from phylosub_jax.data.loci import DEFAULT_ERROR_RATE, Locus, genotypes_of
 from phylosub_jax.data.observations import Observations
 from phylosub_jax.data.screening import screen
-from phylosub_jax.errors import InputError
+from phylosub_jax.errors import InputError, SeveralPatientsError
 from phylosub_jax.settings import ReadOptions
 
 
@@ -66,7 +66,7 @@ def _left_out(found: Observations) -> list[str]:
 def _check_patient(found: Observations, options: ReadOptions, source: str) -> None:
     patients = list(found.patients)
     if options.patient is None and len(patients) > 1 and not options.samples:
-        raise InputError(
+        raise SeveralPatientsError(
             f"{source}: a run covers one patient, but the input has {len(patients):,}: {listing(patients, 20)}. "
             "Choose one with --patient, or its samples with --samples."
         )

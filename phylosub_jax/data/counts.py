@@ -1,5 +1,7 @@
 """One patient's read counts, whatever format they came from."""
 
+import hashlib
+import json
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -43,6 +45,18 @@ class ReadCounts:
     format: str = "arrays"
     notes: tuple[str, ...] = ()  # what was assumed or left out
     warnings: tuple[str, ...] = ()  # what looks wrong
+
+    def fingerprint(self) -> str:
+        """A SHA-256 of the names, counts, genotypes and purity."""
+        digest = hashlib.sha256(json.dumps([self.snvs, self.labels, self.samples]).encode())
+        for array in (
+            self.variant_reads,
+            self.total_reads,
+            *self.genotypes.compact(),
+            np.empty(0) if self.purity is None else self.purity,
+        ):
+            digest.update(np.ascontiguousarray(array, dtype="<f8").data)
+        return digest.hexdigest()
 
     def __repr__(self) -> str:
         return f"<ReadCounts: {len(self.snvs)} SNVs × {len(self.samples)} samples, {self.format}>"

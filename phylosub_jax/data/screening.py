@@ -34,8 +34,10 @@ def _gaps(data: ReadCounts) -> Iterator[str]:
             "in every sample (force-calling) gives a firmer result."
         )
     if (blind := known.sum(axis=1) == 0).any():
-        yield f"{counted(int(blind.sum()), 'SNV')} with no reads in any sample, kept but uninformative: "
-f"{_names(data, blind)}."
+        yield (
+            f"{counted(int(blind.sum()), 'SNV')} with no reads in any sample, kept but uninformative: "
+            f"{_names(data, blind)}."
+        )
     if known.any() and (
         empty := [sample for sample, column in zip(data.samples, known.T, strict=True) if not column.any()]
     ):

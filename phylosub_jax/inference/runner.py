@@ -4,7 +4,8 @@ import time
 from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 
-from phylosub_jax.inference.chain import Chain, Job, advance, new_chain
+from phylosub_jax.inference.chain import Job, advance, new_chain
+from phylosub_jax.inference.checkpoint import Checkpoint
 from phylosub_jax.inference.draws import Draws, Segment, full_stride, gather_draws
 
 _STRETCH_SECONDS = 1.0
@@ -12,13 +13,17 @@ _STRETCH_SECONDS = 1.0
 
 class Runner:
     def __init__(
-        self, job: Job, executor: Executor, jobs: int, on_stretch: Callable[[int, Chain, Segment | None], None]
+        self, job: Job, executor: Executor, jobs: int, on_stretch: Callable[[], None], checkpoint: Checkpoint | None
     ) -> None:
         self._job, self._executor, self._jobs, self._on_stretch = job, executor, jobs, on_stretch
         self._warmup = job.settings.warmup or 0
         self._running: dict[Future, int] = {}
         self.chains = [new_chain(job.settings.seed or 0, number) for number in range(job.settings.chains)]
         self.segments: list[list[Segment]] = [[] for _ in self.chains]
+        self._checkpoint = checkpoint
+        for number in range(len(self.chains)):
+            if checkpoint and (saved := checkpoint.load(number, self._warmup)):
+                self.chains[number], self.segments[number] = saved
 
     @property
     def draws_reached(self) -> int:
@@ -43,7 +48,8 @@ class Runner:
             self._collect(future)
 
     def end_warmup(self) -> None:
-        """For a run whose time is up before its first draw."""
+        """For a run whose time is up before its first draw. What follows must not be resumed from."""
+        self._checkpoint = None
         self.chains = [chain._replace(sweeps=max(chain.sweeps, self._warmup)) for chain in self.chains]
 
     def draws(self, count: int) -> Draws:
@@ -64,4 +70,6 @@ class Runner:
         self.chains[number] = chain
         if segment is not None:
             self.segments[number].append(segment)
-        self._on_stretch(number, chain, segment)
+        if self._checkpoint:
+            self._checkpoint.save(number, chain, segment, self._warmup)
+        self._on_stretch()

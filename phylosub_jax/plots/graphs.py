@@ -17,6 +17,7 @@ from phylosub_jax.plots.style import INK, NotebookFigure, blend
 POINTS_PER_INCH = 72
 
 _BLANK_LABEL = '<<table border="0" fixedsize="true" width="{width}" height="12"><tr><td></td></tr></table>>'
+_WIDEST_ROW = 1000
 _FONT_SIZE, _LINE_HEIGHT, _PADDING, _MARGIN, _TITLE_HEIGHT = 9, 11.5, 7, 10, 22
 
 
@@ -77,14 +78,23 @@ class Drawing:
 
 
 def side_by_side(drawings: Sequence[Drawing], extra_height: float = 0, least_width: float = 0) -> Figure:
-    width, height = sum(drawing.width for drawing in drawings), max(drawing.height for drawing in drawings)
-    figure = NotebookFigure(
-        figsize=(max(width, least_width) / POINTS_PER_INCH, (height + extra_height) / POINTS_PER_INCH)
-    )
-    left = max(least_width - width, 0) / 2
+    """In as many rows as it takes."""
+    rows: list[list[Drawing]] = [[]]
     for drawing in drawings:
-        drawing.draw(figure, left, 0)
-        left += drawing.width
+        if rows[-1] and sum(other.width for other in rows[-1]) + drawing.width > _WIDEST_ROW:
+            rows.append([])
+        rows[-1].append(drawing)
+    widths, heights = (
+        [sum(item.width for item in row) for row in rows],
+        [max(item.height for item in row) for row in rows],
+    )
+    width = max(*widths, least_width)
+    figure = NotebookFigure(figsize=(width / POINTS_PER_INCH, (sum(heights) + extra_height) / POINTS_PER_INCH))
+    for number, row in enumerate(rows):
+        left = (width - widths[number]) / 2
+        for drawing in row:
+            drawing.draw(figure, left, sum(heights[:number]))
+            left += drawing.width
     return figure
 
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 from matplotlib.collections import LineCollection
+from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 from scipy.special import betaincinv
 
@@ -19,6 +20,7 @@ from phylosub_jax.posterior.trees import evenly_spaced
 
 _MOST_SNVS_DRAWN = 200
 _MOST_SNVS_NAMED = 40
+_MOST_POINTS = 10_000
 
 
 @styled
@@ -53,5 +55,51 @@ def plot_allele_frequencies(summaries: Summaries) -> Figure:
     axes.scatter(positions.ravel(), fractions.ravel(), 3 if crowded else 12, each, linewidths=0, rasterized=crowded)
     axes.set_ylabel("variant allele fraction, with 95% interval")
     axes.set_title(f"{len(snvs)} of {len(data.snvs):,} SNVs" if len(snvs) < len(data.snvs) else "")
+    lineage_legend(figure, summaries.lineages)
+    return figure
+
+
+@styled
+def plot_fit(summaries: Summaries) -> Figure:
+    """A point per SNV and sample. A large input is thinned, but never its misfits."""
+    data, checks = summaries.data, summaries.checks
+    cells = np.flatnonzero(data.total_reads > 0)
+    observed, fitted = (data.variant_reads / np.maximum(data.total_reads, 1)).ravel(), checks.fitted.ravel()
+    shown, poor = np.random.default_rng(0).permutation(cells)[:_MOST_POINTS], np.flatnonzero(checks.misfit)
+    palette = np.array([to_rgb(colour(node)) for node in range(len(summaries.children))])
+
+    figure = NotebookFigure(figsize=(6, 4.8), layout="constrained")
+    axes, crowded = figure.subplots(), len(shown) > 500
+    axes.axline((0, 0), slope=1, color="#bbbbbb", lw=1, zorder=0)
+    lineages = summaries.tree.assignments[shown // len(data.samples)]
+    axes.scatter(
+        fitted[shown],
+        observed[shown],
+        6 if crowded else 20,
+        palette[lineages],
+        alpha=0.7,
+        linewidths=0,
+        rasterized=crowded,
+    )
+    if len(poor):
+        axes.scatter(
+            fitted[poor],
+            observed[poor],
+            45,
+            "none",
+            edgecolors="black",
+            linewidths=0.7,
+            label="misfit",
+            rasterized=len(poor) > 500,
+        )
+        axes.legend(loc="upper left")
+    top = max(observed.max(), fitted.max(), 0.05) * 1.05
+    axes.set(
+        xlim=(-0.02 * top, top),
+        ylim=(-0.02 * top, top),
+        xlabel="fitted allele fraction",
+        ylabel="observed allele fraction",
+    )
+    axes.set_title(f"{len(shown):,} of {len(cells):,} counts" if len(shown) < len(cells) else "")
     lineage_legend(figure, summaries.lineages)
     return figure

@@ -38,7 +38,8 @@ _PALETTE = (
 _STYLE: Any = {
     "text.parse_math": False,
     "text.usetex": False,
-    "font.family": "DejaVu Sans",
+    "font.family": "sans-serif",
+    "font.sans-serif": ["DejaVu Sans", "Verdana"],
     "font.size": 9,
     "axes.titlesize": 10,
     "axes.spines.top": False,

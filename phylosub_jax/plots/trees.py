@@ -17,9 +17,11 @@ _MOST_SAMPLES_IN_BOX = 6
 _NORMAL_CELLS = Box(["normal cells"], NORMAL)
 
 
-def name_lines(names: Sequence[str], most: int) -> list[str]:
+def name_lines(names: Sequence[str], most: int, longest: int = 28) -> list[str]:
     shown = names if len(names) <= most else names[: most - 1]
-    return [shorten(name) for name in shown] + [f"and {len(names) - len(shown):,} more"] * (len(shown) < len(names))
+    return [shorten(name, longest) for name in shown] + [f"and {len(names) - len(shown):,} more"] * (
+        len(shown) < len(names)
+    )
 
 
 @styled
@@ -35,6 +37,26 @@ def plot_tree(summaries: Summaries, reference: nx.DiGraph | None = None) -> Figu
     figure = side_by_side(drawings, map_height + label_height + 20, sample_axis_width(samples) * POINTS_PER_INCH)
     _draw_heat_map(figure, summaries, map_height, label_height)
     return figure
+
+
+@styled
+def plot_alternatives(summaries: Summaries) -> Figure:
+    """The arrangement of the best tree's lineages, and its likeliest rivals."""
+    drawings, best_parents = [], summaries.tree.parents
+    for number, (tree, probability) in enumerate(summaries.alternatives):
+        groups = [
+            [0],
+            *((np.flatnonzero(tree.assignments == node) + 1).tolist() for node in range(1, len(tree.parents))),
+        ]
+        boxes = [Box([" + ".join(map(str, group))], colour(group[0]), True) for group in groups]
+        arrows = [
+            Arrow(parent, node, dashed=best_parents[groups[node][0]] not in groups[parent])
+            for node, parent in enumerate(tree.parents.tolist())
+            if node
+        ]
+        share = f"{probability:.1%}" if probability >= 0.001 else "under 0.1%"
+        drawings.append(Drawing(boxes, arrows, f"{'Alternative' if number else 'Best tree'}: {share}"))
+    return side_by_side(drawings)
 
 
 def _best_tree(summaries: Summaries, with_phi: bool, title: str) -> Drawing:

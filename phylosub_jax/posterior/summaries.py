@@ -7,8 +7,9 @@ import numpy as np
 
 from phylosub_jax.model.estimates import pooled_moments
 from phylosub_jax.model.reads import Reads, prepare_reads
-from phylosub_jax.model.tree import children_of
+from phylosub_jax.model.tree import CloneTree, children_of, relation_matrix
 from phylosub_jax.posterior.chain_choice import describe_chains
+from phylosub_jax.posterior.checks import Checks, check_model
 from phylosub_jax.posterior.clustering import cluster_snvs
 from phylosub_jax.posterior.frequencies import Estimate, lineage_frequencies, snv_frequencies
 from phylosub_jax.posterior.rankings import Rankings, rank
@@ -19,6 +20,7 @@ from phylosub_jax.posterior.trees import overlaps, relation_probabilities, sampl
 
 MOST_SNVS_RELATED = 500
 MOST_RANKED = 100
+_MOST_ALTERNATIVES = 3
 SETTLED = 0.9  # the support from which a part of the tree is no longer called uncertain
 
 
@@ -107,3 +109,22 @@ class Summaries:
     @cached_property
     def chains(self) -> list[dict[str, Any]]:
         return describe_chains(self.draws)
+
+    @cached_property
+    def alternatives(self) -> list[tuple[CloneTree, float]]:
+        """Trees of the representatives with their probabilities: the best tree's own, then its likeliest rivals."""
+        own = CloneTree(self.tree.parents, np.array(self.lineages))
+
+        def is_own(tree: CloneTree) -> bool:
+            return np.array_equal(
+                relation_matrix(tree.parents)[np.ix_(tree.assignments, tree.assignments)],
+                relation_matrix(own.parents)[1:, 1:],
+            )
+
+        ranked = self.rankings_among(self.representatives, MOST_RANKED).trees
+        rivals = [(tree, probability) for tree, probability in ranked if not is_own(tree)]
+        return [(own, sum(probability for tree, probability in ranked if is_own(tree))), *rivals[:_MOST_ALTERNATIVES]]
+
+    @cached_property
+    def checks(self) -> Checks:
+        return check_model(self)

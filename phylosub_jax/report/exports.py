@@ -6,9 +6,12 @@ import numpy as np
 
 from phylosub_jax.data.faults import listing
 from phylosub_jax.model.tree import CloneTree, children_of
+from phylosub_jax.plots.style import colour
+from phylosub_jax.plots.trees import name_lines
 from phylosub_jax.posterior.summaries import Summaries
 
 _MOST_NAMES_IN_LABEL = 50
+_DOT_ESCAPES = str.maketrans({"\\": "\\\\", '"': '\\"', "&": "&amp;"})
 
 
 def newick(summaries: Summaries) -> str:
@@ -18,6 +21,20 @@ def newick(summaries: Summaries) -> str:
         names = [summaries.data.snvs[snv] for snv in summaries.members[node]]
         labels.append(f"{_quoted(f'{node}: {listing(names, _MOST_NAMES_IN_LABEL)}')}:{len(names)}")
     return _nested(summaries.children, labels) + "\n"
+
+
+def dot(summaries: Summaries) -> str:
+    lines = [
+        '  node [shape=box, style=rounded, penwidth=2, fontname="Helvetica"];',
+        f'  0 [label="normal cells", color="{colour(0)}"];',
+    ]
+    for node in summaries.lineages:
+        parent = summaries.tree.parents[node]
+        names = name_lines([summaries.data.labels[snv] for snv in summaries.members[node]], 10, longest=200)
+        label = r"\n".join(name.translate(_DOT_ESCAPES) for name in [f"lineage {node}", *names])
+        lines.append(f'  {node} [label="{label}", color="{colour(node)}"];')
+        lines.append(f'  {parent} -> {node} [label=" {summaries.support.parents[node, parent]:.2f}"];')
+    return "\n".join(["digraph best_tree {", *lines, "}", ""])
 
 
 def newick_of_sets(tree: CloneTree, names: list[str]) -> str:

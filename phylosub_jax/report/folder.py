@@ -8,52 +8,66 @@ import os
 import shutil
 import tempfile
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
+
+import filelock
 
 from phylosub_jax.errors import InputError
 
 SUMMARY, POSTERIOR = "summary.json", "posterior.nc"
+REPORT, FIGURE_FOLDER = "report.html", "figures"
+FIGURES = (
+    "best_tree",
+    "alternative_trees",
+    "partial_order",
+    "composition",
+    "fish",
+    "allele_frequencies",
+    "fit",
+    "traces",
+    "autocorrelation",
+)
 OUTPUTS = (
     SUMMARY,
     POSTERIOR,
-    "snvs.tsv",
-    "lineages.tsv",
-    "relations.tsv",
-    "rules.tsv",
-    "trees.tsv",
-    "genotypes.tsv",
+    *(f"{name}.tsv" for name in ("snvs", "lineages", "relations", "rules", "trees", "genotypes", "fishplot")),
     "best_tree.nwk",
+    "best_tree.dot",
+    REPORT,
+    *(f"{FIGURE_FOLDER}/{name}.{extension}" for name in FIGURES for extension in ("svg", "png")),
 )
 
-_WRITING, _WRITTEN, _STALE_LIST = ".writing", ".written", ".stale"
+_WRITING, _WRITTEN, _STALE_LIST, _LOCK = ".writing", ".written", ".stale", ".lock"
 
 
-def prepare_folder(folder: Path, overwrite: bool, outputs: Sequence[str] = OUTPUTS) -> None:
-    """Refuses a folder that cannot take a new result."""
+@contextmanager
+def claimed(folder: Path) -> Iterator[None]:
+    """Makes the folder if need be, and keeps other runs out of it. A killed run's lock goes with its process."""
+    lock = filelock.FileLock(folder / _LOCK, blocking=False)
     try:
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
+        with suppress(NotImplementedError):  # some cluster file systems have no locks
+            lock.acquire()
+    except filelock.Timeout:
+        raise InputError(f"another run is writing to {folder}") from None
     except OSError as error:
         raise InputError(f"{folder}: cannot write results there: {error.strerror}") from None
-    finish_publishing(folder)
-    if not overwrite and (existing := [name for name in outputs if (folder / name).exists()]):
+    try:
+        finish_publishing(folder)
+        yield
+    finally:
+        with suppress(OSError):
+            (folder / _LOCK).unlink()
+        lock.release()
+
+
+def refuse_existing(folder: Path, outputs: Sequence[str] = OUTPUTS) -> None:
+    if existing := [name for name in outputs if (folder / name).exists()]:
         raise InputError(
             f"{folder} already holds {existing[0]}; choose another folder, or pass --overwrite to replace the result"
         )
-
-
-def replace_file(path: Path, content: bytes) -> None:
-    """Writes one file whole, or not at all."""
-    partial = path.with_name(f".{path.name}.partial")
-    try:
-        with partial.open("wb") as file:
-            file.write(content)
-            file.flush()
-            os.fsync(file.fileno())
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
 
 
 @contextmanager
@@ -83,7 +97,8 @@ def finish_publishing(folder: Path) -> None:
     if (written / SUMMARY).exists():
         (folder / SUMMARY).unlink(missing_ok=True)
         for name in (written / _STALE_LIST).read_text().splitlines():
-            (folder / name).unlink(missing_ok=True)
+            if name in OUTPUTS:
+                (folder / name).unlink(missing_ok=True)
         files = [path for path in written.rglob("*") if path.is_file() and path.name != _STALE_LIST]
         for path in sorted(files, key=lambda path: path.name == SUMMARY):
             target = folder / path.relative_to(written)

@@ -3,10 +3,11 @@
 import json
 from pathlib import Path
 
+from phylosub_jax.plots.style import render
 from phylosub_jax.posterior.storage import write_posterior
 from phylosub_jax.posterior.summaries import Summaries
-from phylosub_jax.report import exports, tables
-from phylosub_jax.report.folder import OUTPUTS, POSTERIOR, SUMMARY, publishing
+from phylosub_jax.report import exports, page, tables
+from phylosub_jax.report.folder import FIGURE_FOLDER, OUTPUTS, POSTERIOR, REPORT, SUMMARY, publishing
 from phylosub_jax.report.summary import summary_of
 
 _TABLES = {
@@ -16,13 +17,17 @@ _TABLES = {
     "rules.tsv": tables.rule_table,
     "trees.tsv": tables.tree_table,
     "genotypes.tsv": tables.genotype_table,
+    "fishplot.tsv": tables.fishplot_table,
 }
-_EXPORTS = {"best_tree.nwk": exports.newick}
+_EXPORTS = {"best_tree.nwk": exports.newick, "best_tree.dot": exports.dot}
 
 
-def write_outputs(summaries: Summaries, folder: Path) -> None:
-    with publishing(folder, OUTPUTS) as staging:
-        write_posterior(summaries.posterior, staging / POSTERIOR)
+def write_outputs(summaries: Summaries, folder: Path, *, report: bool, with_posterior: bool = True) -> None:
+    with publishing(folder, [name for name in OUTPUTS if with_posterior or name != POSTERIOR]) as staging:
+        if with_posterior:
+            write_posterior(summaries.posterior, staging / POSTERIOR)
+        if report:
+            _write_report(summaries, staging)
         for name, make_table in _TABLES.items():
             tables.write_table(make_table(summaries), staging / name)
         for name, export in _EXPORTS.items():
@@ -30,3 +35,14 @@ def write_outputs(summaries: Summaries, folder: Path) -> None:
         (staging / SUMMARY).write_text(
             json.dumps(summary_of(summaries), indent=1, allow_nan=False) + "\n", encoding="utf-8"
         )
+
+
+def _write_report(summaries: Summaries, folder: Path) -> None:
+    (folder / FIGURE_FOLDER).mkdir()
+    svgs = {}
+    for name, plot in page.FIGURES.items():
+        figure = plot(summaries)
+        (folder / FIGURE_FOLDER / f"{name}.png").write_bytes(render(figure, "png"))
+        svgs[name] = render(figure, "svg")
+        (folder / FIGURE_FOLDER / f"{name}.svg").write_bytes(svgs[name])
+    (folder / REPORT).write_text(page.report_html(summaries, svgs), encoding="utf-8")

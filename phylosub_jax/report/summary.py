@@ -39,16 +39,25 @@ def summary_of(summaries: Summaries) -> dict[str, Any]:
             }
             for kind, nodes, rule, samples in summaries.reasons
         ],
+        "checks": [
+            finding._asdict()
+            | {
+                "snvs": [data.snvs[snv] for snv in finding.snvs],
+                "samples": [data.samples[sample] for sample in finding.samples],
+            }
+            for finding in summaries.checks.findings
+        ],
         "warnings": warnings_of(summaries),
         "notes": [*data.notes, *posterior.notes, *apostrophe_notes(data)],
+        "input_fingerprint": data.fingerprint(),
         "settings": posterior.settings.model_dump(mode="json"),
         "versions": posterior.versions,
     }
 
 
 def warnings_of(summaries: Summaries) -> list[str]:
-    diagnostics = summaries.posterior.diagnostics
-    return [*summaries.data.warnings, *[diagnostics.verdict] * (not diagnostics.converged)]
+    diagnostics, findings = summaries.posterior.diagnostics, [finding.message for finding in summaries.checks.findings]
+    return [*summaries.data.warnings, *[diagnostics.verdict] * (not diagnostics.converged), *findings]
 
 
 def best_tree_nodes(summaries: Summaries) -> list[dict[str, Any]]:

@@ -1,11 +1,12 @@
 """The result as DataFrames, and as TSV files that are safe to open in a spreadsheet."""
 
+from itertools import compress
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from phylosub_jax.model.tree import RELATIONS
+from phylosub_jax.model.tree import RELATIONS, subtree_matrix
 from phylosub_jax.posterior.frequencies import Estimate
 from phylosub_jax.posterior.rankings import Rankings
 from phylosub_jax.posterior.summaries import MOST_RANKED, Summaries
@@ -21,6 +22,8 @@ def snv_table(summaries: Summaries) -> pd.DataFrame:
         "lineage": summaries.tree.assignments,
         "support": summaries.support.snvs,
         "cluster": summaries.clusters,
+        "misfit": summaries.checks.misfit.any(axis=1),
+        "misfit_samples": ["; ".join(compress(data.samples, row)) for row in summaries.checks.misfit.tolist()],
         "uninformative": ~data.total_reads.any(axis=1),
     }
     return pd.DataFrame(columns | _frequency_columns(summaries.snv_frequencies, data.samples))
@@ -79,6 +82,17 @@ def _rankings(summaries: Summaries, snvs: np.ndarray | None, most: int | None) -
     chosen = summaries.related_snvs if snvs is None else snvs
     rankings = summaries.rankings if snvs is None and most == MOST_RANKED else summaries.rankings_among(chosen, most)
     return rankings, [summaries.data.snvs[snv] for snv in chosen]
+
+
+def fishplot_table(summaries: Summaries) -> pd.DataFrame:
+    """φ in percent. fishplot refuses zeros between samples and children that exceed their parent, even by rounding."""
+    eta, parents = summaries.lineage_frequencies["eta"].mean, summaries.tree.parents
+    millionths = np.floor(eta * (10**6 - len(eta))) + 1
+    table = pd.DataFrame(
+        (subtree_matrix(parents) @ millionths)[1:] / 10**4,
+        columns=[f"percent:{name}" for name in summaries.data.samples],
+    )
+    return pd.concat([pd.DataFrame({"lineage": summaries.lineages, "parent": parents[1:]}), table], axis=1)
 
 
 def write_table(table: pd.DataFrame, path: Path) -> None:

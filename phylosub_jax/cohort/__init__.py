@@ -1,0 +1,1 @@
+"""Many patients, each with a run of its own, on Dask."""

@@ -1,0 +1,75 @@
+"""The table that lists a cohort's patients."""
+
+import re
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from phylosub_jax.data.faults import Faults, listing
+from phylosub_jax.data.numbers import MISSING
+from phylosub_jax.data.opening import open_sheet
+from phylosub_jax.data.sheet import column_key
+from phylosub_jax.errors import InputError
+from phylosub_jax.settings import ReadOptions, Settings
+
+TABLE, INDEX = "cohort.tsv", "index.html"
+
+_OPTIONS = {
+    column_key(name): name
+    for name in Settings.model_fields | ReadOptions.model_fields
+    if name not in ("patient", "jobs", "format_version")
+}
+_NOT_A_FOLDER_NAME = re.compile(r"^$|^\.|[/\\\x00-\x1f]|^.{200}")
+
+
+class Patient(NamedTuple):
+    name: str
+    inputs: list[Path]
+    options: dict[str, Any]
+
+
+def read_manifest(path: Path) -> tuple[list[Patient], list[str]]:
+    """The patients, and warnings. A patient's files are on several rows, or joined by semicolons in one cell."""
+
+    def is_header(cells: list[str]) -> bool:
+        return {"patient", "input"} <= set(map(column_key, cells))
+
+    sheet = open_sheet(path, [is_header], Faults(), "A manifest needs the columns patient and input.")
+    name_column, input_column = sheet.require("patient"), sheet.require("input")
+    option_columns = {_OPTIONS[key]: sheet.require(key) for key in sheet.keys if key in _OPTIONS}
+    folder, patients = path.absolute().parent, dict[str, Patient]()
+    for cells in sheet:
+        name = cells[name_column]
+        patient = patients.setdefault(name.casefold(), Patient(name, [], {}))
+        if _NOT_A_FOLDER_NAME.search(name) or name.casefold() in (TABLE, INDEX):
+            sheet.fault(name_column, f"{name!r} cannot name a folder")
+        elif patient.name != name:
+            sheet.fault(name_column, f"{name!r} and {patient.name!r} would share a folder on some disks")
+        patient.inputs.extend(
+            folder / Path(part.strip()).expanduser() for part in cells[input_column].split(";") if part.strip()
+        )
+        for option, column in option_columns.items():
+            value: Any = cells[column]
+            if value.lower() in MISSING and (option, value.lower()) != ("normal", "none"):
+                continue
+            if option == "segments":
+                value = folder / Path(value).expanduser()
+            elif (
+                option in ("purity", "error_rate")
+                and sheet.decimal_commas
+                and "." not in value
+                and re.fullmatch(r"0,\d+", value)
+            ):
+                value = value.replace(",", ".")
+            if patient.options.setdefault(option, value) != value:
+                sheet.fault(column, f"patient {name!r} had another value before; give one list for all its samples")
+    sheet.faults.raise_if_any()
+    if not patients:
+        raise InputError(f"{path}: the manifest lists no patients")
+    unused = [
+        heading
+        for heading, key in zip(sheet.header, sheet.keys, strict=True)
+        if key and key not in (*_OPTIONS, "patient", "input")
+    ]
+    return list(patients.values()), [
+        f"These columns of the manifest name no option, and are not used: {listing(unused, 20)}."
+    ] * bool(unused)

@@ -1,0 +1,87 @@
+"""Hands the patients to Dask, and keeps the cohort's table and index page up to date."""
+
+import csv
+import io
+import logging
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import loky
+
+from phylosub_jax.cohort.manifest import INDEX, TABLE, Patient
+from phylosub_jax.cohort.patient import Outcome, failure, fit_patient
+from phylosub_jax.errors import InputError
+from phylosub_jax.folders import replace_file
+from phylosub_jax.progress import Reporter
+from phylosub_jax.report.folder import claimed
+from phylosub_jax.report.spreadsheets import as_text
+from phylosub_jax.report.templating import environment
+
+
+def run_cohort(
+    patients: list[Patient],
+    shared: dict[str, Any],
+    folder: Path,
+    reporter: Reporter,
+    *,
+    scheduler: str | None,
+    overwrite: bool,
+    report: bool,
+) -> list[Outcome]:
+    """`shared` holds the options of all patients, which the manifest's own override."""
+    try:
+        import distributed
+    except ImportError:
+        raise InputError('cohorts need Dask; install it with: pip install "dask[distributed]"') from None
+
+    folder = folder.absolute()
+    outcomes = {patient.name: Outcome(patient.name, "waiting") for patient in patients}
+    workers = min(len(patients), shared.get("jobs") or (1 if shared.get("device") == "gpu" else loky.cpu_count()))
+    with claimed(folder), _client(distributed, scheduler, workers) as client:
+        run = uuid.uuid4().hex
+        names = {
+            client.submit(
+                fit_patient, patient, shared, folder / patient.name, overwrite, report, key=f"patient-{run}-{number}"
+            ): patient.name
+            for number, patient in enumerate(patients)
+        }
+        for done, future in enumerate(distributed.as_completed(names), start=1):
+            try:
+                outcome, skipped = future.result()
+            except Exception as error:  # such as a patient that kills every worker it is given to
+                outcome, skipped = failure(names[future], error), False
+            future.release()  # or Dask would run it again if the worker that holds its result were lost
+            outcomes[outcome.patient] = outcome
+            status = "already finished, skipped" if skipped else outcome.status
+            reporter.note(f"[{done}/{len(patients)}] {outcome.patient}: {status}")
+            _write_overview(folder, list(outcomes.values()))
+    return list(outcomes.values())
+
+
+@contextmanager
+def _client(distributed: Any, scheduler: str | None, workers: int) -> Iterator[Any]:
+    if scheduler is None:
+        local = {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": None, "silence_logs": logging.CRITICAL}
+        with (
+            distributed.LocalCluster(n_workers=workers, threads_per_worker=1, memory_limit=0, **local) as cluster,
+            distributed.Client(cluster) as client,
+        ):
+            yield client
+        return
+    try:
+        client = distributed.Client(scheduler, timeout=15)
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot reach a Dask scheduler at {scheduler}: {error}") from None
+    with client:
+        yield client
+
+
+def _write_overview(folder: Path, outcomes: list[Outcome]) -> None:
+    table = io.StringIO()
+    rows = ([as_text(cell) if isinstance(cell, str) else cell for cell in outcome] for outcome in outcomes)
+    csv.writer(table, delimiter="\t", lineterminator="\n").writerows([Outcome._fields, *rows])
+    replace_file(folder / TABLE, table.getvalue().encode())
+    replace_file(folder / INDEX, environment().get_template("cohort.html").render(outcomes=outcomes).encode())

@@ -1,0 +1,89 @@
+"""What a run keeps on disk so that it can go on after a kill.
+
+Each stretch of a chain adds a file of draws and then replaces the chain's state, both atomically. The state says how
+many draws count, so a kill between the two loses only that stretch.
+"""
+
+import io
+import json
+import shutil
+import zipfile
+import zlib
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from phylosub_jax.errors import InputError
+from phylosub_jax.folders import replace_file
+from phylosub_jax.inference.chain import Chain
+from phylosub_jax.inference.draws import Segment
+
+FORMAT_VERSION = 1
+
+
+class Checkpoint:
+    def __init__(self, result_folder: Path) -> None:
+        self._folder = result_folder / ".checkpoint"
+        self._description = self._folder / "run.json"
+
+    def exists(self) -> bool:
+        return self._description.exists()
+
+    def describe(self) -> dict[str, Any]:
+        """The input's fingerprint, the settings and the versions that the run began with."""
+        try:
+            description = json.loads(self._description.read_text(encoding="utf-8"))
+            version, _, _, _ = (
+                description[key] for key in ("format_version", "input_fingerprint", "settings", "versions")
+            )
+        except (ValueError, KeyError, TypeError) as error:
+            raise self._damaged(error) from None
+        if version > FORMAT_VERSION:
+            raise InputError(
+                f"{self._folder} has format version {version}, newer than {FORMAT_VERSION}; upgrade phylosub-jax"
+            )
+        return description
+
+    def begin(self, description: dict[str, Any]) -> None:
+        self.remove()
+        self._folder.mkdir()
+        replace_file(self._description, json.dumps({"format_version": FORMAT_VERSION, **description}).encode())
+
+    def remove(self) -> None:
+        self._description.unlink(missing_ok=True)  # first, so that what is left is never taken for a checkpoint
+        if self._folder.exists():
+            shutil.rmtree(self._folder)
+
+    def save(self, number: int, chain: Chain, segment: Segment | None, warmup: int) -> None:
+        if segment is not None:
+            self._write(f"draws-{number}-{chain.sweeps - warmup - len(segment.parents)}.npz", segment._asdict())
+        self._write(
+            f"state-{number}.npz", chain.state | {"chain": np.array(json.dumps([chain.sweeps, chain.rng_state]))}
+        )
+
+    def load(self, number: int, warmup: int) -> tuple[Chain, list[Segment]] | None:
+        if not (self._folder / f"state-{number}.npz").exists():
+            return None
+        try:
+            state = self._read(f"state-{number}.npz")
+            sweeps, rng_state = json.loads(state.pop("chain").item())
+            segments, count = [], 0
+            while count < sweeps - warmup:
+                segments.append(Segment(**self._read(f"draws-{number}-{count}.npz")))
+                count += len(segments[-1].parents)
+        except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile, zlib.error) as error:
+            raise self._damaged(error) from None
+        return Chain(sweeps, rng_state, state), segments
+
+    def _write(self, name: str, arrays: dict[str, Any]) -> None:
+        buffer = io.BytesIO()
+        np.savez(buffer, **arrays)
+        replace_file(self._folder / name, buffer.getvalue())
+
+    def _read(self, name: str) -> dict[str, np.ndarray]:
+        with np.load(self._folder / name, allow_pickle=False) as stored:
+            return dict(stored)
+
+    def _damaged(self, error: Exception) -> InputError:
+        return InputError(f"{self._folder} is damaged ({error}); pass --overwrite without --resume to start again")

@@ -1,0 +1,205 @@
+"""Model checks: what the best tree explains badly, and what to try next.
+
+Each family of tests is corrected for its size, and their levels sum to 2.5%.
+"""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+from scipy.special import betainc, chdtrc, ndtri
+
+from phylosub_jax.data.faults import counted, listing
+from phylosub_jax.model.estimates import Evidence, overdispersion_discount, read_evidence
+from phylosub_jax.model.prior import PRECISION_RANGE
+from phylosub_jax.model.reads import Reads, log_kernel_at, log_likelihood_at, log_read_kernel
+from phylosub_jax.model.tree import CloneTree, shape_of
+from phylosub_jax.posterior.tree_scores import best_frequencies
+from phylosub_jax.posterior.trees import full_positions
+
+if TYPE_CHECKING:
+    from phylosub_jax.posterior.summaries import Summaries
+
+_SNV_LEVEL, _SAMPLE_LEVEL, _SUM_RULE_LEVEL = 0.01, 0.005, 0.01
+_TREES_CONSULTED = 20
+_FEWEST_RESIDUALS = 8
+
+
+class Finding(NamedTuple):
+    kind: str  # "founders", "sum rule", "snvs" or "samples"
+    message: str
+    lineages: list[int]
+    snvs: list[int]
+    samples: list[int]
+
+
+class Checks(NamedTuple):
+    findings: list[Finding]
+    misfit: np.ndarray  # (SNV, sample)
+    fitted: np.ndarray  # (SNV, sample): the allele fraction that the best tree expects
+
+
+def check_model(summaries: "Summaries") -> Checks:
+    reads, tree = summaries.reads, summaries.tree
+    phi = best_frequencies(reads, tree, summaries.precision)[tree.assignments]
+    p_values = _tail_probabilities(reads, phi, summaries.precision)
+    known = summaries.data.total_reads > 0
+    misfit = p_values < _SNV_LEVEL / max(1, known.sum())
+    findings = [*_snv_findings(summaries, misfit), *_sample_findings(summaries, p_values, known)]
+    for parent, samples in (breaks := _sum_rule_breaks(summaries, phi)).items():
+        nodes = [parent, *summaries.children[parent]]
+        snvs = np.flatnonzero(np.isin(tree.assignments, nodes))
+        cells = np.ix_(snvs, np.array(samples))
+        misfit[cells] |= known[cells]
+        findings.insert(0, _sum_rule_finding(summaries, nodes, snvs, samples))
+    findings[:0] = _founder_findings(summaries, breaks)
+    return Checks(findings, misfit, _fitted_fractions(reads, phi))
+
+
+def _fitted_fractions(reads: Reads, phi: np.ndarray) -> np.ndarray:
+    """Under each SNV's likeliest genotype."""
+    curves = reads.curves.take(reads.kind)
+    probability = curves.probability(phi)
+    scores = log_read_kernel(reads.variant, reads.reference, probability[None], 0, None) + curves.log_weight
+    return np.take_along_axis(probability, scores.argmax(axis=0)[None], axis=0)[0]
+
+
+def _tail_probabilities(reads: Reads, phi: np.ndarray, precision: float | None) -> np.ndarray:
+    """Two-sided. Too few variant reads are judged as if there were no read error, so that clean reads never fail."""
+    curves, discount = reads.curves.take(reads.kind), overdispersion_discount(reads, precision)
+    with_error = curves.probability(phi)
+    without_error = np.maximum(with_error - curves.intercept, 1e-12)
+    depth = reads.variant + reads.reference
+
+    def at_least(count: np.ndarray, share: np.ndarray) -> np.ndarray:
+        tail = betainc(np.maximum(count * discount, 1e-9), (depth - count) * discount + 1, share)
+        if precision is not None:  # a beta with the same variance has the beta-binomial's long tail
+            size = np.maximum(depth * discount, 1)
+            tail = np.maximum(
+                tail, betainc(size * (1 - share), size * share, np.minimum(1 - (count - 0.5) / np.maximum(depth, 1), 1))
+            )
+        return (np.exp(curves.log_weight) * tail).sum(axis=0)
+
+    return np.minimum(
+        2 * np.minimum(at_least(reads.variant, with_error), at_least(reads.reference, 1 - without_error)), 1
+    )
+
+
+def _sample_names(summaries: "Summaries", samples: list[int]) -> str:
+    return listing([summaries.data.samples[sample] for sample in samples], 10)
+
+
+def _snv_findings(summaries: "Summaries", misfit: np.ndarray) -> Iterator[Finding]:
+    data, (snvs, samples) = summaries.data, (np.flatnonzero(misfit.any(axis=axis)).tolist() for axis in (1, 0))
+    if snvs:
+        noise = "; if many are listed, try --noise beta-binomial" if summaries.precision is None else ""
+        message = (
+            f"The tree explains the reads of {counted(len(snvs), 'SNV')} badly: "
+            f"{listing([data.labels[snv] for snv in snvs], 10)}, in {_sample_names(summaries, samples)}. "
+            "Check for a copy-number change, a germline variant or a calling artefact, and give the copy number or "
+            f"leave the SNV out{noise}."
+        )
+        yield Finding("snvs", message, np.unique(summaries.tree.assignments[snvs]).tolist(), snvs, samples)
+
+
+def _sample_findings(summaries: "Summaries", p_values: np.ndarray, known: np.ndarray) -> Iterator[Finding]:
+    # Capped, so that a few bad SNVs do not condemn their sample.
+    squares = np.where(known, np.minimum(ndtri(p_values / 2) ** 2, 16), 0).sum(axis=0)
+    counts = known.sum(axis=0)
+    poor = (counts >= _FEWEST_RESIDUALS) & (chdtrc(np.maximum(counts, 1), squares) < _SAMPLE_LEVEL / len(counts))
+    if samples := np.flatnonzero(poor).tolist():
+        advice = "Try --noise beta-binomial, check" if summaries.precision is None else "Check"
+        message = (
+            f"Reads scatter more than the model allows in {_sample_names(summaries, samples)}. "
+            f"{advice} purity and copy number there, or leave the sample out with --samples."
+        )
+        yield Finding("samples", message, [], [], samples)
+
+
+def _sum_rule_breaks(summaries: "Summaries", phi: np.ndarray) -> dict[int, list[int]]:
+    """Nodes whose children's pooled reads exceed their own, with the samples in which they do."""
+    reads, tree, draws = summaries.reads, summaries.tree, summaries.draws
+    precision = _precision_within_lineages(summaries)
+    evidence = read_evidence(reads).scaled(overdispersion_discount(reads, precision))
+    excess = _excess(tree, evidence)
+    threshold = -ndtri(
+        _SUM_RULE_LEVEL / (np.count_nonzero([len(nodes) for nodes in summaries.children]) * excess.shape[1])
+    )
+    if not (excess > threshold).any():
+        return {}
+    # The best tree puts each ambiguous SNV on one side, which biases pooled reads, so sampled trees must agree;
+    # and the pooled estimates are rough under mixed genotypes, so the exact likelihood must too.
+    sampled = [
+        _excess(draws.full_tree(*position), evidence).max(axis=0)
+        for position in zip(*full_positions(draws, _TREES_CONSULTED), strict=True)
+    ]
+    free = np.clip(summaries.free_moments[0], 0, 1)[tree.assignments]
+    gain = (log_kernel_at(reads, free, precision) - log_kernel_at(reads, phi, precision)).sum(axis=0)
+    broken = (excess > threshold) & (np.median(sampled, axis=0) > threshold) & (4 * gain > threshold**2)
+    return {int(node): np.flatnonzero(broken[node]).tolist() for node in np.flatnonzero(broken.any(axis=1))}
+
+
+def _excess(tree: CloneTree, evidence: Evidence) -> np.ndarray:
+    """By how many standard errors each node's children exceed it."""
+    members = np.eye(len(tree.parents))[tree.assignments].T
+    pooled = Evidence(*(members @ field for field in evidence))
+    means, variances = np.maximum(pooled.mean, 0), pooled.deviation**2
+    means[0], variances[0] = 1, 0
+    children = shape_of(tuple(tree.parents.tolist())).child_matrix
+    return (children @ means - means) / np.sqrt(children @ variances + variances)
+
+
+def _precision_within_lineages(summaries: "Summaries") -> float | None:
+    """The fitted precision falls until a tree's misfit looks like noise. Scatter around free estimates does not."""
+    known, assignments = summaries.data.total_reads > 0, summaries.tree.assignments
+    estimated = sum(int(known[members].any(axis=0).sum()) for members in summaries.members)
+    if summaries.precision is None or known.sum() - estimated < _FEWEST_RESIDUALS:
+        return summaries.precision
+    reads, grid = summaries.reads, np.geomspace(*PRECISION_RANGE, 17)
+    free, depth = summaries.free_moments[0][assignments], np.median(summaries.data.total_reads[known])
+    # Restricted likelihood: each estimated frequency gives back the scatter that it absorbed.
+    scores = [log_likelihood_at(reads, free, value).sum() + estimated / 2 * np.log1p(depth / value) for value in grid]
+    return max(summaries.precision, float(grid[np.argmax(scores)]))
+
+
+def _sum_rule_finding(summaries: "Summaries", nodes: list[int], snvs: np.ndarray, samples: list[int]) -> Finding:
+    data, means = summaries.data, summaries.free_moments[0][:, samples[0]]
+    children, whole = listing([str(node) for node in nodes[1:]], 10), f"lineage {nodes[0]}" if nodes[0] else "all cells"
+    message = (
+        f"The sum rule is broken in {_sample_names(summaries, samples)}: below {whole} ({means[nodes[0]]:.2f} in "
+        f"{data.samples[samples[0]]}), the reads of {children} add up to {means[nodes[1:]].sum():.2f}. No tree fits "
+        "well, and this is only the closest. Check the purity, and the copy number of "
+        f"{listing([data.labels[snv] for snv in snvs], 15)}."
+    )
+    return Finding("sum rule", message, [node for node in nodes if node], snvs.tolist(), samples)
+
+
+def _founder_findings(summaries: "Summaries", breaks: dict[int, list[int]]) -> list[Finding]:
+    """Lineages that break the sum rule where they are, but would have room beside the founder."""
+    if summaries.posterior.settings.founders == "many" or len(summaries.children[0]) > 1:
+        return []
+    means, variances = summaries.free_moments
+    nodes = [
+        child
+        for parent, samples in breaks.items()
+        for child in summaries.children[parent]
+        if parent
+        and (
+            means[child, samples]
+            > means[parent, samples] + 2 * np.sqrt(variances[[child, parent]][:, samples].sum(axis=0))
+        ).any()
+        and (means[1] + means[child] < 1 + 4 * np.sqrt(variances[1] + variances[child])).all()
+    ]
+    if not nodes:
+        return []
+    message = (
+        f"One founder fits badly: lineage {listing([str(node) for node in nodes])} outgrows its parent, but would fit "
+        "as an independent clone. Try --founders many, and check that the samples are of one tumour and that no "
+        "clonal SNVs were filtered out."
+    )
+    samples = sorted({sample for node in nodes for sample in breaks[summaries.tree.parents[node]]})
+    return [
+        Finding(
+            "founders", message, nodes, np.flatnonzero(np.isin(summaries.tree.assignments, nodes)).tolist(), samples
+        )
+    ]
