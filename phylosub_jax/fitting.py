@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Iterator
-from concurrent.futures import Executor
+from concurrent.futures import Executor, Future
 from itertools import pairwise
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -74,10 +74,13 @@ def fit_counts(
     with worker_pool(count_jobs(settings)) as executor, threadpool_limits(1), reporter.progress():
         draws, diagnostics = _sample(data, job, executor, deadline, reporter, checkpoint)
         reporter.update("Choosing the best tree", 1, 1)
-        tree, eta = _best_tree(job, draws, executor)
+        tree, frequencies = _best_tree(job, draws, executor)
 
-    from phylosub_jax.report.summary import warnings_of
-    from phylosub_jax.result import Result
+        # Slow imports, done while a worker samples the frequencies.
+        from phylosub_jax.report.summary import warnings_of
+        from phylosub_jax.result import Result
+
+        eta = frequencies.result()
 
     result = Result(Posterior(data, settings, draws, tree, eta, diagnostics, tuple(notes), versions()))
     for warning in warnings_of(result._summaries)[len(data.warnings) :]:
@@ -122,11 +125,11 @@ def _test_points(settings: Settings) -> Iterator[int]:
     yield settings.draws or settings.max_draws
 
 
-def _best_tree(job: Job, draws: Draws, executor: Executor) -> tuple[CloneTree, np.ndarray]:
+def _best_tree(job: Job, draws: Draws, executor: Executor) -> tuple[CloneTree, Future[np.ndarray]]:
     prior, kappa, precision = typical_parameters(draws, job.settings)
     table = SnvTable(job.reads, read_evidence(job.reads), precision)
     if job.settings.sampler == "paper":
         tree = in_display_order(draws.full_tree(*draws.highest_likelihood()), table)
     else:
         tree = least_error_tree(draws, table, prior.many_founders)
-    return tree, executor.submit(sample_frequencies, job, tree, kappa, precision).result()
+    return tree, executor.submit(sample_frequencies, job, tree, kappa, precision)

@@ -20,6 +20,7 @@ _LARGEST_SWAYED_BY_ONE_SNV = 12
 class Setting(NamedTuple):
     table: SnvTable
     many_founders: bool
+    kappa: float
     sharpness: float
 
 
@@ -41,7 +42,7 @@ def reinsert(rng: np.random.Generator, tree: LineageTree, setting: Setting) -> P
     old = places.row_of.get(tree.place_of(node))
     if old is None or len(places.places) == 1:
         return None
-    if other := _another(rng, setting.sharpness * score_places(rest, lineage, places), old):
+    if other := _another(rng, setting.sharpness * score_places(rest, lineage, places, setting.kappa), old):
         return Proposal(rest.with_node(node, lineage, places.places[other[0]]), other[1], (node,))
     return None
 
@@ -203,7 +204,7 @@ def _insert(
     rng: np.random.Generator, tree: LineageTree, lineage: Lineage, setting: Setting
 ) -> tuple[LineageTree, float]:
     places = places_in(tree.parents, setting.many_founders)
-    choice = Choice(setting.sharpness * score_places(tree, lineage, places))
+    choice = Choice(setting.sharpness * score_places(tree, lineage, places, setting.kappa))
     index = choice.draw(rng)
     return tree.with_node(len(tree.parents), lineage, places.places[index]), choice.log_probability(index)
 
@@ -215,7 +216,9 @@ def _remove(tree: LineageTree, node: int, setting: Setting) -> tuple[LineageTree
     index = places.row_of.get(tree.place_of(node))
     if index is None or not (setting.many_founders or len(rest.shape.children[0]) == 1):
         return None
-    return rest, Choice(setting.sharpness * score_places(rest, tree.lineages[node], places)).log_probability(index)
+    return rest, Choice(
+        setting.sharpness * score_places(rest, tree.lineages[node], places, setting.kappa)
+    ).log_probability(index)
 
 
 def _another(rng: np.random.Generator, scores: np.ndarray, current: int) -> tuple[int, float] | None:

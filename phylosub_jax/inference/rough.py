@@ -2,11 +2,11 @@
 
 from functools import lru_cache
 from itertools import combinations
-from math import log
+from math import lgamma, log
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import log_ndtr
+from scipy.special import expit, log_ndtr
 
 from phylosub_jax.inference.lineages import SUBTRACT_MEANS, VACANT, Lineage, LineageTree, Place
 from phylosub_jax.inference.pseudo_counts import above_floor, cube_root_moments
@@ -48,10 +48,35 @@ def rough_log_marginal(tree: LineageTree, kappa: float) -> float:
                 lineage.messages[received] = message
         messages[node] = message
         total += message.log_feasibility + (lineage.log_marginal if node else 0)
-    if kappa != 1:
-        mean, deviation = tree.slack[0, nodes], np.sqrt(tree.slack[1, nodes])
-        total += (kappa - 1) * float(np.log(np.maximum(mean - 0.8 * deviation, 0) + 0.17 * deviation).sum())
-    return total
+    return total if kappa == 1 else total + _log_sparsity(tree, kappa)
+
+
+def _slack_scale(slack: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """A typical η given that it is positive, and from 0 to 1 how closely it presses on 0."""
+    deviation = np.sqrt(slack[1] + 1e-12)
+    gap = slack[0] / deviation
+    return 0.5 * deviation * (gap + np.sqrt(gap * gap + 0.6)), expit(2.2 * (1.3 - gap))
+
+
+def _log_sparsity(tree: LineageTree, kappa: float) -> float:
+    """About log E[Π η^(κ-1)] under the flat prior; the constants were fitted to integrals on simulated trees.
+
+    Where a node is absent, its η is exponential, with the summed rates of itself and its absent ancestors.
+    """
+    nodes = tree.shape.order
+    mean, variance = tree.moments
+    absence = np.minimum(variance / (mean * mean), 1)
+    scale, pressure = _slack_scale(tree.slack)
+    rates = (1 - absence) / scale + tree.shape.subtrees.T @ (absence / mean)
+    return float(((1 - kappa) * np.log(rates) + lgamma(kappa) * np.maximum(pressure, absence))[nodes].sum())
+
+
+def _log_fit(slack: np.ndarray, kappa: float) -> np.ndarray:
+    """`log_feasibility`, and the sparse prior's liking for a tight fit."""
+    if kappa == 1:
+        return log_feasibility(slack)
+    scale, pressure = _slack_scale(slack)
+    return log_feasibility(slack) + (lgamma(kappa) * pressure + (kappa - 1) * np.log(scale)).sum(axis=-1)
 
 
 def _send(lineage: Lineage, received: list[Message]) -> Message:
@@ -114,16 +139,13 @@ def _places_below(node: int, children: tuple[int, ...]) -> list[Place]:
     return [Place(node, adopted) for size in sizes for adopted in combinations(children, size)]
 
 
-def score_places(tree: LineageTree, lineage: Lineage, places: Places) -> np.ndarray:
+def score_places(tree: LineageTree, lineage: Lineage, places: Places, kappa: float) -> np.ndarray:
     """How much inserting the lineage at each place changes the rough log posterior, up to a constant."""
     adopted = places.adoption @ tree.moments
-    own = lineage.moments[:, None]
+    own, count = lineage.moments[:, None], len(places.places)
     parent_slack = tree.slack[:, places.parents] + SUBTRACT_MEANS * (own - adopted)
-    return (
-        log_feasibility(own + SUBTRACT_MEANS * adopted)
-        + log_feasibility(parent_slack)
-        - log_feasibility(tree.slack)[places.parents]
-    )
+    fits = _log_fit(np.concatenate([own + SUBTRACT_MEANS * adopted, parent_slack, tree.slack], axis=1), kappa)
+    return fits[:count] + fits[count : 2 * count] - fits[2 * count :][places.parents]
 
 
 def score_grafts(tree: LineageTree, node: int) -> np.ndarray:

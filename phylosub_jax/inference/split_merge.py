@@ -1,4 +1,4 @@
-"""The default sampler: one sweep is a round of tree moves, the JAX blocks, and the scalar parameters."""
+"""The default sampler: a sweep is up to three rounds of tree moves, JAX blocks and scalar parameters."""
 
 from math import inf
 from typing import Any, NamedTuple
@@ -18,7 +18,7 @@ from phylosub_jax.model.reads import NUMPY, Reads, log_kernel_at, log_read_norma
 from phylosub_jax.model.tree import CloneTree, renumber, shape_of
 from phylosub_jax.settings import Settings
 
-_FEWEST_MOVES, _MOVES_PER_LINEAGE = 6, 2.0
+_FEWEST_MOVES, _MOVES_PER_LINEAGE = 12, 1.8
 _FIXED_TREE_WARMUP, _FIXED_TREE_DRAWS = 50, 400
 
 
@@ -38,10 +38,10 @@ class SplitMergeSampler:
         self._evidence = read_evidence(reads)
         self._blocks = Blocks(reads, device)
         self._log_choose = float(log_read_normaliser(reads.variant, reads.reference, None).sum())
-        # Pooled reads make the blocks cheap next to the tree moves, and then they deserve more of a sweep.
+        # Pooled reads make the blocks cheap next to the tree moves, and then they can take more turns in a sweep.
         pooled = can_pool(reads, 1.0 if settings.noise == "beta-binomial" else None)
-        self._kernel_steps = 32 if pooled else 24 if reads.variant.size < 2000 else 12
-        self._block_rounds = 3 if pooled else 1
+        self._rounds = 3 if pooled else 2 if reads.variant.size < 200 else 1
+        self._kernel_steps = 24 if pooled or reads.variant.size < 2000 else 12
         self._last_table: SnvTable | None = None
 
     def start(self, rng: np.random.Generator) -> State:
@@ -54,39 +54,36 @@ class SplitMergeSampler:
         return State(np.array(tree.parents), tree.assignments(), eta, prior, 1.0, precision, len(eta) - 1.0)
 
     def sweep(self, rng: np.random.Generator, state: State, warmup_progress: float | None) -> tuple[State, Draw]:
+        moves = (_FEWEST_MOVES + _MOVES_PER_LINEAGE * state.typical_lineages) / self._rounds
+        for _ in range(self._rounds):
+            state = self._round(rng, state, round(moves), warmup_progress is None or warmup_progress > 0.1)
+        if warmup_progress is not None:
+            state = state._replace(typical_lineages=0.9 * state.typical_lineages + 0.1 * (len(state.eta) - 1))
+        return state, self._describe(state)
+
+    def _round(self, rng: np.random.Generator, state: State, moves: int, precision_is_free: bool) -> State:
         prior, kappa, precision = state.prior, state.kappa, state.precision
-        parents = tuple(state.parents.tolist())
         target = Target(self._table(precision), prior, kappa)
 
-        scored, eta = score_tree(target.table.tree(parents, state.assignments), target), state.eta
-        for propose in draw_moves(rng, _FEWEST_MOVES + round(_MOVES_PER_LINEAGE * state.typical_lineages)):
+        scored, eta = score_tree(target.table.tree(tuple(state.parents.tolist()), state.assignments), target), state.eta
+        for propose in draw_moves(rng, moves):
             scored, eta = move_tree(rng, propose, scored, eta, target)
         tree = scored.tree
 
-        assignments = tree.assignments()
-        for round_number in range(self._block_rounds):
-            if round_number:
-                tree = target.table.tree(tree.parents, assignments)
-            eta = self._blocks.update_frequencies(rng, tree, eta, kappa, precision, self._kernel_steps)
-            phi = tree.shape.subtrees @ eta
-            log_weights = prior.draw_log_weights(rng, tree.parents, np.array(tree.sizes))
-            assignments = self._blocks.update_assignments(rng, assignments, phi, log_weights, precision)
+        eta = self._blocks.update_frequencies(rng, tree, eta, kappa, precision, self._kernel_steps)
+        phi, log_weights = tree.shape.subtrees @ eta, prior.draw_log_weights(rng, tree.parents, np.array(tree.sizes))
+        assignments = self._blocks.update_assignments(rng, tree.assignments(), phi, log_weights, precision)
 
-        sizes = np.bincount(assignments, minlength=len(eta)).tolist()
+        sizes = np.bincount(assignments).tolist()
         prior = update_tree_prior(rng, prior, lambda prior: prior.log_density(tree.parents, sizes), self._settings)
         if self._settings.frequency_prior == "sparse":
             kappa = update_kappa(rng, kappa, eta)
-        if precision is not None and (warmup_progress is None or warmup_progress > 0.1):
+        if precision is not None and precision_is_free:
             precision = update_precision(rng, precision, self._reads, phi[assignments])
 
-        typical = state.typical_lineages
-        if warmup_progress is not None:
-            typical += 0.1 * (len(eta) - 1 - typical)
-        new_parents, numbers = renumber(tree.parents, tree.shape.order)
-        state = State(
-            new_parents, numbers[assignments].astype(np.int32), eta[tree.shape.order], prior, kappa, precision, typical
-        )
-        return state, self._describe(state)
+        parents, numbers = renumber(tree.parents, tree.shape.order)
+        assignments = numbers[assignments].astype(np.int32)
+        return State(parents, assignments, eta[tree.shape.order], prior, kappa, precision, state.typical_lineages)
 
     def sample_frequencies(
         self, rng: np.random.Generator, fixed: CloneTree, kappa: float, precision: float | None

@@ -27,7 +27,7 @@ def starting_tree(rng: np.random.Generator, target: Target) -> LineageTree:
     tree = LineageTree((-1,), (target.table.normal_cells,))
     for lineage in sorted(lineages, key=lambda lineage: -lineage.moments[0].sum()):
         places = places_in(tree.parents, target.prior.many_founders)
-        place = places.places[Choice(score_places(tree, lineage, places)).draw(rng)]
+        place = places.places[Choice(score_places(tree, lineage, places, target.kappa)).draw(rng)]
         tree = tree.with_node(len(tree.parents), lineage, place)
     return _anneal(rng, score_tree(tree, target), target, 40 * len(lineages)).tree
 

@@ -13,15 +13,15 @@ from phylosub_jax.inference.rough import rough_log_marginal
 from phylosub_jax.model.prior import TreePrior, log_dirichlet_normaliser
 
 MOVES: dict[Propose, float] = {  # each with its share of the attempts
-    proposals.reinsert: 0.22,
-    proposals.regraft: 0.10,
-    proposals.swap: 0.05,
-    proposals.transfer: 0.08,
-    proposals.split_or_merge: 0.25,
-    proposals.shed_or_absorb: 0.30,
+    proposals.reinsert: 0.20,
+    proposals.regraft: 0.08,
+    proposals.swap: 0.04,
+    proposals.transfer: 0.06,
+    proposals.split_or_merge: 0.36,
+    proposals.shed_or_absorb: 0.26,
 }
 
-_FEW_PARTICLES, _MANY_PARTICLES = 7, 31
+_MANY_PARTICLES = 31
 _UNSCREENED_SHARE = 0.1  # so that a tree which the rough score misjudges is still reached
 
 
@@ -52,7 +52,7 @@ def draw_moves(rng: np.random.Generator, count: int) -> list[Propose]:
 def draw_setting(rng: np.random.Generator, target: Target) -> Setting:
     """The rough scores' error grows with the number of samples, and so does the range of their sharpness."""
     bluntest = 1 / (1 + target.table.samples / 4)
-    return Setting(target.table, target.prior.many_founders, bluntest ** rng.random())
+    return Setting(target.table, target.prior.many_founders, target.kappa, bluntest ** rng.random())
 
 
 def move_tree(
@@ -73,6 +73,7 @@ def move_tree(
 
     old, new = state.tree, proposal.tree
     log_odds = scored.log_prior - state.log_prior + proposal.log_hastings
+    few = _MANY_PARTICLES if target.table.pooled and samples <= 8 else 7  # a small array costs the same at any size
     near = _with_parents(old, proposal) if rng.random() < 0.6 else set(proposal.moved)
 
     def attempt(
@@ -80,22 +81,17 @@ def move_tree(
     ) -> Reproposal | None:
         return _new_frequencies(rng, start, eta, end, free, proposal.regrouped, target.kappa, particles)
 
-    # With many samples a quick attempt is too noisy to succeed, but shows whether a thorough one is worth its cost.
-    # The thorough move then also needs the quick attempt back to look worthwhile, which keeps it reversible.
-    frequencies, hopeless = attempt(old, eta, new, near, _FEW_PARTICLES), _hopeless_below(samples)
-    if thorough := rng.random() < _thorough_share(samples):
-        if frequencies is None or not frequencies.log_ratio + log_odds > hopeless:
-            return state, eta
-        frequencies = attempt(
-            old, eta, new, _neighbourhood(old, proposal, 2 if rng.random() < 0.7 else 1), _MANY_PARTICLES
-        )
+    # With many samples a quick attempt is too noisy to decide a close call, which then gets a thorough one. That is
+    # reversible because a quick attempt back must be a close call too, and a clear call is clear in both directions.
+    frequencies = attempt(old, eta, new, near, few)
+    if thorough := rng.random() < _thorough_share(samples) and _is_close(frequencies, log_odds, samples):
+        around = _neighbourhood(old, proposal, 2 if rng.random() < 0.7 else 1)
+        frequencies = attempt(old, eta, new, around, _MANY_PARTICLES)
     if frequencies is None or not -rng.standard_exponential() < frequencies.log_ratio + log_odds - log_screen:
         return state, eta
     new_eta = frequencies.draw_eta(rng, eta, len(new.parents))
-    if thorough:
-        back = attempt(new, new_eta, old, near, _FEW_PARTICLES)
-        if back is None or not back.log_ratio - log_odds > hopeless:
-            return state, eta
+    if thorough and not _is_close(attempt(new, new_eta, old, near, few), -log_odds, samples):
+        return state, eta
 
     if len(nodes := new.shape.order) < len(new.parents):
         return scored._replace(tree=new.renumbered(nodes)), new_eta[nodes]
@@ -118,8 +114,12 @@ def _new_frequencies(
     return frequencies._replace(log_ratio=log_ratio)
 
 
-def _hopeless_below(samples: int) -> float:
-    return -3 - samples / 3
+def _is_close(frequencies: Reproposal | None, log_odds: float, samples: int) -> bool:
+    return frequencies is not None and abs(frequencies.log_ratio + log_odds) < _margin(samples)
+
+
+def _margin(samples: int) -> float:
+    return 3 + samples / 3
 
 
 def _thorough_share(samples: int) -> float:

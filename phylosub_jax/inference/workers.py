@@ -1,5 +1,7 @@
 """The processes that run chains."""
 
+import atexit
+import gc
 import os
 import signal
 import sys
@@ -17,6 +19,7 @@ from phylosub_jax.folders import cache_folder
 from phylosub_jax.settings import Settings
 
 _IDLE_SECONDS = 120
+_ALLOCATIONS_BETWEEN_COLLECTIONS = 100_000  # imports and tree moves make many objects, but few cycles
 
 
 class _InProcess(Executor):
@@ -48,7 +51,9 @@ def worker_pool(jobs: int) -> Iterator[Executor]:
 
 
 def configure_own_process() -> None:
-    """JAX's settings for a process that is ours: the command or a worker, never a caller's. The user's own win."""
+    """Settings for a process that is ours: the command or a worker, never a caller's. The user's own win."""
+    gc.set_threshold(_ALLOCATIONS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)  # the last collections take a second, and free nothing that exiting does not
     if "jax" in sys.modules:
         return
     os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(cache_folder() / "compiled"))

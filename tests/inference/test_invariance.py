@@ -116,7 +116,7 @@ def test_branches_that_only_large_trees_take(drift, monkeypatch, propose):
 @pytest.mark.parametrize("propose", MOVES, ids=lambda move: move.__name__)
 def test_thorough_attempts(drift, monkeypatch, propose, starts):
     monkeypatch.setattr(tree_moves, "_thorough_share", lambda samples: 1.0)
-    monkeypatch.setattr(tree_moves, "_hopeless_below", lambda samples: -1.0)
+    monkeypatch.setattr(tree_moves, "_margin", lambda samples: 1.5)
     assert drift("sparse-many", repeated(propose), starts) < LIMIT
 
 
