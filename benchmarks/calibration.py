@@ -1,6 +1,7 @@
 """Do relations given probability p hold at rate p, and do 90% intervals for φ cover 90%?
 
     python -m benchmarks.calibration [FOLDER ...] [--only PATTERN ...] [--data-sets N] [--set OPTION=VALUE ...]
+    python -m benchmarks.calibration FOLDER ... [--only PATTERN ...] --kept DIR
 
 Without a folder, the data sets are drawn from the prior. Standard errors treat data sets, not pairs, as independent.
 """
@@ -64,6 +65,9 @@ def main() -> None:
     parser.add_argument("--only", nargs="+", default=["*"])
     parser.add_argument("--data-sets", type=int, default=300)
     parser.add_argument("--set", nargs="+", default=[], help="options of fit")
+    parser.add_argument(
+        "--kept", type=Path, help="score the results that `benchmarks.run --keep` left, without fitting"
+    )
     arguments = parser.parse_args()
     options = dict(item.split("=") for item in arguments.set)
     data_sets = from_prior(arguments.data_sets, options)
@@ -71,11 +75,13 @@ def main() -> None:
         cases = find_cases(arguments.folders, arguments.only, Path(tempfile.gettempdir()))
         data_sets = ((case.name, ps.read(case.input), case.truth) for case in cases if case.truth)
 
-    errors, bins, intervals = [], [], []
+    errors, bins, intervals, misfits, warned = [], [], [], 0, 0
     for seed, (name, data, truth) in enumerate(data_sets):
         with contextlib.redirect_stderr(io.StringIO()):
-            result = ps.fit(data, seed=seed, **options)
-        errors.append(pair_error(result.summary()["best_tree"]["nodes"], truth))
+            result = ps.load(arguments.kept / name / "1") if arguments.kept else ps.fit(data, seed=seed, **options)
+        summary = result.summary()
+        errors.append(pair_error(summary["best_tree"]["nodes"], truth))
+        misfits, warned = misfits + bool(summary["checks"]), warned + bool(summary["checks"] or data.warnings)
         for collected, counts in zip((bins, intervals), tally(result, truth), strict=True):
             collected.append(counts)
         if arguments.folders:
@@ -93,6 +99,7 @@ def main() -> None:
     total, covered = np.moveaxis(intervals, 1, 0)
     for where, share, error in zip(("φ", "φ above 0"), *ratio(covered, total), strict=True):
         print(f"90% intervals cover {share:.3f} ± {error:.3f} of {where}")
+    print(f"Runs with a failed model check: {misfits}; with that or a warning about the input: {warned}")
     print(f"Mean pair error of {len(errors)} data sets: {np.mean(errors):.4f}")
 
 

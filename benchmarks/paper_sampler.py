@@ -19,18 +19,7 @@ def main() -> None:
         os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
     for name, baseline in BASELINE_SECONDS.items():
         with tempfile.TemporaryDirectory() as folder:
-            options = [
-                "--example",
-                name,
-                "--config",
-                str(CONFIG),
-                "--chains",
-                "1",
-                "--seed",
-                "1",
-                "-o",
-                f"{folder}/out",
-            ]
+            options = ["--example", name, "--config", str(CONFIG), "--chains=1", "--seed=1", "-o", f"{folder}/out"]
             start = time.perf_counter()
             subprocess.run(
                 [sys.executable, "-m", "phylosub_jax", "run", *options],

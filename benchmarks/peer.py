@@ -35,17 +35,6 @@ def time_phyclone(case: Case, folder: Path) -> float:
         ["pyclone-vi", "fit", "-i", counts, "-o", fit, "-c", 40, "-r", 100, "--mix-weight-prior", 100, *shared],
         ["pyclone-vi", "write-results-file", "-i", fit, "-o", clusters],
         ["phyclone", "run", "-i", counts, "-c", clusters, "-o", trace, *shared, "-b", 100, "-n", 1000],
-        [
-            "phyclone",
-            "map",
-            "-i",
-            trace,
-            "-t",
-            folder / "tree.nwk",
-            "-o",
-            folder / "table.tsv",
-            "-s",
-            folder / "prevalence.tsv",
-        ],
+        ["phyclone", "map", "-i", trace, "-t", folder / "tree.nwk", "-o", folder / "out.tsv", "-s", folder / "phi.tsv"],
     ]
     return sum(measure(command).seconds for command in commands)

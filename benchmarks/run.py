@@ -1,6 +1,6 @@
 """Accuracy, convergence, time and memory of `phylosub run`, a row per case.
 
-    python -m benchmarks.run [FOLDER ...] [--only PATTERN ...] [--peer-on PATTERN ...] [--once] [options of run]
+    python -m benchmarks.run [FOLDER ...] [--only PATTERN ...] [--peer-on PATTERN ...] [--once] [--keep DIR] [run options]
 
 Each case runs with seed 1 and an empty compilation cache, then with seed 2 and that cache. Without a folder, the
 cases are our own simulations.
@@ -69,19 +69,16 @@ def main() -> None:
         "--peer-on", nargs="*", default=["*"], help="cases on which to time PhyClone, if it is installed"
     )
     parser.add_argument("--once", action="store_true", help="skip the second seed")
+    parser.add_argument("--keep", type=Path, help="a new folder for the results, which are otherwise deleted")
     arguments, options = parser.parse_known_args()
     rows = []
     with tempfile.TemporaryDirectory() as scratch:
         for case in find_cases(arguments.folders, arguments.only, Path(scratch)):
             with_peer = peer.is_installed() and any(fnmatch(case.name, pattern) for pattern in arguments.peer_on)
-            rows.append(
-                run_case(case, Path(scratch) / case.name, options, [1] if arguments.once else [1, 2], with_peer)
-            )
-            print(
-                pd.DataFrame(rows[-1:]).round(4).to_csv(sep="\t", index=False, header=len(rows) == 1),
-                end="",
-                flush=True,
-            )
+            folder, seeds = (arguments.keep or Path(scratch)) / case.name, [1] if arguments.once else [1, 2]
+            rows.append(run_case(case, folder, options, seeds, with_peer))
+            line = pd.DataFrame(rows[-1:]).round(4).to_csv(sep="\t", index=False, header=len(rows) == 1)
+            print(line, end="", flush=True)
     table = pd.DataFrame(rows).set_index("case").drop(columns="converged").astype(float)
     print("\nMeans by family:", table.groupby(lambda name: name.split("-")[0]).mean().round(4).to_string(), sep="\n")
 

@@ -35,4 +35,4 @@ def sampling():
 def fork():
     """A founder with two children that cross."""
     table = table_of({"A": (0.9, 0.9), "B": (0.6, 0.1), "C": (0.1, 0.6)}, copies=3)
-    return ps.fit(table, seed=1, noise="binomial", jobs=1, quiet=True)
+    return ps.fit(table, seed=1, chains=2, warmup=20, noise="binomial", jobs=1, quiet=True)

@@ -1,7 +1,10 @@
 import subprocess
 import sys
+import time
 
 import pandas as pd
+
+import phylosub_jax as ps
 
 
 def table_of(frequencies, copies=1, depth=1000):
@@ -38,3 +41,18 @@ def lineage_sets(result):
 def write(folder, text, name="input.txt"):
     (folder / name).write_bytes(text if isinstance(text, bytes) else text.encode())
     return folder / name
+
+
+def fit(data, **options):
+    return ps.fit(data, **{"seed": 1, "jobs": 1, "quiet": True} | options)
+
+
+def tables_in(folder):
+    return {path.name: path.read_bytes() for path in [*folder.glob("*.tsv"), *folder.glob("best_tree.*")]}
+
+
+def wait_until(condition, seconds=200):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "it never happened"
+        time.sleep(0.01)

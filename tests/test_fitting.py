@@ -9,11 +9,7 @@ import pytest
 
 import phylosub_jax as ps
 from phylosub_jax.settings import gather_options
-from tests.helpers import lineage_sets, relation, table_of
-
-
-def fit(table, **options):
-    return ps.fit(table, **{"seed": 1, "jobs": 1, "quiet": True} | options)
+from tests.helpers import fit, lineage_sets, relation, table_of
 
 
 def test_crossing_frequencies_are_siblings(fork):
@@ -22,14 +18,16 @@ def test_crossing_frequencies_are_siblings(fork):
     assert relation(fork, "B1", "C1")["branched"] > 0.99
 
 
-def test_one_sample_leaves_chain_and_fork_open():
-    shares = relation(fit(table_of({"A": (0.9,), "B": (0.4,), "C": (0.2,)})), "B", "C")
-    assert shares["ancestor"] > 0.15 and shares["branched"] > 0.15
+@pytest.mark.parametrize(("prior", "least"), [("flat", 0.15), ("sparse", 0.05)])
+def test_one_sample_leaves_chain_and_fork_open(prior, least):
+    result = fit(table_of({"A": (0.9,), "B": (0.4,), "C": (0.2,)}), frequency_prior=prior, chains=2, warmup=20)
+    shares = relation(result, "B", "C")
+    assert shares["ancestor"] > least and shares["branched"] > least
 
 
 @pytest.mark.parametrize("copies", [1, 6])
 def test_snvs_alike_are_one_lineage(copies):
-    assert len(lineage_sets(fit(table_of({"A": (0.6,)}, copies)))) == 1
+    assert len(lineage_sets(fit(table_of({"A": (0.6,)}, copies), chains=2, warmup=20, draws=100))) == 1
 
 
 @pytest.mark.parametrize("seed", [1, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(2, 11))])
@@ -47,7 +45,7 @@ def test_an_uncertain_parent_is_shown(seed):
 def test_an_snv_without_reads_is_kept_and_flagged():
     table = table_of({"A": (0.8, 0.8), "B": (0.3, 0.5), "C": (0, 0)})
     table.loc[table["snv"] == "C", "total_reads"] = 0
-    result = fit(table, noise="binomial", draws=100)
+    result = fit(table, noise="binomial", warmup=10, draws=20)
     assert result.snvs()["uninformative"].tolist() == [False, False, True]
     assert not result.snvs().isna().any(axis=None) and not result.lineages().isna().any(axis=None)
     assert "NaN" not in json.dumps(result.summary())

@@ -1,6 +1,8 @@
 """`posterior.nc`: a Posterior as netCDF groups that ArviZ opens. docs/outputs.md gives the layout."""
 
 import json
+import sys
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -88,7 +90,13 @@ def write_posterior(posterior: Posterior, path: Path) -> None:
     }
     tree = xr.DataTree.from_dict({"/": xr.Dataset(attrs=attributes), **groups})
     # Built in memory, because HDF5 does not recover cleanly from a full disk.
-    path.write_bytes(tree.to_netcdf(engine="h5netcdf", encoding=encoding))
+    with _without_dask_cluster():
+        path.write_bytes(tree.to_netcdf(engine="h5netcdf", encoding=encoding))
+
+
+def _without_dask_cluster() -> AbstractContextManager:
+    """xarray would ask an active cluster for a lock, which fails for a file in memory."""
+    return sys.modules["dask"].config.set(scheduler="synchronous") if "distributed" in sys.modules else nullcontext()
 
 
 def read_posterior(path: Path) -> Posterior:

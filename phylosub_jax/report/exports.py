@@ -54,4 +54,5 @@ def _nested(children: list[list[int]], labels: list[str]) -> str:
 
 
 def _quoted(label: str) -> str:
-    return "'" + re.sub(r"[\r\n\t]", " ", label).replace("'", "''") + "'"
+    label = re.sub(r"\\(?='|$)", r"\\ ", re.sub(r"[\r\n\t]", " ", label))  # Biopython takes \' for an escape
+    return "'" + label.replace("'", "''") + "'"

@@ -3,7 +3,7 @@ import os
 
 import pytest
 
-from tests.helpers import phylosub, table_of, write
+from tests.helpers import phylosub, table_of, tables_in, write
 
 
 def test_the_example_converges_and_is_not_overwritten(tmp_path):
@@ -20,22 +20,10 @@ def test_the_example_converges_and_is_not_overwritten(tmp_path):
 def test_a_seed_gives_the_same_tables_in_any_process(tmp_path):
     for jobs in (1, 2):
         environment = os.environ | {"PYTHONHASHSEED": str(jobs)}
-        run = phylosub(
-            "run",
-            "--example",
-            "su070",
-            "-o",
-            tmp_path / str(jobs),
-            "--seed",
-            5,
-            "--jobs",
-            jobs,
-            "--quiet",
-            env=environment,
-        )
+        options = "--example", "su070", "--seed", 5, "--jobs", jobs, "--quiet", "--no-report"
+        run = phylosub("run", *options, "-o", tmp_path / str(jobs), env=environment)
         assert (run.returncode, run.stdout, run.stderr) == (0, "", "")
-    for path in (tmp_path / "1").glob("*.tsv"):
-        assert path.read_text() == (tmp_path / "2" / path.name).read_text()
+    assert tables_in(tmp_path / "1") == tables_in(tmp_path / "2") != {}
 
 
 @pytest.mark.parametrize(

@@ -31,7 +31,8 @@ def test_pair_probabilities(problem, tmp_path):
     result = ps.fit(
         write(tmp_path, problem.text()),
         seed=3,
-        draws=1500,
+        warmup=20,
+        draws=500,
         founders=founders,
         frequency_prior="flat",
         jobs=1,

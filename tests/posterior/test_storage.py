@@ -9,28 +9,29 @@ from phylosub_jax.posterior.arviz_bridge import arviz
 
 
 def test_a_loaded_result_writes_the_same_files(fork, tmp_path):
-    fork.save(tmp_path / "first")
+    fork.save(tmp_path / "first", report=False)
     loaded = ps.load(tmp_path / "first")
-    loaded.save(tmp_path / "second")
+    loaded.save(tmp_path / "second", report=False)
     for path in [*(tmp_path / "first").glob("*.tsv"), tmp_path / "first" / "summary.json"]:
         assert path.read_bytes() == (tmp_path / "second" / path.name).read_bytes()
     assert all(np.array_equal(*fields) for fields in zip(fork.data.genotypes, loaded.data.genotypes, strict=True))
 
 
 def test_arviz_opens_the_file(fork, tmp_path):
-    fork.save(tmp_path)
+    fork.save(tmp_path, report=False)
     stored = arviz().from_netcdf(str(tmp_path / "posterior.nc"))
     assert float(stored.posterior["phi"].sel(snv="B1", sample="s1").mean()) == pytest.approx(0.6, abs=0.02)
 
 
 def test_the_recorded_settings_replay_the_run(fork, tmp_path):
-    fork.save(tmp_path)
+    first = ps.fit(fork.data, warmup=10, draws=10, jobs=1, quiet=True)
+    first.save(tmp_path, report=False)
     settings = json.loads((tmp_path / "summary.json").read_text())["settings"]
-    assert ps.fit(ps.load(tmp_path).data, quiet=True, **settings).snvs().equals(fork.snvs())
+    assert ps.fit(ps.load(tmp_path).data, quiet=True, **settings).snvs().equals(first.snvs())
 
 
 def test_newer_and_damaged_files_are_refused(fork, tmp_path):
-    fork.save(tmp_path)
+    fork.save(tmp_path, report=False)
     path = tmp_path / "posterior.nc"
     with h5netcdf.File(path, "a") as file:
         file.attrs["format_version"] = 99

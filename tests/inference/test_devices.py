@@ -1,0 +1,37 @@
+import os
+import subprocess
+import sys
+
+# A second CPU device stands in for the GPU. The guard fails any copy between devices, and the spy any other home.
+SCRIPT = """
+import jax
+import phylosub_jax as ps
+from phylosub_jax.inference import blocks, runtime
+
+second = jax.devices("cpu")[1]
+runtime.find_device = {"gpu": second}.__getitem__
+homes, placed = set(), set()
+
+def spy(block):
+    def call(*arguments):
+        result = block(*arguments)
+        homes.update(result.devices())
+        resident = [leaf for leaf in jax.tree.leaves(arguments) if isinstance(leaf, jax.Array)]
+        assert resident and all(leaf.devices() == {second} for leaf in resident)
+        placed.add(block)
+        return result
+    return call
+
+for name in ("_update_pooled", "_update_each", "_update_all", "_choose_lineages"):
+    setattr(blocks, name, spy(getattr(blocks, name)))
+with jax.transfer_guard_device_to_device("disallow"):
+    for options in ({"noise": "binomial"}, {"noise": "beta-binomial"}, {"sampler": "paper", "mh_steps": 10}):
+        ps.fit(ps.datasets.load("su048"), device="gpu", chains=1, warmup=1, draws=2, **options)
+print(homes == {second}, len(placed))
+"""
+
+
+def test_the_blocks_and_their_data_live_on_the_chosen_device():
+    environment = os.environ | {"JAX_NUM_CPU_DEVICES": "2"}
+    run = subprocess.run([sys.executable, "-c", SCRIPT], env=environment, capture_output=True, text=True)
+    assert run.stdout.split() == ["True", "4"], run.stderr

@@ -1,0 +1,65 @@
+import pytest
+
+import phylosub_jax as ps
+from tests.helpers import fit, lineage_sets, table_of
+
+QUICK = {"chains": 2, "warmup": 40, "draws": 60}
+each_noise = pytest.mark.parametrize("noise", ["binomial", "beta-binomial"])
+
+
+def findings(result):
+    return {finding["kind"]: finding for finding in reversed(result.summary()["checks"])}
+
+
+@each_noise
+@pytest.mark.parametrize("copies", [1, 5])
+def test_unrelated_clones_ask_for_many_founders(noise, copies, capsys):
+    table = table_of({"A": (0.7, 0), "B": (0, 0.6)}, copies)
+    assert "founders" in findings(fit(table, noise=noise, **QUICK))
+    assert "--founders many" in capsys.readouterr().err
+    many = fit(table, noise=noise, founders="many", **QUICK)
+    assert many.best_tree.out_degree(0) == 2 and not findings(many)
+
+
+@each_noise
+def test_frequencies_that_no_tree_fits_are_named(noise):
+    result = fit(table_of({"A": (0.8, 0.8), "B": (0.6, 0.3), "C": (0.3, 0.6)}, copies=5), noise=noise, **QUICK)
+    assert len(lineage_sets(result)) == 3
+    found = findings(result)
+    assert "founders" not in found
+    assert {"B1", "C5"} <= set(found["sum rule"]["snvs"]) and found["sum rule"]["samples"] == ["s1", "s2"]
+    assert result.snvs().set_index("snv").loc["B1", ["misfit", "misfit_samples"]].tolist() == [True, "s1; s2"]
+
+
+def test_an_impossible_snv_is_named_alone():
+    table = table_of({"A": (1, 1), "B": (0.4, 0.3)}, copies=10, depth=200)
+    table.loc[(table["snv"] == "A3") & (table["sample"] == "s2"), "variant_reads"] = 180
+    result = fit(table, **QUICK)
+    assert (findings(result)["snvs"]["snvs"], findings(result)["snvs"]["samples"]) == (["A3"], ["s2"])
+    assert result.snvs().query("misfit")["snv"].tolist() == ["A3"]
+
+
+def test_a_noisy_sample_is_named():
+    clean, noisy = (ps.simulate([[1.0] * 6], snvs=40, depth=300, precision=s, seed=1).counts for s in (None, 60))
+    table = clean.where(clean["sample"] != "sample4", noisy)
+    found = findings(fit(table, **QUICK))["samples"]
+    assert found["samples"] == ["sample4"] and "--noise beta-binomial" in found["message"]
+
+
+@each_noise
+@pytest.mark.parametrize("depth", [1000, 50_000])
+def test_reads_without_errors_are_no_misfit(noise, depth):
+    result = fit(table_of({"A": (0.9, 0.9), "B": (0.6, 0), "C": (0, 0.6)}, 10, depth), noise=noise, **QUICK)
+    assert not findings(result) and not result.snvs()["misfit"].any()
+
+
+@pytest.mark.parametrize(("runs", "most"), [(4, 1), pytest.param(200, 9, marks=pytest.mark.slow)])
+def test_data_from_the_model_rarely_raise_a_warning(runs, most):
+    warned = 0
+    for seed in range(runs):
+        depth, precision = [(50, None), (200, None), (2000, None), (2000, 500)][seed % 4]
+        samples = 2 + seed % 3 if precision else 1 + seed % 3
+        data = ps.simulate(snvs=15, samples=samples, depth=depth, precision=precision, seed=seed).data
+        warned += bool(findings(fit(data, seed=seed, **QUICK)) or data.warnings)
+    print(f"{warned} of {runs} runs warned")
+    assert warned <= most
