@@ -1,9 +1,9 @@
 """Accuracy, convergence, time and memory of `phylosub run`, a row per case.
 
-    python -m benchmarks.run [FOLDER ...] [--only PATTERN ...] [--peer-on PATTERN ...] [--once] [--keep DIR] [run options]
+    python -m benchmarks.run [FOLDER ...] [--only PATTERN ...] [--peer-on PATTERN ...] [--once] [--keep DIR] [OPTIONS]
 
 Each case runs with seed 1 and an empty compilation cache, then with seed 2 and that cache. Without a folder, the
-cases are our own simulations.
+cases are our own simulations. Other options go to `phylosub run`.
 """
 
 import argparse
