@@ -74,7 +74,7 @@ def move_tree(
     old, new = state.tree, proposal.tree
     log_odds = scored.log_prior - state.log_prior + proposal.log_hastings
     few = _MANY_PARTICLES if target.table.pooled and samples <= 8 else 7  # a small array costs the same at any size
-    near = _with_parents(old, proposal) if rng.random() < 0.6 else set(proposal.moved)
+    near = _between(old, proposal) | (_relatives(old, proposal, children=False) if rng.random() < 0.5 else set())
 
     def attempt(
         start: LineageTree, eta: np.ndarray, end: LineageTree, free: set[int], particles: int
@@ -85,7 +85,7 @@ def move_tree(
     # reversible because a quick attempt back must be a close call too, and a clear call is clear in both directions.
     frequencies = attempt(old, eta, new, near, few)
     if thorough := rng.random() < _thorough_share(samples) and _is_close(frequencies, log_odds, samples):
-        around = _neighbourhood(old, proposal, 2 if rng.random() < 0.7 else 1)
+        around = near | (_relatives(old, proposal, children=True) if rng.random() < 0.4 else set())
         frequencies = attempt(old, eta, new, around, _MANY_PARTICLES)
     if frequencies is None or not -rng.standard_exponential() < frequencies.log_ratio + log_odds - log_screen:
         return state, eta
@@ -131,20 +131,22 @@ def _soften(log_ratio: float, samples: int) -> float:
     return copysign(max(abs(log_ratio) - 1 - samples / 4, 0), log_ratio) / (1 + sqrt(samples) / 4)
 
 
-def _with_parents(old: LineageTree, proposal: Proposal) -> set[int]:
-    """Like `_neighbourhood`, this treats both trees alike, so that the reverse move frees the same nodes."""
-    parents = {tree.parents[node] for tree in (old, proposal.tree) for node in filter(tree.has, proposal.moved)}
-    return (parents | set(proposal.moved)) - {0}
+def _between(old: LineageTree, proposal: Proposal) -> set[int]:
+    """The moved nodes and the paths that join their old and new places: all whose subtrees gain or lose by the move."""
+    ancestors = [
+        set(np.flatnonzero(tree.shape.subtrees[:, node]).tolist())
+        for tree in (old, proposal.tree)
+        for node in filter(tree.has, proposal.moved)
+    ]
+    return (set.union(*ancestors) - set.intersection(*ancestors)) | set(proposal.moved)
 
 
-def _neighbourhood(old: LineageTree, proposal: Proposal, radius: int) -> set[int]:
-    free = set(proposal.moved)
-    for _ in range(radius):
-        free |= {
-            neighbour
-            for tree in (old, proposal.tree)
-            for node in filter(tree.has, free)
-            for neighbour in (tree.parents[node], *tree.shape.children[node])
-            if neighbour
-        }
-    return free
+def _relatives(old: LineageTree, proposal: Proposal, children: bool) -> set[int]:
+    """Like `_between`, this treats both trees alike, so that the reverse move frees the same nodes."""
+    return {
+        relative
+        for tree in (old, proposal.tree)
+        for node in filter(tree.has, proposal.moved)
+        for relative in (tree.parents[node], *(tree.shape.children[node] if children else ()))
+        if relative
+    }
