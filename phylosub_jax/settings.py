@@ -24,7 +24,7 @@ class Settings(BaseModel):
 
     noise: Literal["auto", "binomial", "beta-binomial"] = "auto"
     founders: Literal["one", "many"] = "one"
-    frequency_prior: Literal["flat", "sparse"] = "sparse"
+    frequency_prior: Literal["auto", "flat", "sparse"] = "auto"
     alpha0: tuple[Positive, Positive] = (1.0, 50.0)
     gamma: tuple[Positive, Positive] = (1.0, 8.0)
     depth_decay: tuple[Positive, Annotated[Positive, Field(le=1)]] = (0.25, 1.0)
@@ -57,11 +57,6 @@ class Settings(BaseModel):
         if value[0] > value[1]:
             raise ValueError("give the range as [low, high]")
         return value
-
-    @model_validator(mode="before")
-    @classmethod
-    def _paper_defaults_to_its_prior(cls, values: dict[str, Any]) -> dict[str, Any]:
-        return {"frequency_prior": "flat"} | values if values.get("sampler") == "paper" else values
 
     @model_validator(mode="after")
     def _paper_has_one_prior(self) -> "Settings":

@@ -20,6 +20,7 @@ from phylosub_jax.model.prior import KAPPA_RANGE
 from phylosub_jax.model.random_trees import draw_from_prior, draw_uniform_tree, tree_that_fits
 from phylosub_jax.model.tree import shape_of
 from phylosub_jax.model.user_trees import as_graph, top_down_nodes
+from phylosub_jax.planning import choose_frequency_prior, choose_noise
 from phylosub_jax.report.folder import claimed, refuse_existing
 from phylosub_jax.settings import Settings, SimulationOptions, validated
 
@@ -94,9 +95,7 @@ def simulate(frequencies: Any = None, *, tree: Any = None, **options: Any) -> Si
         record |= dict(zip(prior._fields[:3], prior[:3], strict=True))
 
     if phi is None:
-        record["kappa"] = kappa = (
-            1.0 if settings.frequency_prior == "flat" else float(np.exp(rng.uniform(*np.log(KAPPA_RANGE))))
-        )
+        record["kappa"] = kappa = _draw_kappa(rng, settings.frequency_prior, chosen)
         phi = np.minimum(
             shape_of(tuple(parents)).subtrees @ rng.dirichlet([kappa] * len(parents), chosen.samples or 1).T, 1
         )
@@ -110,6 +109,14 @@ def simulate(frequencies: Any = None, *, tree: Any = None, **options: Any) -> Si
     graph.add_nodes_from((node, {"snvs": names[node], "phi": phi[node].tolist()}) for node in range(len(parents)))
     graph.add_edges_from((parent, node) for node, parent in enumerate(parents) if node)
     return Simulation(_draw_counts(rng, graph, chosen), graph)
+
+
+def _draw_kappa(rng: np.random.Generator, prior: str, options: SimulationOptions) -> float:
+    """`auto` draws from the prior that a default fit of these reads would use."""
+    if prior == "auto":
+        samples = options.samples or 1
+        prior, _ = choose_frequency_prior(samples, choose_noise(samples, options.depth)[0])
+    return 1.0 if prior == "flat" else float(np.exp(rng.uniform(*np.log(KAPPA_RANGE))))
 
 
 def _with_normal_cells(frequencies: Any) -> np.ndarray:

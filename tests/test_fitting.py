@@ -68,11 +68,17 @@ def test_a_short_run_says_what_to_raise(options, advice, capsys):
     assert result.idata.posterior.sizes["draw"] == options.get("draws", options.get("max_draws", 1))
 
 
-def test_noise_is_chosen_with_its_reason():
-    for depth, samples, noise in [(1000, 2, "beta-binomial"), (499, 2, "binomial"), (1000, 1, "binomial")]:
-        summary = fit(table_of({"A": (0.5,) * samples}, depth=depth), draws=2, warmup=2).summary()
-        assert summary["settings"]["noise"] == noise
-        assert any(note.startswith(f"Noise: {noise}, because") for note in summary["notes"])
+@pytest.mark.parametrize(
+    ("depth", "samples", "noise", "prior"),
+    [(1000, 2, "beta-binomial", "flat"), (499, 2, "binomial", "sparse"), (1000, 1, "binomial", "flat")],
+)
+def test_noise_and_prior_are_chosen_with_their_reasons(depth, samples, noise, prior):
+    summary = fit(table_of({"A": (0.5,) * samples}, depth=depth), draws=2, warmup=2).summary()
+    assert (summary["settings"]["noise"], summary["settings"]["frequency_prior"]) == (noise, prior)
+    for start in (f"Noise: {noise}, because", f"Frequency prior: {prior}, because"):
+        assert any(note.startswith(start) for note in summary["notes"])
+    simulated = ps.simulate(lineages=2, samples=samples, depth=depth, seed=1)
+    assert (simulated.truth()["kappa"] == 1) == (prior == "flat")
 
 
 def test_hyperparameters_can_be_fixed_or_re_ranged():

@@ -33,7 +33,7 @@ ErrorRate = Annotated[float | None, _option("Input", "Chance of a variant read w
 
 Noise = Annotated[str | None, _option("Model", "auto (default), binomial or beta-binomial.")]
 Founders = Annotated[str | None, _option("Model", "one (default) or many.")]
-FrequencyPrior = Annotated[str | None, _option("Model", "sparse (default) or flat.")]
+FrequencyPrior = Annotated[str | None, _option("Model", "auto (default), flat or sparse.")]
 
 Sampler = Annotated[str | None, _option("Sampling", "split-merge (default) or paper.")]
 Seed = Annotated[int | None, _option("Sampling", "Default: chosen at random, and recorded.")]

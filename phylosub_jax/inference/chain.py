@@ -30,7 +30,7 @@ class Sampler(Protocol):
 class Job(NamedTuple):
     key: str  # names the data and settings, so that a process can keep its sampler between stretches
     reads: Reads
-    settings: Settings  # with seed, noise and warm-up decided
+    settings: Settings  # as `decide_settings` returns them
     tracked_snvs: np.ndarray
 
 
