@@ -12,7 +12,7 @@ from phylosub_jax.data.counts import ReadCounts
 from phylosub_jax.data.faults import listing
 from phylosub_jax.data.files import decode, read_bytes
 from phylosub_jax.data.formats.ancestree import is_ancestree, read_ancestree
-from phylosub_jax.data.formats.lists import read_pairtree, read_phylosub
+from phylosub_jax.data.formats.lists import parameters_path, read_pairtree, read_phylosub
 from phylosub_jax.data.formats.plain import is_nearly_plain, is_plain, read_maf, read_plain
 from phylosub_jax.data.observations import Observations
 from phylosub_jax.data.opening import is_binary_table, open_sheet
@@ -63,6 +63,8 @@ def read(source: Any, **options: Any) -> ReadCounts:
     sources = [_checked(item) for item in (source if isinstance(source, list | tuple) else [source])]
     if not sources:
         raise InputError("no input was given")
+    companions = [parameters_path(item) for item in sources if isinstance(item, Path)]
+    sources = [item for item in sources if not (isinstance(item, Path) and item in companions)]
     found, formats = Observations(read_options, several_files=len(sources) > 1), []
     sample_names = names_from_paths([item for item in sources if isinstance(item, Path)])
     for item in sources:

@@ -41,6 +41,11 @@ def test_pairtree_takes_names_and_garbage_from_its_parameters(tmp_path):
     assert any("1 record: listed as garbage" in note for note in data.notes)
 
 
+def test_pairtree_parameters_may_be_listed_with_their_counts(tmp_path):
+    paths = [write(tmp_path, '{"samples": ["dx", "relapse"]}', "x.params.json"), write(tmp_path, SSM, "x.ssm")]
+    assert ps.read(paths).samples == ("dx", "relapse")
+
+
 @pytest.mark.parametrize(
     ("parameters", "cause"), [('{"samples": ["one"]}', "1 samples"), ("{", "not valid JSON"), ("[]", "lists of names")]
 )

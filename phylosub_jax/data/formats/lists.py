@@ -104,11 +104,15 @@ def _weights(text: str) -> list[float]:
     return weights
 
 
+def parameters_path(ssm_path: Path) -> Path:
+    return ssm_path.parent / (Path(ssm_path.name.removesuffix(".gz")).stem + ".params.json")
+
+
 def _read_parameters(ssm_path: Path | None, found: Observations) -> tuple[list[str], set[str]]:
     """Sample names and garbage SNVs, from the .params.json file beside the .ssm file."""
     if ssm_path is None:
         return [], set()
-    path = ssm_path.with_name(Path(ssm_path.name.removesuffix(".gz")).stem + ".params.json")
+    path = parameters_path(ssm_path)
     if not path.exists():
         found.notes.append(f"There is no {path.name} beside the input, so the samples are numbered.")
         return [], set()
