@@ -45,6 +45,7 @@ def test_the_command_simulates_again_from_its_own_truth(tmp_path):
         ({"frequencies": [0.5], "samples": 3}, "samples = 3"),
         ({"lineages": 5, "snvs": 3}, "too few"),
         ({"tree": {"nodes": [{"id": 0, "parent": 0}]}}, "one root"),
+        ({"tree": {"nodes": [{"id": 0, "parent": None}, {"id": 1, "parent": 0, "phi": ["n/a"]}]}}, "φ of node 1"),
     ],
 )
 def test_impossible_requests_are_refused(arguments, cause):

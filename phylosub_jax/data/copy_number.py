@@ -11,7 +11,7 @@ from phylosub_jax.data import columns
 from phylosub_jax.data.faults import Faults, counted, listing
 from phylosub_jax.data.limits import LIMITS
 from phylosub_jax.data.loci import Locus
-from phylosub_jax.data.numbers import parse_count, parse_number, required
+from phylosub_jax.data.numbers import MISSING, parse_count, parse_number, required
 from phylosub_jax.data.observations import Observations
 from phylosub_jax.data.opening import open_sheet
 from phylosub_jax.data.positions import place_of, plain_chromosome
@@ -125,7 +125,9 @@ def _read_segments(path: Path) -> dict[tuple[str | None, str], list[tuple[int, i
     for cells in sheet:
         first, last = (sheet.parse(cells, column, required(parse_count)) for column in (start, end))
         copies = copy_columns.read(cells)
-        if first is not None and last is not None and first > last:
+        if cells[chromosome].lower() in MISSING:
+            sheet.fault(chromosome, "the segment has no chromosome")
+        elif first is not None and last is not None and first > last:
             sheet.fault(end, f"the segment ends at {last}, before it starts")
         elif first is not None and last is not None and copies[0] is not None:
             segments[None if sample is None else cells[sample], plain_chromosome(cells[chromosome])].append(

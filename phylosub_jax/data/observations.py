@@ -83,7 +83,7 @@ class Observations:
     ) -> None:
         """A missing count leaves the SNV unknown in the sample. `where` names the record, for a fault."""
         if not snv.name or not sample:
-            self.faults.add(where(), f"the {'sample' if snv.name else 'SNV'} has no name")
+            self.faults.add(where(), f"the row of {snv.name!r} names no sample" if snv.name else "the SNV has no name")
             return
         if (self._options.samples or self._options.normal) and not self.wants(sample, ""):
             return

@@ -1,5 +1,7 @@
 """Checks on a patient's counts as a whole: what cannot be fitted, and what looks suspicious."""
 
+import re
+import unicodedata
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -11,18 +13,34 @@ from phylosub_jax.errors import InputError
 
 _LEAST_OVERLAP = 0.1
 _FEWEST_FOR_A_PATTERN = 10
+_TOTAL = re.compile(r"(grand )?(total|sum)s?:?", re.IGNORECASE)
 
 
 def screen(data: ReadCounts, source: str) -> ReadCounts:
     """The data, with warnings added."""
     if data.total_reads.any() and not data.variant_reads.any():
         raise InputError(f"{source}: there are reads, but not one variant read. Are the columns swapped?")
-    warnings = *_gaps(data), *_overlap(data), *_allele_fractions(data)
+    if _ends_in_totals(data):
+        raise InputError(f"{source}: the row {data.snvs[-1]!r} is the sum of the others, not an SNV; remove it")
+    warnings = *_respelled_samples(data), *_gaps(data), *_overlap(data), *_allele_fractions(data)
     return replace(data, warnings=(*data.warnings, *warnings))
 
 
 def _names(data: ReadCounts, chosen: np.ndarray) -> str:
     return listing([data.snvs[snv] for snv in np.flatnonzero(chosen)])
+
+
+def _ends_in_totals(data: ReadCounts) -> bool:
+    *others, last = data.total_reads.sum(axis=1)
+    return bool(_TOTAL.fullmatch(data.snvs[-1]) and last == sum(others))
+
+
+def _respelled_samples(data: ReadCounts) -> Iterator[str]:
+    first_spellings: dict[str, str] = {}
+    for sample in data.samples:
+        plain = " ".join(unicodedata.normalize("NFKC", sample).casefold().split()).rstrip(".")
+        if (first := first_spellings.setdefault(plain, sample)) != sample:
+            yield f"{first!a} and {sample!a} are read as two samples. If they are one, spell them alike."
 
 
 def _gaps(data: ReadCounts) -> Iterator[str]:

@@ -32,7 +32,17 @@ def as_graph(tree: Any) -> nx.DiGraph:
         graph.add_edge(0, root_of(graph))
     if graph.nodes[root_of(graph)].get("snvs"):
         raise InputError("the root stands for the normal cells, so it cannot hold SNVs; add a node above it")
+    for node, fields in graph.nodes(data=True):
+        if "phi" in fields:
+            fields["phi"] = _frequencies(fields["phi"], node)
     return graph
+
+
+def _frequencies(phi: Any, node: Any) -> list[float]:
+    try:
+        return [float(value) for value in np.atleast_1d(phi)]
+    except (TypeError, ValueError):
+        raise InputError(f"the φ of node {node} must be a number for each sample, not {phi!r}") from None
 
 
 def root_of(graph: nx.DiGraph) -> Any:

@@ -80,6 +80,7 @@ def test_segments_equal_columns(tmp_path):
         ("1:5", SEGMENTS.replace("s2", "other").replace("other", "s3"), "no segments for s2"),
         ("1:5", SEGMENTS.replace("1,101", "1,50"), "line 3, column 2 .* overlaps that of line 2"),
         ("1:5", SEGMENTS.replace("2,1,s1", "1,2,s1"), "minor copy number"),
+        ("1:5", "chromosome,start,end,major,minor\n,1,9,2,1\n", "line 2, column 1 .* has no chromosome"),
         ("1:5", "a,b\n1,2\n", "A segment table needs"),
     ],
 )

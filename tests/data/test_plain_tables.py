@@ -64,6 +64,8 @@ def test_all_faults_are_listed_at_once(tmp_path):
         ("snv,alt_counts,depth,major_cn,minor_cn\nA,1,9,1,2\n", "minor copy number, 2"),
         ("snv,alt_counts,depth,major_cn,minor_cn\nA,1,9,1.5,1\n", "subclonal"),
         ("snv,alt_counts,depth,major_cn,minor_cn\nA,1,9,5000,1\n", "limit of 200"),
+        ("snv,alt_counts,depth\nA,1,9\nB,3,8\nTotal,4,17\n", "'Total' is the sum of the others"),
+        (HEADER + "A,x,1,9\nB,,3,8\n", "the row of 'B' names no sample"),
         (HEADER, "no SNVs"),
         ("", "empty"),
         ("hello\nworld\n", "no known header"),
@@ -138,3 +140,10 @@ def test_limits_are_named(tmp_path, monkeypatch, limit):
     monkeypatch.setitem(LIMITS, limit, 5000 if "bytes" in limit else 20)
     with pytest.raises(ps.InputError, match=f"past the limit of .* {limit}"):
         ps.read(write(tmp_path, gzip.compress(text.encode())))
+
+
+@pytest.mark.parametrize("respelled", ["RÉGION 1", "re\u0301gion 1", "région\u00a01", "région 1."])
+def test_two_spellings_of_a_sample_are_pointed_out(tmp_path, respelled):
+    text = HEADER + "A,région 1,1,9\nA,{},3,8\n"
+    assert "spell them alike" in ps.read(write(tmp_path, text.format(respelled))).warnings[0]
+    assert not ps.read(write(tmp_path, text.format("région 2"))).warnings
