@@ -1,4 +1,4 @@
-"""Each folder here holds what one format version stored. Add a folder for a new version, and never change an old one."""
+"""Each folder holds what one format version stored. Add one for a new version, and never change an old one."""
 
 import json
 import shutil
