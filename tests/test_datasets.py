@@ -41,6 +41,7 @@ def go_offline(server):
 def test_a_download_is_completed_and_cached(server):
     data = ps.datasets.load("cll077")
     assert data.genotypes.mu_variant[:, 0, 0] == pytest.approx([0.001, 0.5])
+    assert not data.warnings  # SAMHD1's allele fraction is too high only for a heterozygous SNV
     go_offline(server)
     assert ps.datasets.load("cll077").variant_reads.tolist() == [[90, 95], [50, 40]]
 

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from phylosub_jax.data.counts import ReadCounts
+from phylosub_jax.data.screening import with_genotypes
 from phylosub_jax.errors import InputError
 from phylosub_jax.folders import cache_folder
 
@@ -126,15 +127,13 @@ def locate(source: Source, folder: str | Path | None) -> Path:
 
 
 def complete(data: ReadCounts, source: Source) -> ReadCounts:
-    notes = [source.credit, *data.notes]
-    genotypes = data.genotypes
-    if source.hemizygous:
-        hemizygous = np.isin(data.snvs, source.hemizygous)[:, None, None]
-        genotypes = genotypes._replace(
-            mu_variant=np.where(hemizygous, 1 - genotypes.mu_reference, genotypes.mu_variant)
-        )
-        notes.append(f"Taken as hemizygous instead (model-labelled): {', '.join(source.hemizygous)}.")
-    return replace(data, genotypes=genotypes, notes=tuple(notes))
+    data, genotypes = replace(data, notes=(source.credit, *data.notes)), data.genotypes
+    if not source.hemizygous:
+        return data
+    hemizygous = np.isin(data.snvs, source.hemizygous)[:, None, None]
+    genotypes = genotypes._replace(mu_variant=np.where(hemizygous, 1 - genotypes.mu_reference, genotypes.mu_variant))
+    note = f"Taken as hemizygous instead (model-labelled): {', '.join(source.hemizygous)}."
+    return with_genotypes(data, genotypes, note)
 
 
 def with_uniform_zygosity(data: ReadCounts) -> ReadCounts:
@@ -142,6 +141,4 @@ def with_uniform_zygosity(data: ReadCounts) -> ReadCounts:
     genotypes = type(data.genotypes)(*(np.broadcast_to(field[..., :1], shape) for field in data.genotypes))
     mu_variant = np.stack([np.full(shape[:2], 0.5), 1 - genotypes.mu_reference[..., 0]], axis=2)
     genotypes = genotypes._replace(weight=np.broadcast_to(0.5, shape), mu_variant=mu_variant)
-    return replace(
-        data, genotypes=genotypes, notes=(*data.notes, "Instead, every SNV is as likely homozygous as heterozygous.")
-    )
+    return with_genotypes(data, genotypes, "Instead, every SNV is as likely homozygous as heterozygous.")

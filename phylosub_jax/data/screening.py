@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from phylosub_jax.data.counts import ReadCounts
+from phylosub_jax.data.counts import Genotypes, ReadCounts
 from phylosub_jax.data.faults import counted, listing
 from phylosub_jax.errors import InputError
 
@@ -24,6 +24,13 @@ def screen(data: ReadCounts, source: str) -> ReadCounts:
         raise InputError(f"{source}: the row {data.snvs[-1]!r} is the sum of the others, not an SNV; remove it")
     warnings = *_respelled_samples(data), *_gaps(data), *_overlap(data), *_allele_fractions(data)
     return replace(data, warnings=(*data.warnings, *warnings))
+
+
+def with_genotypes(data: ReadCounts, genotypes: Genotypes, note: str) -> ReadCounts:
+    """What is suspicious depends on the genotypes, so those warnings are made afresh."""
+    outdated, changed = set(_allele_fractions(data)), replace(data, genotypes=genotypes, notes=(*data.notes, note))
+    kept = [warning for warning in data.warnings if warning not in outdated]
+    return replace(changed, warnings=(*kept, *_allele_fractions(changed)))
 
 
 def _names(data: ReadCounts, chosen: np.ndarray) -> str:
