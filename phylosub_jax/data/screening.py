@@ -13,6 +13,7 @@ from phylosub_jax.errors import InputError
 
 _LEAST_OVERLAP = 0.1
 _FEWEST_FOR_A_PATTERN = 10
+_REFERENCE_BIAS = 0.02  # reads with a variant map a little less often
 _TOTAL = re.compile(r"(grand )?(total|sum)s?:?", re.IGNORECASE)
 
 
@@ -104,13 +105,20 @@ def _allele_fractions(data: ReadCounts) -> Iterator[str]:
         )
     if (
         steady.sum() >= _FEWEST_FOR_A_PATTERN
-        and steady.mean() > (0.8 if len(data.samples) < 3 else 0.5)
+        and steady.mean() > (0.9 if len(data.samples) < 3 else 0.5)
         and np.median(depth) >= 30
+        and _centred_on_a_half(data, steady & (half | ~known).all(axis=1))
     ):
         yield (
             f"{steady.sum():,} of {len(steady):,} SNVs have allele fractions near 0.5 or 1 in every sample, "
             "which looks germline. That is fine if they are clonal and every sample is pure."
         )
+
+
+def _centred_on_a_half(data: ReadCounts, chosen: np.ndarray) -> bool:
+    """Clonal SNVs in a nearly pure sample can each pass for 0.5, while their pooled reads do not."""
+    variant, total = data.variant_reads[chosen].sum(axis=0), data.total_reads[chosen].sum(axis=0)
+    return bool((variant >= (0.5 - _REFERENCE_BIAS) * total - np.sqrt(total)).all())
 
 
 def _highest_fraction(data: ReadCounts) -> np.ndarray:
