@@ -29,4 +29,6 @@ def plot_partial_order(summaries: Summaries, snvs: np.ndarray | None = None, thr
         if source != target
     ]
     omitted = f"; {counted(order.left_out, 'SNV')} in the smallest left out" if order.left_out else ""
-    return side_by_side([Drawing(boxes, arrows, order.grouping + omitted)])
+    is_subset = snvs is not None and len(snvs) < len(summaries.data.snvs)
+    caption = [order.grouping + omitted, "A parent may be an SNV that is not shown" * is_subset]
+    return side_by_side([Drawing(boxes, arrows, "\n".join(filter(None, caption)))])
