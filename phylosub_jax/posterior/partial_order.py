@@ -7,7 +7,7 @@ from scipy.cluster.hierarchy import fcluster, linkage
 from scipy.spatial.distance import squareform
 
 from phylosub_jax.posterior.summaries import Summaries
-from phylosub_jax.posterior.trees import overlaps, relation_probabilities, sampled_trees
+from phylosub_jax.posterior.trees import parent_probabilities, relation_probabilities, sampled_trees
 
 _MOST_UNGROUPED, _MOST_GROUPS, _MOST_SNVS_IN_MATRIX = 20, 35, 1000
 _THRESHOLDS = (0.99, 0.95, 0.9, 0.75, 0.5)
@@ -23,16 +23,10 @@ class PartialOrder(NamedTuple):
 def partial_order(summaries: Summaries, snvs: np.ndarray) -> PartialOrder:
     labels, grouping = _group(summaries, snvs)
     _, labels, sizes = np.unique(labels, return_inverse=True, return_counts=True)
-    trees = sampled_trees(summaries.draws, snvs, 4000 if len(snvs) <= 100 else 400)
-    probability = np.zeros((len(sizes), len(sizes)))
-    for parents, assignments in zip(*trees, strict=True):
-        shares = overlaps(assignments, labels, (len(parents), len(sizes))) / sizes
-        probability += shares[np.maximum(parents, 0)].T @ shares
+    probability = parent_probabilities(sampled_trees(summaries.draws, snvs, 4000 if len(snvs) <= 100 else 400), labels)
     shown = np.sort(np.argsort(-sizes, kind="stable")[: max(_MOST_GROUPS, len(summaries.lineages))])
     groups = [snvs[labels == label] for label in shown]
-    return PartialOrder(
-        groups, probability[np.ix_(shown, shown)] / len(trees.parents), grouping, len(snvs) - sizes[shown].sum()
-    )
+    return PartialOrder(groups, probability[np.ix_(shown, shown)], grouping, len(snvs) - sizes[shown].sum())
 
 
 def _group(summaries: Summaries, snvs: np.ndarray) -> tuple[np.ndarray, str]:

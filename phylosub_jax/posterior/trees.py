@@ -69,12 +69,13 @@ def relation_probabilities(trees: Trees) -> np.ndarray:
     return np.array([same, descendant.T, descendant, count - same - descendant - descendant.T]) / count
 
 
-def parent_probabilities(trees: Trees) -> np.ndarray:
-    """Entry [a, b] is the probability that a's lineage is the direct parent of b's."""
-    total = np.zeros((trees.assignments.shape[1],) * 2)
-    for chunk in trees.chunks():
-        parents = np.take_along_axis(chunk.parents, chunk.assignments, axis=1)
-        total += _one_hot(chunk.assignments, chunk.parents.shape[1]) @ _one_hot(parents, chunk.parents.shape[1]).T
+def parent_probabilities(trees: Trees, groups: np.ndarray) -> np.ndarray:
+    """Entry [a, b] is the probability that the lineage of an SNV of group a is the direct parent of one of group b."""
+    sizes = np.bincount(groups)
+    total = np.zeros((len(sizes), len(sizes)))
+    for parents, assignments in zip(*trees, strict=True):
+        shares = overlaps(assignments, groups, (len(parents), len(sizes))) / sizes
+        total += shares[np.maximum(parents, 0)].T @ shares
     return total / len(trees.parents)
 
 

@@ -38,7 +38,8 @@ def test_relations_match_a_direct_count():
     expected = np.mean([pair_relations(*tree) for tree in zip(*trees, strict=True)], axis=0)
     assert pytest.approx(expected) == relation_probabilities(trees)[:, *np.triu_indices(6, 1)].T
     direct = np.mean([parents[nodes][None] == nodes[:, None] for parents, nodes in zip(*trees, strict=True)], axis=0)
-    assert parent_probabilities(trees) == pytest.approx(direct)
+    assert parent_probabilities(trees, np.arange(len(direct))) == pytest.approx(direct)
+    assert parent_probabilities(trees, np.sign(np.arange(len(direct))))[0, 1] == pytest.approx(direct[0, 1:].mean())
 
 
 def test_pair_masses_are_the_same_without_a_matrix(monkeypatch):
