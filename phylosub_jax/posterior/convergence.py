@@ -62,6 +62,10 @@ class ConvergenceTest:
             f"Converged: {chains} chains of {count:,} draws agree, with R-hat at most {rhat:.3f} "
             f"and an effective sample size of at least {ess:,.0f}."
         )  # fmt: skip
+        if self._settings.sampler == "paper":
+            verdict += (
+                " The paper's sampler can leave every chain on the same wrong tree: confirm with the default one."
+            )
         return Diagnostics(
             not unsettled, verdict, stopped_by, rhat if np.isfinite(rhat) else None, ess, *pairs[:2], tuple(unsettled)
         )
@@ -109,6 +113,8 @@ class ConvergenceTest:
         )
         if self._settings.chains == 1:
             advice = "Raise --chains."
+        elif self._settings.sampler == "paper" and stopped_by == "draws":
+            advice = "Raise --draws."
         elif any("disagree" in reason for reason in unsettled):
             advice += " If the chains still disagree, raise --warmup."
         return f"Not converged {ending}: {'; '.join(unsettled)}. {advice}"

@@ -57,7 +57,8 @@ def summary_of(summaries: Summaries) -> dict[str, Any]:
 
 def warnings_of(summaries: Summaries) -> list[str]:
     diagnostics, findings = summaries.posterior.diagnostics, [finding.message for finding in summaries.checks.findings]
-    return [*summaries.data.warnings, *[diagnostics.verdict] * (not diagnostics.converged), *findings]
+    in_doubt = not diagnostics.converged or summaries.posterior.settings.sampler == "paper"
+    return [*summaries.data.warnings, *[diagnostics.verdict] * in_doubt, *findings]
 
 
 def best_tree_nodes(summaries: Summaries) -> list[dict[str, Any]]:

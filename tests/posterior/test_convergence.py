@@ -35,6 +35,11 @@ def test_a_constant_that_all_chains_share_passes():
     assert diagnostics.converged and diagnostics.min_ess > 1000
 
 
+def test_agreement_under_the_papers_sampler_comes_with_a_caution():
+    assert "same wrong tree" in judge(healthy(), sampler="paper").verdict
+    assert "same wrong tree" not in judge(healthy()).verdict
+
+
 def test_users_can_ask_for_more():
     assert "effective sample size" in judge(healthy(), min_ess=5000).verdict
 
