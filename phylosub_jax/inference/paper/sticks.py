@@ -150,7 +150,7 @@ class StickTree:
         )
 
     def _grow(self, rng: np.random.Generator, parent: Node, branch: int) -> Node:
-        eta = parent.eta * rng.random(len(parent.eta))
+        eta = parent.eta * rng.random()  # one share for all samples, as in the authors' program
         child = Node(parent.depth + 1, self._draw_stop(rng, parent.depth + 1, 0, 0), eta, eta)
         parent.eta, parent.children[branch] = parent.eta - eta, child
         return child
