@@ -41,6 +41,8 @@ def rhat_and_ess(trace: np.ndarray) -> tuple[float, float]:
 
 def trace_figure(traces: dict[str, np.ndarray], colours: list[str], size: tuple[float, float]) -> Any:
     """A row for each (chain, draw) array."""
+    from matplotlib.ticker import MaxNLocator
+
     with _quiet():
         if not is_first_generation():
             return _from_collection(
@@ -58,6 +60,7 @@ def trace_figure(traces: dict[str, np.ndarray], colours: list[str], size: tuple[
     for distribution, trace in axes:
         trace.set_xlabel("draw" if trace is axes[-1, 1] else "")
         distribution.set_title("its distribution", fontsize=10)
+        distribution.xaxis.set_major_locator(MaxNLocator(3, integer=True))  # ArviZ's ticks overlap in so narrow a panel
         trace.set_title(trace.get_title(), fontsize=10)
         for panel in (distribution, trace):
             panel.tick_params(labelsize=8)
