@@ -20,7 +20,7 @@ VACANT = -2  # the parent of a slot whose node was removed; other nodes keep the
 
 SUBTRACT_MEANS = np.array([-1.0, 1.0])[:, None, None]  # in a difference, means subtract and variances add
 
-_MOST_KINDS_POOLED = 4
+_MOST_KINDS_POOLED, _FEWEST_TO_BATCH = 4, 40
 _EVIDENCE, _PSEUDO_COUNTS, _POOLED_COUNTS = slice(0, 3), slice(3, 5), slice(5, None)
 
 
@@ -47,6 +47,15 @@ class SnvTable:
         self.exposures = np.round(evidence.exposure.sum(axis=1))  # whole numbers add up alike in any order
         self.samples = reads.variant.shape[1]
         self.kind_curves = Curves(*(field[:, :, None] for field in reads.curves))
+        is_possible = np.isfinite(reads.curves.log_weight).any(axis=2)  # padding has no weight
+        self.genotype_counts = (len(is_possible) - is_possible[::-1].argmax(axis=0))[reads.kind]
+
+    def batch(self, snvs: np.ndarray, genotypes: int) -> tuple[np.ndarray, np.ndarray, Curves]:
+        """The reads and the first few genotypes' curves, with an axis for particles."""
+        kinds = self.reads.kind[snvs]
+        rows = kinds[:1] if (kinds == kinds[0]).all() else kinds
+        curves = Curves(*(field[:genotypes, rows] for field in self.kind_curves))
+        return self.reads.variant[snvs, None], self.reads.reference[snvs, None], curves
 
     def lineage(self, members: np.ndarray) -> "Lineage":
         return Lineage(self, members, self.features.take(members, axis=0).sum(axis=0))
@@ -135,20 +144,28 @@ class Lineage:
         )
 
     @cached_property
-    def _rows(self) -> tuple[np.ndarray, np.ndarray, Curves]:
+    def _batches(self) -> list[tuple[np.ndarray, np.ndarray, Curves]]:
+        """A large lineage is batched by number of genotypes, so that few SNVs with many do not slow all the rest."""
         table = self.table
         if table.pooled:
             variant, reference = self.pooled_counts[:, :, None]
-            return variant, reference, table.kind_curves
-        kinds = table.reads.kind[self.members]
-        curves = table.kind_curves.take(kinds[:1] if (kinds == kinds[0]).all() else kinds)
-        return table.reads.variant[self.members, None], table.reads.reference[self.members, None], curves
+            return [(variant, reference, table.kind_curves)]
+        if len(table.kind_curves.slope) == 1:
+            return [table.batch(self.members, 1)]
+        counts = table.genotype_counts[self.members]
+        if self.size < _FEWEST_TO_BATCH:
+            return [table.batch(self.members, counts.max())]
+        return [table.batch(self.members[counts == count], count) for count in np.unique(counts)]
 
     def log_likelihood(self, phi: np.ndarray) -> np.ndarray:
         """Exact up to a constant per SNV, for φ shaped (particle, sample)."""
-        variant, reference, curves = self._rows
-        terms = log_read_kernel(variant, reference, curves.probability(phi), curves.log_weight, self.table.precision)
-        return terms[0] if len(terms) == 1 else terms.sum(axis=0)
+        sums = []
+        for variant, reference, curves in self._batches:
+            terms = log_read_kernel(
+                variant, reference, curves.probability(phi), curves.log_weight, self.table.precision
+            )
+            sums.append(terms[0] if len(terms) == 1 else terms.sum(axis=0))
+        return sum(sums[1:], sums[0])
 
 
 class LineageTree:

@@ -12,7 +12,7 @@ from phylosub_jax.inference.lineages import SnvTable
 from phylosub_jax.model.estimates import read_evidence
 from phylosub_jax.model.numpyro_model import log_rising
 from phylosub_jax.model.prior import TreePrior
-from phylosub_jax.model.reads import log_likelihood_at, prepare_reads
+from phylosub_jax.model.reads import log_kernel_at, log_likelihood_at, prepare_reads
 from tests.enumeration import all_trees, urn_probability
 from tests.helpers import write
 
@@ -70,6 +70,17 @@ def test_fast_paths_equal_the_model(sampling, tmp_path, text, precision):
     assert np.diff(lineage.log_likelihood(phi), axis=0)[0] == pytest.approx(change.sum(axis=0), abs=1e-6)
     if precision is None:
         assert np.diff(likelihood_table(reads, phi))[:, 0] == pytest.approx(change.sum(axis=1), abs=1e-6)
+
+
+@pytest.mark.parametrize("precision", [None, 300.0])
+@pytest.mark.parametrize("members", [[0, 3], [0, 1, 2], range(90)])
+def test_skipping_padded_genotypes_changes_nothing(tmp_path, members, precision):
+    mixtures = ["0.5\t3", "0.5,0.001\t2,1", "0.5,0.001,0.66,0.33\t1,2,3,4"]
+    rows = [f"v{snv}\t{50 + snv % 40},70\t100,110\t0.999\t1\t{mixtures[snv % 3]}\n" for snv in range(90)]
+    reads = prepare_reads(ps.read(write(tmp_path, "gene\ta\td\tmu_r\tdelta_r\tmu_v\tdelta_v\n" + "".join(rows))))
+    phi, members = np.array([[0.6, 0.3]]), np.array(members)
+    lineage = SnvTable(reads, read_evidence(reads), precision).lineage(members)
+    assert lineage.log_likelihood(phi)[0] == pytest.approx(log_kernel_at(reads, phi, precision)[members].sum(axis=0))
 
 
 def test_log_rising(sampling):
