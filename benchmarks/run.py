@@ -3,7 +3,7 @@
     python -m benchmarks.run [FOLDER ...] [--only PATTERN ...] [--peer-on PATTERN ...] [--once] [--keep DIR] [OPTIONS]
 
 Each case runs with seed 1 and an empty compilation cache, then with seed 2 and that cache. Without a folder, the
-cases are our own simulations. Other options go to `phylosub run`.
+cases are our own simulations. Other options, written as --name=value, go to `phylosub run`.
 """
 
 import argparse
