@@ -11,14 +11,14 @@ if TYPE_CHECKING:
     from phylosub_jax.data.counts import ReadCounts
     from phylosub_jax.data.reading import read
     from phylosub_jax.errors import InputError
-    from phylosub_jax.fitting import fit
-    from phylosub_jax.inference.kernel import DirichletMH
+    from phylosub_jax.inference.blocks.kernel import DirichletMH
     from phylosub_jax.model.fixing import fixed_tree
     from phylosub_jax.model.numpyro_model import phylosub_model
     from phylosub_jax.posterior.clustering import correlation_clustering
     from phylosub_jax.posterior.rules import crossing_rule, sum_rule
-    from phylosub_jax.result import Result, load
-    from phylosub_jax.simulation import simulate
+    from phylosub_jax.workflow.fitting import fit
+    from phylosub_jax.workflow.result import Result, load
+    from phylosub_jax.workflow.simulation import simulate
 
 __all__ = [
     "DirichletMH",
@@ -39,18 +39,18 @@ __all__ = [
 
 # Imported on first use: a worker needs no ArviZ, and checking an input needs no JAX.
 _HOMES = {
-    "DirichletMH": "inference.kernel",
+    "DirichletMH": "inference.blocks.kernel",
     "InputError": "errors",
     "ReadCounts": "data.counts",
-    "Result": "result",
+    "Result": "workflow.result",
     "correlation_clustering": "posterior.clustering",
     "crossing_rule": "posterior.rules",
-    "fit": "fitting",
+    "fit": "workflow.fitting",
     "fixed_tree": "model.fixing",
-    "load": "result",
+    "load": "workflow.result",
     "phylosub_model": "model.numpyro_model",
     "read": "data.reading",
-    "simulate": "simulation",
+    "simulate": "workflow.simulation",
     "sum_rule": "posterior.rules",
 }
 

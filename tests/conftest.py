@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 import phylosub_jax as ps
-from phylosub_jax.inference.workers import configure_own_process
+from phylosub_jax.inference.chains.workers import configure_own_process
 from tests.helpers import table_of
 
 SHARED = Path(os.environ.get("PHYLOSUB_REFERENCE_DATA", Path(__file__).parents[2] / "shared" / "data"))
@@ -25,7 +25,7 @@ def reference_data():
 
 @pytest.fixture
 def sampling():
-    from phylosub_jax.inference.runtime import find_device, sampling_context
+    from phylosub_jax.inference.blocks.runtime import find_device, sampling_context
 
     with sampling_context(device := find_device("cpu")):
         yield device

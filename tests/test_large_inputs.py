@@ -3,7 +3,7 @@ import pytest
 
 import phylosub_jax as ps
 from benchmarks.scoring import pair_error, phi_error
-from phylosub_jax.inference.chain import new_chain
+from phylosub_jax.inference.chains.chain import new_chain
 from phylosub_jax.inference.split_merge import SplitMergeSampler
 from phylosub_jax.model.reads import prepare_reads
 from phylosub_jax.posterior.partial_order import partial_order

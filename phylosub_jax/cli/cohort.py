@@ -44,10 +44,10 @@ def cohort(
     """Fit each patient of a manifest into DIR/PATIENT. A rerun skips finished patients and resumes the rest."""
     for_reading, settings = options.gather(locals())
 
-    from phylosub_jax.cohort.manifest import INDEX, read_manifest
-    from phylosub_jax.cohort.scheduling import run_cohort
-    from phylosub_jax.inference.workers import configure_own_process
+    from phylosub_jax.inference.chains.workers import configure_own_process
     from phylosub_jax.settings import make_read_options
+    from phylosub_jax.workflow.cohort.manifest import INDEX, read_manifest
+    from phylosub_jax.workflow.cohort.scheduling import run_cohort
 
     configure_own_process()
     if segments := make_read_options(**for_reading).segments:

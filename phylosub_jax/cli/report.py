@@ -18,7 +18,7 @@ def report(
 
     from phylosub_jax.report.folder import REPORT, claimed
     from phylosub_jax.report.outputs import write_outputs
-    from phylosub_jax.result import load
+    from phylosub_jax.workflow.result import load
 
     with claimed(folder):
         write_outputs(load(folder)._summaries, folder, report=True, with_posterior=False)

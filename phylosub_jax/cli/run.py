@@ -39,8 +39,8 @@ def run(
     for_reading, settings = options.gather(locals())
     data = options.read_input(inputs, example, for_reading)
 
-    from phylosub_jax.inference.workers import configure_own_process
-    from phylosub_jax.running import run_patient
+    from phylosub_jax.inference.chains.workers import configure_own_process
+    from phylosub_jax.workflow.patient_folder import run_patient
 
     configure_own_process()
     result = run_patient(

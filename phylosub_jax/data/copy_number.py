@@ -11,11 +11,11 @@ from phylosub_jax.data import columns
 from phylosub_jax.data.faults import Faults, counted, listing
 from phylosub_jax.data.limits import LIMITS
 from phylosub_jax.data.loci import Locus
-from phylosub_jax.data.numbers import MISSING, parse_count, parse_number, required
 from phylosub_jax.data.observations import Observations
-from phylosub_jax.data.opening import open_sheet
 from phylosub_jax.data.positions import place_of, plain_chromosome
-from phylosub_jax.data.sheet import Sheet, column_key
+from phylosub_jax.data.text.numbers import MISSING, parse_count, parse_number, required
+from phylosub_jax.data.text.opening import open_sheet
+from phylosub_jax.data.text.sheet import Sheet, column_key
 from phylosub_jax.errors import InputError
 
 Copies = tuple[int | None, int | None, int | None]  # major, minor, normal

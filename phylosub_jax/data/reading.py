@@ -10,14 +10,14 @@ from typing import Any, NamedTuple
 from phylosub_jax.data.assembly import assemble
 from phylosub_jax.data.counts import ReadCounts
 from phylosub_jax.data.faults import listing
-from phylosub_jax.data.files import decode, read_bytes
 from phylosub_jax.data.formats.ancestree import is_ancestree, read_ancestree
 from phylosub_jax.data.formats.lists import parameters_path, read_pairtree, read_phylosub
 from phylosub_jax.data.formats.plain import is_nearly_plain, is_plain, read_maf, read_plain
 from phylosub_jax.data.observations import Observations
-from phylosub_jax.data.opening import is_binary_table, open_sheet
 from phylosub_jax.data.sample_names import names_from_paths
-from phylosub_jax.data.sheet import Sheet, column_key
+from phylosub_jax.data.text.files import decode, read_bytes
+from phylosub_jax.data.text.opening import is_binary_table, open_sheet
+from phylosub_jax.data.text.sheet import Sheet, column_key
 from phylosub_jax.errors import InputError
 from phylosub_jax.settings import ReadOptions, make_read_options
 

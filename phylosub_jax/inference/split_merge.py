@@ -5,13 +5,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from phylosub_jax.inference.blocks import Blocks
+from phylosub_jax.inference.blocks.jitted import Blocks
 from phylosub_jax.inference.draws import Draw
-from phylosub_jax.inference.hyperparameters import update_kappa, update_precision, update_tree_prior
-from phylosub_jax.inference.lineages import SnvTable, can_pool
-from phylosub_jax.inference.reproposal import draw_frequencies
+from phylosub_jax.inference.moves.hyperparameters import update_kappa, update_precision, update_tree_prior
+from phylosub_jax.inference.moves.lineages import SnvTable, can_pool
+from phylosub_jax.inference.moves.reproposal import draw_frequencies
+from phylosub_jax.inference.moves.tree_moves import Target, draw_moves, move_tree, score_tree
 from phylosub_jax.inference.start import starting_tree
-from phylosub_jax.inference.tree_moves import Target, draw_moves, move_tree, score_tree
 from phylosub_jax.model.estimates import read_evidence
 from phylosub_jax.model.prior import TreePrior, log_frequency_prior
 from phylosub_jax.model.reads import NUMPY, Reads, log_kernel_at, log_read_normaliser

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phylosub_jax.inference.lineages import LineageTree, SnvTable
-from phylosub_jax.inference.pseudo_counts import log_allele_shares
-from phylosub_jax.inference.rough import Choice, places_in, score_places
-from phylosub_jax.inference.tree_moves import ScoredTree, Target, draw_moves, draw_setting, score_tree
+from phylosub_jax.inference.moves.lineages import LineageTree, SnvTable
+from phylosub_jax.inference.moves.pseudo_counts import log_allele_shares
+from phylosub_jax.inference.moves.rough import Choice, places_in, score_places
+from phylosub_jax.inference.moves.tree_moves import ScoredTree, Target, draw_moves, draw_setting, score_tree
 
 _MOST_SNVS_CLUSTERED = 3000
 _MOST_SEEDS = 60

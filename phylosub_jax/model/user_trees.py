@@ -11,7 +11,7 @@ import networkx as nx
 import numpy as np
 
 from phylosub_jax.data.faults import listing
-from phylosub_jax.data.files import decode, read_bytes
+from phylosub_jax.data.text.files import decode, read_bytes
 from phylosub_jax.errors import InputError
 from phylosub_jax.model.tree import CloneTree
 

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from phylosub_jax.inference.draws import Draws
-from phylosub_jax.inference.lineages import SnvTable
-from phylosub_jax.inference.rough import log_feasibility
+from phylosub_jax.inference.moves.lineages import SnvTable
+from phylosub_jax.inference.moves.rough import log_feasibility
 from phylosub_jax.model.tree import (
     CloneTree,
     children_of,

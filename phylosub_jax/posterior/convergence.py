@@ -9,8 +9,8 @@ from phylosub_jax.inference.draws import Draws
 from phylosub_jax.model.tree import sum_subtrees
 from phylosub_jax.posterior.arviz_bridge import rhat_and_ess
 from phylosub_jax.posterior.record import Diagnostics
-from phylosub_jax.posterior.screening import screen_traces
 from phylosub_jax.posterior.trees import Trees, evenly_spaced, relation_probabilities
+from phylosub_jax.posterior.worst_traces import screen_traces
 from phylosub_jax.settings import Settings
 
 MEAN_PAIR_MCSE_LIMIT, MAX_PAIR_MCSE_LIMIT = 0.025, 0.08

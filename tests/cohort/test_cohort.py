@@ -7,8 +7,8 @@ import jax
 import pandas as pd
 import psutil
 
-from phylosub_jax.cohort.manifest import Patient
-from phylosub_jax.cohort.patient import fit_patient
+from phylosub_jax.workflow.cohort.manifest import Patient
+from phylosub_jax.workflow.cohort.patient import fit_patient
 from tests.helpers import command, phylosub, table_of, tables_in, wait_until, write
 
 QUICK = "--chains", 2, "--warmup", 20

@@ -1,7 +1,7 @@
 import pytest
 
 import phylosub_jax as ps
-from phylosub_jax.cohort.manifest import Patient, read_manifest
+from phylosub_jax.workflow.cohort.manifest import Patient, read_manifest
 from tests.helpers import write
 
 

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 import phylosub_jax as ps
-from phylosub_jax.inference.kernel import DirichletMH
-from phylosub_jax.inference.pairings import draw_pairings
+from phylosub_jax.inference.blocks.kernel import DirichletMH
+from phylosub_jax.inference.blocks.pairings import draw_pairings
 from phylosub_jax.inference.split_merge import SplitMergeSampler
 from phylosub_jax.model.reads import prepare_reads
 from phylosub_jax.model.tree import subtree_matrix

@@ -6,7 +6,7 @@ import sys
 SCRIPT = """
 import jax
 import phylosub_jax as ps
-from phylosub_jax.inference import blocks, runtime
+from phylosub_jax.inference.blocks import jitted as blocks, runtime
 
 second = jax.devices("cpu")[1]
 runtime.find_device = {"gpu": second}.__getitem__

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 import phylosub_jax as ps
-from phylosub_jax.inference.hyperparameters import update_kappa, update_precision, update_tree_prior
+from phylosub_jax.inference.moves.hyperparameters import update_kappa, update_precision, update_tree_prior
 from phylosub_jax.model.prior import TreePrior
 from phylosub_jax.model.reads import prepare_reads
 from phylosub_jax.settings import Settings

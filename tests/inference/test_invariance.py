@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 import phylosub_jax as ps
-from phylosub_jax.inference import proposals, reproposal, tree_moves
-from phylosub_jax.inference.blocks import Blocks
-from phylosub_jax.inference.lineages import SnvTable
-from phylosub_jax.inference.tree_moves import MOVES, Target, move_tree, score_tree
+from phylosub_jax.inference.blocks.jitted import Blocks
+from phylosub_jax.inference.moves import proposals, reproposal, tree_moves
+from phylosub_jax.inference.moves.lineages import SnvTable
+from phylosub_jax.inference.moves.tree_moves import MOVES, Target, move_tree, score_tree
 from phylosub_jax.model.estimates import read_evidence
 from phylosub_jax.model.prior import TreePrior
 from phylosub_jax.model.reads import prepare_reads

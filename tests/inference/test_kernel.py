@@ -7,7 +7,7 @@ from numpyro.infer import MCMC, NUTS
 from scipy import stats
 
 import phylosub_jax as ps
-from phylosub_jax.inference.dirichlet import GammaNoise, draw_dirichlet, log_proposal_density
+from phylosub_jax.inference.blocks.dirichlet import GammaNoise, draw_dirichlet, log_proposal_density
 from tests.helpers import table_of
 
 

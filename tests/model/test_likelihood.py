@@ -7,8 +7,8 @@ from numpyro.infer import Predictive
 from scipy import special, stats
 
 import phylosub_jax as ps
-from phylosub_jax.inference.blocks import likelihood_table
-from phylosub_jax.inference.lineages import SnvTable
+from phylosub_jax.inference.blocks.jitted import likelihood_table
+from phylosub_jax.inference.moves.lineages import SnvTable
 from phylosub_jax.model.estimates import read_evidence
 from phylosub_jax.model.numpyro_model import log_rising
 from phylosub_jax.model.prior import TreePrior

@@ -3,7 +3,7 @@ import pytest
 
 import phylosub_jax as ps
 from phylosub_jax.inference.draws import Draws
-from phylosub_jax.inference.lineages import SnvTable
+from phylosub_jax.inference.moves.lineages import SnvTable
 from phylosub_jax.model.estimates import read_evidence
 from phylosub_jax.model.reads import prepare_reads
 from phylosub_jax.model.tree import CloneTree, relation_matrix

@@ -3,9 +3,9 @@
 from functools import partial
 
 from phylosub_jax.data.loci import Locus
-from phylosub_jax.data.numbers import parse_count
 from phylosub_jax.data.observations import Observations, Snv
-from phylosub_jax.data.sheet import Sheet
+from phylosub_jax.data.text.numbers import parse_count
+from phylosub_jax.data.text.sheet import Sheet
 from phylosub_jax.settings import ReadOptions
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
-from phylosub_jax.data.numbers import parse_count
+from phylosub_jax.data.text.numbers import parse_count
 
 Counts = tuple[int, int] | None  # variant and total reads; None where the sample has none
 

@@ -5,11 +5,11 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from phylosub_jax.data.files import decode, read_bytes
 from phylosub_jax.data.loci import Locus
-from phylosub_jax.data.numbers import comma_list, parse_count, parse_number, parse_probability, required
 from phylosub_jax.data.observations import Observations, Snv
-from phylosub_jax.data.sheet import Sheet
+from phylosub_jax.data.text.files import decode, read_bytes
+from phylosub_jax.data.text.numbers import comma_list, parse_count, parse_number, parse_probability, required
+from phylosub_jax.data.text.sheet import Sheet
 from phylosub_jax.errors import InputError
 from phylosub_jax.settings import ReadOptions
 

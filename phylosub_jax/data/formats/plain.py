@@ -7,10 +7,10 @@ from functools import partial
 from phylosub_jax.data import columns
 from phylosub_jax.data.copy_number import CopyColumns
 from phylosub_jax.data.loci import DEFAULT_ERROR_RATE, Locus
-from phylosub_jax.data.numbers import MISSING, parse_count, parse_probability, required
 from phylosub_jax.data.observations import Observations, Snv
 from phylosub_jax.data.positions import snv_at
-from phylosub_jax.data.sheet import Sheet, column_key
+from phylosub_jax.data.text.numbers import MISSING, parse_count, parse_probability, required
+from phylosub_jax.data.text.sheet import Sheet, column_key
 from phylosub_jax.errors import InputError
 from phylosub_jax.settings import ReadOptions
 

@@ -11,11 +11,11 @@ from typing import Any
 import vcfpy
 
 from phylosub_jax.data.faults import listing
-from phylosub_jax.data.files import Text
 from phylosub_jax.data.formats.callers import LAYOUTS, Allele, Counts, Layout, why_not_somatic
 from phylosub_jax.data.loci import Locus
 from phylosub_jax.data.observations import Observations
 from phylosub_jax.data.positions import snv_at
+from phylosub_jax.data.text.files import Text
 from phylosub_jax.errors import InputError
 from phylosub_jax.settings import ReadOptions
 

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from phylosub_jax.inference.blocks import Blocks
+from phylosub_jax.inference.blocks.jitted import Blocks
 from phylosub_jax.inference.draws import Draw
-from phylosub_jax.inference.hyperparameters import update_precision, update_tree_prior
+from phylosub_jax.inference.moves.hyperparameters import update_precision, update_tree_prior
 from phylosub_jax.inference.paper.sticks import Node, Stick, StickTree, draw_stick
 from phylosub_jax.model.prior import TreePrior
 from phylosub_jax.model.reads import Reads, log_likelihood_at, log_read_kernel

@@ -7,9 +7,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from phylosub_jax.inference.kernel import DirichletMH, draw_noise, run_kernel
-from phylosub_jax.inference.lineages import LineageTree, can_pool
-from phylosub_jax.inference.pairings import Pairing, draw_pairings
+from phylosub_jax.inference.blocks.kernel import DirichletMH, draw_noise, run_kernel
+from phylosub_jax.inference.blocks.pairings import Pairing, draw_pairings
+from phylosub_jax.inference.moves.lineages import LineageTree, can_pool
 from phylosub_jax.model.numpyro_model import JAX, FixedTree, GenotypeMixture
 from phylosub_jax.model.reads import Array, Curves, Reads
 from phylosub_jax.model.tree import subtree_matrix

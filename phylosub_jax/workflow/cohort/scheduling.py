@@ -11,14 +11,14 @@ from typing import Any
 
 import loky
 
-from phylosub_jax.cohort.manifest import INDEX, TABLE, Patient
-from phylosub_jax.cohort.patient import Outcome, failure, fit_patient
 from phylosub_jax.errors import InputError
 from phylosub_jax.folders import replace_file
 from phylosub_jax.progress import Reporter
 from phylosub_jax.report.folder import claimed
 from phylosub_jax.report.spreadsheets import as_text
 from phylosub_jax.report.templating import environment
+from phylosub_jax.workflow.cohort.manifest import INDEX, TABLE, Patient
+from phylosub_jax.workflow.cohort.patient import Outcome, failure, fit_patient
 
 
 def run_cohort(

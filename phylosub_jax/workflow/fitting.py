@@ -15,24 +15,24 @@ from phylosub_jax.data.counts import ReadCounts
 from phylosub_jax.data.description import headline
 from phylosub_jax.data.reading import read
 from phylosub_jax.errors import InputError
-from phylosub_jax.inference.chain import Job, sample_frequencies
-from phylosub_jax.inference.checkpoint import Checkpoint
+from phylosub_jax.inference.chains.chain import Job, sample_frequencies
+from phylosub_jax.inference.chains.checkpoint import Checkpoint
+from phylosub_jax.inference.chains.runner import Runner
+from phylosub_jax.inference.chains.workers import count_jobs, worker_pool
 from phylosub_jax.inference.draws import Draws, choose_tracked_snvs
-from phylosub_jax.inference.lineages import SnvTable
-from phylosub_jax.inference.runner import Runner
-from phylosub_jax.inference.workers import count_jobs, worker_pool
+from phylosub_jax.inference.moves.lineages import SnvTable
 from phylosub_jax.model.estimates import read_evidence
 from phylosub_jax.model.reads import prepare_reads
 from phylosub_jax.model.tree import CloneTree
-from phylosub_jax.planning import decide_settings, versions
 from phylosub_jax.posterior.best_tree import in_display_order, least_error_tree
 from phylosub_jax.posterior.convergence import ConvergenceTest
 from phylosub_jax.posterior.record import Diagnostics, Posterior, typical_parameters
 from phylosub_jax.progress import Reporter
 from phylosub_jax.settings import Settings, gather_options
+from phylosub_jax.workflow.planning import decide_settings, versions
 
 if TYPE_CHECKING:
-    from phylosub_jax.result import Result
+    from phylosub_jax.workflow.result import Result
 
 _FIRST_TEST, _GROWTH_BETWEEN_TESTS = 200, 1.2
 
@@ -78,7 +78,7 @@ def fit_counts(
 
         # Slow imports, done while a worker samples the frequencies.
         from phylosub_jax.report.summary import warnings_of
-        from phylosub_jax.result import Result
+        from phylosub_jax.workflow.result import Result
 
         eta = frequencies.result()
 

@@ -11,8 +11,8 @@ from numpyro import handlers
 from numpyro.infer.mcmc import MCMCKernel
 
 from phylosub_jax.errors import InputError
-from phylosub_jax.inference.dirichlet import GammaNoise, draw_dirichlet, log_proposal_density
-from phylosub_jax.inference.pairings import Pairing, draw_pairings, pair_slots
+from phylosub_jax.inference.blocks.dirichlet import GammaNoise, draw_dirichlet, log_proposal_density
+from phylosub_jax.inference.blocks.pairings import Pairing, draw_pairings, pair_slots
 from phylosub_jax.model.numpyro_model import FixedTree, phylosub_model
 from phylosub_jax.model.reads import Array
 from phylosub_jax.model.tree import parents_from_subtrees

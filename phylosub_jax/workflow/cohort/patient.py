@@ -5,13 +5,13 @@ import threading
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from phylosub_jax.cohort.manifest import Patient
 from phylosub_jax.data.reading import read
 from phylosub_jax.errors import InputError, SeveralPatientsError
 from phylosub_jax.progress import Reporter
 from phylosub_jax.report.folder import REPORT, SUMMARY
-from phylosub_jax.running import run_patient
 from phylosub_jax.settings import gather_options
+from phylosub_jax.workflow.cohort.manifest import Patient
+from phylosub_jax.workflow.patient_folder import run_patient
 
 # Sampling holds the interpreter lock anyway, and Matplotlib's and BLAS's settings belong to the whole process.
 _ONE_AT_A_TIME = threading.Lock()

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from phylosub_jax.inference.lineages import SnvTable
-from phylosub_jax.inference.pseudo_counts import log_allele_shares
+from phylosub_jax.inference.moves.lineages import SnvTable
+from phylosub_jax.inference.moves.pseudo_counts import log_allele_shares
 
 
 def allocate(

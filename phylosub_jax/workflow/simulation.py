@@ -20,9 +20,9 @@ from phylosub_jax.model.prior import KAPPA_RANGE
 from phylosub_jax.model.random_trees import draw_from_prior, draw_uniform_tree, tree_that_fits
 from phylosub_jax.model.tree import shape_of
 from phylosub_jax.model.user_trees import as_graph, top_down_nodes
-from phylosub_jax.planning import choose_frequency_prior, choose_noise
 from phylosub_jax.report.folder import claimed, refuse_existing
 from phylosub_jax.settings import Settings, SimulationOptions, validated
+from phylosub_jax.workflow.planning import choose_frequency_prior, choose_noise
 
 _FILES = ("counts.tsv", "truth.json")
 _SNVS_PER_LINEAGE, _SNVS_FROM_PRIOR = 9, 30

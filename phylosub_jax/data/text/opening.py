@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import Any
 
 from phylosub_jax.data.faults import Faults
-from phylosub_jax.data.files import Text, decode, read_bytes
 from phylosub_jax.data.limits import check_limit
-from phylosub_jax.data.sheet import Rows, Sheet, without_blank_end
+from phylosub_jax.data.text.files import Text, decode, read_bytes
+from phylosub_jax.data.text.sheet import Rows, Sheet, without_blank_end
 from phylosub_jax.errors import InputError
 
 HeaderTests = Sequence[Callable[[list[str]], bool]]  # each is tried on all the first rows before the next is

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit, log_ndtr
 
-from phylosub_jax.inference.lineages import SUBTRACT_MEANS, VACANT, Lineage, LineageTree, Place
-from phylosub_jax.inference.pseudo_counts import above_floor, cube_root_moments
+from phylosub_jax.inference.moves.lineages import SUBTRACT_MEANS, VACANT, Lineage, LineageTree, Place
+from phylosub_jax.inference.moves.pseudo_counts import above_floor, cube_root_moments
 from phylosub_jax.model.prior import log_dirichlet_normaliser
 from phylosub_jax.model.tree import shape_of
 

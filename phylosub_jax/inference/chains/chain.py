@@ -48,7 +48,7 @@ def new_chain(seed: int, number: int) -> Chain:
 
 def advance(job: Job, chain: Chain, until: int, seconds: float) -> tuple[Chain, Segment | None]:
     """Sweep until the chain has made `until` sweeps or time is up. Where a stretch ends does not change the draws."""
-    from phylosub_jax.inference.runtime import find_device, sampling_context
+    from phylosub_jax.inference.blocks.runtime import find_device, sampling_context
 
     device, warmup = find_device(job.settings.device), job.settings.warmup or 0
     rng = np.random.default_rng()
@@ -70,7 +70,7 @@ def advance(job: Job, chain: Chain, until: int, seconds: float) -> tuple[Chain, 
 
 def sample_frequencies(job: Job, tree: CloneTree, kappa: float, precision: float | None) -> np.ndarray:
     """Draws of η on a fixed tree."""
-    from phylosub_jax.inference.runtime import find_device, sampling_context
+    from phylosub_jax.inference.blocks.runtime import find_device, sampling_context
 
     device = find_device(job.settings.device)
     rng = np.random.default_rng(np.random.SeedSequence(job.settings.seed, spawn_key=(1,)))

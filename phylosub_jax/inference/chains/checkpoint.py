@@ -16,7 +16,7 @@ import numpy as np
 
 from phylosub_jax.errors import InputError
 from phylosub_jax.folders import replace_file
-from phylosub_jax.inference.chain import Chain
+from phylosub_jax.inference.chains.chain import Chain
 from phylosub_jax.inference.draws import Segment
 
 FORMAT_VERSION = 1

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phylosub_jax.inference import proposals
-from phylosub_jax.inference.lineages import LineageTree, SnvTable
-from phylosub_jax.inference.proposals import Proposal, Propose, Setting
-from phylosub_jax.inference.reproposal import Reproposal, repropose
-from phylosub_jax.inference.rough import rough_log_marginal
+from phylosub_jax.inference.moves import proposals
+from phylosub_jax.inference.moves.lineages import LineageTree, SnvTable
+from phylosub_jax.inference.moves.proposals import Proposal, Propose, Setting
+from phylosub_jax.inference.moves.reproposal import Reproposal, repropose
+from phylosub_jax.inference.moves.rough import rough_log_marginal
 from phylosub_jax.model.prior import TreePrior, log_dirichlet_normaliser
 
 MOVES: dict[Propose, float] = {  # each with its share of the attempts

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phylosub_jax.inference.allocation import allocate
-from phylosub_jax.inference.lineages import Lineage, LineageTree, SnvTable
-from phylosub_jax.inference.rough import Choice, distances, places_in, score_grafts, score_places
+from phylosub_jax.inference.moves.allocation import allocate
+from phylosub_jax.inference.moves.lineages import Lineage, LineageTree, SnvTable
+from phylosub_jax.inference.moves.rough import Choice, distances, places_in, score_grafts, score_places
 
 _LARGEST_SWAYED_BY_ONE_SNV = 12
 

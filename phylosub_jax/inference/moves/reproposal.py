@@ -14,8 +14,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit, logit
 
-from phylosub_jax.inference.lineages import LineageTree
-from phylosub_jax.inference.pseudo_counts import above_floor
+from phylosub_jax.inference.moves.lineages import LineageTree
+from phylosub_jax.inference.moves.pseudo_counts import above_floor
 
 _DEVIATIONS_PER_LOGISTIC_SCALE = 1.7
 

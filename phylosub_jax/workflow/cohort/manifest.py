@@ -5,9 +5,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from phylosub_jax.data.faults import Faults, listing
-from phylosub_jax.data.numbers import MISSING
-from phylosub_jax.data.opening import open_sheet
-from phylosub_jax.data.sheet import column_key
+from phylosub_jax.data.text.numbers import MISSING
+from phylosub_jax.data.text.opening import open_sheet
+from phylosub_jax.data.text.sheet import column_key
 from phylosub_jax.errors import InputError
 from phylosub_jax.settings import ReadOptions, Settings
 

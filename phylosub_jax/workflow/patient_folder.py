@@ -6,16 +6,16 @@ from typing import TYPE_CHECKING, Any
 
 from phylosub_jax.data.counts import ReadCounts
 from phylosub_jax.errors import InputError
-from phylosub_jax.fitting import fit_counts
-from phylosub_jax.inference.checkpoint import Checkpoint
-from phylosub_jax.planning import decide_settings, versions
+from phylosub_jax.inference.chains.checkpoint import Checkpoint
 from phylosub_jax.progress import Reporter
 from phylosub_jax.report.folder import SUMMARY, claimed, refuse_existing
 from phylosub_jax.report.spreadsheets import apostrophe_notes
 from phylosub_jax.settings import Settings
+from phylosub_jax.workflow.fitting import fit_counts
+from phylosub_jax.workflow.planning import decide_settings, versions
 
 if TYPE_CHECKING:
-    from phylosub_jax.result import Result
+    from phylosub_jax.workflow.result import Result
 
 _FREE_TO_CHANGE = {"jobs", "max_time"}  # neither changes the draws
 

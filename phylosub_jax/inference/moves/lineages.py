@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from phylosub_jax.inference.caching import cached_property
-from phylosub_jax.inference.pseudo_counts import (
+from phylosub_jax.inference.moves.caching import cached_property
+from phylosub_jax.inference.moves.pseudo_counts import (
     as_pseudo_counts,
     cube_root_moments,
     log_allele_shares,

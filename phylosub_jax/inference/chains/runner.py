@@ -4,8 +4,8 @@ import time
 from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 
-from phylosub_jax.inference.chain import Job, advance, new_chain
-from phylosub_jax.inference.checkpoint import Checkpoint
+from phylosub_jax.inference.chains.chain import Job, advance, new_chain
+from phylosub_jax.inference.chains.checkpoint import Checkpoint
 from phylosub_jax.inference.draws import Draws, Segment, full_stride, gather_draws
 
 _STRETCH_SECONDS = 1.0

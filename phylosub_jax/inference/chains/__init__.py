@@ -1,0 +1,1 @@
+"""Running chains: stretches, workers and checkpoints."""

@@ -1,0 +1,1 @@
+"""What runs in Python: the tree moves, and what they share."""

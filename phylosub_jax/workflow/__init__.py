@@ -1,0 +1,1 @@
+"""A run from input to folder, and cohorts of them."""
