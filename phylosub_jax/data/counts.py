@@ -31,6 +31,14 @@ class Genotypes(NamedTuple):
         )
 
 
+class CopyNumber(NamedTuple):
+    """Means over the tumour cells, each as (SNV, sample), and NaN where the input does not say."""
+
+    total: np.ndarray
+    major: np.ndarray
+    minor: np.ndarray
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class ReadCounts:
     """Validated read counts. Depth 0 means that the SNV is unknown in that sample."""
@@ -45,6 +53,7 @@ class ReadCounts:
     format: str = "arrays"
     notes: tuple[str, ...] = ()  # what was assumed or left out
     warnings: tuple[str, ...] = ()  # what looks wrong
+    copy_number: CopyNumber | None = None  # None if the input gives none for any SNV
 
     def fingerprint(self) -> str:
         """A SHA-256 of the names, counts, genotypes and purity."""
