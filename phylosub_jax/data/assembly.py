@@ -4,8 +4,9 @@ from pathlib import Path
 
 import numpy as np
 
-from phylosub_jax.data.copy_number import apply_segments, apply_sex
-from phylosub_jax.data.counts import Genotypes, ReadCounts
+from phylosub_jax.data.copy_number.segments import apply_segments
+from phylosub_jax.data.copy_number.sex import apply_sex
+from phylosub_jax.data.counts import CopyNumber, Genotypes, ReadCounts
 from phylosub_jax.data.faults import counted, listing
 from phylosub_jax.data.limits import check_limit
 from phylosub_jax.data.loci import DEFAULT_ERROR_RATE, Locus, genotypes_of
@@ -19,9 +20,9 @@ def assemble(found: Observations, options: ReadOptions, format_name: str, source
     _check_patient(found, options, source)
     found.faults.raise_if_any()
     samples = _chosen_samples(found, options, source)
-    variant, total, locus_numbers = _tables(found, samples, source)
+    variant, total, locus_numbers, copies = _tables(found, samples, source)
     if options.segments is not None:
-        apply_segments(Path(options.segments).expanduser(), found, samples, locus_numbers)
+        apply_segments(Path(options.segments).expanduser(), found, samples, locus_numbers, copies)
     apply_sex(options.sex, found, locus_numbers)
     deleted = np.array([locus.major == 0 for locus in found.loci])[locus_numbers]
     if deleted.any():
@@ -39,8 +40,9 @@ def assemble(found: Observations, options: ReadOptions, format_name: str, source
         found.warnings.append("The error rate option was not used: the input gives its own for every SNV.")
     if any(locus.mixture is None and locus.major is None and locus.normal is None for locus in used):
         found.notes.append("SNVs without a copy number are taken as diploid and heterozygous.")
-    if any(locus.major is not None for locus in used):
-        found.notes.append("Copy number is taken as clonal, with PyClone's prior over how many copies carry the SNV.")
+    copy_number = None if np.isnan(copies).all() else CopyNumber(*np.moveaxis(copies, 2, 0).copy())
+    if copy_number is not None and (alone := np.count_nonzero(copy_number.total_alone())):
+        found.notes.append(f"Only the total copy number is known for {alone:,} of {total.size:,} counts.")
 
     return screen(
         ReadCounts(
@@ -54,6 +56,7 @@ def assemble(found: Observations, options: ReadOptions, format_name: str, source
             format=format_name,
             notes=tuple(dict.fromkeys(found.notes + _left_out(found))),
             warnings=tuple(dict.fromkeys(found.warnings)),
+            copy_number=copy_number,
         ),
         source,
     )
@@ -90,13 +93,19 @@ def _chosen_samples(found: Observations, options: ReadOptions, source: str) -> l
 
 
 def _tables(found: Observations, samples: list[str], source: str) -> list[np.ndarray]:
-    """Variant reads, total reads and locus numbers. Takes germline variants out of `found`."""
+    """Variant reads, total reads, locus numbers and copies. Takes germline variants out of `found`.
+
+    The copies have a last axis for total, major and minor.
+    """
     check_limit("SNVs × samples × genotypes", len(found.snvs) * len(found.samples), source)
     snv, sample, *values = np.frombuffer(found.cells, dtype=np.intc).reshape(-1, 5).T
-    tables = [np.zeros((len(found.snvs), len(found.samples)), dtype=np.int64) for _ in values]
+    tables: list[np.ndarray] = [np.zeros((len(found.snvs), len(found.samples)), dtype=np.int64) for _ in values]
     tables[2][snv] = values[2][:, None]  # so that a gap has the SNV's own locus
     for table, column in zip(tables, values, strict=True):
         table[snv, sample] = column
+    measured = np.frombuffer(found.copies).reshape(-1, 5)
+    tables.append(np.full((*tables[0].shape, 3), np.nan))
+    tables[3][tuple(measured[:, :2].T.astype(int))] = measured[:, 2:]
     kept = [number for number, snv in enumerate(found.snvs) if snv.name not in found.germline]
     found.left_out["germline"] += len(found.snvs) - len(kept)
     found.snvs = [found.snvs[number] for number in kept]

@@ -43,5 +43,6 @@ ALLELE_FRACTION = (
 MAJOR = ("majorcn", "major", "nmajor", "cnmajor", "majorcopynumber")
 MINOR = ("minorcn", "minor", "nminor", "cnminor", "minorcopynumber")
 TOTAL_COPIES = ("totalcn", "copynumber", "totalcopynumber", "cn")
+STATE_SHARE = ("fraction", "frac", "share", "proportion", "ccf", "cancercellfraction")  # of the tumour cells
 NORMAL_COPIES = ("normalcn", "normalcopynumber")
 PURITY = ("tumourcontent", "tumorcontent", "purity", "tumourpurity", "tumorpurity")

@@ -38,6 +38,13 @@ class CopyNumber(NamedTuple):
     major: np.ndarray
     minor: np.ndarray
 
+    def total_alone(self) -> np.ndarray:
+        return np.isnan(self.major) & ~np.isnan(self.total)
+
+    def is_whole(self) -> bool:
+        """Whether all that is known are whole numbers of major and minor copies."""
+        return not (self.total_alone().any() or any((field % 1 > 0).any() for field in self))
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ReadCounts:
@@ -56,13 +63,16 @@ class ReadCounts:
     copy_number: CopyNumber | None = None  # None if the input gives none for any SNV
 
     def fingerprint(self) -> str:
-        """A SHA-256 of the names, counts, genotypes and purity."""
+        """A SHA-256 of the names, counts, genotypes, purity and copy number."""
+        # The genotypes already tell whole copy numbers apart, and checkpoints are matched by a digest without them.
+        measured = () if self.copy_number is None or self.copy_number.is_whole() else self.copy_number
         digest = hashlib.sha256(json.dumps([self.snvs, self.labels, self.samples]).encode())
         for array in (
             self.variant_reads,
             self.total_reads,
             *self.genotypes.compact(),
             np.empty(0) if self.purity is None else self.purity,
+            *(np.nan_to_num(field, nan=-1) for field in measured),  # NaN has many spellings in bytes
         ):
             digest.update(np.ascontiguousarray(array, dtype="<f8").data)
         return digest.hexdigest()

@@ -12,7 +12,7 @@ class Locus(NamedTuple):
 
     error_rate: float | None = None
     mixture: tuple[tuple[float, float], ...] | None = None  # the weight and μ_v of each genotype, given outright
-    major: int | None = None
+    major: int | None = None  # this and the minor are rounded; `Copies` holds them as measured
     minor: int | None = None
     normal: int | None = None
 

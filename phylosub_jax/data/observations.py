@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Callable
 from typing import NamedTuple
 
+from phylosub_jax.data.copy_number.states import Copies
 from phylosub_jax.data.faults import Faults
 from phylosub_jax.data.limits import check_limit
 from phylosub_jax.data.loci import Locus
@@ -35,6 +36,7 @@ class Observations:
         self.samples: dict[str, int] = {}
         self.loci: dict[Locus, int] = {Locus(): 0}
         self.cells = array("i")  # five numbers each: SNV, sample, variant reads, total reads, locus
+        self.copies = array("d")  # five numbers each: SNV, sample, and total, major and minor copies
         self.purity: dict[str, float] = {}
         self.left_out: Counter[str] = Counter()  # records, by reason
         self.notes: list[str] = []
@@ -79,7 +81,14 @@ class Observations:
         self.sample_number(sample, sample)
 
     def add(
-        self, snv: Snv, sample: str, variant: int | None, total: int | None, locus: Locus, where: Callable[[], str]
+        self,
+        snv: Snv,
+        sample: str,
+        variant: int | None,
+        total: int | None,
+        locus: Locus,
+        where: Callable[[], str],
+        copies: Copies | None = None,
     ) -> None:
         """A missing count leaves the SNV unknown in the sample. `where` names the record, for a fault."""
         if not snv.name or not sample:
@@ -103,3 +112,5 @@ class Observations:
             self.faults.add(where(), f"{variant} variant reads do not fit {total} total reads")
             return
         self.cells.extend((number, column, variant, total, self.locus_number(locus)))
+        if copies is not None:
+            self.copies.extend((number, column, *copies))

@@ -39,8 +39,7 @@ def _names(data: ReadCounts, chosen: np.ndarray) -> str:
 
 
 def _ends_in_totals(data: ReadCounts) -> bool:
-    *others, last = data.total_reads.sum(axis=1)
-    return bool(_TOTAL.fullmatch(data.snvs[-1]) and last == sum(others))
+    return bool(_TOTAL.fullmatch(data.snvs[-1]) and data.total_reads[-1].sum() == data.total_reads[:-1].sum())
 
 
 def _respelled_samples(data: ReadCounts) -> Iterator[str]:
@@ -125,4 +124,13 @@ def _highest_fraction(data: ReadCounts) -> np.ndarray:
     """The allele fraction when every tumour cell has the SNV, under the genotype that gives the most."""
     genotypes, purity = data.genotypes.compact(), 1.0 if data.purity is None else data.purity[:, None]
     normal, tumour = (1 - purity) * genotypes.copies_normal, purity * genotypes.copies_variant
-    return ((normal * (1 - genotypes.mu_normal) + tumour * (1 - genotypes.mu_variant)) / (normal + tumour)).max(axis=2)
+    errors = normal * (1 - genotypes.mu_normal)
+    highest = ((errors + tumour * (1 - genotypes.mu_variant)) / (normal + tumour)).max(axis=2)
+    if data.copy_number is None:
+        return highest
+    # Genotypes are rounded, so the measured copies are used where there are any.
+    total, major, _ = data.copy_number
+    tumour_share = 1.0 if data.purity is None else data.purity
+    mutated = errors[..., 0] + tumour_share * np.where(np.isnan(major), total, major)
+    measured = mutated / np.maximum(normal[..., 0] + tumour_share * total, np.finfo(float).tiny)
+    return np.where(total > 0, measured, highest)

@@ -66,8 +66,8 @@ def test_damaged_files_give_a_result_or_a_refusal(writer, tmp_path):
 def test_published_files_are_read(reference_data):
     shapes = {
         path.name: ps.read(path).total_reads.shape
-        for path in (reference_data / "public").iterdir()
-        if path.suffix != ".json"
+        for pattern in ("CLL*", "phylosub-*", "phylowgs-*", "pyclone-*", "*.ssm")
+        for path in (reference_data / "public").glob(pattern)
     }
     assert len(shapes) >= 10 and shapes["phylosub-SU070.txt"] == (19, 1) and shapes["CLL077_deep.txt"] == (16, 5)
     assert shapes["pairtree-example.ssm"] == (30, 3) and shapes["phylowgs-ssm_data.txt"] == (11, 5)

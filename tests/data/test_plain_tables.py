@@ -62,7 +62,7 @@ def test_all_faults_are_listed_at_once(tmp_path):
         ("snv,alt_counts,depth,purity\nA,1,9,60\n", "write 0.6"),
         ("snv,alt_counts,depth,purity\nA,1,9,0.5\nB,1,9,0.6\n", "had the purity 0.5"),
         ("snv,alt_counts,depth,major_cn,minor_cn\nA,1,9,1,2\n", "minor copy number, 2"),
-        ("snv,alt_counts,depth,major_cn,minor_cn\nA,1,9,1.5,1\n", "subclonal"),
+        ("snv,alt_counts,depth,major_cn,minor_cn\nA,1,9,-1,0\n", "negative"),
         ("snv,alt_counts,depth,major_cn,minor_cn\nA,1,9,5000,1\n", "limit of 200"),
         ("snv,alt_counts,depth\nA,1,9\nB,3,8\nTotal,4,17\n", "'Total' is the sum of the others"),
         (HEADER + "A,x,1,9\nB,,3,8\n", "the row of 'B' names no sample"),

@@ -5,7 +5,8 @@ from collections.abc import Callable
 from functools import partial
 
 from phylosub_jax.data import columns
-from phylosub_jax.data.copy_number import CopyColumns
+from phylosub_jax.data.copy_number.columns import CopyColumns, parse_normal_copies, past_limit
+from phylosub_jax.data.copy_number.states import Copies
 from phylosub_jax.data.loci import DEFAULT_ERROR_RATE, Locus
 from phylosub_jax.data.observations import Observations, Snv
 from phylosub_jax.data.positions import snv_at
@@ -45,7 +46,8 @@ def read_plain(sheet: Sheet, found: Observations, options: ReadOptions) -> None:
     for cells in sheet:
         sample = found.unnamed_sample("sample1") if sample_column is None else cells[sample_column]
         if found.wants(sample, "" if patient is None else cells[patient]) and (snv := name_snv(cells)):
-            found.add(snv, sample, *counts.read(cells), loci.read(cells, sample), where)
+            reads, (locus, copies) = counts.read(cells), loci.read(cells, sample)
+            found.add(snv, sample, *reads, locus, where, copies)
 
 
 def read_maf(sheet: Sheet, found: Observations, options: ReadOptions) -> None:
@@ -84,7 +86,8 @@ def read_maf(sheet: Sheet, found: Observations, options: ReadOptions) -> None:
             snv = found.known_as(
                 snv_at(cells[chromosome], start, cells[reference], alternate, "" if gene == "Unknown" else gene)
             )
-            found.add(snv, cells[sample], *reads, loci.read(cells, cells[sample]), partial(sheet.where, position))
+            locus, copies = loci.read(cells, cells[sample])
+            found.add(snv, cells[sample], *reads, locus, partial(sheet.where, position), copies)
 
 
 def _snv_namer(sheet: Sheet, taken: list[int | None]) -> tuple[int, Callable[[list[str]], Snv | None]]:
@@ -167,32 +170,40 @@ class _CountColumns:
 class _LocusColumns:
     def __init__(self, sheet: Sheet, found: Observations) -> None:
         self._sheet, self._purity, self._copies = sheet, found.purity, CopyColumns(sheet)
-        self._numbers = [sheet.column(*keys) for keys in (["errorrate"], ["varreadprob"], ["zygosity"], columns.PURITY)]
-        self._used = [number for number in self._numbers + self._copies.numbers if number is not None]
-        self._seen: dict[tuple[str, ...], Locus] = {}
+        self._numbers = [
+            sheet.column(*keys)
+            for keys in (["errorrate"], ["varreadprob"], ["zygosity"], columns.PURITY, columns.NORMAL_COPIES)
+        ]
+        # Apart, because fractional copies can differ in every row while the rest repeats.
+        self._locus = sheet.remembering(self._numbers, self._parse_locus)
+        self._measured = sheet.remembering(self._copies.numbers, self._parse_copies)
 
-    def read(self, cells: list[str], sample: str) -> Locus:
-        key = sample, *[cells[column] for column in self._used]
-        if (locus := self._seen.get(key)) is None:
-            faults, locus = self._sheet.faults.count, self._parse(cells, sample)
-            if self._sheet.faults.count == faults:
-                self._seen[key] = locus
-        return locus
+    def read(self, cells: list[str], sample: str) -> tuple[Locus, Copies | None]:
+        locus = self._locus(cells, sample)
+        if not self._copies.numbers or (measured := self._measured(cells)) is None:
+            return locus, None
+        copies, major, minor = measured
+        return Locus(locus.error_rate, None, major, minor, locus.normal), copies
 
-    def _parse(self, cells: list[str], sample: str) -> Locus:
+    def _parse_copies(self, cells: list[str]) -> tuple[Copies, int, int] | None:
+        if (copies := self._copies.read(cells, lone_allele_is_fault=True)) is None:
+            return None
+        major, minor = copies.whole()
+        if reason := past_limit(major):
+            self._sheet.fault(self._copies.largest, reason)
+        return copies, major, minor
+
+    def _parse_locus(self, cells: list[str], sample: str) -> Locus:
         sheet, numbers = self._sheet, self._numbers
         error_rate, share, purity = (sheet.parse(cells, numbers[index], parse_probability) for index in (0, 1, 3))
-        if purity == 0:
-            sheet.fault(numbers[3], "a purity must be above 0")
-        elif purity is not None and self._purity.setdefault(sample, purity) != purity:
+        if purity is not None and self._purity.setdefault(sample, purity) != purity:
             sheet.fault(numbers[3], f"sample {sample!r} had the purity {self._purity[sample]:g} before")
         if error_rate is not None and error_rate >= 0.25:
             sheet.fault(numbers[0], f"an error rate of {error_rate:g} is not below 0.25")
-        copies = self._copies.read(cells)
         if sheet.parse(cells, numbers[2], _is_on_every_copy) and share is None:
             share = 1 - (error_rate or DEFAULT_ERROR_RATE)
-        mixture = None if share is None or copies[0] is not None else ((1.0, 1 - share),)
-        return Locus(error_rate, mixture, *copies)
+        mixture = None if share is None else ((1.0, 1 - share),)
+        return Locus(error_rate, mixture, normal=sheet.parse(cells, numbers[4], parse_normal_copies))
 
 
 def _is_on_every_copy(zygosity: str) -> bool:

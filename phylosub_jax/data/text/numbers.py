@@ -61,10 +61,10 @@ def comma_list(parse: Callable[[str], Value]) -> Callable[[str], list[Value]]:
     return lambda text: [parse(item.strip()) for item in text.split(",")]
 
 
-def required(parse: Callable[[str], Value | None]) -> Callable[[str], Value]:
+def required(parse: Callable[[str], Value | None], message: str = "a value is missing") -> Callable[[str], Value]:
     def parse_present(text: str) -> Value:
         if (value := parse(text)) is None:
-            raise ValueError("a value is missing")
+            raise ValueError(message)
         return value
 
     return parse_present

@@ -1,7 +1,7 @@
 """Rows of text under a header."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from itertools import chain, islice
 from pathlib import Path
 from typing import TypeVar
@@ -11,6 +11,8 @@ from phylosub_jax.errors import InputError
 
 Value = TypeVar("Value")
 Rows = Iterator[tuple[int, list[str]]]  # each with its line number
+
+_MOST_REMEMBERED = 20_000  # bounds the memory where rows never repeat
 
 
 def column_key(heading: str) -> str:
@@ -37,8 +39,8 @@ class Sheet:
         width = len(self.header)
         for line, cells in self._rows:
             self.line = line
-            if cells[:width] == self.header or (cells[0].startswith("#") and not any(cells[1:])):
-                continue  # a header repeated by joining files, or a comment
+            if not self._is_data(cells):
+                continue
             if len(cells) < width:
                 self.fault(len(cells), f"the row ends after {len(cells)} of {width} columns")
             elif len(cells) > width and any(cells[width:]):
@@ -48,6 +50,18 @@ class Sheet:
                 )
             else:
                 yield cells
+
+    def _is_data(self, cells: list[str]) -> bool:
+        """Neither a header repeated by joining files, nor a comment."""
+        return cells[: len(self.header)] != self.header and not (cells[0].startswith("#") and not any(cells[1:]))
+
+    def drop_row_numbers(self) -> None:
+        """R starts each row with its number and gives that column no heading, so rows are one cell too long."""
+        rows, width = [row for row in self._rows if self._is_data(row[1])], len(self.header)
+        numbered = all(len(cells) > width and cells[0].isdigit() for _, cells in rows)
+        if numbered and any(cells[width] for _, cells in rows):
+            rows = [(line, cells[1:]) for line, cells in rows]
+        self._rows = iter(rows)
 
     def peek(self) -> list[str]:
         """The first data row, which iterating still yields."""
@@ -85,3 +99,19 @@ class Sheet:
         except ValueError as error:
             self.fault(column, str(error))
             return None
+
+    def remembering(self, columns: Iterable[int | None], read: Callable[..., Value]) -> Callable[..., Value]:
+        """`read(cells, *more)`, skipped if these columns and `more` repeat those of an earlier row without faults."""
+        used = [column for column in columns if column is not None]
+        seen: dict[tuple[str, ...], Value] = {}
+
+        def read_once(cells: list[str], *more: str) -> Value:
+            key = *more, *[cells[column] for column in used]
+            if key in seen:
+                return seen[key]
+            faults, value = self.faults.count, read(cells, *more)
+            if self.faults.count == faults and len(seen) < _MOST_REMEMBERED:
+                seen[key] = value
+            return value
+
+        return read_once
