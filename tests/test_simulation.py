@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import phylosub_jax as ps
-from phylosub_jax.model.random_trees import draw_from_prior
+from phylosub_jax.model.simulator.random_trees import draw_from_prior
 from phylosub_jax.settings import Settings
 from tests.enumeration import all_trees, urn_probability
 from tests.helpers import phylosub
@@ -51,3 +51,21 @@ def test_the_command_simulates_again_from_its_own_truth(tmp_path):
 def test_impossible_requests_are_refused(arguments, cause):
     with pytest.raises(ps.InputError, match=cause):
         ps.simulate(**arguments)
+
+
+@pytest.mark.parametrize(
+    ("options", "variant_reads"),
+    [
+        ({}, 3978),
+        ({"lineages": 4, "samples": 3, "depth": 100}, 2581),
+        ({"lineages": 4, "samples": 3, "precision": 80}, 19462),
+    ],
+)
+def test_a_seed_gives_the_counts_of_the_first_release(options, variant_reads):
+    assert ps.simulate(seed=1, **options).counts["variant_reads"].sum() == variant_reads
+
+
+def test_the_spike_prior_gives_exact_zeros():
+    truths = [ps.simulate(snvs=6, samples=3, frequency_prior="spike", seed=seed).truth() for seed in range(10)]
+    phi = np.array([node["phi"] for truth in truths for node in truth["nodes"]])
+    assert (phi == 0).any() and phi.any(axis=1).all() and all(0 < truth["absence_rate"] < 1 for truth in truths)

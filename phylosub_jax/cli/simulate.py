@@ -2,12 +2,16 @@
 
 from itertools import zip_longest
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
 from phylosub_jax.cli import options
 from phylosub_jax.data.faults import counted
+
+
+def _solid(text: str, *flags: str) -> Any:
+    return Option(*flags, help=text, rich_help_panel="Solid tumours", show_default=False)
 
 
 def simulate(
@@ -22,12 +26,31 @@ def simulate(
     samples: Annotated[int | None, Option(help="Default: 1.")] = None,
     depth: Annotated[float | None, Option(help="Mean read depth. Default: 1000.")] = None,
     precision: Annotated[float | None, Option(help="Of beta-binomial noise. Default: binomial.")] = None,
+    error_rate: Annotated[float | None, Option(help="Chance that a read is wrong. Default: 0.001.")] = None,
+    trunk_share: Annotated[float | None, Option(help="Of the SNVs. Default: as any lineage; solid: 0.45.")] = None,
+    solid: Annotated[
+        bool, _solid("300 SNVs, 7 lineages, 5 samples, depth 200, gains, deletions and artefacts.", "--solid")
+    ] = False,
+    purity: Annotated[str | None, _solid("0.6, or one per sample: 0.6,0.8. Default: from 0.35 to 0.85.")] = None,
+    trunk_gains: Annotated[float | None, _solid("Mean copies gained on the trunk. Default: 0; solid: 8.")] = None,
+    trunk_deletions: Annotated[float | None, _solid("Mean copies deleted there. Default: 0; solid: 6.")] = None,
+    gains: Annotated[float | None, _solid("Mean copies gained on each other branch. Default: 0; solid: 1.")] = None,
+    deletions: Annotated[float | None, _solid("Mean copies deleted there. Default: 0; solid: 1.5.")] = None,
+    doubling: Annotated[bool, _solid("Double the genome on the trunk.", "--doubling")] = False,
+    artefacts: Annotated[int | None, _solid("Single false calls to add. Default: 0; solid: 4 per 100 SNVs.")] = None,
+    artefact_cluster: Annotated[int | None, _solid("False calls to add that share their frequencies.")] = None,
+    purity_error: Annotated[float | None, _solid("Standard deviation of the stated purity.")] = None,
+    copy_error: Annotated[float | None, _solid("Chance that a segment is called one copy off in a sample.")] = None,
+    fraction_error: Annotated[float | None, _solid("Relative error of the subclonal states' fractions.")] = None,
     founders: options.Founders = None,
     frequency_prior: options.FrequencyPrior = None,
     seed: options.Seed = None,
     overwrite: options.Overwrite = False,
 ) -> None:
-    """Write counts.tsv and truth.json from given frequencies, a given tree or, with neither, the prior."""
+    """Write counts.tsv and truth.json from given frequencies, a given tree or, with neither, the prior.
+
+    Any option for solid tumours adds purity and copy number, and writes segments.tsv too.
+    """
     arguments = {name: value for name, value in locals().items() if name not in ("output", "overwrite")}
     if frequencies is not None:
         arguments["frequencies"] = list(
@@ -38,5 +61,9 @@ def simulate(
 
     simulation = draw(**arguments)
     simulation.save(output, overwrite=overwrite)
-    size = f"{counted(simulation.counts['snv'].nunique(), 'SNV')} in {counted(len(simulation.tree) - 1, 'lineage')}"
-    print(f"Wrote {size} to {output} (seed {simulation.tree.graph['seed']}).")
+    truth = simulation.truth()
+    snv_count = sum(len(node["snvs"]) for node in truth["nodes"])
+    size = f"{counted(snv_count, 'SNV')} in {counted(len(simulation.tree) - 1, 'lineage')}"
+    if truth.get("artefacts"):
+        size += f", and {counted(len(truth['artefacts']), 'artefact')},"
+    print(f"Wrote {size} to {output} (seed {truth['seed']}).")
