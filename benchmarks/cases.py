@@ -3,45 +3,69 @@
 import json
 from fnmatch import fnmatch
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import phylosub_jax as ps
 
-OWN_CASES = {
+_DIPLOID = {"trunk_gains": 0, "trunk_deletions": 0, "gains": 0, "deletions": 0}
+_CALLER_ERROR = {"purity_error": 0.03, "copy_error": 0.03, "fraction_error": 0.1}
+
+SOLID_KINDS: dict[str, dict[str, Any]] = {
+    "clonal": {"gains": 0, "deletions": 0, "artefacts": 0},
+    "evolving": {"artefacts": 0},
+    "noisy": {"precision": 100, **_DIPLOID},
+    "messy": {"precision": 100, **_CALLER_ERROR},
+    "doubled": {"snvs": 1000, "lineages": 10, "doubling": True, "trunk_deletions": 30, "artefact_cluster": 30},
+}
+OWN_CASES: dict[str, dict[str, Any]] = {
     "own-100": {"snvs": 100, "lineages": 10, "samples": 4, "depth": 100},
     "own-wide": {"snvs": 300, "lineages": 30, "samples": 20, "depth": 200},
     "own-90-samples": {"snvs": 40, "lineages": 15, "samples": 90, "depth": 200},
     "own-1000": {"snvs": 1000, "lineages": 10, "samples": 5, "depth": 100},
     "own-10000": {"snvs": 10_000, "lineages": 10, "samples": 5, "depth": 100},
     "own-100000": {"snvs": 100_000, "lineages": 10, "samples": 5, "depth": 100},
+} | {
+    f"own-solid-{kind}": {"solid": True, "seed": seed, **options}
+    for seed, (kind, options) in enumerate(SOLID_KINDS.items(), start=1)
 }
 
 
 class Case(NamedTuple):
     name: str
     input: Path
-    truth: list[dict] | None
+    segments: Path | None
+    truth: dict[str, Any] | None  # `nodes`, and perhaps `lost` and `artefacts`
+
+    def read(self) -> ps.ReadCounts:
+        return ps.read(self.input, segments=self.segments)
+
+
+def family_of(name: str) -> str:
+    return "own-solid" if name.startswith("own-solid-") else name.split("-")[0]
 
 
 def find_cases(folders: list[Path], patterns: list[str], scratch: Path) -> list[Case]:
-    """A case is NAME/input.* or NAME/counts.tsv with NAME/truth.json, or NAME.txt with NAME.truth.json."""
+    """A case is a folder of input.* or counts.tsv, truth.json and segments.tsv, or NAME.txt with NAME.truth.json."""
 
     def wanted(name: str) -> bool:
         return any(fnmatch(name, pattern) for pattern in patterns)
 
     if not folders:
-        for name in filter(wanted, OWN_CASES):
-            ps.simulate(seed=1, **OWN_CASES[name]).save(scratch / "cases" / name)
         folders = [scratch / "cases"]
+        folders[0].mkdir()
+        for name in filter(wanted, OWN_CASES):
+            ps.simulate(**{"seed": 1} | OWN_CASES[name]).save(folders[0] / name)
     found = []
     for path in (path for folder in folders for path in sorted(folder.iterdir())):
         inputs = [file for file in [*path.glob("input.*"), *path.glob("counts.tsv")] if file.suffix != ".json"]
         if inputs:
-            found.append(Case(path.name, inputs[0], _nodes(path / "truth.json")))
+            found.append(Case(path.name, inputs[0], next(path.glob("segments.tsv"), None), _truth(path / "truth.json")))
         elif path.suffix == ".txt":
-            found.append(Case(path.stem, path, _nodes(path.with_suffix(".truth.json"))))
-    return [case for case in found if wanted(case.name)]
+            found.append(Case(path.stem, path, None, _truth(path.with_suffix(".truth.json"))))
+    if not (found := [case for case in found if wanted(case.name)]):
+        raise SystemExit(f"no case matches {' '.join(patterns)}")
+    return found
 
 
-def _nodes(path: Path) -> list[dict] | None:
-    return json.loads(path.read_text())["nodes"] if path.exists() else None
+def _truth(path: Path) -> dict[str, Any] | None:
+    return json.loads(path.read_text()) if path.exists() else None

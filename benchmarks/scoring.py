@@ -1,26 +1,70 @@
 """How far a tree is from the truth. Trees are lists of nodes, as in `summary.json`."""
 
+from collections.abc import Collection
+from typing import Any, NamedTuple
+
 import numpy as np
 
 from phylosub_jax.model.tree import relation_matrix
-from phylosub_jax.model.user_trees import as_clone_tree
+from phylosub_jax.model.user_trees import as_graph, top_down_nodes
 
 Nodes = list[dict]
 
 
-def pair_error(found: Nodes, truth: Nodes) -> float:
-    """The share of SNV pairs whose relation is wrong."""
-    snvs = [snv for node in truth for snv in node["snvs"]]
-    trees = [as_clone_tree({"nodes": nodes}, snvs) for nodes in (found, truth)]
-    cells, sizes = np.unique([tree.assignments for tree in trees], axis=1, return_counts=True)
-    first, second = (
-        relation_matrix(tree.parents)[np.ix_(nodes, nodes)] for tree, nodes in zip(trees, cells, strict=True)
-    )
-    return float(sizes @ (first != second) @ sizes / (len(snvs) * (len(snvs) - 1)))
+class Share(NamedTuple):
+    """Kept as counts, so that cases can be pooled."""
+
+    hits: int
+    total: int
+
+    def __float__(self) -> float:
+        return self.hits / self.total if self.total else np.nan
+
+
+def layout(nodes: Nodes) -> tuple[dict[str, int], np.ndarray]:
+    """Each SNV's node number, and the relations between node numbers."""
+    graph = as_graph({"nodes": nodes})
+    order, parents = top_down_nodes(graph)
+    places = {snv: number for number, node in enumerate(order) for snv in graph.nodes[node].get("snvs", ())}
+    return places, relation_matrix(parents)
+
+
+def phi_by_snv(nodes: Nodes) -> dict[str, list[float]]:
+    return {snv: node["phi"] for node in nodes if "phi" in node for snv in node["snvs"]}
+
+
+def pair_error(found: Nodes, truth: Nodes, without: Collection[str] = ()) -> float:
+    """The share of the true tree's SNV pairs whose relation is wrong. An SNV that is left out is wrong in all."""
+    (found_in, found_relations), (true_in, true_relations) = layout(found), layout(truth)
+    snvs = true_in.keys() - set(without)
+    placed = np.array([(found_in[snv], true_in[snv]) for snv in snvs if snv in found_in], dtype=int).reshape(-1, 2)
+    cells, sizes = np.unique(placed, axis=0, return_counts=True)
+    here, there = cells.T
+    agree = found_relations[np.ix_(here, here)] == true_relations[np.ix_(there, there)]
+    return 1 - float(Share(int(sizes @ agree @ sizes) - len(placed), len(snvs) * (len(snvs) - 1)))
 
 
 def phi_error(found: Nodes, truth: Nodes) -> float | None:
-    """The mean absolute error of the SNVs' φ, if the truth has them."""
-    estimates = {snv: node["phi"] for node in found for snv in node["snvs"]}
-    gaps = [np.subtract(estimates[snv], node["phi"]) for node in truth if "phi" in node for snv in node["snvs"]]
+    """The mean absolute error of φ over the SNVs in both trees, if the truth has them."""
+    estimates = phi_by_snv(found)
+    gaps = [np.subtract(estimates[snv], phi) for snv, phi in phi_by_snv(truth).items() if snv in estimates]
     return float(np.abs(gaps).mean()) if gaps else None
+
+
+def score(found: Nodes, called_lost: set[str], truth: dict[str, Any] | None) -> dict[str, float | Share | None]:
+    """The same keys for every case, with None or an empty share where the truth does not say."""
+    truth = truth or {}
+    nodes, lost, artefacts = truth.get("nodes", []), set(truth.get("lost", ())), set(truth.get("artefacts", ()))
+    kept, real = ({snv for node in tree for snv in node["snvs"]} for tree in (found, nodes))
+    rightly_lost = len(called_lost & lost)
+    return {
+        "pair_error": pair_error(found, nodes) if nodes else None,
+        "unlost_pair_error": pair_error(found, nodes, lost) if lost else None,
+        "phi_error": phi_error(found, nodes),
+        "lineages": sum(bool(node["snvs"]) for node in found),
+        "true_lineages": sum(bool(node["snvs"]) for node in nodes) or None,
+        "artefacts_kept": Share(len(artefacts & kept), len(artefacts)),
+        "real_set_aside": Share(len(real - kept), len(real)),
+        "lost_precision": Share(rightly_lost, len(called_lost) if "lost" in truth else 0),
+        "lost_recall": Share(rightly_lost, len(lost)),
+    }

@@ -1,0 +1,51 @@
+"""One run's probabilities and intervals, counted against the truth. Only SNVs of the true tree count."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from benchmarks.outputs import Outputs
+from benchmarks.scoring import Nodes, layout, phi_by_snv
+from phylosub_jax.model.tree import RELATIONS
+
+EDGES = [0, 0.05, 0.2, 0.4, 0.6, 0.8, 0.95, 1]
+_ROUNDING = 1e-6
+
+
+class Tally(NamedTuple):
+    relations: np.ndarray  # per bin: the number of claims, their summed probability, and how many hold
+    presence: np.ndarray  # the same, for φ above 0
+    intervals: np.ndarray  # the number of intervals and their hits, for all φ and for those above 0
+
+
+def tally(run: Outputs, truth: Nodes) -> Tally:
+    true_phi, samples = phi_by_snv(truth), run.summary["samples"]
+    snvs = run.snvs.set_index("snv").loc[list(true_phi)]
+    phi = np.reshape(list(true_phi.values()), (-1, len(samples)))
+    low, high = (snvs[[f"phi_{end}:{sample}" for sample in samples]].to_numpy() for end in ("low", "high"))
+    covered = (low - _ROUNDING <= phi) & (phi <= high + _ROUNDING)
+    # NaN for an outlier, which has no lineage and so makes no claim.
+    present = run.lineages.set_index("lineage").reindex(
+        snvs["lineage"], columns=[f"present:{name}" for name in samples]
+    )
+    return Tally(
+        _relations(run.relations, truth),
+        _binned(present.to_numpy(dtype=float), phi > 0),
+        np.array([[covered.size, (phi > 0).sum()], [covered.sum(), covered[phi > 0].sum()]]),
+    )
+
+
+def _relations(table: pd.DataFrame, truth: Nodes) -> np.ndarray:
+    places, relations = layout(truth)
+    table = table[table["snv_a"].isin(places) & table["snv_b"].isin(places)]
+    first, second = (table[side].map(places).to_numpy(dtype=int) for side in ("snv_a", "snv_b"))
+    return _binned(table[list(RELATIONS)].to_numpy(dtype=float), np.eye(len(RELATIONS))[relations[first, second]])
+
+
+def _binned(probabilities: np.ndarray, holds: np.ndarray) -> np.ndarray:
+    claimed = ~np.isnan(probabilities)
+    probabilities, holds = probabilities[claimed].clip(0, 1), holds[claimed].astype(float)
+    return np.array(
+        [np.histogram(probabilities, EDGES, weights=weights)[0] for weights in (None, probabilities, holds)]
+    )

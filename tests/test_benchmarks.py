@@ -1,0 +1,62 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from benchmarks.outputs import Outputs
+from benchmarks.run import family_means
+from benchmarks.scoring import Share, score
+from benchmarks.tallies import tally
+
+
+def chain(*lineages):
+    rows = [([], [1.0]), *lineages]
+    return [
+        {"id": node, "parent": node - 1 if node else None, "snvs": list(snvs), "phi": phi}
+        for node, (snvs, phi) in enumerate(rows)
+    ]
+
+
+TRUTH = {"nodes": chain(("ab", [0.8]), ("cd", [0.0])), "lost": ["a", "b"], "artefacts": ["x", "y"]}
+FOUND = chain(("abx", [0.7]), ("c", [0.1]))
+
+
+def test_an_snv_set_aside_is_wrong_in_all_its_pairs_and_artefacts_in_none():
+    assert score(FOUND, {"a", "c", "x"}, TRUTH) == {
+        "pair_error": 0.5,
+        "unlost_pair_error": 1,
+        "phi_error": pytest.approx(0.1),
+        "lineages": 2,
+        "true_lineages": 2,
+        "artefacts_kept": (1, 2),
+        "real_set_aside": (1, 4),
+        "lost_precision": (1, 3),
+        "lost_recall": (1, 2),
+    }
+
+
+def test_families_pool_their_counts():
+    rows = [
+        {"case": "a-1", "converged": "yes", "pair_error": 0.1, "artefacts_kept": Share(1, 1)},
+        {"case": "a-2", "converged": "yes", "pair_error": None, "artefacts_kept": Share(0, 9)},
+    ]
+    assert family_means(rows).loc["a"].tolist() == [0.1, 0.1]
+
+
+def test_only_claims_about_the_true_tree_are_tallied():
+    snvs = {
+        "snv": list("abcdx"),
+        "lineage": [1, 1, 2, -1, 1],
+        "phi_low:s": [0.7, 0.6, 1e-7, np.nan, 0.6],
+        "phi_high:s": [0.9, 0.7, 0.2, np.nan, 0.8],
+        "lost_in": ["s", "", None, "", ""],
+    }
+    relations = pd.DataFrame(
+        [("a", "b", 1, 0, 0, 0), ("a", "c", 0.05, 0, 0, 0.95), ("a", "x", 1, 0, 0, 0)],
+        columns=["snv_a", "snv_b", "same", "ancestor", "descendant", "branched"],
+    )
+    lineages = pd.DataFrame({"lineage": [1, 2], "present:s": [1, 0.5]})
+    run = Outputs({"samples": ["s"]}, pd.DataFrame(snvs), lineages, relations)
+    counts = tally(run, TRUTH["nodes"])
+    assert counts.relations[:, -1] == pytest.approx([2, 1.95, 1]) and counts.relations[0].sum() == 8
+    assert counts.presence[[0, 2]].tolist() == [[0, 0, 0, 1, 0, 0, 2], [0, 0, 0, 0, 0, 0, 2]]
+    assert counts.intervals.tolist() == [[4, 2], [2, 1]] and run.called_lost == {"a"}
