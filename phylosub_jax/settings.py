@@ -15,6 +15,15 @@ Seed = Annotated[int, Field(ge=0, lt=2**63)]
 Count = Annotated[int, Field(ge=1)]
 
 
+FIRST_MODEL = {
+    "tree_prior": "stick-breaking",
+    "copy_model": "pyclone",
+    "outliers": "off",
+    "lower_error_rate": False,
+    "min_precision": 100.0,
+}
+
+
 class Settings(BaseModel):
     """The options of `fit`. docs/options.md describes each."""
 
@@ -24,7 +33,12 @@ class Settings(BaseModel):
 
     noise: Literal["auto", "binomial", "beta-binomial"] = "auto"
     founders: Literal["one", "many"] = "one"
-    frequency_prior: Literal["auto", "flat", "sparse"] = "auto"
+    frequency_prior: Literal["auto", "flat", "sparse", "spike"] = "auto"
+    tree_prior: Literal["auto", "stick-breaking", "uniform"] = "auto"
+    copy_model: Literal["auto", "history", "pyclone"] = "auto"
+    outliers: Literal["auto", "on", "off"] = "auto"
+    lower_error_rate: bool | None = None
+    min_precision: Annotated[float, Field(ge=1, le=1e5)] | None = None
     alpha0: tuple[Positive, Positive] = (1.0, 50.0)
     gamma: tuple[Positive, Positive] = (1.0, 8.0)
     depth_decay: tuple[Positive, Annotated[Positive, Field(le=1)]] = (0.25, 1.0)
@@ -46,6 +60,16 @@ class Settings(BaseModel):
     jobs: Count | None = None
     device: Literal["cpu", "gpu"] = "cpu"
 
+    @classmethod
+    def from_record(cls, stored: dict[str, Any]) -> "Settings":
+        """The settings that a result or checkpoint holds. One of format 1 lacks the keys of what it did not model."""
+        return cls(**FIRST_MODEL | stored)
+
+    @field_validator("outliers", mode="before")
+    @classmethod
+    def _true_is_on(cls, value: Any) -> Any:
+        return ("on" if value else "off") if isinstance(value, bool) else value
+
     @field_validator("alpha0", "gamma", "depth_decay", mode="before")
     @classmethod
     def _one_number_fixes(cls, value: Any) -> Any:
@@ -60,24 +84,14 @@ class Settings(BaseModel):
 
     @model_validator(mode="after")
     def _paper_has_one_prior(self) -> "Settings":
-        if self.sampler == "paper" and self.frequency_prior == "sparse":
+        if self.sampler == "paper" and self.frequency_prior in ("sparse", "spike"):
             raise ValueError("the paper's sampler has only the flat frequency prior")
+        for name, value in {"outliers": "on", "copy_model": "history", "tree_prior": "uniform"}.items():
+            if self.sampler == "paper" and getattr(self, name) == value:
+                raise ValueError(f"the paper's sampler cannot have {name} = {value!r}")
         if self.sampler != "paper" and self.max_depth is not None:
             raise ValueError("max_depth applies only to the paper's sampler")
         return self
-
-
-class SimulationOptions(BaseModel):
-    """The options of `simulate`, besides those of the prior."""
-
-    model_config = ConfigDict(extra="forbid", frozen=True)
-
-    snvs: Annotated[Count, Field(le=1_000_000)] | None = None
-    samples: Annotated[Count, Field(le=1000)] | None = None
-    lineages: Annotated[Count, Field(le=1000)] | None = None
-    depth: Annotated[float, Field(ge=0, le=1e8)] = 1000.0
-    precision: Positive | None = None
-    seed: Seed | None = None
 
 
 class ReadOptions(BaseModel):
@@ -119,9 +133,9 @@ def _purity(value: Any) -> float:
         share = float(value)
     except (TypeError, ValueError):
         raise ValueError(f"{value!r} is not a number") from None
-    if not 0 < share <= 1:
+    if not 0 <= share <= 1:
         hint = f"; for {share:g}% write {share / 100:g}" if 1 < share <= 100 else ""
-        raise ValueError(f"a purity is a fraction above 0 and at most 1{hint}")
+        raise ValueError(f"a purity is a fraction from 0 to 1{hint}")
     return share
 
 

@@ -24,7 +24,7 @@ Example = Annotated[str | None, _option("Input", "A published tumour instead of 
 Purity = Annotated[str | None, _option("Input", "Each sample's purity: 0.6,0.8 in order, or a=0.6,b=0.8.", "LIST")]
 Sex = Annotated[str | None, _option("Input", "male or female: sets the normal copy number of X and Y.")]
 Segments = Annotated[
-    Path | None, _option("Input", "Clonal copy number: chromosome, start, end, major, minor, sample.", "FILE")
+    Path | None, _option("Input", "Copy number by segment, as a plain table or from Battenberg.", "FILE")
 ]
 Normal = Annotated[str | None, _option("Input", "The normal sample, where the input does not say; or none.", "NAME")]
 Patient = Annotated[str | None, _option("Input", "One patient of a MAF or table that has several.", "NAME")]
@@ -33,7 +33,10 @@ ErrorRate = Annotated[float | None, _option("Input", "Chance of a variant read w
 
 Noise = Annotated[str | None, _option("Model", "auto (default), binomial or beta-binomial.")]
 Founders = Annotated[str | None, _option("Model", "one (default) or many.")]
-FrequencyPrior = Annotated[str | None, _option("Model", "auto (default), flat or sparse.")]
+FrequencyPrior = Annotated[str | None, _option("Model", "auto (default), flat, sparse or spike.")]
+TreePrior = Annotated[str | None, _option("Model", "auto (default), stick-breaking or uniform.")]
+CopyModel = Annotated[str | None, _option("Model", "auto (default), history or pyclone.")]
+Outliers = Annotated[str | None, _option("Model", "auto (default), on or off.")]
 
 Sampler = Annotated[str | None, _option("Sampling", "split-merge (default) or paper.")]
 Seed = Annotated[int | None, _option("Sampling", "Default: chosen at random, and recorded.")]

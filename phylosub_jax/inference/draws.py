@@ -5,7 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from phylosub_jax.model.prior import TreePrior
+from phylosub_jax.model.read_model import Noise
 from phylosub_jax.model.tree import CloneTree
+from phylosub_jax.model.uniform_prior import UniformPrior
 
 _MOST_TRACKED = 1000
 _MOST_FULL_DRAWS = 128  # per chain
@@ -20,14 +23,27 @@ STATISTICS = (
     "depth_decay",
     "kappa",  # 1 under the flat prior
     "precision",  # infinite under binomial noise
+    "absence",  # 0 but under the spike prior
+    "dosage_error",
+    "outliers",
 )
+
+SINGLE_OUTLIER = -1  # an origin; a history's number is 0 or more, and groups of outliers count down from -2
 
 
 class Draw(NamedTuple):
     parents: np.ndarray  # numbered top-down
-    assignments: np.ndarray
+    assignments: np.ndarray  # 0 for an outlier
     eta: np.ndarray
     statistics: tuple[float, ...]  # as in STATISTICS
+    origins: np.ndarray | None = None  # each SNV's history or kind of outlier, if the model has any
+
+
+class Parameters(NamedTuple):
+    prior: TreePrior | UniformPrior
+    kappa: float
+    absence: float
+    noise: Noise
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +61,7 @@ class Draws:
     full_draws: np.ndarray  # (full,)
     full_assignments: np.ndarray  # int16 (chain, full, SNV)
     statistics: dict[str, np.ndarray]  # each of STATISTICS, as (chain, draw)
+    origins: np.ndarray | None = None  # int16 (chain, evenly spaced draw, SNV)
 
     def highest_likelihood(self) -> tuple[int, int]:
         """The chain, and the place among `full_draws`, of the draw with the highest complete-data likelihood."""
@@ -64,15 +81,12 @@ class Segment(NamedTuple):
     tracked_assignments: np.ndarray
     statistics: np.ndarray  # (draw, statistic)
     full_draws: np.ndarray
-    full_assignments: np.ndarray
+    full_assignments: np.ndarray  # without columns if every SNV is tracked
+    origins: np.ndarray  # in the same draws; without columns if the model has none
 
     def thinned(self, stride: int) -> "Segment":
         kept = self.full_draws % stride == 0
-        return (
-            self
-            if kept.all()
-            else self._replace(full_draws=self.full_draws[kept], full_assignments=self.full_assignments[kept])
-        )
+        return self if kept.all() else Segment(*self[:4], *(field[kept] for field in self[4:]))
 
 
 def choose_tracked_snvs(snvs: int) -> np.ndarray:
@@ -84,45 +98,70 @@ def choose_tracked_snvs(snvs: int) -> np.ndarray:
     )
 
 
-def full_stride(snvs: int, draws: int) -> int:
+def full_stride(draws: int) -> int:
     """The spacing of draws that keep every SNV. It doubles as a chain grows, so earlier ones can be thinned."""
-    return 1 if snvs <= _MOST_TRACKED else 1 << ((draws - 1) // _MOST_FULL_DRAWS).bit_length()
+    return 1 << ((draws - 1) // _MOST_FULL_DRAWS).bit_length()
 
 
-def make_segment(draws: list[tuple[int, Draw, np.ndarray | None]], snvs: int) -> Segment:
-    """From each draw's index, the draw with its tracked SNVs, and all its assignments if they are kept."""
-    full = [(index, assignments) for index, _, assignments in draws if assignments is not None and snvs > _MOST_TRACKED]
-    return Segment(
-        _join_padded([draw.parents[None].astype(np.int16) for _, draw, _ in draws], -1),
-        _join_padded([draw.eta[None].astype(np.float32) for _, draw, _ in draws], 0),
-        np.array([draw.assignments for _, draw, _ in draws], dtype=np.int16),
-        np.array([draw.statistics for _, draw, _ in draws], dtype=float),
-        np.array([index for index, _ in full], dtype=int),
-        np.array([assignments for _, assignments in full], dtype=np.int16).reshape(len(full), snvs),
-    )
+class Recorder:
+    """Keeps what is stored of consecutive draws."""
+
+    def __init__(self, tracked_snvs: np.ndarray) -> None:
+        self._tracked = tracked_snvs
+        self._draws: list[Draw] = []
+        self._full: list[tuple[int, np.ndarray, np.ndarray]] = []
+
+    def add(self, index: int, draw: Draw) -> None:
+        self._draws.append(draw._replace(assignments=draw.assignments[self._tracked], origins=None))
+        if index % full_stride(index + 1) == 0:
+            nothing, is_large = draw.assignments[:0], len(draw.assignments) > len(self._tracked)
+            origins = nothing if draw.origins is None else draw.origins
+            self._full.append((index, (draw.assignments if is_large else nothing).astype(np.int16), origins))
+
+    def segment(self) -> Segment | None:
+        if not self._draws:
+            return None
+        return Segment(
+            _join_padded([draw.parents[None].astype(np.int16) for draw in self._draws], -1),
+            _join_padded([draw.eta[None].astype(np.float32) for draw in self._draws], 0),
+            np.array([draw.assignments for draw in self._draws], dtype=np.int16),
+            np.array([draw.statistics for draw in self._draws], dtype=float),
+            np.array([index for index, _, _ in self._full], dtype=int),
+            np.array([assignments for _, assignments, _ in self._full], dtype=np.int16),
+            np.array([origins for _, _, origins in self._full], dtype=np.int16),
+        )
 
 
 def gather_draws(chains: list[list[Segment]], count: int, tracked_snvs: np.ndarray) -> Draws:
     """The first `count` draws of every chain."""
+    stride = full_stride(count)
 
     def gather(field: str, fill: int = 0) -> np.ndarray:
         joined = [_join_padded([getattr(segment, field) for segment in segments], fill)[:count] for segments in chains]
         stacked = _join_padded(joined, fill)
         return stacked.reshape(len(chains), count, *stacked.shape[1:])
 
+    def gather_spaced(field: str) -> np.ndarray | None:
+        if not getattr(chains[0][0], field).size:
+            return None
+        return np.array(
+            [
+                [
+                    values
+                    for segment in segments
+                    for index, values in zip(segment.full_draws, getattr(segment, field), strict=True)
+                    if index % stride == 0 and index < count
+                ]
+                for segments in chains
+            ]
+        )
+
     statistics = dict(zip(STATISTICS, np.moveaxis(gather("statistics"), 2, 0), strict=True))
     nodes = int(statistics["lineages"].max()) + 1
-    tracked = gather("tracked_assignments")
-    snvs = chains[0][0].full_assignments.shape[1]
-    stride, full = full_stride(snvs, count), tracked
-    if snvs > len(tracked_snvs):
-        full = np.empty((len(chains), len(range(0, count, stride)), snvs), dtype=np.int16)
-        for number, segments in enumerate(chains):
-            for segment in segments:
-                kept = (segment.full_draws % stride == 0) & (segment.full_draws < count)
-                full[number, segment.full_draws[kept] // stride] = segment.full_assignments[kept]
+    tracked, full = gather("tracked_assignments"), gather_spaced("full_assignments")
+    spaced = (np.arange(count), tracked) if full is None else (np.arange(0, count, stride), full)
     parents, eta = gather("parents", -1)[:, :, :nodes], gather("eta")[:, :, :nodes]
-    return Draws(parents, eta, tracked_snvs, tracked, np.arange(0, count, stride), full, statistics)
+    return Draws(parents, eta, tracked_snvs, tracked, *spaced, statistics, gather_spaced("origins"))
 
 
 def _join_padded(blocks: list[np.ndarray], fill: int) -> np.ndarray:

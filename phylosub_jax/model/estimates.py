@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phylosub_jax.model.reads import Curves, Reads
+from phylosub_jax.model.reads import Array, Curves, Reads
+from phylosub_jax.model.tree import CloneTree, shape_of
 
 
 class Evidence(NamedTuple):
@@ -52,16 +53,34 @@ def read_evidence(reads: Reads) -> Evidence:
     return Evidence(signal, exposure, spread).scaled(1 / (1 + rivalry * exposure**2 / (spread + 1)))
 
 
-def overdispersion_discount(reads: Reads, precision: float | None) -> np.ndarray | float:
+def overdispersion_discount(reads: Reads, precision: Array) -> np.ndarray | float:
     """The share of its depth that a beta-binomial count is worth."""
-    return 1.0 if precision is None else (precision + 1) / (precision + np.maximum(reads.variant + reads.reference, 1))
+    depth = np.maximum(reads.variant + reads.reference, 1)
+    discount = 1.0 if precision is None else (precision + 1) / (precision + depth)
+    if reads.curves.irregular is None:
+        return discount
+    return np.where(reads.curves.irregular[0, reads.kind], 1 / (1 + reads.variant), discount)
 
 
-def pooled_moments(reads: Reads, groups: Sequence[np.ndarray], precision: float | None) -> np.ndarray:
-    """The mean, kept within [0, 1], and the variance of each group's frequency, as (2, group, sample)."""
+def pooled_evidence(reads: Reads, groups: Sequence[np.ndarray], precision: Array) -> Evidence:
     evidence = read_evidence(reads).scaled(overdispersion_discount(reads, precision))
-    pooled = Evidence(*(np.array([field[members].sum(axis=0) for members in groups]) for field in evidence))
+    return Evidence(*(np.array([field[members].sum(axis=0) for members in groups]) for field in evidence))
+
+
+def pooled_moments(reads: Reads, groups: Sequence[np.ndarray], precision: Array) -> np.ndarray:
+    """The mean, kept within [0, 1], and the variance of each group's frequency, as (2, group, sample)."""
+    pooled = pooled_evidence(reads, groups, precision)
     return np.array([np.clip(pooled.mean, 0, 1), pooled.deviation**2])
+
+
+def excess_of_children(tree: CloneTree, evidence: Evidence) -> np.ndarray:
+    """By how many standard errors each node's children exceed it, in each sample."""
+    members = np.eye(len(tree.parents))[tree.assignments].T
+    pooled = Evidence(*(members @ field for field in evidence))
+    means, variances = np.maximum(pooled.mean, 0), pooled.deviation**2
+    means[0], variances[0] = 1, 0
+    children = shape_of(tuple(tree.parents.tolist())).child_matrix
+    return (children @ means - means) / np.sqrt(children @ variances + variances)
 
 
 def _invert(curves: Curves, probability: np.ndarray) -> np.ndarray:

@@ -1,29 +1,72 @@
 """Makes the NumPyro model's argument from a user's data and tree."""
 
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
 from phylosub_jax.data.counts import ReadCounts
 from phylosub_jax.errors import InputError
 from phylosub_jax.model.estimates import pooled_moments
+from phylosub_jax.model.history_prior import prior_counts
 from phylosub_jax.model.numpyro_model import FixedTree
-from phylosub_jax.model.reads import prepare_reads
-from phylosub_jax.model.tree import subtree_matrix
-from phylosub_jax.model.user_trees import as_clone_tree
+from phylosub_jax.model.read_model import Rows, Strays, read_model
+from phylosub_jax.model.tree import OUTSIDE, subtree_matrix
+from phylosub_jax.model.user_trees import as_clone_tree, as_graph, outlier_groups_of
 
 
-def fixed_tree(data: ReadCounts, tree: Any, *, kappa: float = 1.0, precision: float | None = None) -> FixedTree:
+def fixed_tree(
+    data: ReadCounts,
+    tree: Any,
+    *,
+    kappa: float = 1.0,
+    precision: float | None = None,
+    copy_model: Literal["pyclone", "history"] = "pyclone",
+    absence: float = 0.0,
+    dosage_error: float = 0.0,
+) -> FixedTree:
     """The argument of `phylosub_model`.
 
-    `tree` is a DiGraph like `Result.best_tree`, whose node numbers it keeps. `kappa` is the concentration of the prior
-    on η, and a `precision` turns on beta-binomial noise.
+    `tree` is a DiGraph like `Result.best_tree`, whose node numbers it keeps, and whose outliers stay outliers. `kappa`
+    is the concentration of the prior on η, and `absence` the prior chance that an η is 0. A `precision` turns on
+    beta-binomial noise, which `dosage_error` widens where histories meet an altered copy number.
     """
     if not kappa > 0 or not (precision is None or precision > 0):
         raise InputError(f"kappa = {kappa!r} and precision = {precision!r}: both must be above 0")
-    parents, assignments = as_clone_tree(tree, data.snvs)
-    reads = prepare_reads(data)
-    groups = [np.flatnonzero(assignments == node) for node in range(len(parents))]
-    information = 1 / pooled_moments(reads, groups, precision)[1]
-    total, curves = reads.variant + reads.reference, reads.curves.take(reads.kind)
-    return FixedTree(subtree_matrix(parents), assignments, reads.variant, total, curves, information, kappa, precision)
+    if not (0 <= absence < 1 and 0 <= dosage_error <= 1):
+        raise InputError(f"absence = {absence!r} and dosage_error = {dosage_error!r}: both must be from 0 to under 1")
+    if copy_model not in ("pyclone", "history"):
+        raise InputError(f"copy_model = {copy_model!r}: choose 'pyclone' or 'history'")
+    graph = as_graph(tree)
+    (parents, nodes), groups = as_clone_tree(graph, data.snvs), outlier_groups_of(graph, data.snvs)
+    for number, group in enumerate(groups, start=len(parents)):
+        nodes[group] = number
+    model, kept = read_model(data, copy_model, outliers=not nodes.all()), nodes > 0
+    members = [np.flatnonzero((nodes == node) & kept) for node in range(len(parents))]
+    information = 1 / pooled_moments(model.plain, members + groups, precision)[1]
+    variant, total = model.variant[kept], (model.variant + model.reference)[kept]
+    fixed = FixedTree(
+        subtree_matrix(parents),
+        nodes[kept],
+        variant,
+        total,
+        model.curves.take(model.plain.kind[kept]),
+        information[: len(parents)],
+        kappa,
+        precision,
+        absence or None,
+        model.guide,
+        group_information=information[len(parents) :] if groups else None,
+        single_outliers=None if kept.all() else np.logaddexp.reduce(model.single_outliers[:, ~kept]),
+    )
+    if copy_model == "pyclone":
+        return fixed
+    counts, chosen = np.diff(model.rows.first)[kept], kept[model.rows.snv]
+    return fixed._replace(
+        curves=model.curves,
+        rows=Rows(
+            np.r_[0, counts.cumsum()], np.arange(len(counts)).repeat(counts), *(f[chosen] for f in model.rows[2:])
+        ),
+        choice_counts=prior_counts(np.r_[parents, [OUTSIDE] * len(groups)]),
+        strays=model.strays and Strays(*(field[kept] for field in model.strays)),
+        dosage_error=dosage_error,
+    )

@@ -1,6 +1,6 @@
-"""The NumPyro model of the frequencies and reads on a fixed tree."""
+"""The NumPyro model of the frequencies, histories and reads on a fixed tree."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -8,86 +8,114 @@ import numpy as np
 import numpyro
 import numpyro.distributions as dist
 
-from phylosub_jax.model.reads import Array, Backend, Curves, log_read_kernel, log_read_normaliser
-
-_SHIFT = 6
-
-
-def _stirling(value: Array) -> Array:
-    inverse_square = 1 / (value * value)
-    series = (1 / 12 - inverse_square * (1 / 360 - inverse_square * (1 / 1260 - inverse_square / 1680))) / value
-    return (value - 0.5) * jnp.log(value) - value + series
-
-
-def log_rising(start: Array, steps: Array) -> Array:
-    """log Γ(start + steps) - log Γ(start), to 1e-10. Three logarithms run and compile faster than two `gammaln`."""
-    end = start + steps
-    ratio = 1.0
-    for offset in range(0, _SHIFT, 2):
-        ratio *= (start + offset) * (start + offset + 1) / ((end + offset) * (end + offset + 1))
-    return _stirling(end + _SHIFT) - _stirling(start + _SHIFT) + jnp.log(ratio)
-
-
-JAX = Backend(jnp, log_rising)
-
-
-class GenotypeMixture(dist.Distribution):
-    """Variant reads under a mixture of binomials, or of beta-binomials if a precision is given.
-
-    `probability` and `log_weight` have a leading genotype axis.
-    """
-
-    pytree_data_fields = ("total", "probability", "log_weight", "precision")
-
-    def __init__(self, total: Array, probability: Array, log_weight: Array, precision: Array = None) -> None:
-        self.total, self.probability, self.log_weight, self.precision = total, probability, log_weight, precision
-        super().__init__(jnp.broadcast_shapes(jnp.shape(total), jnp.shape(probability)[1:]), validate_args=False)
-
-    @dist.constraints.dependent_property(is_discrete=True, event_dim=0)
-    def support(self) -> Any:
-        return dist.constraints.integer_interval(0, self.total)
-
-    def log_kernel(self, value: Array) -> Array:
-        """`log_prob` without the terms that the frequencies do not change."""
-        return log_read_kernel(value, self.total - value, self.probability, self.log_weight, self.precision, JAX)
-
-    def log_prob(self, value: Array, intermediates: Any = None) -> Array:
-        return self.log_kernel(value) + log_read_normaliser(value, self.total - value, self.precision, JAX)
-
-    def sample(self, key: Any, sample_shape: tuple[int, ...] = ()) -> Array:
-        genotype_key, noise_key, read_key = jax.random.split(key, 3)
-        shape = (*sample_shape, *self.batch_shape)
-        genotype = jax.random.categorical(genotype_key, jnp.moveaxis(self.log_weight, 0, -1), shape=shape)
-        probability = sum(jnp.where(genotype == index, value, 0) for index, value in enumerate(self.probability))
-        if self.precision is not None:
-            probability = jax.random.beta(noise_key, self.precision * probability, self.precision * (1 - probability))
-        return dist.Binomial(jnp.asarray(self.total).astype(int), probability).sample(read_key)
+from phylosub_jax.model.distributions import JAX, GenotypeMixture, ReadsOrStrays, SpikeDirichlet, StrayReads
+from phylosub_jax.model.frequency_prior import FrequencyPrior, PurityGuide
+from phylosub_jax.model.read_model import Noise, Rows, Strays
+from phylosub_jax.model.reads import Array
 
 
 class FixedTree(NamedTuple):
-    """The argument of `phylosub_model`. A row is an SNV, or SNVs of one lineage and kind with their reads pooled."""
+    """The argument of `phylosub_model`."""
 
     subtrees: Array  # (node, node), from `subtree_matrix`
-    nodes: Array  # (row,)
-    variant: Array  # (row, sample)
-    total: Array  # (row, sample)
-    curves: Curves
+    nodes: Array  # (SNV,); groups of outliers are numbered after the tree's nodes
+    variant: Array  # (SNV, sample)
+    total: Array  # (SNV, sample)
+    curves: Array  # a row per SNV or, given `rows`, per kind of history
     information: Array  # (node, sample): rough inverse variance of each φ, which sizes the kernel's steps
     kappa: Array = 1.0
     precision: Array = None
+    absence: Array = None
+    guide: PurityGuide | None = None
+    rows: Rows | None = None
+    choice_counts: Array = None  # (node or group, choice): the prior of the rates of the histories' choices
+    strays: Strays | None = None
+    dosage_error: Array = 0.0
+    group_information: Array = None  # (group, sample)
+    single_outliers: Array = None  # their log likelihoods; they are not among the SNVs above
 
 
 def phylosub_model(tree: FixedTree) -> None:
     """The frequencies and reads of one tree.
 
-    Sites: `eta` and `phi` as (sample, node), and the observed variant `reads` as (SNV, sample). With a purity,
-    `eta` and `phi` are shares of the tumour cells. Make the argument with `fixed_tree`.
+    Sites: `eta` and `phi` as (sample, node), and the observed variant `reads` as (SNV, sample). Under PyClone's read
+    model with a purity, `eta` and `phi` are shares of the tumour cells. With histories there are also each SNV's
+    `history` and each node's `choice_rates`, and with groups of outliers their `group_phi`. Make the argument with
+    `fixed_tree`.
     """
-    nodes, samples = np.shape(tree.information)
-    prior = dist.Dirichlet(jnp.full((samples, nodes), tree.kappa, dtype=float), validate_args=False)
-    eta = numpyro.sample("eta", prior.to_event(1))
-    phi = numpyro.deterministic("phi", (eta[:, None, :] * tree.subtrees).sum(axis=-1))
-    probability = tree.curves.probability(phi.T[tree.nodes], JAX)
-    numpyro.sample(
-        "reads", GenotypeMixture(tree.total, probability, tree.curves.log_weight, tree.precision), obs=tree.variant
+    phi = frequency_sites(tree).T
+    if tree.group_information is not None:
+        free = dist.Uniform(jnp.zeros(np.shape(tree.group_information)), 1.0)
+        phi = jnp.concatenate([phi, numpyro.sample("group_phi", free.to_event(2))])
+    if tree.single_outliers is not None:
+        numpyro.factor("single_outliers", jnp.sum(tree.single_outliers))
+    curves = tree.curves
+    if tree.rows is not None:
+        rows = _history_sites(tree, tree.rows)
+        curves = jax.tree.map(jnp.asarray, curves).take(jnp.asarray(tree.rows.kind)[rows])
+    reads = read_distribution(
+        tree.total, curves, tree.strays, phi[tree.nodes], Noise(tree.precision, tree.dosage_error)
     )
+    numpyro.sample("reads", reads, obs=tree.variant)
+
+
+def frequency_sites(tree: FixedTree) -> Array:
+    nodes, samples = np.shape(tree.information)
+    if tree.absence is None and tree.guide is None:
+        prior = dist.Dirichlet(jnp.full((samples, nodes), tree.kappa, dtype=float), validate_args=False)
+    else:
+        absence = 0.0 if tree.absence is None else tree.absence
+        prior = SpikeDirichlet(FrequencyPrior(tree.kappa, absence, tree.guide), samples, nodes)
+    eta = numpyro.sample("eta", prior.to_event(1))
+    if tree.absence is not None:
+        numpyro.factor("visible", jnp.where(all_visible(tree.subtrees, eta.T), 0, -jnp.inf))
+    return numpyro.deterministic("phi", (eta[:, None, :] * tree.subtrees).sum(axis=-1))
+
+
+def all_visible(subtrees: Array, eta: Array) -> Array:
+    """As `is_visible`. A node is a fork if no other subtree holds all that is below it."""
+    sizes = subtrees.sum(axis=1)
+    largest_below = ((subtrees - jnp.eye(len(sizes))) * sizes).max(axis=1)
+    return ((eta > 0).any(axis=1) | (largest_below < sizes - 1)).all()
+
+
+def read_distribution(total: Array, curves: Array, strays: Strays | None, phi: Array, noise: Noise) -> Array:
+    probability = curves.probability(phi, JAX)
+    if strays is None:
+        return GenotypeMixture(total, probability, curves.log_weight, noise.precision)
+    usual = GenotypeMixture(total, probability, curves.log_weight, strays.precision(noise, probability[0]))
+    return ReadsOrStrays(usual, StrayReads(total, strays.mean(phi)), jnp.where(curves.irregular[0], 1, strays.rate))
+
+
+def history_log_prior(tree: FixedTree, rows: Rows, rates: Array) -> Array:
+    """Of each row, given the (node, 3) rates of being irregular, on a changed copy, and on several copies."""
+    log_rates = jnp.stack([jnp.log(rates), jnp.log1p(-rates)], axis=2).reshape(len(rates), -1)
+    return rows.log_weight + jnp.where(rows.choices > 0, log_rates[jnp.asarray(tree.nodes)[rows.snv]], 0).sum(axis=1)
+
+
+def _history_sites(tree: FixedTree, rows: Rows) -> Array:
+    counts = jnp.asarray(tree.choice_counts)
+    rates = numpyro.sample("choice_rates", dist.Beta(counts[:, ::2], counts[:, 1::2]).to_event(2))
+    return rows.first[:-1] + numpyro.sample("history", RaggedCategorical(history_log_prior(tree, rows, rates), rows))
+
+
+class RaggedCategorical(dist.Distribution):
+    """For each SNV, the number of one of its rows."""
+
+    pytree_data_fields = ("log_probabilities", "first", "snv")
+    support = dist.constraints.nonnegative_integer
+
+    def __init__(self, log_probabilities: Array, rows: Rows) -> None:
+        self.log_probabilities, self.first, self.snv = log_probabilities, rows.first[:-1], rows.snv
+        super().__init__((len(self.first),), validate_args=False)
+
+    def log_prob(self, value: Array, intermediates: Array = None) -> Array:
+        return self.log_probabilities[self.first + value]
+
+    def sample(self, key: Array, sample_shape: tuple[int, ...] = ()) -> Array:
+        """It needs the log probabilities only up to a constant per SNV."""
+        scores = self.log_probabilities + jax.random.gumbel(key, (*sample_shape, len(self.snv)))
+        scores = jnp.moveaxis(scores, -1, 0)
+        wins = scores == jax.ops.segment_max(scores, self.snv, len(self.first))[self.snv]
+        numbers = jnp.moveaxis(jnp.moveaxis(wins, 0, -1) * jnp.arange(len(self.snv)), -1, 0)
+        return jnp.moveaxis(jax.ops.segment_max(numbers, self.snv, len(self.first)), 0, -1) - self.first

@@ -1,4 +1,4 @@
-"""The tree-structured stick-breaking prior with its sticks integrated out, and the prior on frequencies."""
+"""The tree-structured stick-breaking prior with its sticks integrated out."""
 
 from collections.abc import Sequence
 from math import inf, lgamma, log
@@ -10,7 +10,7 @@ from phylosub_jax.model.tree import shape_of
 from phylosub_jax.settings import Settings
 
 KAPPA_RANGE = (0.2, 1.0)
-PRECISION_RANGE = (1e2, 1e6)
+PRECISION_RANGE = (1e1, 1e6)
 
 
 class TreePrior(NamedTuple):
@@ -34,7 +34,7 @@ class TreePrior(NamedTuple):
     def log_density(self, parents: tuple[int, ...], sizes: Sequence[int]) -> float:
         """Unnormalised, for a tree whose nodes hold `sizes` SNVs."""
         shape = shape_of(parents)
-        if not self.many_founders and len(shape.children[0]) != 1:
+        if not shape.children[0] or (len(shape.children[0]) > 1 and not self.many_founders):
             return -inf
         alpha0, gamma, decay, _ = self
         log_gamma, lgamma_gamma = log(gamma), lgamma(gamma)
@@ -54,7 +54,7 @@ class TreePrior(NamedTuple):
         return total
 
     def draw_log_weights(self, rng: np.random.Generator, parents: tuple[int, ...], sizes: np.ndarray) -> np.ndarray:
-        """Each node's log stick length ω, drawn given the tree. Node 0 gets -inf."""
+        """Each node's log stick length ω, drawn given the tree. Nodes that are not lineages get -inf."""
         shape = shape_of(parents)
         subtree_sizes = shape.subtrees @ sizes
         alpha = self.alpha0 * self.depth_decay ** np.array(shape.depths)
@@ -74,13 +74,3 @@ class TreePrior(NamedTuple):
                 for child in children:
                     reach[child] = onward + log(share[child])
         return weights
-
-
-def log_dirichlet_normaliser(nodes: int, kappa: float) -> float:
-    """Of the symmetric Dirichlet on η in one sample. Every move that changes the number of nodes needs it."""
-    return lgamma(nodes * kappa) - nodes * lgamma(kappa)
-
-
-def log_frequency_prior(eta: np.ndarray, kappa: float) -> float:
-    nodes, samples = eta.shape
-    return samples * log_dirichlet_normaliser(nodes, kappa) + (kappa - 1) * float(np.log(eta).sum())

@@ -23,21 +23,29 @@ NUMPY = Backend(np, lambda start, steps: gammaln(start + steps) - gammaln(start)
 class Curves(NamedTuple):
     """The probability of a variant read at frequency f is (intercept + slope f) / (1 + bend f).
 
-    Each field has the shape (genotype, row, sample).
+    Each field has the shape (genotype, row, sample). Where copies were gained or lost, it is kept between `floor`,
+    the error rate, and `floor + cap f`, since only cells of the SNV's lineage can carry it. For an
+    `irregular` row it is only the mean, of a dosage that differs from sample to sample.
     """
 
     intercept: Array
     slope: Array
     bend: Array
     log_weight: Array
+    floor: Array = None
+    cap: Array = None
+    irregular: Array = None
 
     def take(self, rows: Array) -> "Curves":
-        return Curves(*(field[:, rows] for field in self))
+        return Curves(*(None if field is None else field[:, rows] for field in self))
 
     def probability(self, frequency: Array, backend: Backend = NUMPY) -> Array:
         value = (self.intercept + self.slope * frequency) / (1 + self.bend * frequency)
+        minimum, maximum = backend.numpy.minimum, backend.numpy.maximum
+        if self.floor is not None:
+            value = minimum(maximum(value, self.floor), minimum(self.floor + self.cap * frequency, 1 - self.floor))
         margin = float(np.finfo(value.dtype).eps)
-        return backend.numpy.minimum(backend.numpy.maximum(value, margin), 1 - margin)
+        return minimum(maximum(value, margin), 1 - margin)
 
 
 class Reads(NamedTuple):
@@ -49,7 +57,14 @@ class Reads(NamedTuple):
     curves: Curves
 
 
+def distinct_rows(table: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The first row of each kind, and each row's kind."""
+    seen: dict[bytes, int] = {}
+    return np.unique([seen.setdefault(row.tobytes(), index) for index, row in enumerate(table)], return_inverse=True)
+
+
 def prepare_reads(data: ReadCounts) -> Reads:
+    """Under PyClone's read model: a mixture of genotypes in each sample, with f a share of the tumour cells."""
     weight, normal, reference, variant, mu_normal, mu_reference, mu_variant = data.genotypes.compact()
     purity = 1.0 if data.purity is None else data.purity[:, None]
     copies = (1 - purity) * normal + purity * reference
@@ -62,9 +77,7 @@ def prepare_reads(data: ReadCounts) -> Reads:
         )
     table = np.stack(fields, axis=1)
     table = np.broadcast_to(table, (*table.shape[:2], len(data.samples), table.shape[3]))
-    seen: dict[bytes, int] = {}
-    first_rows = [seen.setdefault(row.tobytes(), index) for index, row in enumerate(table)]
-    distinct, kind = np.unique(first_rows, return_inverse=True)
+    distinct, kind = distinct_rows(table)
     return Reads(
         data.variant_reads.astype(float),
         (data.total_reads - data.variant_reads).astype(float),
@@ -99,11 +112,11 @@ def log_read_normaliser(variant: Array, reference: Array, precision: Array, back
     return log_choose if precision is None else log_choose - backend.log_rising(precision, variant + reference)
 
 
-def log_kernel_at(reads: Reads, frequency: np.ndarray, precision: float | None) -> np.ndarray:
+def log_kernel_at(reads: Reads, frequency: np.ndarray, precision: Array) -> np.ndarray:
     """`log_read_kernel` for each SNV and sample, at that SNV's frequency."""
     curves = reads.curves.take(reads.kind)
     return log_read_kernel(reads.variant, reads.reference, curves.probability(frequency), curves.log_weight, precision)
 
 
-def log_likelihood_at(reads: Reads, frequency: np.ndarray, precision: float | None) -> np.ndarray:
+def log_likelihood_at(reads: Reads, frequency: np.ndarray, precision: Array) -> np.ndarray:
     return log_kernel_at(reads, frequency, precision) + log_read_normaliser(reads.variant, reads.reference, precision)

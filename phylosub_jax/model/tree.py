@@ -8,11 +8,13 @@ import numpy as np
 
 RELATIONS = ("same", "ancestor", "descendant", "branched")
 
+OUTSIDE = -3  # the parent of a group of outliers, which is a node but not in the tree
+
 Parents = Sequence[int] | np.ndarray
 
 
 class CloneTree(NamedTuple):
-    """A tree, and the node of each SNV."""
+    """A tree, and the node of each SNV. Outliers have node 0."""
 
     parents: np.ndarray
     assignments: np.ndarray
@@ -56,6 +58,7 @@ class Shape:
         self.children = children_of(parents)
         self.depths = [-1] * len(parents)  # a founder has depth 0
         self.order = [0]
+        self.groups = [node for node, parent in enumerate(parents) if parent == OUTSIDE]
         for node in self.order:
             for child in self.children[node]:
                 self.order.append(child)
@@ -84,9 +87,9 @@ def relation_matrix(parents: Parents) -> np.ndarray:
 
 def renumber(parents: Parents, order: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
     """The parent vector with nodes numbered as in `order`, and each old node's new number (-1 if left out)."""
-    number = np.full(len(parents) + 1, -1)  # the extra slot maps parent -1 to itself
+    number, ordered = np.full(len(parents), -1), np.asarray(parents)[list(order)]
     number[list(order)] = np.arange(len(order))
-    return number[np.asarray(parents)[list(order)]], number[:-1]
+    return np.where(ordered < 0, ordered, number[np.maximum(ordered, 0)]), number
 
 
 def without_empty_nodes(parents: np.ndarray, assignments: np.ndarray) -> CloneTree:

@@ -58,10 +58,11 @@ def top_down_nodes(graph: nx.DiGraph) -> tuple[list[Any], np.ndarray]:
 
 
 def as_clone_tree(tree: Any, snvs: Sequence[str]) -> CloneTree:
-    """The tree must hold each of the SNVs once, and at least one in every lineage."""
+    """The tree must hold each of the SNVs once or name it as an outlier, and have at least one in every lineage."""
     graph = as_graph(tree)
     nodes, parents = top_down_nodes(graph)
     placed = [(snv, number) for number, node in enumerate(nodes) for snv in graph.nodes[node].get("snvs", ())]
+    placed += [(snv, 0) for snv in graph.graph.get("outliers", ())]
     counts, known = Counter(snv for snv, _ in placed), set(snvs)
     for problem, names in {
         "lacks these SNVs": [snv for snv in snvs if snv not in counts],
@@ -75,17 +76,28 @@ def as_clone_tree(tree: Any, snvs: Sequence[str]) -> CloneTree:
     return CloneTree(parents, np.array([node_of[snv] for snv in snvs]))
 
 
+def outlier_groups_of(graph: nx.DiGraph, snvs: Sequence[str]) -> list[np.ndarray]:
+    number, free = {snv: index for index, snv in enumerate(snvs)}, set(graph.graph.get("outliers", ()))
+    groups = [list(group) for group in graph.graph.get("outlier_groups", ()) if len(group)]
+    named = [snv for group in groups for snv in group]
+    if len(set(named)) < len(named) or not free.issuperset(named):
+        raise InputError("each SNV in the tree's outlier_groups must be in one group only, and among its outliers")
+    return [np.array([number[snv] for snv in group]) for group in groups]
+
+
 def _graph_from_nodes(content: Any) -> nx.DiGraph:
-    if isinstance(content, Mapping):
-        content = content.get("best_tree", content)
-        content = content.get("nodes") if isinstance(content, Mapping) else None
     graph = nx.DiGraph()
     try:
+        if isinstance(content, Mapping):
+            content = content.get("best_tree", content)
+            graph.graph["outliers"] = list(content.get("outliers", content.get("artefacts", ())))
+            graph.graph["outlier_groups"] = [list(group) for group in content.get("outlier_groups", ())]
+            content = content["nodes"]
         for node in content:
             graph.add_node(node["id"], **{name: node[name] for name in ("snvs", "phi") if name in node})
             if node["parent"] is not None:
                 graph.add_edge(node["parent"], node["id"])
-    except (TypeError, KeyError, ValueError):
+    except (TypeError, KeyError, ValueError, AttributeError):
         raise InputError(
             'a tree is a networkx.DiGraph, or {"nodes": [{"id": …, "parent": …, "snvs": […]}, …]}'
         ) from None

@@ -15,7 +15,7 @@ _WIDTH_OF_CERTAINTY = 3.5
 
 @styled
 def plot_partial_order(summaries: Summaries, snvs: np.ndarray | None = None, threshold: float = 0.1) -> Figure:
-    order = partial_order(summaries, np.arange(len(summaries.data.snvs)) if snvs is None else snvs)
+    order = partial_order(summaries, np.flatnonzero(summaries.tree.assignments) if snvs is None else snvs)
     boxes = []
     for group in order.groups:
         lines = name_lines([summaries.data.labels[snv] for snv in group], 3)

@@ -61,9 +61,9 @@ def plot_allele_frequencies(summaries: Summaries) -> Figure:
 
 @styled
 def plot_fit(summaries: Summaries) -> Figure:
-    """A point per SNV and sample. A large input is thinned, but never its misfits."""
+    """A point per SNV and sample. A large input is thinned, but never its misfits. Outliers are left out."""
     data, checks = summaries.data, summaries.checks
-    cells = np.flatnonzero(data.total_reads > 0)
+    cells = np.flatnonzero(summaries.reads.variant + summaries.reads.reference > 0)
     observed, fitted = (data.variant_reads / np.maximum(data.total_reads, 1)).ravel(), checks.fitted.ravel()
     shown, poor = np.random.default_rng(0).permutation(cells)[:_MOST_POINTS], np.flatnonzero(checks.misfit)
     palette = np.array([to_rgb(colour(node)) for node in range(len(summaries.children))])

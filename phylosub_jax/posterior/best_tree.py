@@ -1,12 +1,11 @@
-"""The tree with the least expected pair error: the best of the sampled ones, improved by local changes."""
+"""The tree with the least expected pair error: the best sampled one, improved by changes that the reads allow."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
 from phylosub_jax.inference.draws import Draws
-from phylosub_jax.inference.moves.lineages import SnvTable
-from phylosub_jax.inference.moves.rough import log_feasibility
+from phylosub_jax.model.estimates import Evidence, excess_of_children
 from phylosub_jax.model.tree import (
     CloneTree,
     children_of,
@@ -15,12 +14,13 @@ from phylosub_jax.model.tree import (
     subtree_matrix,
     without_empty_nodes,
 )
+from phylosub_jax.posterior.origins import outlier_probabilities
 from phylosub_jax.posterior.trees import (
     Trees,
     evenly_spaced,
     full_positions,
+    joint_relation_probabilities,
     overlaps,
-    relation_probabilities,
     sampled_trees,
 )
 
@@ -28,18 +28,18 @@ _MOST_CANDIDATES, _MOST_SNVS_COMPARED = 300, 300
 _MOST_SNVS_IN_MATRIX = 500
 _MOST_ROUNDS = 30
 _LEAST_COMPANY = 0.02  # an SNV may only join a lineage whose members it sometimes shares a node with
-_FEASIBILITY_TOLERANCE = 3.0  # a change may not make the sum rule this much less likely, in log units
+_USUAL_BREACH = 0.9  # the best tree may break the sum rule as much as this quantile of the sampled ones
+_HARMLESS_EXCESS = 2.0  # in standard errors
 
 
 class PairMasses:
     """Sums of pair probabilities, without an SNV × SNV matrix when there are many SNVs."""
 
     def __init__(self, draws: Draws, snvs: np.ndarray) -> None:
-        self._matrix = None
-        if len(snvs) <= _MOST_SNVS_IN_MATRIX:
-            self._matrix = relation_probabilities(sampled_trees(draws, snvs, 4000))
-        else:
-            self._trees = sampled_trees(draws, most=int(np.clip(2e6 // len(snvs), 48, 400)))
+        is_small = len(snvs) <= _MOST_SNVS_IN_MATRIX
+        self._trees = sampled_trees(draws, snvs, 4000 if is_small else int(np.clip(2e6 // len(snvs), 48, 400)))
+        self._matrix = joint_relation_probabilities(self._trees) if is_small else None
+        self._in_tree = (self._trees.assignments > 0).mean(axis=0)
 
     def masses(self, tree: CloneTree) -> np.ndarray:
         """Entry [relation, i, node]: to how many of the node's other SNVs SNV i is expected to be so related."""
@@ -49,47 +49,85 @@ class PairMasses:
             if self._matrix is not None
             else _masses_by_draw(self._trees, tree)
         )
-        masses[0, snvs, tree.assignments] -= 1
+        masses[0, snvs, tree.assignments] -= self._in_tree
+        masses[:, :, 0] = 0
         return masses
 
 
 def _masses_by_draw(trees: Trees, tree: CloneTree) -> np.ndarray:
     nodes = len(tree.parents)
-    total = np.zeros((len(tree.assignments), 3 * nodes), dtype=np.float32)
+    total = np.zeros((len(tree.assignments), 4 * nodes), dtype=np.float32)
     for assignments, above in zip(trees.assignments, trees.ancestry(), strict=True):
         shared = overlaps(assignments, tree.assignments, (len(above), nodes)).astype(np.float32)
-        total += np.hstack([shared, above.T @ shared, above @ shared])[assignments]
-    related = total.astype(float).reshape(-1, 3, nodes).swapaxes(0, 1) / len(trees.parents)
-    return np.concatenate([related, [np.bincount(tree.assignments, minlength=nodes) - related.sum(axis=0)]])
+        shared[0] = 0
+        related = [shared, above.T @ shared, above @ shared]
+        by_node = np.hstack([*related, shared.sum(axis=0) - sum(related)])
+        by_node[0] = 0
+        total += by_node[assignments]
+    return total.astype(float).reshape(-1, 4, nodes).swapaxes(0, 1) / len(trees.parents)
 
 
-def least_error_tree(draws: Draws, table: SnvTable, many_founders: bool) -> CloneTree:
-    snvs = np.arange(draws.full_assignments.shape[2])
-    pairs = PairMasses(draws, snvs)
-    compared = draws.tracked_snvs[evenly_spaced(len(draws.tracked_snvs), _MOST_SNVS_COMPARED)]
-    judge = pairs if len(compared) == len(snvs) else PairMasses(draws, compared)
-    candidates = [draws.full_tree(*position) for position in zip(*full_positions(draws, _MOST_CANDIDATES), strict=True)]
+def least_error_tree(draws: Draws, evidence: Evidence, many_founders: bool) -> CloneTree:
+    """An SNV is set aside if it is an outlier in most draws."""
+    drawn = [draws.full_tree(*position) for position in zip(*full_positions(draws, _MOST_CANDIDATES), strict=True)]
+    kept = np.flatnonzero(outlier_probabilities(draws) <= 0.5)
+    candidates = [without_empty_nodes(tree.parents, tree.assignments[kept]) for tree in drawn]
+    if not (candidates := [tree for tree in candidates if _is_allowed(tree, many_founders)]):
+        return in_display_order(drawn[-1], evidence)
+    pairs, own_evidence = PairMasses(draws, kept), Evidence(*(field[kept] for field in evidence))
+    compared = np.flatnonzero(np.isin(kept, draws.tracked_snvs))
+    compared = compared[evenly_spaced(len(compared), _MOST_SNVS_COMPARED)]
+    judge = pairs if len(compared) == len(kept) else PairMasses(draws, kept[compared])
     parts = (CloneTree(candidate.parents, candidate.assignments[compared]) for candidate in candidates)
-    tree = candidates[int(np.argmax([_score(part, judge.masses(part)) for part in parts]))]
+    scores = np.array([_score(part, judge.masses(part)) for part in parts])
 
-    masses = pairs.masses(tree)
+    breaches = np.array([_breach(tree, own_evidence) for tree in candidates])
+    limit = np.quantile(breaches, _USUAL_BREACH)
+    tree = candidates[int(np.where(breaches <= limit, scores, -np.inf).argmax())]
+    homes = _gains(tree, pairs.masses(tree))[:, 1:].argmax(axis=1) + 1  # for those that this draw has as outliers
+    tree = _improve(
+        CloneTree(tree.parents, np.where(tree.assignments, tree.assignments, homes)),
+        pairs,
+        own_evidence,
+        limit,
+        many_founders,
+    )
+    assignments = np.zeros(len(evidence.signal), dtype=int)
+    assignments[kept] = tree.assignments
+    return in_display_order(CloneTree(tree.parents, assignments), evidence)
+
+
+def _improve(tree: CloneTree, pairs: PairMasses, evidence: Evidence, limit: float, many_founders: bool) -> CloneTree:
+    masses, snvs = pairs.masses(tree), len(tree.assignments)
+    limit = max(limit, _breach(tree, evidence))
     for _ in range(_MOST_ROUNDS):
         # A gain within the Monte Carlo error of a large input is not worth another pass over it.
-        needed = _score(tree, masses) + max(1e-9, 2e-5 * len(snvs) ** 2 * (len(snvs) > _MOST_SNVS_IN_MATRIX))
-        for changed in _promising_changes(tree, masses, table, many_founders):
-            if many_founders or np.count_nonzero(changed.parents == 0) == 1:
+        needed = _score(tree, masses) + max(1e-9, 2e-5 * snvs**2 * (snvs > _MOST_SNVS_IN_MATRIX))
+        for changed in _promising_changes(tree, masses, many_founders):
+            if _is_allowed(changed, many_founders) and _breach(changed, evidence) <= limit:
                 changed_masses = pairs.masses(changed)
                 if _score(changed, changed_masses) > needed:
                     tree, masses = changed, changed_masses
                     break
         else:
             break
-    return in_display_order(tree, table)
+    return tree
 
 
-def in_display_order(tree: CloneTree, table: SnvTable) -> CloneTree:
+def _is_allowed(tree: CloneTree, many_founders: bool) -> bool:
+    founders = np.count_nonzero(tree.parents == 0)
+    return founders == 1 or (many_founders and founders > 1)
+
+
+def _breach(tree: CloneTree, evidence: Evidence) -> float:
+    """How far the lineages' pooled reads break the sum rule, beyond what noise explains."""
+    return float((np.maximum(excess_of_children(tree, evidence) - _HARMLESS_EXCESS, 0) ** 2).sum())
+
+
+def in_display_order(tree: CloneTree, evidence: Evidence) -> CloneTree:
     """Numbered depth first, with the more frequent of two siblings first."""
-    sizes = table.tree(tuple(tree.parents.tolist()), tree.assignments).moments[0].sum(axis=1)
+    members = np.eye(len(tree.parents))[tree.assignments].T
+    sizes = Evidence(*(members @ field for field in evidence)).mean.sum(axis=1)
     children, order, stack = children_of(tree.parents), [], [0]
     while stack:
         order.append(stack.pop())
@@ -101,6 +139,7 @@ def in_display_order(tree: CloneTree, table: SnvTable) -> CloneTree:
 def _gains(tree: CloneTree, masses: np.ndarray) -> np.ndarray:
     """Entry [i, node]: the expected number of SNV i's pairs that are right if it is in that node."""
     relations = relation_matrix(tree.parents)
+    relations[0] = -1  # an outlier has no pair right
     return sum(
         (mass @ (relations == relation).T for relation, mass in enumerate(masses)), start=np.zeros(masses.shape[1:])
     )
@@ -110,9 +149,7 @@ def _score(tree: CloneTree, masses: np.ndarray) -> float:
     return float(_gains(tree, masses)[np.arange(len(tree.assignments)), tree.assignments].sum())
 
 
-def _promising_changes(
-    tree: CloneTree, masses: np.ndarray, table: SnvTable, many_founders: bool
-) -> Iterator[CloneTree]:
+def _promising_changes(tree: CloneTree, masses: np.ndarray, many_founders: bool) -> Iterator[CloneTree]:
     yield from _moved_snvs(tree, masses)
     blocks = np.eye(len(tree.parents))[tree.assignments].T @ masses
     nodes = np.arange(len(tree.parents))
@@ -121,14 +158,12 @@ def _promising_changes(
         parents, homes = change
         return float(blocks[relation_matrix(parents)[np.ix_(homes, homes)], nodes[:, None], nodes].sum())
 
-    current, feasibility = block_score((tree.parents, nodes)), _feasibility(tree, table)
+    current = block_score((tree.parents, nodes))
     scored = [(block_score(change), change) for change in _rearrangements(tree.parents, blocks[0], many_founders)]
     for score, (parents, homes) in sorted(scored, key=lambda item: -item[0]):
         if score <= current + 1e-9:
             break
-        changed = without_empty_nodes(parents, homes[tree.assignments])
-        if _feasibility(changed, table) > feasibility - _FEASIBILITY_TOLERANCE:
-            yield changed
+        yield without_empty_nodes(parents, homes[tree.assignments])
 
 
 def _moved_snvs(tree: CloneTree, masses: np.ndarray) -> Iterator[CloneTree]:
@@ -160,7 +195,3 @@ def _rearrangements(
                 yield np.where(nodes == node, target, lifted), nodes
             if together[node, target] > 0.1 * together[node, node] ** 0.5:
                 yield parents, np.where(nodes == node, target, nodes)
-
-
-def _feasibility(tree: CloneTree, table: SnvTable) -> float:
-    return float(log_feasibility(table.tree(tuple(tree.parents.tolist()), tree.assignments).slack).sum())

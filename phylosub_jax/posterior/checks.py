@@ -10,10 +10,12 @@ import numpy as np
 from scipy.special import betainc, chdtrc, ndtri
 
 from phylosub_jax.data.faults import counted, listing
-from phylosub_jax.model.estimates import Evidence, overdispersion_discount, read_evidence
+from phylosub_jax.model.estimates import excess_of_children, overdispersion_discount, read_evidence
 from phylosub_jax.model.prior import PRECISION_RANGE
-from phylosub_jax.model.reads import Reads, log_kernel_at, log_likelihood_at, log_read_kernel
-from phylosub_jax.model.tree import CloneTree, shape_of
+from phylosub_jax.model.reads import Array, Reads, log_kernel_at, log_likelihood_at, log_read_kernel
+from phylosub_jax.posterior.findings import Finding, sample_names
+from phylosub_jax.posterior.outlier_checks import outlier_findings
+from phylosub_jax.posterior.sample_checks import tumour_content_findings
 from phylosub_jax.posterior.tree_scores import best_frequencies
 from phylosub_jax.posterior.trees import full_positions
 
@@ -23,14 +25,7 @@ if TYPE_CHECKING:
 _SNV_LEVEL, _SAMPLE_LEVEL, _SUM_RULE_LEVEL = 0.01, 0.005, 0.01
 _TREES_CONSULTED = 20
 _FEWEST_RESIDUALS = 8
-
-
-class Finding(NamedTuple):
-    kind: str  # "founders", "sum rule", "snvs" or "samples"
-    message: str
-    lineages: list[int]
-    snvs: list[int]
-    samples: list[int]
+_ORDER = "founders", "purity", "sum rule", "snvs", "samples", "weak sample", "outliers", "copy number"
 
 
 class Checks(NamedTuple):
@@ -43,16 +38,18 @@ def check_model(summaries: "Summaries") -> Checks:
     reads, tree = summaries.reads, summaries.tree
     phi = best_frequencies(reads, tree, summaries.precision)[tree.assignments]
     p_values = _tail_probabilities(reads, phi, summaries.precision)
-    known = summaries.data.total_reads > 0
+    known = reads.variant + reads.reference > 0
     misfit = p_values < _SNV_LEVEL / max(1, known.sum())
     findings = [*_snv_findings(summaries, misfit), *_sample_findings(summaries, p_values, known)]
     for parent, samples in (breaks := _sum_rule_breaks(summaries, phi)).items():
         nodes = [parent, *summaries.children[parent]]
-        snvs = np.flatnonzero(np.isin(tree.assignments, nodes))
+        snvs = np.flatnonzero(np.isin(tree.assignments, nodes) & (tree.assignments > 0))
         cells = np.ix_(snvs, np.array(samples))
         misfit[cells] |= known[cells]
         findings.insert(0, _sum_rule_finding(summaries, nodes, snvs, samples))
     findings[:0] = _founder_findings(summaries, breaks)
+    findings += [*tumour_content_findings(summaries), *outlier_findings(summaries)]
+    findings.sort(key=lambda finding: _ORDER.index(finding.kind))
     return Checks(findings, misfit, _fitted_fractions(reads, phi))
 
 
@@ -64,11 +61,11 @@ def _fitted_fractions(reads: Reads, phi: np.ndarray) -> np.ndarray:
     return np.take_along_axis(probability, scores.argmax(axis=0)[None], axis=0)[0]
 
 
-def _tail_probabilities(reads: Reads, phi: np.ndarray, precision: float | None) -> np.ndarray:
+def _tail_probabilities(reads: Reads, phi: np.ndarray, precision: Array) -> np.ndarray:
     """Two-sided. Too few variant reads are judged as if there were no read error, so that clean reads never fail."""
     curves, discount = reads.curves.take(reads.kind), overdispersion_discount(reads, precision)
     with_error = curves.probability(phi)
-    without_error = np.maximum(with_error - curves.intercept, 1e-12)
+    without_error = np.maximum(with_error - (curves.intercept if curves.floor is None else curves.floor), 1e-12)
     depth = reads.variant + reads.reference
 
     def at_least(count: np.ndarray, share: np.ndarray) -> np.ndarray:
@@ -85,17 +82,13 @@ def _tail_probabilities(reads: Reads, phi: np.ndarray, precision: float | None) 
     )
 
 
-def _sample_names(summaries: "Summaries", samples: list[int]) -> str:
-    return listing([summaries.data.samples[sample] for sample in samples], 10)
-
-
 def _snv_findings(summaries: "Summaries", misfit: np.ndarray) -> Iterator[Finding]:
     data, (snvs, samples) = summaries.data, (np.flatnonzero(misfit.any(axis=axis)).tolist() for axis in (1, 0))
     if snvs:
         noise = "; if many are listed, try --noise beta-binomial" if summaries.precision is None else ""
         message = (
             f"The tree explains the reads of {counted(len(snvs), 'SNV')} badly: "
-            f"{listing([data.labels[snv] for snv in snvs], 10)}, in {_sample_names(summaries, samples)}. "
+            f"{listing([data.labels[snv] for snv in snvs], 10)}, in {sample_names(summaries, samples)}. "
             "Check for a copy-number change, a germline variant or a calling artefact, and give the copy number or "
             f"leave the SNV out{noise}."
         )
@@ -110,7 +103,7 @@ def _sample_findings(summaries: "Summaries", p_values: np.ndarray, known: np.nda
     if samples := np.flatnonzero(poor).tolist():
         advice = "Try --noise beta-binomial, check" if summaries.precision is None else "Check"
         message = (
-            f"Reads scatter more than the model allows in {_sample_names(summaries, samples)}. "
+            f"Reads scatter more than the model allows in {sample_names(summaries, samples)}. "
             f"{advice} purity and copy number there, or leave the sample out with --samples."
         )
         yield Finding("samples", message, [], [], samples)
@@ -121,7 +114,7 @@ def _sum_rule_breaks(summaries: "Summaries", phi: np.ndarray) -> dict[int, list[
     reads, tree, draws = summaries.reads, summaries.tree, summaries.draws
     precision = _precision_within_lineages(summaries)
     evidence = read_evidence(reads).scaled(overdispersion_discount(reads, precision))
-    excess = _excess(tree, evidence)
+    excess = excess_of_children(tree, evidence)
     threshold = -ndtri(
         _SUM_RULE_LEVEL / (np.count_nonzero([len(nodes) for nodes in summaries.children]) * excess.shape[1])
     )
@@ -130,7 +123,7 @@ def _sum_rule_breaks(summaries: "Summaries", phi: np.ndarray) -> dict[int, list[
     # The best tree puts each ambiguous SNV on one side, which biases pooled reads, so sampled trees must agree;
     # and the pooled estimates are rough under mixed genotypes, so the exact likelihood must too.
     sampled = [
-        _excess(draws.full_tree(*position), evidence).max(axis=0)
+        excess_of_children(draws.full_tree(*position), evidence).max(axis=0)
         for position in zip(*full_positions(draws, _TREES_CONSULTED), strict=True)
     ]
     free = np.clip(summaries.free_moments[0], 0, 1)[tree.assignments]
@@ -139,23 +132,13 @@ def _sum_rule_breaks(summaries: "Summaries", phi: np.ndarray) -> dict[int, list[
     return {int(node): np.flatnonzero(broken[node]).tolist() for node in np.flatnonzero(broken.any(axis=1))}
 
 
-def _excess(tree: CloneTree, evidence: Evidence) -> np.ndarray:
-    """By how many standard errors each node's children exceed it."""
-    members = np.eye(len(tree.parents))[tree.assignments].T
-    pooled = Evidence(*(members @ field for field in evidence))
-    means, variances = np.maximum(pooled.mean, 0), pooled.deviation**2
-    means[0], variances[0] = 1, 0
-    children = shape_of(tuple(tree.parents.tolist())).child_matrix
-    return (children @ means - means) / np.sqrt(children @ variances + variances)
-
-
-def _precision_within_lineages(summaries: "Summaries") -> float | None:
+def _precision_within_lineages(summaries: "Summaries") -> Array:
     """The fitted precision falls until a tree's misfit looks like noise. Scatter around free estimates does not."""
-    known, assignments = summaries.data.total_reads > 0, summaries.tree.assignments
+    known, assignments = summaries.reads.variant + summaries.reads.reference > 0, summaries.tree.assignments
     estimated = sum(int(known[members].any(axis=0).sum()) for members in summaries.members)
-    if summaries.precision is None or known.sum() - estimated < _FEWEST_RESIDUALS:
+    if not np.isscalar(summaries.precision) or known.sum() - estimated < _FEWEST_RESIDUALS:
         return summaries.precision
-    reads, grid = summaries.reads, np.geomspace(*PRECISION_RANGE, 17)
+    reads, grid = summaries.reads, np.geomspace(*PRECISION_RANGE, 21)
     free, depth = summaries.free_moments[0][assignments], np.median(summaries.data.total_reads[known])
     # Restricted likelihood: each estimated frequency gives back the scatter that it absorbed.
     scores = [log_likelihood_at(reads, free, value).sum() + estimated / 2 * np.log1p(depth / value) for value in grid]
@@ -166,9 +149,9 @@ def _sum_rule_finding(summaries: "Summaries", nodes: list[int], snvs: np.ndarray
     data, means = summaries.data, summaries.free_moments[0][:, samples[0]]
     children, whole = listing([str(node) for node in nodes[1:]], 10), f"lineage {nodes[0]}" if nodes[0] else "all cells"
     message = (
-        f"The sum rule is broken in {_sample_names(summaries, samples)}: below {whole} ({means[nodes[0]]:.2f} in "
+        f"The sum rule is broken in {sample_names(summaries, samples)}: below {whole} ({means[nodes[0]]:.2f} in "
         f"{data.samples[samples[0]]}), the reads of {children} add up to {means[nodes[1:]].sum():.2f}. No tree fits "
-        "well, and this is only the closest. Check the purity, and the copy number of "
+        "well, and this is only the closest. Check the copy number of "
         f"{listing([data.labels[snv] for snv in snvs], 15)}."
     )
     return Finding("sum rule", message, [node for node in nodes if node], snvs.tolist(), samples)

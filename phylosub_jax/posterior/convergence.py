@@ -9,7 +9,7 @@ from phylosub_jax.inference.draws import Draws
 from phylosub_jax.model.tree import sum_subtrees
 from phylosub_jax.posterior.arviz_bridge import rhat_and_ess
 from phylosub_jax.posterior.record import Diagnostics
-from phylosub_jax.posterior.trees import Trees, evenly_spaced, relation_probabilities
+from phylosub_jax.posterior.trees import Trees, evenly_spaced, joint_relation_probabilities
 from phylosub_jax.posterior.worst_traces import screen_traces
 from phylosub_jax.settings import Settings
 
@@ -77,7 +77,7 @@ class ConvergenceTest:
     def _frequency_readings(self, draws: Draws, cells: list[tuple[int, int]]) -> list[Reading]:
         readings = []
         for snv, sample in cells:
-            phi = sum_subtrees(draws.parents, draws.eta[..., sample, None])[..., 0]
+            phi = _untied_phi(draws, sample)
             trace = np.take_along_axis(phi, draws.tracked_assignments[:, :, snv, None], axis=2)[..., 0]
             readings += _read(
                 f"φ of {self._data.labels[draws.tracked_snvs[snv]]} in {self._data.samples[sample]}", trace
@@ -136,11 +136,19 @@ def _frozen_chains(draws: Draws) -> list[str]:
     return [f"chain {chain} has stopped moving" for chain in np.flatnonzero((recent == recent[:, :1]).all(axis=1))]
 
 
+def _untied_phi(draws: Draws, sample: int) -> np.ndarray:
+    """As (chain, draw, node). Ranks need an order among the exact 0s, and the outliers' 1s, so one is drawn."""
+    phi = sum_subtrees(draws.parents, draws.eta[..., sample, None])[..., 0]
+    order = np.random.default_rng(sample).random(phi.shape, dtype=np.float32)
+    phi[..., 0] += order[..., 0]
+    return np.where(phi == 0, -1e-9 * order, phi)
+
+
 def _worst_frequencies(draws: Draws) -> list[tuple[int, int]]:
     histories = np.ascontiguousarray(np.moveaxis(draws.tracked_assignments, 2, 0))  # (SNV, chain, draw)
     distinct = np.array(list({history.tobytes(): snv for snv, history in enumerate(histories)}.values()))
     chains, count, nodes, samples = draws.eta.shape
-    phi = np.moveaxis(sum_subtrees(draws.parents, draws.eta), 3, 0).reshape(samples, -1)
+    phi = np.array([_untied_phi(draws, sample).ravel() for sample in range(samples)])
     offsets = np.arange(chains * count).reshape(chains, count) * nodes
     rhat, ess = np.empty((2, samples, len(distinct)))
     size = max(1, _VALUES_PER_CHUNK // (chains * count * samples))
@@ -163,11 +171,12 @@ def pair_agreement(draws: Draws, data: ReadCounts) -> PairAgreement:
     chains, count = draws.parents.shape[:2]
     halves = np.array(
         [
-            relation_probabilities(Trees(parents[half], assignments[half][:, snvs]))[:, first, second]
+            joint_relation_probabilities(Trees(parents[half], assignments[half][:, snvs]))[:, first, second]
             for parents, assignments in zip(draws.parents, draws.tracked_assignments, strict=True)
             for half in np.array_split(evenly_spaced(count, 2 * _MOST_PAIRED_DRAWS), 2)
         ]
     )
+    halves = np.concatenate([halves, 1 - halves.sum(axis=1, keepdims=True)], axis=1)  # that either is an outlier
     errors = halves.std(axis=0, ddof=1).max(axis=0) / np.sqrt(2 * chains)
     if chains > 1:
         whole = halves.reshape(chains, 2, *halves.shape[1:]).mean(axis=1)

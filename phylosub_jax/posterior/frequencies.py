@@ -3,12 +3,17 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtri
 
+from phylosub_jax.model.estimates import read_evidence
 from phylosub_jax.model.tree import subtree_matrix, sum_subtrees
 from phylosub_jax.posterior.record import Posterior
 from phylosub_jax.posterior.trees import full_positions
 
 INTERVAL = 0.9
+
+CLONAL_FROM = 0.95  # of the tumour cells
+PRESENT_FROM = 0.01  # of the tumour cells, under a prior by which no frequency is 0
 
 _MOST_DRAWS = 2000
 _VALUES_PER_CHUNK = 2**22
@@ -22,14 +27,9 @@ class Estimate(NamedTuple):
     high: np.ndarray
 
 
-def purity_of(posterior: Posterior) -> np.ndarray:
-    data = posterior.data
-    return np.ones(len(data.samples)) if data.purity is None else data.purity
-
-
 def lineage_frequencies(posterior: Posterior) -> dict[str, Estimate]:
     """φ, η and the cancer cell fraction of each node, given the best tree. Node 0 takes in the normal cells."""
-    shares, purity = posterior.best_tree_eta.astype(float), purity_of(posterior)
+    shares, purity = posterior.best_tree_eta.astype(float), posterior.scale
     shares /= shares.sum(axis=1, keepdims=True)
     subtrees = subtree_matrix(posterior.best_tree.parents)
     eta = shares * purity
@@ -42,30 +42,39 @@ def lineage_frequencies(posterior: Posterior) -> dict[str, Estimate]:
     }
 
 
+def lineage_presence(posterior: Posterior) -> dict[str, np.ndarray]:
+    """The probabilities that each node is present and that it is clonal, as (node, sample), given the best tree."""
+    shares = subtree_matrix(posterior.best_tree.parents) @ posterior.best_tree_eta
+    tumour = posterior.best_tree_eta[:, 1:].sum(axis=1, keepdims=True)
+    least = 0 if posterior.settings.frequency_prior == "spike" else PRESENT_FROM
+    present = (shares > least * tumour) & (posterior.scale > 0)
+    return {"present": present.mean(axis=0), "clonal": (present & (shares >= CLONAL_FROM * tumour)).mean(axis=0)}
+
+
 def snv_frequencies(posterior: Posterior) -> dict[str, Estimate]:
-    """φ and the cancer cell fraction of each SNV, over all sampled trees."""
-    draws = posterior.draws
+    """φ and the cancer cell fraction of each SNV, over all sampled trees. As an outlier, it has its own reads' φ."""
+    draws, own = posterior.draws, read_evidence(posterior.model.plain)
     chain, place = full_positions(draws, _MOST_DRAWS)
     parents, eta = (field[chain, draws.full_draws[place]] for field in (draws.parents, draws.eta))
-    shares = sum_subtrees(parents, eta)
-    fractions = _cell_fractions(posterior, shares, eta[:, 1:].sum(axis=1, keepdims=True))
-    size = max(1, _VALUES_PER_CHUNK // (len(chain) * eta.shape[2]))
-    estimates = {}
-    for name, values in (("phi", shares * purity_of(posterior).astype(np.float32)), ("ccf", fractions)):
-        by_sample = np.moveaxis(values, 2, 0).reshape(values.shape[2], -1)
-        offsets = np.arange(len(chain)) * values.shape[1]
-        chunks = [
-            _estimate(
-                by_sample[:, draws.full_assignments[chain, place, start : start + size].T + offsets].swapaxes(0, 1)
-            )
-            for start in range(0, len(posterior.data.snvs), size)
-        ]
-        estimates[name] = Estimate(*(np.concatenate(parts) for parts in zip(*chunks, strict=True)))
-    return estimates
+    by_sample = np.moveaxis(sum_subtrees(parents, eta), 2, 0).reshape(eta.shape[2], -1)
+    founders, offsets = eta[:, 1:].sum(axis=1).T, np.arange(len(chain)) * eta.shape[1]
+    scatter = np.random.default_rng(0).permutation(ndtri((np.arange(len(chain)) + 0.5) / len(chain)))
+    means, deviations, size = own.mean, own.deviation, max(1, _VALUES_PER_CHUNK // (len(chain) * eta.shape[2]))
+    chunks: dict[str, list[Estimate]] = {"phi": [], "ccf": []}
+    for start in range(0, len(posterior.data.snvs), size):
+        nodes = draws.full_assignments[chain, place, start : start + size].T
+        shares = by_sample[:, nodes + offsets].swapaxes(0, 1)  # (SNV, sample, draw)
+        snvs, outlying = np.nonzero(nodes == 0)
+        shares[snvs, :, outlying] = (means[start + snvs] + deviations[start + snvs] * scatter[outlying, None]).clip(
+            0, 1
+        )
+        chunks["phi"].append(_estimate(shares * posterior.scale[:, None].astype(np.float32)))
+        chunks["ccf"].append(_estimate(_cell_fractions(posterior, shares, founders)))
+    return {name: Estimate(*map(np.concatenate, zip(*parts, strict=True))) for name, parts in chunks.items()}
 
 
 def _cell_fractions(posterior: Posterior, shares: np.ndarray, founders: np.ndarray) -> np.ndarray:
-    known = posterior.data.purity is not None
+    known = posterior.has_tumour_shares
     return np.minimum(shares if known else shares / np.maximum(founders, np.finfo(np.float32).tiny), 1)
 
 

@@ -21,6 +21,7 @@ def rank(trees: Trees, most: int | None) -> Rankings:
     sums, draws = np.zeros((count, width), dtype=np.uint64), np.arange(count)
     for key, nodes in zip(keys, trees.assignments.T, strict=True):
         sums[draws, nodes] += key
+    sums[:, 0] = 0  # outliers
     holds_snvs = sums != 0
     for node in range(1, width):
         sums[:, node] += sums[draws, np.maximum(trees.parents[:, node], 0)]

@@ -10,9 +10,8 @@ from scipy.special import ndtr, ndtri
 from phylosub_jax.data.counts import ReadCounts
 from phylosub_jax.data.faults import listing
 from phylosub_jax.errors import InputError
-from phylosub_jax.inference.moves.lineages import VACANT
-from phylosub_jax.inference.moves.rough import places_in
 from phylosub_jax.model.estimates import pooled_moments
+from phylosub_jax.model.places import VACANT, places_in
 from phylosub_jax.model.reads import prepare_reads
 from phylosub_jax.model.tree import CloneTree, shape_of
 

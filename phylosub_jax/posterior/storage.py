@@ -10,18 +10,19 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from phylosub_jax.data.counts import Genotypes, ReadCounts
+from phylosub_jax.data.counts import CopyNumber, Genotypes, ReadCounts
 from phylosub_jax.errors import InputError
 from phylosub_jax.inference.draws import STATISTICS, Draws
+from phylosub_jax.model.estimates import read_evidence
 from phylosub_jax.model.tree import CloneTree, sum_subtrees
-from phylosub_jax.posterior.frequencies import purity_of
 from phylosub_jax.posterior.record import Diagnostics, Posterior
 from phylosub_jax.posterior.trees import evenly_spaced
 from phylosub_jax.settings import Settings
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 _MOST_PHI_VALUES = 4_000_000
+_UNSAMPLED = {"kappa": 1.0, "precision": np.inf, "absence": 0.0, "dosage_error": 0.0, "outliers": 0.0}
 _DRAW, _CELL = ("chain", "draw"), ("snv", "sample")
 
 
@@ -30,11 +31,13 @@ def arviz_groups(posterior: Posterior) -> dict[str, xr.Dataset]:
     data, draws = posterior.data, posterior.draws
     chains, count, _, samples = draws.eta.shape
     columns = evenly_spaced(len(draws.tracked_snvs), max(1, _MOST_PHI_VALUES // (chains * count * samples)))
-    phi = sum_subtrees(draws.parents, draws.eta) * purity_of(posterior).astype(np.float32)
+    phi = sum_subtrees(draws.parents, draws.eta) * posterior.scale.astype(np.float32)
     snv_phi = phi[np.arange(chains)[:, None, None], np.arange(count)[:, None], draws.tracked_assignments[:, :, columns]]
-    fixed = {"kappa": posterior.settings.frequency_prior == "flat", "precision": posterior.settings.noise == "binomial"}
+    if (outlying := draws.tracked_assignments[:, :, columns] == 0).any():
+        own = read_evidence(posterior.model.given(posterior.model.rows.first[draws.tracked_snvs[columns]])).mean
+        snv_phi = np.where(outlying[..., None], (own.clip(0, 1) * posterior.scale).astype(np.float32), snv_phi)
     variables: dict[str, Any] = {
-        name: (_DRAW, values) for name, values in draws.statistics.items() if not fixed.get(name)
+        name: (_DRAW, values) for name, values in draws.statistics.items() if _was_sampled(name, posterior)
     }
     coordinates = {"chain": np.arange(chains), "draw": np.arange(count)}
     names, sample_names = np.array(data.snvs, dtype=object), np.array(data.samples, dtype=object)
@@ -51,12 +54,26 @@ def arviz_groups(posterior: Posterior) -> dict[str, xr.Dataset]:
     }
 
 
+def _was_sampled(name: str, posterior: Posterior) -> bool:
+    settings = posterior.settings
+    return {
+        **dict.fromkeys(("alpha0", "gamma", "depth_decay"), settings.tree_prior == "stick-breaking"),
+        "kappa": settings.frequency_prior == "sparse",
+        "absence": settings.frequency_prior == "spike",
+        "precision": settings.noise == "beta-binomial",
+        "dosage_error": settings.noise == "beta-binomial" and posterior.model.has_dosage_error,
+        "outliers": settings.outliers == "on",
+    }.get(name, True)
+
+
 def write_posterior(posterior: Posterior, path: Path) -> None:
     data, draws = posterior.data, posterior.draws
     constants: dict[str, Any] = {name: _without_repeats(field) for name, field in data.genotypes._asdict().items()}
     constants["label"] = ("snv", np.array(data.labels, dtype=object))
     if data.purity is not None:
         constants["purity"] = ("sample", data.purity)
+    if data.copy_number is not None:
+        constants |= {f"{name}_cn": (_CELL, field) for name, field in data.copy_number._asdict().items()}
     trees = {
         "parent": ((*_DRAW, "node"), draws.parents),
         "eta": ((*_DRAW, "node", "sample"), draws.eta),
@@ -64,6 +81,8 @@ def write_posterior(posterior: Posterior, path: Path) -> None:
     }
     if len(draws.tracked_snvs) < len(data.snvs):
         trees["full_assignment"] = (("chain", "full_draw", "snv"), draws.full_assignments)
+    if draws.origins is not None:
+        trees["origin"] = (("chain", "origin_draw", "snv"), draws.origins)
     best = {
         "parent": ("lineage", posterior.best_tree.parents),
         "assignment": ("snv", posterior.best_tree.assignments),
@@ -141,9 +160,13 @@ def _from_groups(stored: Any) -> Posterior:
         format=described["input"]["format"],
         notes=tuple(described["input"]["notes"]),
         warnings=tuple(described["input"]["warnings"]),
+        copy_number=(
+            CopyNumber(*(constants[f"{name}_cn"].values for name in CopyNumber._fields))
+            if "total_cn" in constants
+            else None
+        ),
     )
     tracked, variables = trees["tracked_assignment"].values, stored["posterior"]
-    fixed = {"kappa": 1.0, "precision": np.inf}
     draws = Draws(
         trees["parent"].values,
         trees["eta"].values,
@@ -152,13 +175,16 @@ def _from_groups(stored: Any) -> Posterior:
         trees["full_draw"].values,
         trees["full_assignment"].values if "full_assignment" in trees else tracked,
         {
-            name: variables[name].values if name in variables else np.full(tracked.shape[:2], fixed[name])
+            name: variables[name].values
+            if name in variables
+            else np.full(tracked.shape[:2], _UNSAMPLED.get(name, np.nan))
             for name in STATISTICS
         },
+        trees["origin"].values if "origin" in trees else None,
     )
     diagnostics = Diagnostics(**described["diagnostics"] | {"unsettled": tuple(described["diagnostics"]["unsettled"])})
     best_tree = CloneTree(best["parent"].values, best["assignment"].values)
-    settings, notes = Settings(**described["settings"]), tuple(described["notes"])
+    settings, notes = Settings.from_record(described["settings"]), tuple(described["notes"])
     return Posterior(data, settings, draws, best_tree, best["eta"].values, diagnostics, notes, described["versions"])
 
 

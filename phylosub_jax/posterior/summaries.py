@@ -5,13 +5,17 @@ from typing import Any
 
 import numpy as np
 
+from phylosub_jax.inference.draws import Parameters
 from phylosub_jax.model.estimates import pooled_moments
-from phylosub_jax.model.reads import Reads, prepare_reads
-from phylosub_jax.model.tree import CloneTree, children_of, relation_matrix
+from phylosub_jax.model.read_model import ReadModel
+from phylosub_jax.model.reads import Array, Reads
+from phylosub_jax.model.tree import CloneTree, children_of, relation_matrix, subtree_matrix
+from phylosub_jax.posterior import origins
 from phylosub_jax.posterior.chain_choice import describe_chains
 from phylosub_jax.posterior.checks import Checks, check_model
 from phylosub_jax.posterior.clustering import cluster_snvs
-from phylosub_jax.posterior.frequencies import Estimate, lineage_frequencies, snv_frequencies
+from phylosub_jax.posterior.frequencies import Estimate, lineage_frequencies, lineage_presence, snv_frequencies
+from phylosub_jax.posterior.multiplicity import likeliest_multiplicities
 from phylosub_jax.posterior.rankings import Rankings, rank
 from phylosub_jax.posterior.record import Posterior, typical_parameters
 from phylosub_jax.posterior.rules import Reason, explain_tree
@@ -21,6 +25,7 @@ from phylosub_jax.posterior.trees import overlaps, relation_probabilities, sampl
 MOST_SNVS_RELATED = 500
 MOST_RANKED = 100
 _MOST_ALTERNATIVES = 3
+PROBABLY_LOST = 0.75
 SETTLED = 0.9  # the support from which a part of the tree is no longer called uncertain
 
 
@@ -69,13 +74,71 @@ class Summaries:
         rivals = [int(node) for node in np.argsort(-row, kind="stable") if row[node] >= 0.05]
         return [(node, float(row[node])) for node in rivals if node != self.tree.parents[lineage]]
 
-    @cached_property
-    def reads(self) -> Reads:
-        return prepare_reads(self.data)
+    @property
+    def model(self) -> ReadModel:
+        return self.posterior.model
 
     @cached_property
-    def precision(self) -> float | None:
-        return typical_parameters(self.draws, self.posterior.settings)[2]
+    def parameters(self) -> Parameters:
+        return typical_parameters(self.draws, self.posterior.settings)
+
+    @cached_property
+    def precision(self) -> Array:
+        return self.model.precision(self.parameters.noise)
+
+    @cached_property
+    def histories(self) -> origins.Histories:
+        return origins.sampled_histories(self.draws, self.model)
+
+    @cached_property
+    def sampled_phi(self) -> np.ndarray:
+        """Each SNV's mean frequency in the best tree, on the sampler's scale."""
+        return (subtree_matrix(self.tree.parents) @ self.posterior.best_tree_eta.mean(axis=0))[self.tree.assignments]
+
+    @cached_property
+    def stray_probabilities(self) -> np.ndarray:
+        """That each count strays from its SNV's likeliest history."""
+        if self.model.strays is None:
+            return np.zeros(self.data.total_reads.shape)
+        usual, stray = self.model.log_likelihoods(self.histories.likeliest, self.sampled_phi, self.parameters.noise)
+        return np.exp(stray - np.logaddexp(usual, stray)) * (self.tree.assignments > 0)[:, None]
+
+    @cached_property
+    def reads(self) -> Reads:
+        """Given the likeliest histories, and without the counts that outliers and strays account for."""
+        reads = self.model.given(self.histories.likeliest)
+        counts = (self.stray_probabilities < 0.5) & (self.tree.assignments > 0)[:, None]
+        return reads._replace(variant=reads.variant * counts, reference=reads.reference * counts)
+
+    @cached_property
+    def presence(self) -> dict[str, np.ndarray]:
+        return lineage_presence(self.posterior)
+
+    @cached_property
+    def losses(self) -> np.ndarray:
+        """As (SNV, sample): that some of the SNV's lineage has lost it there."""
+        present = self.presence["present"][self.tree.assignments] * (self.tree.assignments > 0)[:, None]
+        return origins.loss_probabilities(self.histories, self.model) * present
+
+    @cached_property
+    def multiplicities(self) -> np.ndarray:
+        return likeliest_multiplicities(self.posterior, self.histories, self.sampled_phi)
+
+    @cached_property
+    def outlier_probabilities(self) -> np.ndarray:
+        return origins.outlier_probabilities(self.draws)
+
+    @cached_property
+    def outlier_groups(self) -> list[np.ndarray]:
+        return origins.outlier_groups(self.draws, self.members[0])
+
+    @cached_property
+    def outlier_kinds(self) -> dict[int, str]:
+        return origins.outlier_kinds(self.model, self.members[0], self.outlier_groups)
+
+    @cached_property
+    def outlier_reasons(self) -> dict[int, str]:
+        return origins.outlier_reasons(self.outlier_kinds, self.outlier_groups)
 
     @cached_property
     def free_moments(self) -> np.ndarray:
@@ -92,12 +155,17 @@ class Summaries:
 
     @cached_property
     def clusters(self) -> np.ndarray:
-        """Correlation clusters. One that mostly coincides with a lineage has its number, and so its colour."""
+        """Correlation clusters. One that mostly coincides with a lineage has its number, and so its colour.
+
+        Outliers have 0.
+        """
         labels = cluster_snvs(self.draws)
         shared = overlaps(labels, self.tree.assignments, (labels.max() + 1, len(self.children)))
+        shared[:, 0] = 0
         lineage = shared.argmax(axis=1)
         matched = shared.argmax(axis=0)[lineage] == np.arange(len(shared))
-        return np.where(matched, lineage, len(self.lineages) + np.cumsum(~matched))[labels]
+        numbers = np.where(matched, lineage, len(self.lineages) + np.cumsum(~matched & (lineage > 0)))
+        return np.where(self.tree.assignments > 0, numbers[labels], 0)
 
     @cached_property
     def rankings(self) -> Rankings:
@@ -122,6 +190,7 @@ class Summaries:
             )
 
         ranked = self.rankings_among(self.representatives, MOST_RANKED).trees
+        ranked = [(tree, probability) for tree, probability in ranked if tree.assignments.any()]
         rivals = [(tree, probability) for tree, probability in ranked if not is_own(tree)]
         return [(own, sum(probability for tree, probability in ranked if is_own(tree))), *rivals[:_MOST_ALTERNATIVES]]
 

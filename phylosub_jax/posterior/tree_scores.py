@@ -3,26 +3,45 @@
 import numpy as np
 from scipy.optimize import nnls
 
+from phylosub_jax.inference.draws import Parameters
 from phylosub_jax.model.estimates import pooled_moments
-from phylosub_jax.model.prior import TreePrior
-from phylosub_jax.model.reads import Reads, log_kernel_at, log_likelihood_at
-from phylosub_jax.model.tree import CloneTree, subtree_matrix
+from phylosub_jax.model.history_prior import log_rates, prior_counts, summed_choices
+from phylosub_jax.model.read_model import ReadModel
+from phylosub_jax.model.reads import Array, Reads, log_kernel_at
+from phylosub_jax.model.structure_prior import log_structure_prior
+from phylosub_jax.model.tree import OUTSIDE, CloneTree, subtree_matrix
 
 _MOST_NEWTON_STEPS = 60
+_ROUNDS_OF_HISTORIES = 4
 
 
 def complete_log_likelihood(
-    reads: Reads, tree: CloneTree, prior: TreePrior, precision: float | None
+    model: ReadModel, tree: CloneTree, groups: list[np.ndarray], parameters: Parameters, rows: np.ndarray
 ) -> tuple[float, float]:
-    """The log tree prior, and the read log likelihood."""
-    phi = best_frequencies(reads, tree, precision)
-    log_prior = prior.log_density(tuple(tree.parents.tolist()), np.bincount(tree.assignments).tolist())
-    return log_prior, float(log_likelihood_at(reads, phi[tree.assignments], precision).sum())
+    """The log prior of the tree, outliers and histories, and the read log likelihood. `rows` is where the search for
+    the best histories starts."""
+    parents, nodes = np.r_[tree.parents, [OUTSIDE] * len(groups)].astype(int), tree.assignments.copy()
+    for number, group in enumerate(groups, start=len(tree.parents)):
+        nodes[group] = number
+    all_rows, noise, precision = np.arange(len(model.rows.snv)), parameters.noise, model.precision(parameters.noise)
+    for _ in range(_ROUNDS_OF_HISTORIES if len(all_rows) > len(rows) else 1):
+        reads = model.given(rows)
+        phi = best_frequencies(reads, tree, precision)
+        phi = np.concatenate([phi, pooled_moments(reads, groups, precision)[0]]) if groups else phi
+        fits = np.logaddexp(*model.log_likelihoods(all_rows, phi[nodes[model.rows.snv]], noise)).sum(axis=1)
+        rates = log_rates(prior_counts(parents) + summed_choices(model.rows.choices[rows], nodes, len(parents)))
+        scores = fits + model.rows.log_weight + (model.rows.choices * rates[nodes[model.rows.snv]]).sum(axis=1)
+        rows = np.lexsort((-scores, model.rows.snv))[model.rows.first[:-1]]
+    log_likelihood = fits[rows[nodes > 0]].sum()
+    if not nodes.all():
+        log_likelihood += np.logaddexp.reduce(model.single_outliers[:, nodes == 0]).sum()
+    return log_structure_prior(model, parameters.prior, tuple(parents.tolist()), nodes, rows), float(log_likelihood)
 
 
-def best_frequencies(reads: Reads, tree: CloneTree, precision: float | None) -> np.ndarray:
+def best_frequencies(reads: Reads, tree: CloneTree, precision: Array) -> np.ndarray:
     """Newton's method under the sum rule: each step is a non-negative least squares problem in η."""
     subtrees, members = subtree_matrix(tree.parents), np.eye(len(tree.parents))[tree.assignments].T
+    members[0] = 0  # outliers
 
     def score(phi: np.ndarray) -> np.ndarray:
         return members @ log_kernel_at(reads, phi[tree.assignments], precision)

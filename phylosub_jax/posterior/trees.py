@@ -12,7 +12,7 @@ _CELLS_PER_CHUNK = 2**22
 
 class Trees(NamedTuple):
     parents: np.ndarray  # (tree, node), numbered top-down and padded with -1
-    assignments: np.ndarray  # (tree, SNV)
+    assignments: np.ndarray  # (tree, SNV); 0 for an outlier
 
     def ancestry(self) -> np.ndarray:
         """Entry [tree, v, u] is True where u is strictly above v."""
@@ -59,14 +59,23 @@ def sampled_trees(draws: Draws, snvs: np.ndarray | None = None, most: int = 20_0
 
 
 def relation_probabilities(trees: Trees) -> np.ndarray:
-    """As (relation, SNV a, SNV b), in the order of RELATIONS."""
-    same = descendant = np.zeros((trees.assignments.shape[1],) * 2)
+    """As (relation, SNV a, SNV b), in the order of RELATIONS, given that neither is an outlier; else all 0."""
+    joint = joint_relation_probabilities(trees)
+    return joint / np.maximum(joint.sum(axis=0), 1e-300)
+
+
+def joint_relation_probabilities(trees: Trees) -> np.ndarray:
+    """That both SNVs are in the tree, and so related."""
+    same = descendant = both = np.zeros((trees.assignments.shape[1],) * 2)
     for chunk in trees.chunks():
-        members = _one_hot(chunk.assignments, chunk.parents.shape[1])
+        members, in_tree = (
+            _one_hot(chunk.assignments, chunk.parents.shape[1]),
+            (chunk.assignments > 0).astype(np.float32),
+        )
         above = chunk.ancestry()[np.arange(len(chunk.parents)), chunk.assignments.T].reshape(len(members), -1)
         same, descendant = same + members @ members.T, descendant + above.astype(np.float32) @ members.T
-    count = len(trees.parents)
-    return np.array([same, descendant.T, descendant, count - same - descendant - descendant.T]) / count
+        both = both + in_tree.T @ in_tree
+    return np.array([same, descendant.T, descendant, both - same - descendant - descendant.T]) / len(trees.parents)
 
 
 def parent_probabilities(trees: Trees, groups: np.ndarray) -> np.ndarray:
@@ -75,6 +84,7 @@ def parent_probabilities(trees: Trees, groups: np.ndarray) -> np.ndarray:
     total = np.zeros((len(sizes), len(sizes)))
     for parents, assignments in zip(*trees, strict=True):
         shares = overlaps(assignments, groups, (len(parents), len(sizes))) / sizes
+        shares[0] = 0
         total += shares[np.maximum(parents, 0)].T @ shares
     return total / len(trees.parents)
 
@@ -85,4 +95,5 @@ def overlaps(first: np.ndarray, second: np.ndarray, shape: tuple[int, int]) -> n
 
 
 def _one_hot(nodes: np.ndarray, width: int) -> np.ndarray:
-    return np.eye(width, dtype=np.float32)[nodes.T].reshape(nodes.shape[1], -1)
+    """Outliers are in no node."""
+    return np.diag(np.arange(width) > 0).astype(np.float32)[nodes.T].reshape(nodes.shape[1], -1)

@@ -17,10 +17,11 @@ class Answer(NamedTuple):
 
 
 def answer_of(summaries: Summaries) -> Answer:
-    data = summaries.data
+    data, outliers = summaries.data, len(summaries.members[0])
+    aside = f", with {counted(outliers, 'outlier')} set aside" if outliers else ""
     headline = (
         f"The best tree has {counted(len(summaries.lineages), 'lineage')}, from {counted(len(data.snvs), 'SNV')} "
-        f"in {counted(len(data.samples), 'sample')}."
+        f"in {counted(len(data.samples), 'sample')}{aside}."
     )
     return Answer(
         headline, _shape(summaries), [*_count_doubt(summaries), *_edge_doubts(summaries), *_snv_doubt(summaries)]

@@ -11,7 +11,7 @@ from phylosub_jax.data.faults import listing
 from phylosub_jax.plots import chains, composition, partial_order, reads, trees
 from phylosub_jax.plots.style import colour, ink_on, render
 from phylosub_jax.posterior.convergence import MAX_PAIR_MCSE_LIMIT, MEAN_PAIR_MCSE_LIMIT
-from phylosub_jax.posterior.summaries import SETTLED, Summaries
+from phylosub_jax.posterior.summaries import PROBABLY_LOST, SETTLED, Summaries
 from phylosub_jax.report.answer import answer_of
 from phylosub_jax.report.templating import environment
 
@@ -27,6 +27,7 @@ FIGURES: dict[str, Callable[[Summaries], Figure]] = {
     "autocorrelation": chains.plot_autocorrelation,
 }
 
+_HEADINGS = {"purity": "Purity", "weak sample": "Weak sample", "outliers": "Outliers", "copy number": "Copy number"}
 _MOST_SAMPLES_IN_TABLES = 6
 _MOST_SNVS_WITH_PHI, _MOST_SNVS_LISTED = 30_000, 100_000  # these keep the page under 10 MB
 
@@ -70,7 +71,7 @@ def _overview(summaries: Summaries) -> dict[str, Any]:
     return {
         "answer": answer_of(summaries),
         "diagnostics": summaries.posterior.diagnostics,
-        "findings": [finding.message for finding in summaries.checks.findings],
+        "findings": [(_HEADINGS.get(kind, "Poor fit"), message) for kind, message, *_ in summaries.checks.findings],
         "input_warnings": summaries.data.warnings,
         "settled": SETTLED,
         "colours": [(colour(node), ink_on(colour(node))) for node in range(len(summaries.children))],
@@ -96,7 +97,7 @@ def _lineage_row(summaries: Summaries, node: int) -> dict[str, Any]:
         "rivals": summaries.rival_parents(node),
         "reason": _reason(summaries, summaries.reasons[node - 1]),
         "snvs": listing([summaries.data.labels[snv] for snv in summaries.members[node]], 4),
-        "phi": list(zip(*(field[node] for field in phi), strict=True)),
+        "phi": list(zip(*(field[node] for field in (*phi, *summaries.presence.values())), strict=True)),
     }
 
 
@@ -104,7 +105,13 @@ def _snv_table(summaries: Summaries) -> dict[str, Any]:
     data = summaries.data
     with_phi = len(data.samples) <= _MOST_SAMPLES_IN_TABLES and len(data.snvs) <= _MOST_SNVS_WITH_PHI
     phi = summaries.snv_frequencies["phi"].mean[:, : len(data.samples) * with_phi].round(2).tolist()
-    flags = np.select([~data.total_reads.any(axis=1), summaries.checks.misfit.any(axis=1)], ["no reads", "misfit"], "")
+    flagged = {
+        "no reads": ~data.total_reads.any(axis=1),
+        "outlier": summaries.tree.assignments == 0,
+        "misfit": summaries.checks.misfit.any(axis=1),
+        "lost": (summaries.losses > PROBABLY_LOST).any(axis=1),
+    }
+    flags = np.select(list(flagged.values()), list(flagged), "")
     names = [name if label == name else f"{label} ({name})" for name, label in zip(data.snvs, data.labels, strict=True)]
     columns = summaries.tree.assignments.tolist(), summaries.support.snvs.round(2).tolist(), flags.tolist()
     rows = [[*cells, *frequencies] for *cells, frequencies in zip(names, *columns, phi, strict=True)]

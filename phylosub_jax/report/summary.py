@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from phylosub_jax.model.tree import sum_subtrees
-from phylosub_jax.posterior.frequencies import purity_of
 from phylosub_jax.posterior.summaries import Summaries
 from phylosub_jax.report.spreadsheets import apostrophe_notes
 
@@ -23,7 +22,7 @@ def summary_of(summaries: Summaries) -> dict[str, Any]:
         "snvs": list(data.snvs),
         "samples": list(data.samples),
         "purity": None if data.purity is None else data.purity.tolist(),
-        "best_tree": {"nodes": best_tree_nodes(summaries)},
+        "best_tree": {"nodes": best_tree_nodes(summaries), **outlier_names(summaries)},
         "highest_likelihood_draw": _highest_likelihood_draw(summaries),
         "lineage_count": {
             str(count): int(frequency) / (chains * length) for count, frequency in zip(counts, frequencies, strict=True)
@@ -66,12 +65,19 @@ def best_tree_nodes(summaries: Summaries) -> list[dict[str, Any]]:
         {
             "id": node,
             "parent": parent if node else None,
-            "snvs": [summaries.data.snvs[snv] for snv in summaries.members[node]],
+            "snvs": [summaries.data.snvs[snv] for snv in summaries.members[node] if node],
             **{name: estimate.mean[node].round(8).tolist() for name, estimate in summaries.lineage_frequencies.items()},
+            **{name: chances[node].round(4).tolist() for name, chances in summaries.presence.items()},
             "edge_support": round(float(summaries.support.parents[node, parent]), 4) if node else None,
         }
         for node, parent in enumerate(summaries.tree.parents.tolist())
     ]
+
+
+def outlier_names(summaries: Summaries) -> dict[str, list[Any]]:
+    names = np.array(summaries.data.snvs, dtype=object)
+    groups = [names[group].tolist() for group in summaries.outlier_groups]
+    return {"outliers": names[summaries.members[0]].tolist(), "outlier_groups": groups}
 
 
 def _highest_likelihood_draw(summaries: Summaries) -> dict[str, Any]:
@@ -79,7 +85,7 @@ def _highest_likelihood_draw(summaries: Summaries) -> dict[str, Any]:
     chain, place = draws.highest_likelihood()
     draw = int(draws.full_draws[place])
     parents = draws.parents[chain, draw]
-    phi = sum_subtrees(parents, draws.eta[chain, draw].astype(float)) * purity_of(summaries.posterior)
+    phi = sum_subtrees(parents, draws.eta[chain, draw].astype(float)) * summaries.posterior.scale
     phi[0] = 1
     nodes = [
         {
@@ -91,5 +97,6 @@ def _highest_likelihood_draw(summaries: Summaries) -> dict[str, Any]:
         for node, parent in enumerate(parents.tolist())
         if node == 0 or parent >= 0
     ]
+    outliers, nodes[0]["snvs"] = nodes[0]["snvs"], []
     score = float(draws.statistics["complete_log_likelihood"][chain, draw])
-    return {"chain": chain, "draw": draw, "complete_log_likelihood": score, "nodes": nodes}
+    return {"chain": chain, "draw": draw, "complete_log_likelihood": score, "nodes": nodes, "outliers": outliers}

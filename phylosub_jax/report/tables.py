@@ -9,24 +9,31 @@ import pandas as pd
 from phylosub_jax.model.tree import RELATIONS, subtree_matrix
 from phylosub_jax.posterior.frequencies import Estimate
 from phylosub_jax.posterior.rankings import Rankings
-from phylosub_jax.posterior.summaries import MOST_RANKED, Summaries
+from phylosub_jax.posterior.summaries import MOST_RANKED, PROBABLY_LOST, Summaries
 from phylosub_jax.report.exports import newick_of_sets
 from phylosub_jax.report.spreadsheets import as_text
 
 
 def snv_table(summaries: Summaries) -> pd.DataFrame:
-    data = summaries.data
+    data, in_tree = summaries.data, summaries.tree.assignments > 0
     columns = {
         "snv": data.snvs,
         "label": data.labels,
-        "lineage": summaries.tree.assignments,
+        "lineage": np.where(in_tree, summaries.tree.assignments, -1),
         "support": summaries.support.snvs,
-        "cluster": summaries.clusters,
+        "cluster": np.where(in_tree, summaries.clusters, -1),
         "misfit": summaries.checks.misfit.any(axis=1),
         "misfit_samples": ["; ".join(compress(data.samples, row)) for row in summaries.checks.misfit.tolist()],
         "uninformative": ~data.total_reads.any(axis=1),
     }
-    return pd.DataFrame(columns | _frequency_columns(summaries.snv_frequencies, data.samples))
+    origins = {
+        "outlier": summaries.outlier_probabilities,
+        "outlier_reason": [summaries.outlier_reasons.get(snv, "") for snv in range(len(data.snvs))],
+        "multiplicity": summaries.multiplicities,
+        "lost": summaries.losses.max(axis=1),
+        "lost_in": ["; ".join(compress(data.samples, row)) for row in (summaries.losses > PROBABLY_LOST).tolist()],
+    }
+    return pd.DataFrame(columns | _frequency_columns(summaries.snv_frequencies, data.samples) | origins)
 
 
 def lineage_table(summaries: Summaries) -> pd.DataFrame:
@@ -42,13 +49,17 @@ def lineage_table(summaries: Summaries) -> pd.DataFrame:
         "lineage_support": summaries.support.lineages[1:],
         "snv_count": [len(members) for members in summaries.members[1:]],
     }
-    frequencies = _frequency_columns(summaries.lineage_frequencies, summaries.data.samples)
+    frequencies = _frequency_columns(summaries.lineage_frequencies, summaries.data.samples) | {
+        f"{name}:{sample}": chances[:, number]
+        for name, chances in summaries.presence.items()
+        for number, sample in enumerate(summaries.data.samples)
+    }
     return pd.DataFrame(columns | {name: values[1:] for name, values in frequencies.items()})
 
 
 def relation_table(summaries: Summaries) -> pd.DataFrame:
     names = np.array(summaries.data.snvs, dtype=object)[summaries.related_snvs]
-    first, second = np.triu_indices(len(names), 1)
+    first, second = np.nonzero(np.triu(summaries.relations.any(axis=0), 1))
     probabilities = dict(zip(RELATIONS, summaries.relations[:, first, second], strict=True))
     return pd.DataFrame({"snv_a": names[first], "snv_b": names[second]} | probabilities)
 

@@ -28,6 +28,8 @@ def tree_text(summaries: Summaries) -> str:
         rows.append((f"{indent}{'└─' if last else '├─'}{node}", details))
     width = max(len(branch) for branch, _ in rows[1:])
     lines += [f"{branch:<{width}}  {details}".rstrip() for branch, details in rows]
+    if outliers := [data.labels[snv] for snv in summaries.members[0]]:
+        lines.append(f"{counted(len(outliers), 'outlier')}: {listing(outliers, 4)}")
     if summaries.posterior.settings.sampler == "paper":
         lines += ["", "chain  mean complete-data log likelihood  autocorrelation time"] + [
             f"{chain['chain']:>5}  {chain['mean_complete_log_likelihood']:>33.1f}  "

@@ -20,13 +20,12 @@ from phylosub_jax.inference.chains.checkpoint import Checkpoint
 from phylosub_jax.inference.chains.runner import Runner
 from phylosub_jax.inference.chains.workers import count_jobs, worker_pool
 from phylosub_jax.inference.draws import Draws, choose_tracked_snvs
-from phylosub_jax.inference.moves.lineages import SnvTable
-from phylosub_jax.model.estimates import read_evidence
-from phylosub_jax.model.reads import prepare_reads
+from phylosub_jax.model.estimates import overdispersion_discount, read_evidence
 from phylosub_jax.model.tree import CloneTree
 from phylosub_jax.posterior.best_tree import in_display_order, least_error_tree
 from phylosub_jax.posterior.convergence import ConvergenceTest
-from phylosub_jax.posterior.record import Diagnostics, Posterior, typical_parameters
+from phylosub_jax.posterior.origins import sampled_histories
+from phylosub_jax.posterior.record import Diagnostics, Posterior, model_of, typical_parameters
 from phylosub_jax.progress import Reporter
 from phylosub_jax.settings import Settings, gather_options
 from phylosub_jax.workflow.planning import decide_settings, versions
@@ -67,7 +66,7 @@ def fit_counts(
 
     job = Job(
         data.fingerprint() + settings.model_dump_json(),
-        prepare_reads(data),
+        model_of(data, settings),
         settings,
         choose_tracked_snvs(len(data.snvs)),
     )
@@ -126,10 +125,11 @@ def _test_points(settings: Settings) -> Iterator[int]:
 
 
 def _best_tree(job: Job, draws: Draws, executor: Executor) -> tuple[CloneTree, Future[np.ndarray]]:
-    prior, kappa, precision = typical_parameters(draws, job.settings)
-    table = SnvTable(job.reads, read_evidence(job.reads), precision)
+    parameters, rows = typical_parameters(draws, job.settings), sampled_histories(draws, job.model).likeliest
+    reads = job.model.given(rows)
+    evidence = read_evidence(reads).scaled(overdispersion_discount(reads, job.model.precision(parameters.noise)))
     if job.settings.sampler == "paper":
-        tree = in_display_order(draws.full_tree(*draws.highest_likelihood()), table)
+        tree = in_display_order(draws.full_tree(*draws.highest_likelihood()), evidence)
     else:
-        tree = least_error_tree(draws, table, prior.many_founders)
-    return tree, executor.submit(sample_frequencies, job, tree, kappa, precision)
+        tree = least_error_tree(draws, evidence, parameters.prior.many_founders)
+    return tree, executor.submit(sample_frequencies, job, tree, parameters, rows)

@@ -10,7 +10,7 @@ from phylosub_jax.inference.chains.checkpoint import Checkpoint
 from phylosub_jax.progress import Reporter
 from phylosub_jax.report.folder import SUMMARY, claimed, refuse_existing
 from phylosub_jax.report.spreadsheets import apostrophe_notes
-from phylosub_jax.settings import Settings
+from phylosub_jax.settings import FIRST_MODEL, Settings
 from phylosub_jax.workflow.fitting import fit_counts
 from phylosub_jax.workflow.planning import decide_settings, versions
 
@@ -34,7 +34,8 @@ def run_patient(
     with claimed(folder):
         checkpoint = Checkpoint(folder)
         earlier = _earlier_run(checkpoint, folder) if resume else None
-        changes = _changes(earlier, data, settings) if earlier else []
+        resumed = _left_as_it_was(settings, earlier["settings"]) if earlier else settings
+        changes = _changes(earlier, data, resumed) if earlier else []
         if changes and not overwrite:
             raise InputError(
                 f"cannot resume {folder}, because {'; '.join(changes)}. "
@@ -43,7 +44,7 @@ def run_patient(
         if earlier and not changes:
             if not checkpoint.exists():
                 return None
-            settings = settings.model_copy(update={"seed": earlier["settings"]["seed"]})
+            settings = resumed
             reporter.note(f"Resuming the run in {folder}.")
             if earlier["versions"] != versions():
                 reporter.warn(
@@ -95,13 +96,19 @@ def _earlier_run(checkpoint: Checkpoint, folder: Path) -> dict[str, Any] | None:
         raise InputError(f"{folder / SUMMARY} is damaged; rebuild it with `phylosub report`") from None
 
 
+def _left_as_it_was(settings: Settings, stored: dict[str, Any]) -> Settings:
+    """A resumed run keeps its seed and, if it began under the defaults of format 1, the model that they chose."""
+    before = Settings.from_record(stored)
+    kept = ["seed", *(() if FIRST_MODEL.keys() <= stored.keys() else (*FIRST_MODEL, "noise", "frequency_prior"))]
+    return settings.model_copy(
+        update={name: getattr(before, name) for name in kept if getattr(settings, name) in (None, "auto")}
+    )
+
+
 def _changes(earlier: dict[str, Any], data: ReadCounts, settings: Settings) -> list[str]:
     if earlier["input_fingerprint"] != data.fingerprint():
         return ["the input, or an option for reading it, has changed"]
-    before = Settings(**earlier["settings"])
-    now, _ = decide_settings(
-        data, settings if settings.seed is not None else settings.model_copy(update={"seed": before.seed})
-    )
+    before, (now, _) = Settings.from_record(earlier["settings"]), decide_settings(data, settings)
     return [
         f"{name} was {getattr(before, name)} and is now {value}"
         for name, value in now

@@ -2,57 +2,110 @@
 
 import platform
 import secrets
+from collections.abc import Callable
 from importlib.metadata import version
+from typing import Any
 
 import numpy as np
 
 from phylosub_jax.data.counts import ReadCounts
-from phylosub_jax.settings import Settings
+from phylosub_jax.data.loci import DEFAULT_ERROR_RATE
+from phylosub_jax.model.error_rate import lower_error_rates
+from phylosub_jax.model.prior import PRECISION_RANGE
+from phylosub_jax.settings import FIRST_MODEL, Settings
 
-_DEPTH_FOR_BETA_BINOMIAL = 500
+_AMPLICON_DEPTH = 5000  # past it, an SNV's own bias outweighs read noise, and is the same in every sample
 _WARMUP_SWEEPS, _PAPER_DRAWS = 100, 5000
+_OF_THE_PAPER = FIRST_MODEL | {"noise": "binomial", "frequency_prior": "flat"}
+
+Choice = tuple[str, str]  # with its reason
 
 
 def decide_settings(data: ReadCounts, settings: Settings) -> tuple[Settings, list[str]]:
-    """The settings with seed, noise, frequency prior and warm-up filled in, and notes on the choices."""
-    noise: str = settings.noise
-    prior: str = settings.frequency_prior
-    by_paper, notes = settings.sampler == "paper", []
-    samples, depths = int(data.total_reads.any(axis=0).sum()), data.total_reads[data.total_reads > 0]
-    if noise == "auto":
-        depth = float(np.median(depths)) if depths.size else 0.0
-        noise, reason = ("binomial", "the paper uses it") if by_paper else choose_noise(samples, depth)
-        notes.append(f"Noise: {noise}, because {reason}.")
-    if prior == "auto":
-        prior, reason = ("flat", "the paper uses it") if by_paper else choose_frequency_prior(samples, noise)
-        notes.append(f"Frequency prior: {prior}, because {reason}.")
-    decided = {
-        "noise": noise,
-        "frequency_prior": prior,
-        "seed": secrets.randbelow(2**31) if settings.seed is None else settings.seed,
-        "warmup": _WARMUP_SWEEPS if settings.warmup is None else settings.warmup,
-        "draws": settings.draws or (_PAPER_DRAWS if by_paper else None),
+    """The settings with the model, seed and warm-up filled in, and notes on the choices."""
+    by_paper, decided, notes = settings.sampler == "paper", settings, []
+    for name, choose in _CHOOSERS.items():
+        if getattr(settings, name) == "auto":
+            value, reason = (_OF_THE_PAPER[name], "the paper does so") if by_paper else choose(data, decided)
+            notes.append(f"{name.replace('_', ' ').capitalize()}: {value}, because {reason}.")
+            decided = decided.model_copy(update={name: value})
+    learns_noise = settings.noise == "auto" and decided.noise == "beta-binomial"
+    is_first_model = decided.copy_model == "pyclone" and decided.outliers == "off" and not learns_noise
+    defaults: dict[str, Any] = {
+        "lower_error_rate": learns_noise,
+        "min_precision": FIRST_MODEL["min_precision"] if is_first_model else PRECISION_RANGE[0],
+        "seed": secrets.randbelow(2**31),
+        "warmup": _WARMUP_SWEEPS,
+        "draws": _PAPER_DRAWS if by_paper else None,
     }
-    return settings.model_copy(update=decided), notes
-
-
-def choose_noise(samples: int, depth: float) -> tuple[str, str]:
-    if samples < 2:
-        return "binomial", "one sample cannot tell extra noise from extra lineages"
-    if depth < _DEPTH_FOR_BETA_BINOMIAL:
-        return "binomial", f"the median depth, {depth:,.0f}, is under {_DEPTH_FOR_BETA_BINOMIAL}"
-    return (
-        "beta-binomial",
-        f"there are several samples, and at a median depth of {depth:,.0f} reads vary more than a binomial allows",
+    decided = decided.model_copy(
+        update={name: value for name, value in defaults.items() if getattr(settings, name) is None}
     )
+    if decided.lower_error_rate and (rates := lower_error_rates(data)).min() < DEFAULT_ERROR_RATE:
+        lowered = np.count_nonzero(rates < DEFAULT_ERROR_RATE)
+        notes.append(
+            f"The reads rule out an error rate of {DEFAULT_ERROR_RATE:g} in {lowered} of {len(rates)} samples, "
+            f"so there it is lowered to what they allow, at least {rates.min():.2g}."
+        )
+    return decided, notes
 
 
-def choose_frequency_prior(samples: int, noise: str) -> tuple[str, str]:
-    if samples < 2:
+def _samples(data: ReadCounts) -> int:
+    return int(data.total_reads.any(axis=0).sum())
+
+
+def _is_amplicon(data: ReadCounts) -> bool:
+    """Every sample is very deep, unlike plasma beside a biopsy."""
+    depths = [np.median(column[column > 0]) for column in data.total_reads.T if column.any()]
+    return min(depths, default=0) >= _AMPLICON_DEPTH
+
+
+def _choose_noise(data: ReadCounts, settings: Settings) -> Choice:
+    if _samples(data) < 2:
+        return "binomial", "one sample cannot tell extra noise from extra lineages"
+    return "beta-binomial", "several samples can show how much more than a binomial the reads vary, if at all"
+
+
+def _choose_frequency_prior(data: ReadCounts, settings: Settings) -> Choice:
+    if _samples(data) < 2:
         return "flat", "every lineage must be present in the only sample"
-    if noise == "beta-binomial":
-        return "flat", "with overdispersed reads a sparse prior can take one SNV's bias for a lineage"
-    return "sparse", "there are several samples, and a lineage is often absent from some"
+    if _is_amplicon(data):
+        return "flat", "in reads this deep, a prior that expects absence can take one SNV's bias for a lineage"
+    return "spike", "there are several samples, and a lineage is often absent from some"
+
+
+def _choose_copy_model(data: ReadCounts, settings: Settings) -> Choice:
+    if data.copy_number is None and data.purity is None:
+        return "pyclone", "the input has neither copy number nor purity"
+    hint = "; the purity that copy number needs is estimated from the reads, so give it if you can"
+    return "history", "the input has " + (f"copy number{hint}" if data.purity is None else "a purity")
+
+
+def _choose_outliers(data: ReadCounts, settings: Settings) -> Choice:
+    if _is_amplicon(data) and data.purity is None:
+        return "off", "SNVs sequenced this deeply have been validated"
+    if _samples(data) < 2 and data.purity is None:
+        return "off", "in one sample of unknown purity, every SNV fits some tree"
+    return "on", "a false call should not become a lineage"
+
+
+def _choose_tree_prior(data: ReadCounts, settings: Settings) -> Choice:
+    if any(
+        getattr(settings, name) != Settings.model_fields[name].default for name in ("alpha0", "gamma", "depth_decay")
+    ):
+        return "stick-breaking", "its parameters were set"
+    if settings.copy_model == "pyclone" and settings.outliers == "off":
+        return "stick-breaking", "without histories and outliers the model is the paper's"
+    return "uniform", "with many SNVs stick-breaking would choose forks over chains by itself"
+
+
+_CHOOSERS: dict[str, Callable[[ReadCounts, Settings], Choice]] = {
+    "noise": _choose_noise,
+    "frequency_prior": _choose_frequency_prior,
+    "copy_model": _choose_copy_model,
+    "outliers": _choose_outliers,
+    "tree_prior": _choose_tree_prior,
+}
 
 
 def versions() -> dict[str, str]:

@@ -10,7 +10,7 @@ import phylosub_jax as ps
 from phylosub_jax.inference.blocks.jitted import likelihood_table
 from phylosub_jax.inference.moves.lineages import SnvTable
 from phylosub_jax.model.estimates import read_evidence
-from phylosub_jax.model.numpyro_model import log_rising
+from phylosub_jax.model.distributions import log_rising
 from phylosub_jax.model.prior import TreePrior
 from phylosub_jax.model.reads import log_kernel_at, log_likelihood_at, prepare_reads
 from tests.enumeration import all_trees, urn_probability

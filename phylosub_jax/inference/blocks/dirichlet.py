@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 
-from phylosub_jax.model.numpyro_model import log_rising
+from phylosub_jax.model.distributions import log_rising
 from phylosub_jax.model.reads import Array
 
 

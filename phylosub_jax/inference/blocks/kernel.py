@@ -7,11 +7,12 @@ from typing import Any, Literal, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from numpyro import handlers
 from numpyro.infer.mcmc import MCMCKernel
 
 from phylosub_jax.errors import InputError
+from phylosub_jax.inference.blocks.conditional import Conditional, Position
 from phylosub_jax.inference.blocks.dirichlet import GammaNoise, draw_dirichlet, log_proposal_density
+from phylosub_jax.inference.blocks.latent_steps import starting_values, update_latent_sites
 from phylosub_jax.inference.blocks.pairings import Pairing, draw_pairings, pair_slots
 from phylosub_jax.model.numpyro_model import FixedTree, phylosub_model
 from phylosub_jax.model.reads import Array
@@ -19,11 +20,6 @@ from phylosub_jax.model.tree import parents_from_subtrees
 
 _PAIRINGS_KEPT = 256
 _DEEPEST_IN_FLOAT32 = 1e4
-
-
-class Position(NamedTuple):
-    eta: Array  # (node, sample)
-    log_likelihood: Array  # (node, sample): of each node's own SNVs, up to a constant
 
 
 class StepNoise(NamedTuple):
@@ -47,7 +43,8 @@ class DirichletMH(MCMCKernel):
 
     With `blocks="pairs"`, each step reshares η within several pairs of nodes. Each pair and sample is accepted on
     its own, with a σ fitted to its depth, and the prior's κ stands in for the 1. With `blocks="all"`, each step is
-    the paper's: one move of all nodes and samples, with the given `sigma`.
+    the paper's: one move of all nodes and samples, with the given `sigma`. Where the tree has histories, groups of
+    outliers or absent lineages, each step updates those too.
 
     Example:
         mcmc = numpyro.infer.MCMC(DirichletMH(phylosub_model), num_warmup=1000, num_samples=5000)
@@ -86,6 +83,8 @@ class DirichletMH(MCMCKernel):
         if jnp.zeros(()).dtype != jnp.float64 and np.max(tree.total) > _DEEPEST_IN_FLOAT32:
             warnings.warn("These depths are too high for float32: call numpyro.enable_x64() first.", stacklevel=2)
         nodes, samples = np.shape(tree.information)
+        if self._blocks == "all" and tree.absence is not None:
+            raise InputError("blocks='all' proposes every η above 0, so with an absence choose blocks='pairs'")
         start_key, rng_key = jax.random.split(rng_key)
         if init_params is None:
             weights = jax.random.uniform(start_key, (samples, nodes), minval=0.1)
@@ -94,9 +93,9 @@ class DirichletMH(MCMCKernel):
         if self._blocks == "pairs":
             parents = parents_from_subtrees(np.asarray(tree.subtrees))
             pairings = draw_pairings(np.random.default_rng(0), parents, nodes, _PAIRINGS_KEPT)
-        eta = jnp.asarray(init_params["eta"])
-        position = self._position(eta.T, tree)
-        return KernelState({"eta": eta}, position.log_likelihood, jnp.zeros(()), pairings, rng_key)
+        given, eta = starting_values(tree, init_params), jnp.asarray(init_params["eta"])
+        position = Conditional(self._model, tree, given).position(eta.T)
+        return KernelState({"eta": eta} | given, position.log_likelihood, jnp.zeros(()), pairings, rng_key)
 
     def sample(self, state: KernelState, model_args: Any, model_kwargs: Any) -> KernelState:
         tree = _tree_argument(model_args, model_kwargs)
@@ -112,12 +111,14 @@ class DirichletMH(MCMCKernel):
             -jax.random.exponential(keys[4], accept_shape),
             jax.tree.map(lambda field: jnp.asarray(field)[choice], state.pairings),
         )
-        position, accepted = self._step(Position(state.z["eta"].T, state.log_likelihood), noise, tree)
-        return KernelState({"eta": position.eta.T}, position.log_likelihood, accepted, state.pairings, rng_key)
+        target = Conditional(self._model, tree, _other_sites(state.z))
+        position, accepted = self._step(Position(state.z["eta"].T, state.log_likelihood), noise, target)
+        position, given = update_latent_sites(jax.random.fold_in(keys[0], 1), position, target)
+        return KernelState({"eta": position.eta.T} | given, position.log_likelihood, accepted, state.pairings, rng_key)
 
     def postprocess_fn(self, model_args: Any, model_kwargs: Any) -> Callable[[dict[str, Array]], dict[str, Array]]:
         tree = _tree_argument(model_args, model_kwargs)
-        return lambda z: {"eta": z["eta"], "phi": self._trace(z["eta"].T, tree)["phi"]["value"]}
+        return lambda z: z | {"phi": Conditional(self._model, tree, _other_sites(z)).trace(z["eta"].T)["phi"]["value"]}
 
     def _noise_shapes(self, nodes: int, samples: int) -> tuple[tuple[int, ...], tuple[int, ...]]:
         """Of the gamma variates, with their tries first, and of the acceptance tests."""
@@ -125,31 +126,22 @@ class DirichletMH(MCMCKernel):
             return (2, nodes, samples), ()
         return (1, 2, pair_slots(nodes), samples), (pair_slots(nodes), samples)
 
-    def _trace(self, eta: Array, tree: FixedTree) -> dict[str, Any]:
-        return handlers.trace(handlers.substitute(self._model, {"eta": eta.T})).get_trace(tree)
-
-    def _position(self, eta: Array, tree: FixedTree) -> Position:
-        site = self._trace(eta, tree)["reads"]
-        return Position(eta, jax.ops.segment_sum(site["fn"].log_kernel(site["value"]), tree.nodes, len(eta)))
-
-    def _concentration(self, eta: Array, tree: FixedTree) -> Array:
-        return self._trace(eta, tree)["eta"]["fn"].base_dist.concentration.T
-
-    def _step(self, position: Position, noise: StepNoise, tree: FixedTree) -> tuple[Position, Array]:
+    def _step(self, position: Position, noise: StepNoise, target: Conditional) -> tuple[Position, Array]:
         if noise.pairing is None:
-            return self._step_all(position, noise, tree)
-        return self._step_pairs(position, noise, noise.pairing, tree)
+            return self._step_all(position, noise, target)
+        return self._step_pairs(position, noise, noise.pairing, target)
 
-    def _step_all(self, position: Position, noise: StepNoise, tree: FixedTree) -> tuple[Position, Array]:
-        real = (jnp.diagonal(tree.subtrees) > 0)[:, None]  # the rest is padding
+    def _step_all(self, position: Position, noise: StepNoise, target: Conditional) -> tuple[Position, Array]:
+        real = (jnp.diagonal(target.tree.subtrees) > 0)[:, None]  # the rest is padding
         forward = self._sigma * position.eta + 1
         eta, drawn = draw_dirichlet(forward, noise.gamma, real)
         backward = self._sigma * eta + 1
-        proposal = self._position(eta, tree)
+        proposal = target.position(eta)
         log_old, log_new = (jnp.log(jnp.where(real, value, 1)) for value in (position.eta, eta))
         log_ratio = (
             (proposal.log_likelihood - position.log_likelihood).sum()
-            + ((self._concentration(eta, tree) - 1) * (log_new - log_old)).sum()
+            + ((target.concentration(eta) - 1) * (log_new - log_old)).sum()
+            + (target.log_tilt(eta) - target.log_tilt(position.eta)).sum()
             + log_proposal_density(log_old, backward, noise.gamma, real).sum()
             - log_proposal_density(log_new, forward, noise.gamma, real).sum()
         )
@@ -157,43 +149,48 @@ class DirichletMH(MCMCKernel):
         return jax.tree.map(lambda new, old: jnp.where(accept, new, old), proposal, position), accept.astype(float)
 
     def _step_pairs(
-        self, position: Position, noise: StepNoise, pairing: Pairing, tree: FixedTree
+        self, position: Position, noise: StepNoise, pairing: Pairing, target: Conditional
     ) -> tuple[Position, Array]:
         pairs, samples = noise.log_uniform.shape
         on_path = (pairing.owner == jnp.arange(pairs)[:, None])[:, :, None]
-        kappa = self._concentration(position.eta, tree)[pairing.ends]
+        kappa = target.concentration(position.eta)[pairing.ends]
         mass = position.eta[pairing.ends].sum(axis=0)
-        shares = position.eta[pairing.ends] / mass
-        resolution = mass * jnp.sqrt(jnp.where(on_path, tree.information, 0).sum(axis=1))
+        in_use = (pairing.ends[0] != pairing.ends[1])[:, None]
+        can_move = in_use & (position.eta[pairing.ends] > 0).all(axis=0)
+        shares = jnp.where(can_move, position.eta[pairing.ends] / mass, 0.5)
+        resolution = mass * jnp.sqrt(jnp.where(on_path, target.tree.information, 0).sum(axis=1))
 
         def concentration(shares: Array) -> Array:
             # Steps of about two posterior deviations, whether the pair's shares are even or lopsided.
             return (shares[0] * shares[1] * resolution**2 + 2 * resolution) / 4 * shares + kappa
 
         new_shares, drawn = draw_dirichlet(concentration(shares), noise.gamma)
-        moved = (pairing.slot >= 0)[:, None]
+        moved = (pairing.slot >= 0)[:, None] & can_move[pairing.slot % pairs]
         eta = jnp.where(moved, (new_shares * mass).reshape(-1, samples)[pairing.slot], position.eta)
-        proposal = self._position(eta, tree)
+        proposal = target.position(eta)
         log_old, log_new = jnp.log(shares), jnp.log(new_shares)
         log_ratio = (
             jnp.where(on_path, proposal.log_likelihood - position.log_likelihood, 0).sum(axis=1)
             + ((kappa - 1) * (log_new - log_old)).sum(axis=0)
+            + jnp.where(
+                (pairing.ends == 0).any(axis=0)[:, None], target.log_tilt(eta) - target.log_tilt(position.eta), 0
+            )
             + log_proposal_density(log_old, concentration(new_shares), noise.gamma)
             - log_proposal_density(log_new, concentration(shares), noise.gamma)
         )
-        accept = drawn & (noise.log_uniform < log_ratio) & (new_shares * mass > 0).all(axis=0)
-        in_use = (pairing.ends[0] != pairing.ends[1])[:, None]
+        accept = can_move & drawn & (noise.log_uniform < log_ratio) & (new_shares * mass > 0).all(axis=0)
         rescored = (pairing.owner >= 0)[:, None] & accept[pairing.owner]
         return Position(
             jnp.where(moved & accept[pairing.slot % pairs], eta, position.eta),
             jnp.where(rescored, proposal.log_likelihood, position.log_likelihood),
-        ), (accept & in_use).sum() / (in_use.sum() * samples)
+        ), accept.sum() / (in_use.sum() * samples)
 
 
 def run_kernel(kernel: DirichletMH, eta: Array, noise: StepNoise, tree: FixedTree) -> Array:
     """Many steps of the kernel, on noise made beforehand: NumPy makes it faster than JAX, with nothing to compile."""
-    position = kernel._position(eta, tree)
-    return jax.lax.scan(lambda position, noise: (kernel._step(position, noise, tree)[0], None), position, noise)[0].eta
+    target = Conditional(kernel.model, tree, {})
+    start = target.position(eta)
+    return jax.lax.scan(lambda position, noise: (kernel._step(position, noise, target)[0], None), start, noise)[0].eta
 
 
 def draw_noise(
@@ -210,6 +207,10 @@ def draw_noise(
         -rng.standard_exponential((steps, *accept_shape)),
         pairing,
     )
+
+
+def _other_sites(values: dict[str, Array]) -> dict[str, Array]:
+    return {name: value for name, value in values.items() if name != "eta"}
 
 
 def _tree_argument(model_args: Any, model_kwargs: Any) -> FixedTree:

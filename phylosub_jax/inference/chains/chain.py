@@ -1,17 +1,14 @@
 """A stretch of one chain, as a pure function that any process can run. JAX is imported only where it runs."""
 
 import time
-from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from phylosub_jax.inference.draws import Draw, Segment, full_stride, make_segment
-from phylosub_jax.model.reads import Reads
+from phylosub_jax.inference.draws import Draw, Parameters, Recorder, Segment
+from phylosub_jax.model.read_model import ReadModel
 from phylosub_jax.model.tree import CloneTree
 from phylosub_jax.settings import Settings
-
-if TYPE_CHECKING:
-    from phylosub_jax.inference.split_merge import SplitMergeSampler
 
 Arrays = dict[str, np.ndarray]
 
@@ -29,7 +26,7 @@ class Sampler(Protocol):
 
 class Job(NamedTuple):
     key: str  # names the data and settings, so that a process can keep its sampler between stretches
-    reads: Reads
+    model: ReadModel
     settings: Settings  # as `decide_settings` returns them
     tracked_snvs: np.ndarray
 
@@ -53,29 +50,31 @@ def advance(job: Job, chain: Chain, until: int, seconds: float) -> tuple[Chain, 
     device, warmup = find_device(job.settings.device), job.settings.warmup or 0
     rng = np.random.default_rng()
     rng.bit_generator.state = chain.rng_state
-    deadline, sweeps, draws = time.monotonic() + seconds, chain.sweeps, []
+    deadline, sweeps, recorder = time.monotonic() + seconds, chain.sweeps, Recorder(job.tracked_snvs)
     with sampling_context(device):
         sampler = _sampler(job, device)
         state = sampler.unpack(chain.state) if chain.state else sampler.start(rng)
         while sweeps < until and (sweeps == chain.sweeps or time.monotonic() < deadline):
             state, draw = sampler.sweep(rng, state, sweeps / warmup if sweeps < warmup else None)
-            if (index := sweeps - warmup) >= 0:
-                whole = index % full_stride(len(draw.assignments), index + 1) == 0
-                tracked = draw._replace(assignments=draw.assignments[job.tracked_snvs])
-                draws.append((index, tracked, draw.assignments if whole else None))
+            if sweeps >= warmup:
+                recorder.add(sweeps - warmup, draw)
             sweeps += 1
     advanced = Chain(sweeps, dict(rng.bit_generator.state), sampler.pack(state))
-    return advanced, make_segment(draws, len(job.reads.kind)) if draws else None
+    return advanced, recorder.segment()
 
 
-def sample_frequencies(job: Job, tree: CloneTree, kappa: float, precision: float | None) -> np.ndarray:
+def sample_frequencies(job: Job, tree: CloneTree, parameters: Parameters, rows: np.ndarray) -> np.ndarray:
     """Draws of η on a fixed tree."""
     from phylosub_jax.inference.blocks.runtime import find_device, sampling_context
+    from phylosub_jax.inference.sampler import SplitMergeSampler
 
     device = find_device(job.settings.device)
     rng = np.random.default_rng(np.random.SeedSequence(job.settings.seed, spawn_key=(1,)))
     with sampling_context(device):
-        return _split_merge(job, device).sample_frequencies(rng, tree, kappa, precision)
+        sampler = _latest.get(job.key)
+        if not isinstance(sampler, SplitMergeSampler):
+            sampler = SplitMergeSampler(job.model, job.settings, device)
+        return sampler.sample_frequencies(rng, tree, parameters, rows)
 
 
 _latest: dict[str, Sampler] = {}
@@ -85,15 +84,10 @@ def _sampler(job: Job, device: Any) -> Sampler:
     sampler = _latest.get(job.key)
     if sampler is None:
         from phylosub_jax.inference.paper.sampler import PaperSampler
+        from phylosub_jax.inference.sampler import SplitMergeSampler
 
         by_paper = job.settings.sampler == "paper"
-        sampler = PaperSampler(job.reads, job.settings, device) if by_paper else _split_merge(job, device)
         _latest.clear()
+        sampler = (PaperSampler if by_paper else SplitMergeSampler)(job.model, job.settings, device)
         _latest[job.key] = sampler
     return sampler
-
-
-def _split_merge(job: Job, device: Any) -> "SplitMergeSampler":
-    from phylosub_jax.inference.split_merge import SplitMergeSampler
-
-    return SplitMergeSampler(job.reads, job.settings, device)

@@ -17,9 +17,15 @@ import numpy as np
 from phylosub_jax.errors import InputError
 from phylosub_jax.folders import replace_file
 from phylosub_jax.inference.chains.chain import Chain
-from phylosub_jax.inference.draws import Segment
+from phylosub_jax.inference.draws import STATISTICS, Segment
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+
+
+def _segment(arrays: dict[str, np.ndarray]) -> Segment:
+    """Format 1 has no origins, and lacks the last statistics, which were 0."""
+    statistics = np.pad(arrays["statistics"], ((0, 0), (0, len(STATISTICS) - arrays["statistics"].shape[1])))
+    return Segment(**{"origins": np.empty((len(arrays["full_draws"]), 0))} | arrays | {"statistics": statistics})
 
 
 class Checkpoint:
@@ -70,7 +76,7 @@ class Checkpoint:
             sweeps, rng_state = json.loads(state.pop("chain").item())
             segments, count = [], 0
             while count < sweeps - warmup:
-                segments.append(Segment(**self._read(f"draws-{number}-{count}.npz")))
+                segments.append(_segment(self._read(f"draws-{number}-{count}.npz")))
                 count += len(segments[-1].parents)
         except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile, zlib.error) as error:
             raise self._damaged(error) from None

@@ -40,7 +40,7 @@ class Runner:
                 self._collect(future)
         if self._jobs > 1 and time.monotonic() < deadline:
             self._submit(lookahead, lookahead, deadline)
-        stride = full_stride(len(self._job.reads.kind), max(1, min(draws, self.draws_reached)))
+        stride = full_stride(max(1, min(draws, self.draws_reached)))
         self.segments = [[segment.thinned(stride) for segment in segments] for segments in self.segments]
 
     def finish(self) -> None:

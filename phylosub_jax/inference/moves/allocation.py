@@ -2,19 +2,19 @@
 
 import numpy as np
 
-from phylosub_jax.inference.moves.lineages import SnvTable
+from phylosub_jax.inference.curve_tables import Rung
 from phylosub_jax.inference.moves.pseudo_counts import log_allele_shares
 
 
 def allocate(
-    rng: np.random.Generator, table: SnvTable, snvs: np.ndarray, sides: np.ndarray | None = None
+    rng: np.random.Generator, table: Rung, snvs: np.ndarray, sides: np.ndarray | None = None
 ) -> tuple[np.ndarray, float]:
     """Whether each SNV joins the second seed, and the log probability of that. The first two SNVs are the seeds.
 
     Given `sides`, nothing is drawn, and the probability is that of those sides.
     """
     count = len(snvs)
-    counts, best_scores = table.flat_counts.take(snvs, axis=0), table.best_scores[snvs]
+    counts, best_scores = table.counts.take(snvs, axis=0), table.best_scores[snvs]
     thresholds = rng.logistic(size=count) if sides is None else np.where(sides, -np.inf, np.inf)
     chosen, log_odds = np.zeros(count, dtype=bool), np.zeros(count)
     chosen[1] = True
@@ -27,7 +27,7 @@ def allocate(
         trust = sizes / (sizes + 1)
         log_shares = log_allele_shares(sums.reshape(2, 2, -1)).reshape(2, -1)
         scores = (batch @ log_shares.T - best_scores[start:stop, None]) * trust
-        scores += np.log(sizes) + table.samples / 2 * np.log(trust)
+        scores += np.log(sizes) + counts.shape[1] / 4 * np.log(trust)
         log_odds[start:stop] = scores[:, 1] - scores[:, 0]
         second = chosen[start:stop] = log_odds[start:stop] > thresholds[start:stop]
         sums[1] += second @ batch

@@ -1,12 +1,13 @@
-"""Updates of the scalar parameters: α₀, γ, λ, κ and the beta-binomial precision."""
+"""Updates of the scalar parameters: α₀, γ, λ, κ, the absence and the noise."""
 
 from collections.abc import Callable
 from math import exp, log
 
 import numpy as np
 
-from phylosub_jax.model.prior import KAPPA_RANGE, PRECISION_RANGE, TreePrior, log_dirichlet_normaliser
-from phylosub_jax.model.reads import NUMPY, Reads, log_kernel_at
+from phylosub_jax.model.frequency_prior import FrequencyPrior
+from phylosub_jax.model.prior import KAPPA_RANGE, PRECISION_RANGE, TreePrior
+from phylosub_jax.model.read_model import DOSAGE_ERRORS, Noise, ReadModel
 from phylosub_jax.settings import Settings
 
 TREE_PARAMETERS = ("alpha0", "gamma", "depth_decay")
@@ -42,28 +43,49 @@ def update_tree_prior(
     return prior
 
 
-def update_kappa(rng: np.random.Generator, kappa: float, eta: np.ndarray) -> float:
-    (nodes, samples), log_eta = eta.shape, float(np.log(eta).sum())
-    return slice_sample(
-        rng, lambda value: samples * log_dirichlet_normaliser(nodes, value) + value * log_eta, kappa, KAPPA_RANGE
-    )
+def update_kappa(rng: np.random.Generator, prior: FrequencyPrior, eta: np.ndarray) -> float:
+    return slice_sample(rng, lambda value: prior._replace(kappa=value).log_density(eta).sum(), prior.kappa, KAPPA_RANGE)
 
 
-def update_precision(rng: np.random.Generator, precision: float, reads: Reads, frequency: np.ndarray) -> float:
+def update_absence(rng: np.random.Generator, eta: np.ndarray) -> float:
+    """Gibbs, under a uniform prior."""
+    absent = np.count_nonzero(eta[1:] == 0)
+    return rng.beta(1 + absent, 1 + eta[1:].size - absent)
+
+
+def update_precision(
+    rng: np.random.Generator,
+    precision: float,
+    log_likelihood: Callable[[float], float],
+    counts: int,
+    lowest: float | None,
+) -> float:
     """Random-walk Metropolis on log s, since a slice sampler would need many more passes over the reads."""
-    depth = reads.variant + reads.reference
-
-    def log_density(value: float) -> float:
-        return float(log_kernel_at(reads, frequency, value).sum() - NUMPY.log_rising(value, depth).sum())
-
-    current = log_density(precision)
-    shortest = min(
-        1.0, 4 / depth.size**0.5
-    )  # suits a precision that the reads pin down; the longer steps, one that they do not
-    for step in (shortest, shortest * (4 / shortest) ** rng.random()):
+    current = log_likelihood(precision)
+    # The first step suits a precision that the reads pin down; the second, one that they do not.
+    shortest = min(1.0, 4 / counts**0.5)
+    for step in (shortest, shortest * (4 / shortest) ** rng.random() ** 0.5):
         proposal = precision * exp(rng.standard_normal() * step)
-        if PRECISION_RANGE[0] <= proposal <= PRECISION_RANGE[1]:
-            proposed = log_density(proposal)
+        if (lowest or PRECISION_RANGE[0]) <= proposal <= PRECISION_RANGE[1]:
+            proposed = log_likelihood(proposal)
             if -rng.standard_exponential() < proposed - current:
                 precision, current = proposal, proposed
     return precision
+
+
+def update_noise(
+    rng: np.random.Generator, noise: Noise, log_likelihood: Callable[[Noise], float], model: ReadModel,
+    lowest: float | None,
+) -> Noise:  # fmt: skip
+    """The dosage error steps to a neighbouring value, and then the precision moves."""
+    if model.has_dosage_error:
+        index = DOSAGE_ERRORS.index(noise.dosage_error) + int(rng.choice([-2, -1, -1, 1, 1, 2]))
+        if 0 <= index < len(DOSAGE_ERRORS):
+            proposal = noise._replace(dosage_error=DOSAGE_ERRORS[index])
+            if -rng.standard_exponential() < log_likelihood(proposal) - log_likelihood(noise):
+                noise = proposal
+
+    def at_precision(value: float) -> float:
+        return log_likelihood(noise._replace(precision=value))
+
+    return noise._replace(precision=update_precision(rng, noise.precision, at_precision, model.variant.size, lowest))

@@ -6,12 +6,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from phylosub_jax.inference.blocks.jitted import Blocks
 from phylosub_jax.inference.draws import Draw
 from phylosub_jax.inference.moves.hyperparameters import update_precision, update_tree_prior
+from phylosub_jax.inference.paper.frequencies import Algorithm2
 from phylosub_jax.inference.paper.sticks import Node, Stick, StickTree, draw_stick
 from phylosub_jax.model.prior import TreePrior
-from phylosub_jax.model.reads import Reads, log_likelihood_at, log_read_kernel
+from phylosub_jax.model.read_model import ReadModel
+from phylosub_jax.model.reads import log_likelihood_at, log_read_kernel
 from phylosub_jax.model.tree import subtree_matrix, without_empty_nodes
 from phylosub_jax.settings import Settings
 
@@ -23,8 +24,9 @@ class State(NamedTuple):
 
 
 class PaperSampler:
-    def __init__(self, reads: Reads, settings: Settings, device: Any) -> None:
-        self._reads, self._settings, self._blocks = reads, settings, Blocks(reads, device)
+    def __init__(self, model: ReadModel, settings: Settings, device: Any) -> None:
+        self._reads, self._settings = model.plain, settings
+        self._algorithm_2 = Algorithm2(self._reads, device, settings.sigma, settings.mh_steps)
 
     def start(self, rng: np.random.Generator) -> State:
         """All SNVs in the root. A low λ keeps the first trees from growing hundreds of empty nodes."""
@@ -44,9 +46,7 @@ class PaperSampler:
 
         nodes, parents, assignments = _number(tree, homes)
         eta = draw_initial_frequencies(rng, parents, len(tree.root.eta))
-        eta = self._blocks.run_algorithm_2(
-            rng, parents, assignments, eta, precision, self._settings.sigma, self._settings.mh_steps
-        )
+        eta = self._algorithm_2.run(rng, parents, assignments, eta, precision)
         phi = subtree_matrix(parents) @ eta
         for node, node_eta, node_phi in zip(nodes, eta, phi, strict=True):
             node.eta, node.phi = node_eta, node_phi
@@ -55,13 +55,18 @@ class PaperSampler:
         tree.resample_order(rng)
         tree.resample_sticks(rng)
         tree.prior = update_tree_prior(rng, tree.prior, tree.stick_density(), self._settings)
-        if precision is not None:
-            precision = update_precision(rng, precision, self._reads, phi[assignments])
 
-        log_likelihood = float(log_likelihood_at(self._reads, phi[assignments], precision).sum())
+        def fit(precision: float | None) -> float:
+            return float(log_likelihood_at(self._reads, phi[assignments], precision).sum())
+
+        if precision is not None:
+            precision = update_precision(rng, precision, fit, self._reads.variant.size, self._settings.min_precision)
+
+        log_likelihood = fit(precision)
         complete = log_likelihood + sum(node.size * weight for node, weight in tree.log_weights().items())
         folded = fold_empty_nodes(parents, assignments, eta)
-        statistics = complete, log_likelihood, complete, len(folded[0]) - 1, *tree.prior[:3], 1.0, precision or inf
+        scalars = *tree.prior[:3], 1.0, precision or inf, 0.0, 0.0, 0
+        statistics = complete, log_likelihood, complete, len(folded[0]) - 1, *scalars
         return State(tree, homes, precision), Draw(*folded, statistics)
 
     def resample_assignments(self, rng: np.random.Generator, state: State) -> list[Node]:

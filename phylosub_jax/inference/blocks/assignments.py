@@ -1,0 +1,77 @@
+"""Proposes a node and a history for every SNV at once, from one product of the rows' curves with the nodes' φ."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from phylosub_jax.inference.blocks.padding import pad
+from phylosub_jax.model.read_model import Rows
+from phylosub_jax.model.reads import Array
+
+
+class RowTable(NamedTuple):
+    """Padded, and on the device."""
+
+    curves: Array  # float32 (row, sample × point)
+    choices: Array
+    log_weight: Array
+    as_single: Array  # the log likelihood as a single outlier on an SNV's first row, and otherwise -inf
+
+
+class Nodes(NamedTuple):
+    basis: np.ndarray  # (node, sample × point), from `Grid.basis`
+    log_weight: np.ndarray  # node 0's is that of the single outliers
+    log_rates: np.ndarray  # (node, choice) of the histories' choices
+
+
+class Proposed(NamedTuple):
+    nodes: np.ndarray
+    rows: np.ndarray
+    log_ratio: np.ndarray  # of the tabulated likelihoods, new over old
+
+
+def propose_assignments(
+    rng: np.random.Generator, table: RowTable, rows: Rows, nodes: Nodes, current: tuple[np.ndarray, np.ndarray],
+    capacity: int, stay: bool,
+) -> Proposed:  # fmt: skip
+    """Gibbs on the table. With `stay`, only the histories change.
+
+    In a random order of the SNVs, each node's first one stays, and every other may join only the nodes whose first
+    SNV precedes it. That keeps those SNVs first, and no node empties but node 0, which may.
+    """
+    old_nodes, old_rows = current
+    turns, first_turns = rng.random(len(old_nodes)), np.full(capacity, 2.0)
+    np.minimum.at(first_turns, old_nodes, turns)
+    first_turns[0] = -1
+    turns[stay | (turns == first_turns[old_nodes])] = -2
+    per_row = np.zeros((3, len(table.curves)))
+    per_row[:, : len(rows.snv)] = old_nodes[rows.snv], turns[rows.snv], rng.random(len(rows.snv))
+    per_node = np.column_stack([first_turns, pad(np.column_stack([nodes.log_weight, nodes.log_rates]), capacity)])
+    scored = np.asarray(_choose_nodes(table, pad(nodes.basis, capacity), per_node, per_row))
+    log_mass, chosen, new_fit, old_fit = scored[:, : len(rows.snv)]
+    new_rows = old_rows
+    if len(rows.snv) > len(old_nodes):
+        keys = log_mass + rng.gumbel(size=len(log_mass))
+        winners = np.flatnonzero(keys == np.maximum.reduceat(keys, rows.first[:-1])[rows.snv])
+        new_rows = old_rows.copy()
+        new_rows[rows.snv[winners]] = winners
+    return Proposed(chosen[new_rows].astype(np.int32), new_rows, new_fit[new_rows] - old_fit[old_rows])
+
+
+@jax.jit
+def _choose_nodes(table: RowTable, basis: Array, per_node: Array, per_row: Array) -> Array:
+    """For each row: its log mass over the nodes, a node drawn by that mass, and its fit there and in its own node."""
+    own, turns, uniforms = per_row[:, :, None]
+    numbers = jnp.arange(len(basis))
+    fits = jnp.matmul(table.curves, basis.T, precision="highest")
+    fits = jnp.where(numbers == 0, table.as_single[:, None], fits)
+    history = table.log_weight[:, None] + table.choices @ per_node[:, 2:].T
+    scores = fits + per_node[:, 1] + jnp.where(numbers == 0, 0, history)
+    scores = jnp.where((numbers == own) | (per_node[:, 0] <= turns), jnp.maximum(scores, -1e200), -1e300)
+    peak = scores.max(axis=1, keepdims=True)
+    cumulative = jnp.exp(scores - peak) @ np.triu(np.ones((len(basis), len(basis))))
+    chosen = (cumulative <= uniforms * cumulative[:, -1:]).sum(axis=1, keepdims=True)
+    new_fit, old_fit = (jnp.take_along_axis(fits, nodes.astype(int), axis=1) for nodes in (chosen, own))
+    return jnp.concatenate([peak + jnp.log(cumulative[:, -1:]), chosen, new_fit, old_fit], axis=1).T

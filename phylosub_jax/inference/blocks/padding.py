@@ -1,0 +1,32 @@
+"""Arrays are padded to a few sizes, so that no tree is ever compiled for."""
+
+import numpy as np
+
+
+def node_capacity(nodes: int, snvs: int) -> int:
+    """A function of the state alone, so that a chain does not depend on which process has run it so far."""
+    smallest = 8 if snvs < 8 else 20 if snvs < 20 else 32
+    return next(size for size in (smallest, *(2**power for power in range(6, 16))) if size >= nodes)
+
+
+def row_capacity(rows: int) -> int:
+    """One of 1, 2, 3, 4, 6, 8, 12, …, so that patients of similar size share compiled blocks."""
+    power = 1 << max(rows - 1, 0).bit_length()
+    return power * 3 // 4 if rows <= power * 3 // 4 else power
+
+
+def pad(array: np.ndarray, length: int, fill: float = 0) -> np.ndarray:
+    padded = np.full((length, *array.shape[1:]), fill, dtype=array.dtype)
+    padded[: len(array)] = array
+    return padded
+
+
+def pad_square(matrix: np.ndarray, size: int) -> np.ndarray:
+    padded = np.zeros((size, size))
+    padded[: len(matrix), : len(matrix)] = matrix
+    return padded
+
+
+def repeat_to(array: np.ndarray, length: int, axis: int = 0) -> np.ndarray:
+    """Pads with valid entries, for arrays in which a 0 would give NaN."""
+    return array.take(np.arange(length) % array.shape[axis], axis=axis)

@@ -1,0 +1,113 @@
+"""A mixture without a tree, fitted from random seeds, to start a chain from."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from phylosub_jax.inference.moves.peaks import above_zero, find_peaks
+from phylosub_jax.inference.moves.target import Target
+from phylosub_jax.model.history_prior import EARLY, log_rates
+
+_MOST_SNVS_CLUSTERED = 1500
+_MOST_SEEDS = 60
+_FAILED_REMOVALS_BEFORE_STOPPING = 4
+_SHARE_OF_SINGLE_OUTLIERS = 0.002  # low, so that a few alike SNVs start as a cluster
+
+
+class _Mixture(NamedTuple):
+    phi: np.ndarray  # (cluster, sample)
+    log_weights: np.ndarray
+    log_rates: np.ndarray  # (cluster, choice) of the histories' choices
+
+    def without(self, cluster: int) -> "_Mixture":
+        kept = np.arange(len(self.phi)) != cluster
+        log_weights = self.log_weights[kept]
+        return _Mixture(self.phi[kept], log_weights - np.logaddexp.reduce(log_weights), self.log_rates[kept])
+
+
+class _Fit(NamedTuple):
+    mixture: _Mixture
+    score: float
+    removal_costs: np.ndarray  # with the other clusters as they are
+
+
+def starting_clusters(rng: np.random.Generator, target: Target) -> list[np.ndarray]:
+    """The rows of the single outliers, and then of each cluster."""
+    snvs = len(target.curves.as_single)
+    some = _Snvs(target, np.sort(rng.permutation(snvs)[:_MOST_SNVS_CLUSTERED]))
+    fit = some.fit(some.seeds(rng), 12)
+    while len(fit.mixture.phi) > 1:
+        candidates = fit.removal_costs.argsort(kind="stable")[:_FAILED_REMOVALS_BEFORE_STOPPING]
+        smaller = (some.fit(fit.mixture.without(cluster), 4) for cluster in candidates)
+        if (better := next((other for other in smaller if other.score > fit.score), None)) is None:
+            break
+        fit = better
+    return _Snvs(target, np.arange(snvs)).assign(rng, fit.mixture)
+
+
+def _rates(choices: np.ndarray) -> np.ndarray:
+    """Any cluster may be the trunk, but one whose SNVs are nearly all on two copies is another at twice the φ."""
+    counts = choices + EARLY
+    counts[:, ::2] = np.minimum(counts[:, ::2], counts[:, 1::2])
+    return log_rates(counts)
+
+
+class _Snvs:
+    def __init__(self, target: Target, snvs: np.ndarray) -> None:
+        self._target, self._tables, rows = target, target.curves, target.sums.rows
+        self._rows = np.flatnonzero(np.isin(rows.snv, snvs))
+        self._first, self._owner = np.unique(rows.snv[self._rows], return_index=True, return_inverse=True)[1:]
+        self._curves = np.asarray(target.sums.near.table.curves)[self._rows]
+        self._choices, self._log_weight = rows.choices[self._rows], rows.log_weight[self._rows, None]
+        self._as_single = self._tables.as_single[snvs] + np.log(_SHARE_OF_SINGLE_OUTLIERS)
+
+    def seeds(self, rng: np.random.Generator) -> _Mixture:
+        """As k-means++, but SNVs within noise of a seed are passed over."""
+        tables, rates = self._tables, _rates(np.array([[0.0, 5, 1, 5, 1, 5]]))
+        plain = self._curves[self._first].reshape(-1, *tables.phi.shape)
+        own = np.minimum(tables.phi[np.arange(tables.samples), plain.argmax(axis=2)], tables.model.clonal_frequency)
+        tops, weights, seeds = plain.max(axis=2).sum(axis=1), np.ones(len(own)), []
+        while len(seeds) < _MOST_SEEDS and weights.sum() > 0:
+            seeds.append(seed := rng.choice(len(own), p=weights / weights.sum()))
+            fits = np.maximum.reduceat(self._scores(_Mixture(own[seed, None], np.zeros(1), rates))[:, 0], self._first)
+            distant = np.clip(tops - fits - tables.samples - 2 * tables.samples**0.5, 0, 10 * tables.samples)
+            weights = distant if len(seeds) == 1 else np.minimum(weights, distant)
+            weights[seed] = 0
+        return _Mixture(own[seeds], np.full(len(seeds), -np.log(len(seeds))), rates.repeat(len(seeds), axis=0))
+
+    def fit(self, mixture: _Mixture, iterations: int) -> _Fit:
+        """Expectation-maximisation. The score charges each cluster for the frequencies that it adds."""
+        rough = self._target.rough
+        for _ in range(iterations):
+            shares, log_likelihood = self._shares(mixture)
+            sizes = shares.sum(axis=0)
+            shares, sizes = (field[..., sizes >= min(0.05, sizes.max())] for field in (shares, sizes + 1e-9))
+            curves = (shares.T.astype(np.float32) @ self._curves).reshape(-1, *self._tables.phi.shape).astype(float)
+            peaks = find_peaks(curves, self._tables.phi)
+            rates = _rates(shares.T @ self._choices)
+            mixture = _Mixture(peaks[0].clip(0, 1), np.log(sizes / sizes.sum()), rates)
+        log_areas = np.logaddexp(above_zero(peaks)[1] + np.log(rough.rate), curves[..., 0] + np.log(rough.spike))
+        charges = -np.minimum(log_areas - peaks[2], 0).sum(axis=1) - 0.5 * mixture.log_weights + 2
+        shares = np.minimum(np.add.reduceat(shares, self._first), 1 - 1e-9)
+        losses = len(shares) * np.log1p(1e-9 - sizes / sizes.sum()) - np.log1p(-shares).sum(axis=0)
+        return _Fit(mixture, log_likelihood - charges.sum(), losses / (charges + sizes))
+
+    def assign(self, rng: np.random.Generator, mixture: _Mixture) -> list[np.ndarray]:
+        scores = np.column_stack([np.full(len(self._rows), -np.inf), self._scores(mixture)])
+        scores[self._first, 0] = self._as_single
+        scores += rng.gumbel(size=scores.shape)
+        rows = np.lexsort((-scores.max(axis=1), self._owner))[self._first]
+        clusters = scores[rows].argmax(axis=1)
+        clusters[0] = clusters[0] if clusters.any() else 1  # the tree needs an SNV
+        return [self._rows[rows[clusters == cluster]] for cluster in np.union1d(clusters, [0])]
+
+    def _scores(self, mixture: _Mixture) -> np.ndarray:
+        fits = self._curves @ self._tables.grid.basis(mixture.phi, self._tables.points).T
+        return fits + self._log_weight + (self._choices @ mixture.log_rates.T + mixture.log_weights)
+
+    def _shares(self, mixture: _Mixture) -> tuple[np.ndarray, float]:
+        scores = self._scores(mixture)
+        peaks = np.maximum(np.maximum.reduceat(scores.max(axis=1), self._first), self._as_single)
+        shares = np.exp(np.maximum(scores - peaks[self._owner, None], -60))
+        totals = np.add.reduceat(shares.sum(axis=1), self._first) + np.exp(self._as_single - peaks)
+        return shares / totals[self._owner, None], float((peaks + np.log(totals)).sum())

@@ -1,0 +1,33 @@
+"""What the tree moves hold fixed, and the prior of a tree of lineages."""
+
+from typing import NamedTuple
+
+from phylosub_jax.inference.curve_tables import CurveTables
+from phylosub_jax.inference.moves.lineages import LineageTree, RowSums
+from phylosub_jax.inference.moves.rough import RoughPrior
+from phylosub_jax.model.frequency_prior import FrequencyPrior
+from phylosub_jax.model.prior import TreePrior
+from phylosub_jax.model.structure_prior import log_partition_prior
+from phylosub_jax.model.uniform_prior import UniformPrior
+
+
+class Target(NamedTuple):
+    sums: RowSums
+    prior: TreePrior | UniformPrior
+    frequency_prior: FrequencyPrior
+    rough: RoughPrior
+
+    @property
+    def curves(self) -> CurveTables:
+        return self.sums.tables
+
+    @property
+    def has_outliers(self) -> bool:
+        return self.curves.model.single_outliers is not None
+
+    def log_prior(self, tree: LineageTree) -> float:
+        """Of the tree, the outliers and the histories."""
+        total = log_partition_prior(self.curves.model, self.prior, tree.parents, tree.sizes)
+        if self.sums.has_histories:
+            total += sum(tree.lineages[node].log_history_prior[tree.parents[node] > 0] for node in tree.nodes)
+        return total

@@ -1,0 +1,57 @@
+"""The search for a good arrangement of given lineages, under the rough posterior. It serves only the warm-up."""
+
+import numpy as np
+
+from phylosub_jax.inference.moves.lineages import Lineage, LineageTree
+from phylosub_jax.inference.moves.proposal import Setting, insert
+from phylosub_jax.inference.moves.target import Target
+from phylosub_jax.model.places import VACANT
+
+_INSERTIONS_PER_LINEAGE = 80
+_SEARCHES = 4
+_HEAT = 2.0  # a step this much worse, in log units, is still taken about one time in three
+
+
+def rough_log_posterior(tree: LineageTree, target: Target) -> float:
+    return target.log_prior(tree) + target.rough.log_marginal(tree)
+
+
+def search_trees(rng: np.random.Generator, lineages: tuple[Lineage, ...], target: Target) -> LineageTree:
+    """Builds a tree by insertion, then again and again takes some nodes out and puts them back."""
+    nodes, found = list(range(1, len(lineages))), []
+    for _ in range(_SEARCHES):
+        tree = _rebuild(rng, LineageTree((-1, *[VACANT] * len(nodes)), lineages), nodes, target)
+        found.append((score := rough_log_posterior(tree, target), tree))
+        budget = _INSERTIONS_PER_LINEAGE * len(nodes) // _SEARCHES
+        while budget > 0:
+            taken, rest = _choose_nodes(rng, tree), tree
+            for node in taken:
+                rest = rest.without(node)
+            other, budget = _rebuild(rng, rest, taken, target), budget - len(taken)
+            if other.parents != tree.parents:
+                found.append((other_score := rough_log_posterior(other, target), other))
+                if other_score > score - _HEAT * rng.standard_exponential():
+                    tree, score = other, other_score
+    return max(found, key=lambda scored: scored[0])[1].renumbered()
+
+
+def _choose_nodes(rng: np.random.Generator, tree: LineageTree) -> list[int]:
+    """Part of a subtree, often with the groups of outliers, which may belong there. The founder stays."""
+    top = tree.nodes[rng.integers(len(tree.nodes))]
+    chances = np.where(tree.shape.subtrees[top] > 0, 0.5 + 0.5 * rng.random(), 1 / len(tree.nodes))
+    chances[tree.shape.groups], chances[top] = 0.5, 1
+    chances[0] = chances[tree.shape.order[1]] = 0
+    return np.flatnonzero(rng.random(len(chances)) < chances).tolist() or tree.nodes
+
+
+def _rebuild(rng: np.random.Generator, tree: LineageTree, nodes: list[int], target: Target) -> LineageTree:
+    """Frequent and large lineages mostly go first, since they constrain the others most."""
+    power, lineages = rng.random(), tree.lineages
+    keys = [np.log(lineages[node].moments[0].sum() * lineages[node].size ** power) for node in nodes]
+    order = np.argsort(-(keys + rng.random() * rng.gumbel(size=len(nodes)))).tolist()
+    # A cluster of artefacts that fits where it arrives can bar the way to better trees, so at times one goes last.
+    if rng.random() < 0.5:
+        order.append(order.pop(int(len(order) * rng.random() ** 2)))
+    for number in order:
+        tree, _ = insert(rng, tree, lineages[nodes[number]], Setting(target, 1.0), nodes[number])
+    return tree

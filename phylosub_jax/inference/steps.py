@@ -1,0 +1,126 @@
+"""The steps of the default sampler. Each leaves the posterior invariant.
+
+A step first moves on the tabulated curves, reversibly, and then tests the outcome against the exact likelihood. The
+tables therefore set only how often a step is undone, and never what is sampled.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from phylosub_jax.inference.blocks.assignments import Nodes, propose_assignments
+from phylosub_jax.inference.blocks.frequencies import update_frequencies
+from phylosub_jax.inference.blocks.likelihood import Cells
+from phylosub_jax.inference.blocks.padding import node_capacity
+from phylosub_jax.inference.curve_tables import CurveTables
+from phylosub_jax.inference.moves.lineages import LineageTree
+from phylosub_jax.inference.moves.proposal import Propose
+from phylosub_jax.inference.moves.rearrange import refresh
+from phylosub_jax.inference.moves.target import Target
+from phylosub_jax.inference.moves.tree_moves import move_tree, score_tree
+from phylosub_jax.model.history_prior import CHOICES, log_rates, prior_counts, summed_choices
+from phylosub_jax.model.outliers import draw_log_shares
+from phylosub_jax.model.read_model import Noise, ReadModel
+from phylosub_jax.model.tree import shape_of
+
+
+class Point(NamedTuple):
+    """A state of the tree, with the exact likelihood of each count."""
+
+    parents: tuple[int, ...]  # the lineages from the top down, then any groups of outliers
+    assignments: np.ndarray  # node 0 holds the single outliers
+    rows: np.ndarray
+    eta: np.ndarray  # a group's row is its φ
+    noise: Noise
+    cells: Cells  # meaningless for single outliers
+
+
+def point_at(
+    tables: CurveTables, parents: tuple[int, ...], assignments: np.ndarray, rows: np.ndarray, eta: np.ndarray,
+    noise: Noise,
+) -> Point:  # fmt: skip
+    phi = shape_of(parents).subtrees @ eta
+    return Point(parents, assignments, rows, eta, noise, tables.likelihood.cells(rows, phi[assignments], noise))
+
+
+def snv_log_likelihoods(point: Point, tables: CurveTables) -> np.ndarray:
+    return np.where(point.assignments > 0, point.cells.either.sum(axis=1), tables.as_single)
+
+
+def draw_strays(rng: np.random.Generator, point: Point, model: ReadModel) -> np.ndarray | None:
+    """Which counts stray from their history. Given that, the curves have no kinks."""
+    if model.strays is None:
+        return None
+    chance = np.where(
+        (point.assignments > 0)[:, None], np.exp(point.cells.stray - point.cells.either), model.strays.rate
+    )
+    return rng.random(chance.shape) < chance
+
+
+def refreshes(nodes: int) -> list[Propose]:
+    """The tree moves that suit a fixed tree."""
+    return [refresh] * (1 + nodes // 6)
+
+
+def change_tree(
+    rng: np.random.Generator, point: Point, target: Target, moves: list[Propose]
+) -> tuple[Point, LineageTree]:
+    """The moves must be drawn independently, which makes their sequence reversible."""
+    tree = target.sums.tree(point.parents, point.assignments, point.rows)
+    start = scored = score_tree(tree, point.eta, target)
+    for propose in moves:
+        scored = move_tree(rng, propose, scored, target)
+    if scored is start:
+        return point, tree
+    new_tree, eta = scored.tree.renumbered(), scored.eta[[0, *scored.tree.nodes]]
+    new = point_at(target.curves, new_tree.parents, *new_tree.assignments(), eta, point.noise)
+    log_ratio = _table_error(new, new_tree, target).sum() - _table_error(point, tree, target).sum()
+    return (new, new_tree) if -rng.standard_exponential() < log_ratio else (point, tree)
+
+
+def change_frequencies(rng: np.random.Generator, point: Point, tree: LineageTree, target: Target) -> Point:
+    """The Dirichlet kernel. Samples are independent given the tree, so each is tested on its own."""
+    nodes, tables, eta = len(tree.shape.order), target.curves, point.eta.copy()
+    eta[:nodes] = update_frequencies(
+        rng, tree.parents[:nodes], eta[:nodes], tree.curves[:nodes], tree.moments[1, :nodes], tables.grid,
+        target.frequency_prior, node_capacity(nodes, len(point.rows)),
+    )  # fmt: skip
+    new = point_at(tables, *point[:3], eta, point.noise)
+    accept = -rng.standard_exponential(tables.samples) < _table_error(new, tree, target) - _table_error(
+        point, tree, target
+    )
+    return point._replace(eta=np.where(accept, eta, point.eta), cells=new.cells.where(accept, point.cells))
+
+
+def change_assignments(rng: np.random.Generator, point: Point, target: Target, stay: bool = False) -> Point:
+    """Every SNV's node and history at once, given the stick lengths, and each tested on its own."""
+    tables, shape, current = target.curves, shape_of(point.parents), (point.assignments, point.rows)
+    sizes, rows = np.bincount(point.assignments), tables.model.rows
+    sizes = np.r_[sizes, np.zeros(len(point.parents) - len(sizes), dtype=int)]
+    log_weights = target.prior.draw_log_weights(rng, point.parents, sizes)
+    if target.has_outliers:
+        log_weights[[0, *shape.groups]] = draw_log_shares(
+            rng, sizes[shape.order[1:]].sum(), sizes[0], sizes[shape.groups]
+        )
+    rates = np.zeros((len(sizes), CHOICES))
+    if target.sums.has_histories:
+        counts = summed_choices(rows.choices[point.rows], point.assignments, len(sizes))
+        rates = log_rates(rng.standard_gamma(prior_counts(np.array(point.parents)) + counts))
+    nodes = Nodes(tables.grid.basis(shape.subtrees @ point.eta, tables.points), log_weights, rates)
+    capacity = node_capacity(len(sizes), len(point.rows))
+    proposed = propose_assignments(rng, target.sums.near.table, rows, nodes, current, capacity, stay)
+
+    new = point_at(tables, point.parents, proposed.nodes, proposed.rows, point.eta, point.noise)
+    log_ratio = snv_log_likelihoods(new, tables) - snv_log_likelihoods(point, tables) - proposed.log_ratio
+    accept = -rng.standard_exponential(len(log_ratio)) < log_ratio
+    return point._replace(
+        assignments=np.where(accept, new.assignments, point.assignments),
+        rows=np.where(accept, new.rows, point.rows),
+        cells=new.cells.where(accept[:, None], point.cells),
+    )
+
+
+def _table_error(point: Point, tree: LineageTree, target: Target) -> np.ndarray:
+    """The exact log likelihood less the tabulated one, in each sample."""
+    exact = point.cells.given(target.sums.strayed)[point.assignments > 0].sum(axis=0)
+    return exact - target.curves.grid.interpolate(tree.curves, tree.shape.subtrees @ point.eta).sum(axis=0)

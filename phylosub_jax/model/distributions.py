@@ -1,0 +1,146 @@
+"""The NumPyro distributions of the reads and of η."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpyro.distributions as dist
+
+from phylosub_jax.model.frequency_prior import FrequencyPrior
+from phylosub_jax.model.read_model import log_stray_count, log_stray_probability
+from phylosub_jax.model.reads import Array, Backend, log_read_kernel, log_read_normaliser
+
+_SHIFT = 6
+
+
+def _stirling(value: Array) -> Array:
+    inverse_square = 1 / (value * value)
+    series = (1 / 12 - inverse_square * (1 / 360 - inverse_square * (1 / 1260 - inverse_square / 1680))) / value
+    return (value - 0.5) * jnp.log(value) - value + series
+
+
+def log_rising(start: Array, steps: Array) -> Array:
+    """log Γ(start + steps) - log Γ(start), to 1e-10. Three logarithms run and compile faster than two `gammaln`."""
+    end = start + steps
+    ratio = 1.0
+    for offset in range(0, _SHIFT, 2):
+        ratio *= (start + offset) * (start + offset + 1) / ((end + offset) * (end + offset + 1))
+    return _stirling(end + _SHIFT) - _stirling(start + _SHIFT) + jnp.log(ratio)
+
+
+JAX = Backend(jnp, log_rising)
+
+
+class GenotypeMixture(dist.Distribution):
+    """Variant reads under a mixture of binomials, or of beta-binomials if a precision is given.
+
+    `probability` and `log_weight` have a leading genotype axis.
+    """
+
+    pytree_data_fields = ("total", "probability", "log_weight", "precision")
+
+    def __init__(self, total: Array, probability: Array, log_weight: Array, precision: Array = None) -> None:
+        self.total, self.probability, self.log_weight, self.precision = total, probability, log_weight, precision
+        super().__init__(jnp.broadcast_shapes(jnp.shape(total), jnp.shape(probability)[1:]), validate_args=False)
+
+    @dist.constraints.dependent_property(is_discrete=True, event_dim=0)
+    def support(self) -> Any:
+        return dist.constraints.integer_interval(0, self.total)
+
+    def log_kernel(self, value: Array) -> Array:
+        """`log_prob` without the terms that the frequencies do not change."""
+        return log_read_kernel(value, self.total - value, self.probability, self.log_weight, self.precision, JAX)
+
+    def log_prob(self, value: Array, intermediates: Any = None) -> Array:
+        return self.log_kernel(value) + log_read_normaliser(value, self.total - value, self.precision, JAX)
+
+    def sample(self, key: Any, sample_shape: tuple[int, ...] = ()) -> Array:
+        genotype_key, noise_key, read_key = jax.random.split(key, 3)
+        shape = (*sample_shape, *self.batch_shape)
+        genotype = jax.random.categorical(genotype_key, jnp.moveaxis(self.log_weight, 0, -1), shape=shape)
+        probability = sum(jnp.where(genotype == index, value, 0) for index, value in enumerate(self.probability))
+        if self.precision is not None:
+            probability = jax.random.beta(noise_key, self.precision * probability, self.precision * (1 - probability))
+        return dist.Binomial(jnp.asarray(self.total).astype(int), probability).sample(read_key)
+
+
+class StrayReads(dist.Distribution):
+    """Variant reads at a dosage that is unknown but for its mean."""
+
+    pytree_data_fields = ("total", "fraction")
+
+    def __init__(self, total: Array, fraction: Array) -> None:
+        self.total, self.fraction = total, fraction
+        super().__init__(jnp.broadcast_shapes(jnp.shape(total), jnp.shape(fraction)), validate_args=False)
+
+    def log_kernel(self, value: Array) -> Array:
+        return log_stray_probability(value, self.total - value, self.fraction, JAX)
+
+    def log_prob(self, value: Array, intermediates: Any = None) -> Array:
+        return self.log_kernel(value) + log_stray_count(value, self.total - value, JAX)
+
+    def sample(self, key: Any, sample_shape: tuple[int, ...] = ()) -> Array:
+        total = jnp.asarray(self.total).astype(int)
+        return dist.BetaBinomial(1.0, (1 - self.fraction) / self.fraction, total).sample(key, sample_shape)
+
+
+class ReadsOrStrays(dist.Distribution):
+    """Each count follows its SNV's history, or with probability `rate` strays from it."""
+
+    pytree_data_fields = ("usual", "stray", "rate")
+
+    def __init__(self, usual: GenotypeMixture, stray: StrayReads, rate: Array) -> None:
+        self.usual, self.stray, self.rate = usual, stray, rate
+        super().__init__(usual.batch_shape, validate_args=False)
+
+    @dist.constraints.dependent_property(is_discrete=True, event_dim=0)
+    def support(self) -> Any:
+        return self.usual.support
+
+    def log_prob(self, value: Array, intermediates: Any = None) -> Array:
+        usual, stray = self.usual.log_prob(value), self.stray.log_prob(value)
+        return jnp.logaddexp(jnp.log1p(-self.rate) + usual, jnp.log(self.rate) + stray)
+
+    def log_kernel(self, value: Array) -> Array:
+        return self.log_prob(value)
+
+    def sample(self, key: Any, sample_shape: tuple[int, ...] = ()) -> Array:
+        keys = jax.random.split(key, 3)
+        strays = jax.random.uniform(keys[0], (*sample_shape, *self.batch_shape)) < self.rate
+        return jnp.where(strays, self.stray.sample(keys[1], sample_shape), self.usual.sample(keys[2], sample_shape))
+
+
+class SpikeDirichlet(dist.Distribution):
+    """η as (sample, node) under a `FrequencyPrior`, which may have mass at 0 and a guide to the purity."""
+
+    pytree_data_fields = ("prior", "concentration")
+    support = dist.constraints.simplex
+
+    def __init__(self, prior: FrequencyPrior, samples: int, nodes: int) -> None:
+        self.prior, self.concentration = prior, jnp.full((samples, nodes), prior.kappa, dtype=float)
+        if prior.guide is not None:
+            self.concentration = self.concentration.at[:, 0].set(1)
+        super().__init__((samples,), (nodes,), validate_args=False)
+
+    def log_prob(self, value: Array, intermediates: Any = None) -> Array:
+        return self.prior.log_density(jnp.moveaxis(value, -1, 0), JAX)
+
+    def log_tilt(self, eta: Array) -> Array:
+        """What `concentration` leaves out of the density while the same lineages have cells. η is (node, sample)."""
+        if self.prior.guide is None:
+            return jnp.zeros(eta.shape[1])
+        return self.prior.log_purity_factor((eta[1:] > 0).sum(axis=0), eta[0], eta[1:].sum(axis=0), JAX)
+
+    def sample(self, key: Any, sample_shape: tuple[int, ...] = ()) -> Array:
+        keys, shape = jax.random.split(key, 5), (*sample_shape, *self.concentration.shape)
+        has_cells = (jax.random.uniform(keys[0], shape) >= self.prior.absence).at[..., 0].set(True)
+        weights = jax.random.gamma(keys[1], self.concentration, shape) * has_cells
+        if (guide := self.prior.guide) is not None:
+            near = dist.TruncatedNormal(guide.centre, guide.deviation, low=0, high=1).sample(keys[2], sample_shape)
+            anywhere, turn = jax.random.uniform(keys[3], (2, *shape[:-1]))
+            purity, tumour = (
+                jnp.where(turn < guide.floor * guide.ceiling, anywhere * guide.ceiling, near),
+                weights[..., 1:].sum(axis=-1),
+            )
+            weights = weights.at[..., 0].set(jnp.where(tumour > 0, tumour * (1 - purity) / purity, 1))
+        return weights / weights.sum(axis=-1, keepdims=True)

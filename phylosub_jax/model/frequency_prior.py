@@ -1,0 +1,85 @@
+"""The prior on η in one sample, for NumPy and JAX alike."""
+
+from math import pi, sqrt
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtr
+
+from phylosub_jax.model.reads import NUMPY, Array, Backend
+from phylosub_jax.model.tree import Shape
+
+_PURITY_IS_WRONG = 0.05  # the chance that a stated purity says nothing about its sample
+_PURITY_ERROR = 0.015, 0.05  # otherwise its standard error is the first, plus the second times the purity
+
+
+class PurityGuide(NamedTuple):
+    """The density of a sample's share of tumour cells: a normal peak at the stated purity, on a flat floor.
+
+    The floor ends at `ceiling`. Otherwise a few SNVs with a wrong copy number could pass for a founder above the real
+    one, and free every lineage from the sum rule.
+    """
+
+    centre: Array
+    deviation: Array
+    peak: Array
+    floor: Array
+    ceiling: Array
+
+    @classmethod
+    def flat(cls, samples: int) -> "PurityGuide":
+        return cls(*np.array([0.0, 1, 0, 1, 1])[:, None].repeat(samples, axis=1))
+
+    @classmethod
+    def around(cls, purity: np.ndarray, may_be_higher: np.ndarray) -> "PurityGuide":
+        deviation = _PURITY_ERROR[0] + _PURITY_ERROR[1] * purity
+        area = sqrt(2 * pi) * deviation * (ndtr((1 - purity) / deviation) - ndtr(-purity / deviation))
+        ceiling = np.where(may_be_higher, 1, np.maximum(purity, deviation))
+        return cls(purity, deviation, (1 - _PURITY_IS_WRONG) / area, _PURITY_IS_WRONG / ceiling, ceiling)
+
+    def density(self, share: Array, backend: Backend = NUMPY) -> Array:
+        near = self.peak * backend.numpy.exp(-0.5 * ((share - self.centre) / self.deviation) ** 2)
+        return near + self.floor * (share <= self.ceiling) + 1e-30
+
+
+class FrequencyPrior(NamedTuple):
+    """Each lineage's η is 0 with probability `absence`, and the others are Dirichlet(κ, …, κ).
+
+    Node 0 is one of those others or, given a `guide`, takes what the tumour cells leave. Samples are the last axis.
+    """
+
+    kappa: Array = 1.0
+    absence: Array = 0.0
+    guide: PurityGuide | None = None
+
+    def log_density(self, eta: Array, backend: Backend = NUMPY) -> Array:
+        """Per sample, for η shaped (node, ..., sample)."""
+        own = self.log_own_factor(eta[1:], backend).sum(axis=0)
+        return own + self.log_shared_factor((eta[1:] > 0).sum(axis=0), eta[0], eta[1:].sum(axis=0), backend)
+
+    def log_own_factor(self, eta: Array, backend: Backend = NUMPY) -> Array:
+        """The part that each lineage has to itself."""
+        numpy = backend.numpy
+        power = (self.kappa - 1) * numpy.log(numpy.where(eta > 0, eta, 1))
+        slab = numpy.log(1 - self.absence) - backend.log_rising(1.0, self.kappa - 1)
+        return numpy.where(eta > 0, power + slab, numpy.log(self.absence))
+
+    def log_shared_factor(self, present: Array, normal: Array, tumour: Array, backend: Backend = NUMPY) -> Array:
+        """The rest, from how many lineages have cells, node 0's η, and the sum of the lineages' η."""
+        numpy = backend.numpy
+        total = numpy.maximum(present, 1) * self.kappa
+        normaliser = backend.log_rising(*((self.kappa, total) if self.guide is None else (1.0, total - 1)))
+        return numpy.where(present > 0, normaliser + self.log_purity_factor(present, normal, tumour, backend), 0)
+
+    def log_purity_factor(self, present: Array, normal: Array, tumour: Array, backend: Backend = NUMPY) -> Array:
+        """The part of the shared factor that changes when node 0's η does."""
+        log = backend.numpy.log
+        if self.guide is None:
+            return (self.kappa - 1) * log(normal)
+        tumour = backend.numpy.where(present > 0, tumour, 1)
+        return log(self.guide.density(tumour, backend)) - (present * self.kappa - 1) * log(tumour)
+
+
+def is_visible(shape: Shape, eta: np.ndarray) -> bool:
+    """A lineage without cells of its own in any sample must be a fork, or nothing would tell it from its child."""
+    return all(len(shape.children[node]) > 1 for node in np.flatnonzero(~eta.any(axis=1)) if shape.parents[node] >= 0)

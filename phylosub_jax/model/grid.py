@@ -1,0 +1,81 @@
+"""Curves over φ, kept as their values on a grid and read by cubic interpolation. Such curves add."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from phylosub_jax.model.read_model import ReadModel
+from phylosub_jax.model.reads import NUMPY, Array, Backend
+
+# From four neighbouring values to the cubic's coefficients, in the distance from the second of them.
+TO_COEFFICIENTS = np.linalg.inv(np.vander(np.arange(-1.0, 3), increasing=True)).T
+
+# Points per unit of: log φ, the log distance from the clonal frequency, and φ. More cost time and memory; fewer, and
+# the exact test rejects more often.
+_NEAR_ZERO, _NEAR_CLONAL, _THROUGHOUT = 2.0, 4.0, 8.0
+_READS_FOR_A_FINER_GRID = 1e5
+
+
+class Grid(NamedTuple):
+    """One per sample, densest where an allele fraction nears 0 or 1. Samples are the last axis."""
+
+    noise_level: Array  # the φ that gives as many variant reads as errors do
+    centre: Array
+    reach: Array  # from the centre to where an allele fraction would pass 1
+    origin: Array
+    stretch: Array
+
+    def position(self, phi: Array, backend: Backend = NUMPY) -> Array:
+        """In grid steps."""
+        numpy = backend.numpy
+        distance = (phi - self.centre) / self.reach
+        near_clonal = distance + numpy.sqrt(distance * distance + 1)
+        logarithms = _NEAR_ZERO * numpy.log((phi + self.noise_level) * near_clonal ** int(_NEAR_CLONAL / _NEAR_ZERO))
+        return (logarithms + _THROUGHOUT * phi - self.origin) * self.stretch
+
+    def stencil(self, phi: Array, points: int, backend: Backend = NUMPY) -> tuple[Array, list[Array]]:
+        """The first of the four points around each φ, and their weights."""
+        numpy, position = backend.numpy, self.position(phi, backend)
+        second = numpy.minimum(numpy.maximum(numpy.floor(position), 1), points - 3)
+        step = position - second
+        inner, outer = step * (step - 1) / 6, (step + 1) * (step - 2) / 2
+        return second.astype(int) - 1, [inner * (2 - step), outer * (step - 1), -outer * step, inner * (step + 1)]
+
+    def interpolate(self, curves: Array, phi: Array, backend: Backend = NUMPY) -> Array:
+        """`curves` is (..., sample, point), and `phi` broadcasts against (..., sample)."""
+        points = curves.shape[-1]
+        first, weights = self.stencil(phi, points, backend)
+        first = first + np.arange(0, curves.size, points).reshape(curves.shape[:-1])
+        flat = curves.reshape(-1)
+        values = (flat.take(first + index, mode="clip") * weight for index, weight in enumerate(weights))
+        return sum(values, start=0.0)
+
+    def basis(self, phi: np.ndarray, points: int) -> np.ndarray:
+        """For φ as (node, sample), the (node, sample × point) weights that sum a flat curve over its samples."""
+        first, weights = self.stencil(phi, points)
+        basis = np.zeros((*phi.shape, points), dtype=np.float32)
+        np.put_along_axis(basis, first[..., None] + np.arange(4), np.stack(weights, axis=-1), axis=-1)
+        return basis.reshape(len(phi), -1)
+
+
+def make_grid(model: ReadModel, fineness: float) -> tuple[Grid, np.ndarray]:
+    """The grid, and its φ as (sample, point)."""
+    curves, centre = model.curves, np.maximum(model.clonal_frequency, 0.01)
+    floor = curves.intercept if curves.floor is None else curves.floor
+    rise = np.maximum(np.abs(curves.slope - curves.intercept * curves.bend), 1e-9)
+    noise_level = np.clip(np.quantile(floor / rise, 0.1, axis=(0, 1)), 1e-7, 0.01)
+    room = (1 - curves.probability(centre)) / rise
+    room = (room if curves.irregular is None else np.where(curves.irregular, np.inf, room)).min(axis=(0, 1))
+    grid = Grid(noise_level, centre, np.clip(room, noise_level, np.maximum(centre / 2, 0.01)), 0.0, 1.0)
+
+    start, end = grid.position(np.array([[0.0], [1.0]]))
+    pooled = max(1.0, model.variant.sum(axis=0).max() / _READS_FOR_A_FINER_GRID) ** (1 / 6)
+    mixed = 2 if len(curves.slope) > 1 else 1  # a mixture has a kink where its likeliest genotype changes
+    points = 8 * int(np.ceil((end - start).max() * fineness * pooled * mixed / 8))
+    grid = grid._replace(origin=start, stretch=(points - 1) / (end - start))
+    low, high = np.zeros((points, len(centre))), np.ones((points, len(centre)))
+    for _ in range(60):
+        middle = (low + high) / 2
+        is_past = grid.position(middle) > np.arange(points)[:, None]
+        low, high = np.where(is_past, low, middle), np.where(is_past, middle, high)
+    return grid, np.ascontiguousarray(low.T)

@@ -1,0 +1,32 @@
+"""The prior of all that is discrete: the tree, the outliers and the histories."""
+
+import numpy as np
+
+from phylosub_jax.model.history_prior import log_choice_probability, prior_counts, summed_choices
+from phylosub_jax.model.outliers import log_outlier_prior
+from phylosub_jax.model.prior import TreePrior
+from phylosub_jax.model.read_model import ReadModel
+from phylosub_jax.model.tree import shape_of
+from phylosub_jax.model.uniform_prior import UniformPrior
+
+
+def log_partition_prior(
+    model: ReadModel, prior: TreePrior | UniformPrior, parents: tuple[int, ...], sizes: list[int]
+) -> float:
+    """Of the tree and the outliers, for nodes that hold `sizes` SNVs."""
+    total = prior.log_density(parents, sizes)
+    if model.single_outliers is None:
+        return total
+    groups = [sizes[node] for node in shape_of(parents).groups]
+    return total + log_outlier_prior(len(model.variant) - sizes[0] - sum(groups), sizes[0], groups)
+
+
+def log_structure_prior(
+    model: ReadModel, prior: TreePrior | UniformPrior, parents: tuple[int, ...], nodes: np.ndarray, rows: np.ndarray
+) -> float:
+    total = log_partition_prior(model, prior, parents, np.bincount(nodes).tolist())
+    if len(model.rows.snv) == len(rows):
+        return total
+    counts = summed_choices(model.rows.choices[rows], nodes, len(parents))
+    total += sum(map(log_choice_probability, counts[1:].tolist(), prior_counts(np.array(parents[1:])).tolist()))
+    return total + float(model.rows.log_weight[rows[nodes > 0]].sum())

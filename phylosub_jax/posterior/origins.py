@@ -1,0 +1,69 @@
+"""What the draws say of each SNV by itself: its history, and whether it is an outlier."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from phylosub_jax.inference.draws import SINGLE_OUTLIER, Draws
+from phylosub_jax.model.outliers import KINDS
+from phylosub_jax.model.read_model import ReadModel
+
+_REASONS = {
+    "germline": "its allele fraction is that of a germline variant in every sample",
+    "one level": "it has the same allele fraction in every sample, as a mapping error would",
+    "erratic": "its allele fractions fit no lineage, and no place for a new one",
+}
+
+
+class Histories(NamedTuple):
+    """Each given that the SNV is not an outlier."""
+
+    probabilities: np.ndarray  # (row,)
+    likeliest: np.ndarray  # (SNV,) rows
+
+
+def outlier_probabilities(draws: Draws) -> np.ndarray:
+    return (draws.full_assignments == 0).mean(axis=(0, 1))
+
+
+def sampled_histories(draws: Draws, model: ReadModel) -> Histories:
+    rows = model.rows
+    counts = np.zeros(len(rows.snv))
+    counts[rows.first[:-1]] = 1e-6  # for an SNV that was never in the tree
+    for origins in () if draws.origins is None else draws.origins:
+        counts += np.bincount((origins + rows.first[:-1])[origins >= 0], minlength=len(counts))
+    probabilities = counts / np.add.reduceat(counts, rows.first[:-1])[rows.snv]
+    return Histories(probabilities, np.lexsort((-probabilities, rows.snv))[rows.first[:-1]])
+
+
+def loss_probabilities(histories: Histories, model: ReadModel) -> np.ndarray:
+    """As (SNV, sample): that some cells have lost the SNV, if its lineage is there."""
+    return np.add.reduceat(histories.probabilities[:, None] * model.rows.lost, model.rows.first[:-1])
+
+
+def outlier_groups(draws: Draws, outliers: np.ndarray) -> list[np.ndarray]:
+    """The groups among these SNVs, largest first, in the draw that best agrees with the others on who is in one."""
+    if draws.origins is None or not len(outliers):
+        return []
+    origins = draws.origins[:, :, outliers].reshape(-1, len(outliers))
+    grouped = origins < SINGLE_OUTLIER
+    typical = origins[np.abs(grouped - grouped.mean(axis=0)).sum(axis=1).argmin()]
+    groups = [outliers[typical == label] for label in np.unique(typical[typical < SINGLE_OUTLIER])]
+    return sorted((group for group in groups if len(group) > 1), key=lambda group: (-len(group), group[0]))
+
+
+def outlier_kinds(model: ReadModel, outliers: np.ndarray, groups: list[np.ndarray]) -> dict[int, str]:
+    """One of KINDS or, for a group whose reads follow no such pattern, "group"."""
+    kinds = {int(snv): KINDS[model.single_outliers[:, snv].argmax()] for snv in outliers}
+    for group in groups:
+        kind = KINDS[model.single_outliers[:, group].sum(axis=1).argmax()]
+        kinds |= dict.fromkeys(group.tolist(), "group" if kind == "erratic" else kind)
+    return kinds
+
+
+def outlier_reasons(kinds: dict[int, str], groups: list[np.ndarray]) -> dict[int, str]:
+    reasons = {snv: _REASONS[kind] for snv, kind in kinds.items() if kind in _REASONS}
+    for number, group in enumerate(groups, start=1):
+        shared = f"it is in group {number}, whose {len(group):,} SNVs share frequencies that fit nowhere in the tree"
+        reasons |= {snv: "; ".join(filter(None, [shared, reasons.get(snv)])) for snv in group.tolist()}
+    return reasons

@@ -1,0 +1,68 @@
+"""Checks of each sample's tumour content: too little to measure, or not what was stated."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from phylosub_jax.data.faults import listing
+from phylosub_jax.model.estimates import pooled_evidence
+from phylosub_jax.posterior.findings import Finding, sample_names
+
+if TYPE_CHECKING:
+    from phylosub_jax.posterior.summaries import Summaries
+
+_WEAK_BELOW = 0.1  # in a purer sample, what is lacking is depth
+_DEVIATIONS_TO_SEE = 3.0  # a clonal SNV must stand this far out of its own noise
+_PURITY_TOLERANCE = 0.03, 0.1  # a gap under the first, plus the second times the purity, changes no conclusion
+_PURITY_DEVIATIONS = 3.5
+
+
+def tumour_content_findings(summaries: "Summaries") -> Iterator[Finding]:
+    data = summaries.data
+    share, deviation = _tumour_share(summaries)
+    depth = np.array([np.median(column[column > 0]) if column.any() else 0 for column in data.total_reads.T])
+    error = 1 - np.median(summaries.posterior.modelled_data.genotypes.mu_normal[..., 0], axis=0)
+    reads = depth * share / 2
+    weak = (depth > 0) & (share < _WEAK_BELOW) & (reads <= _DEVIATIONS_TO_SEE * np.sqrt(reads + depth * error))
+    if samples := np.flatnonzero(weak).tolist():
+        most = listing([f"{share[sample] + 2 * deviation[sample]:.2g}" for sample in samples], 10)
+        message = (
+            f"Too little tumour to measure in {sample_names(summaries, samples)}: at most {most} of the cells. A "
+            "lineage that is not seen there may still be present, and cancer cell fractions there mean little."
+        )
+        yield Finding("weak sample", message, [], [], samples)
+    if data.purity is not None:
+        tolerance = np.maximum(
+            _PURITY_TOLERANCE[0] + _PURITY_TOLERANCE[1] * data.purity, _PURITY_DEVIATIONS * deviation
+        )
+        wrong = (np.abs(np.minimum(share, 1) - data.purity) > tolerance) | ((data.purity == 0) & ~weak)
+        if samples := np.flatnonzero(wrong & (depth > 0)).tolist():
+            yield _purity_finding(summaries, samples, data.purity, _fitting_purity(summaries, share, data.purity))
+
+
+def _tumour_share(summaries: "Summaries") -> tuple[np.ndarray, np.ndarray]:
+    """The founders' φ from their own reads, which the stated purity does not guide, with its standard error."""
+    founders = [summaries.members[node] for node in summaries.children[0]]
+    pooled, scale = pooled_evidence(summaries.reads, founders, summaries.precision), summaries.posterior.scale
+    return np.maximum(pooled.mean, 0).sum(axis=0) * scale, np.sqrt((pooled.deviation**2).sum(axis=0)) * scale
+
+
+def _fitting_purity(summaries: "Summaries", share: np.ndarray, stated: np.ndarray) -> np.ndarray:
+    """The purity that gives the founders' allele fractions, once it also sets how much of the DNA is the tumour's."""
+    snvs, data = np.isin(summaries.tree.assignments, summaries.children[0]), summaries.data
+    excess = 0.0
+    if data.copy_number is not None:
+        excess = np.nan_to_num(data.copy_number.total[snvs] / data.genotypes.copies_normal[snvs, :, 0] - 1).mean(axis=0)
+    return np.minimum(share / np.maximum(1 + (stated - share) * excess, 1e-9), 1)
+
+
+def _purity_finding(summaries: "Summaries", samples: list[int], stated: np.ndarray, fitting: np.ndarray) -> Finding:
+    names = summaries.data.samples
+    told = [f"{names[sample]} ({stated[sample]:g} stated, {fitting[sample]:.2f} would fit)" for sample in samples]
+    follows = "The tree follows the reads. " * (summaries.posterior.settings.copy_model == "history")
+    message = (
+        f"The stated purity does not fit the reads in {listing(told, 10)}. {follows}Check the purity and the copy "
+        "number that was called with it, and that no clonal SNVs were filtered out."
+    )
+    return Finding("purity", message, [], [], samples)
