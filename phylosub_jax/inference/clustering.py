@@ -6,10 +6,11 @@ import numpy as np
 
 from phylosub_jax.inference.moves.peaks import above_zero, find_peaks
 from phylosub_jax.inference.moves.target import Target
-from phylosub_jax.model.history_prior import EARLY, log_rates
+from phylosub_jax.model.history_prior import EARLY, LATE, log_choice_probability, log_rates
 
 _MOST_SNVS_CLUSTERED = 1500
 _MOST_SEEDS = 60
+_PRICE_OF_A_TRUNK = 15.0
 _FAILED_REMOVALS_BEFORE_STOPPING = 4
 _SHARE_OF_SINGLE_OUTLIERS = 0.002  # low, so that a few alike SNVs start as a cluster
 
@@ -45,11 +46,16 @@ def starting_clusters(rng: np.random.Generator, target: Target) -> list[np.ndarr
     return _Snvs(target, np.arange(snvs)).assign(rng, fit.mixture)
 
 
-def _rates(choices: np.ndarray) -> np.ndarray:
-    """Any cluster may be the trunk, but one whose SNVs are nearly all on two copies is another at twice the φ."""
-    counts = choices + EARLY
-    counts[:, ::2] = np.minimum(counts[:, ::2], counts[:, 1::2])
-    return log_rates(counts)
+def _history_prior(choices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each cluster's log rates, and what they cost. Any cluster may be the trunk, at a price."""
+    late, early = (
+        np.array([log_choice_probability(row, prior) for row in choices.tolist()]) for prior in (LATE, EARLY)
+    )
+    counts = choices + np.where((late > early - _PRICE_OF_A_TRUNK)[:, None], LATE, EARLY)
+    # A cluster whose SNVs are nearly all on two copies is another, at twice the φ.
+    counts[:, -2] = np.minimum(counts[:, -2], counts[:, -1])
+    rates = log_rates(counts)
+    return rates, np.maximum((choices * rates).sum(axis=1) - np.maximum(late, early - _PRICE_OF_A_TRUNK), 0)
 
 
 class _Snvs:
@@ -63,7 +69,7 @@ class _Snvs:
 
     def seeds(self, rng: np.random.Generator) -> _Mixture:
         """As k-means++, but SNVs within noise of a seed are passed over."""
-        tables, rates = self._tables, _rates(np.array([[0.0, 5, 1, 5, 1, 5]]))
+        tables, rates = self._tables, log_rates(np.array(EARLY) + np.array(LATE) / 10)
         plain = self._curves[self._first].reshape(-1, *tables.phi.shape)
         own = np.minimum(tables.phi[np.arange(tables.samples), plain.argmax(axis=2)], tables.model.clonal_frequency)
         tops, weights, seeds = plain.max(axis=2).sum(axis=1), np.ones(len(own)), []
@@ -84,10 +90,10 @@ class _Snvs:
             shares, sizes = (field[..., sizes >= min(0.05, sizes.max())] for field in (shares, sizes + 1e-9))
             curves = (shares.T.astype(np.float32) @ self._curves).reshape(-1, *self._tables.phi.shape).astype(float)
             peaks = find_peaks(curves, self._tables.phi)
-            rates = _rates(shares.T @ self._choices)
+            rates, rate_costs = _history_prior(shares.T @ self._choices)
             mixture = _Mixture(peaks[0].clip(0, 1), np.log(sizes / sizes.sum()), rates)
         log_areas = np.logaddexp(above_zero(peaks)[1] + np.log(rough.rate), curves[..., 0] + np.log(rough.spike))
-        charges = -np.minimum(log_areas - peaks[2], 0).sum(axis=1) - 0.5 * mixture.log_weights + 2
+        charges = -np.minimum(log_areas - peaks[2], 0).sum(axis=1) - 0.5 * mixture.log_weights + rate_costs + 1
         shares = np.minimum(np.add.reduceat(shares, self._first), 1 - 1e-9)
         losses = len(shares) * np.log1p(1e-9 - sizes / sizes.sum()) - np.log1p(-shares).sum(axis=0)
         return _Fit(mixture, log_likelihood - charges.sum(), losses / (charges + sizes))

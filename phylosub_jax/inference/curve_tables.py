@@ -17,6 +17,7 @@ from phylosub_jax.inference.moves.pseudo_counts import as_pseudo_counts, log_all
 from phylosub_jax.model.estimates import overdispersion_discount, read_evidence
 from phylosub_jax.model.frequency_prior import PurityGuide
 from phylosub_jax.model.grid import make_grid
+from phylosub_jax.model.history_prior import LATE, log_rates
 from phylosub_jax.model.read_model import Noise, ReadModel
 
 _RUNG = 0.2  # the step in the log of the reads' variance; between rungs, curves are interpolated
@@ -94,6 +95,13 @@ class Rung:
     @cached_property
     def tops(self) -> np.ndarray:
         return self.curves.max(axis=2).sum(axis=1)
+
+    @cached_property
+    def handicaps(self) -> np.ndarray:
+        """How much worse than an SNV's plain history each row is at its best, as the history of a subclone."""
+        rows = self._tables.model.rows
+        scores = self.tops + rows.log_weight + rows.choices @ log_rates(np.array(LATE))[0]
+        return np.maximum(scores[rows.first[rows.snv]] - scores, 0)
 
     @cached_property
     def table(self) -> RowTable:

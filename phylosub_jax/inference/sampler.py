@@ -26,7 +26,7 @@ from phylosub_jax.model.frequency_prior import FrequencyPrior
 from phylosub_jax.model.prior import TreePrior
 from phylosub_jax.model.read_model import Noise, ReadModel
 from phylosub_jax.model.structure_prior import log_structure_prior
-from phylosub_jax.model.tree import CloneTree, shape_of
+from phylosub_jax.model.tree import CloneTree, renumber, shape_of, top_down
 from phylosub_jax.model.uniform_prior import UniformPrior
 from phylosub_jax.settings import Settings
 
@@ -102,8 +102,9 @@ class SplitMergeSampler:
         self, rng: np.random.Generator, fixed: CloneTree, parameters: Parameters, rows: np.ndarray
     ) -> np.ndarray:
         """Draws of η with the tree and the scalar parameters held, starting from these histories."""
-        parents, nodes = tuple(fixed.parents.tolist()), fixed.assignments
-        state = State(fixed.parents, nodes, rows, np.empty(0), *parameters, len(parents) - 1)
+        renumbered, numbers = renumber(fixed.parents, top_down(fixed.parents))  # as the steps number nodes
+        parents, nodes = tuple(renumbered.tolist()), numbers[fixed.assignments]
+        state = State(renumbered, nodes, rows, np.empty(0), *parameters, len(parents) - 1)
         target = self._target(state, None)
         point = self._point(state._replace(eta=draw_frequencies(rng, target.sums.tree(parents, nodes, rows), target)))
         draws = []
@@ -113,7 +114,7 @@ class SplitMergeSampler:
             point = steps.change_frequencies(rng, point, tree, target)
             if target.sums.has_histories:
                 point = steps.change_assignments(rng, point, target, stay=True)
-            draws.append(point.eta)
+            draws.append(point.eta[numbers])
         return np.array(draws[-_FIXED_TREE_DRAWS:], dtype=np.float32)
 
     def pack(self, state: State) -> dict[str, np.ndarray]:
@@ -140,14 +141,14 @@ class SplitMergeSampler:
 
     def _search_again(self, rng: np.random.Generator, state: State) -> State:
         """The lineages have improved since the last search, and another arrangement may now be far better."""
-        target = self._target(state, steps.draw_strays(rng, self._point(state), self._model))
+        target = self._target(state, None)  # or a lineage squeezed into a wrong place would pass for strays
         tree = target.sums.tree(tuple(state.parents.tolist()), state.assignments, state.rows)
         found = search_trees(rng, tree.lineages, target)
         gain = rough_log_posterior(found, target) - rough_log_posterior(tree, target)
         return self._on_tree(rng, state, found, target) if gain > len(tree.nodes) / 2 else state
 
     def _on_tree(self, rng: np.random.Generator, state: State, tree: LineageTree, target: Target) -> State:
-        return State(np.array(tree.parents), *tree.assignments(), draw_frequencies(rng, tree, target), *state[4:])
+        return State(np.array(tree.parents), *tree.assignments, draw_frequencies(rng, tree, target), *state[4:])
 
     def _point(self, state: State) -> Point:
         if self._latest is not None and self._latest[0] is state:

@@ -13,7 +13,7 @@ _HEAT = 2.0  # a step this much worse, in log units, is still taken about one ti
 
 
 def rough_log_posterior(tree: LineageTree, target: Target) -> float:
-    return target.log_prior(tree) + target.rough.log_marginal(tree)
+    return target.log_prior(tree) + target.rough.careful_log_marginal(tree)
 
 
 def search_trees(rng: np.random.Generator, lineages: tuple[Lineage, ...], target: Target) -> LineageTree:

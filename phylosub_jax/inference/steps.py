@@ -73,7 +73,7 @@ def change_tree(
     if scored is start:
         return point, tree
     new_tree, eta = scored.tree.renumbered(), scored.eta[[0, *scored.tree.nodes]]
-    new = point_at(target.curves, new_tree.parents, *new_tree.assignments(), eta, point.noise)
+    new = point_at(target.curves, new_tree.parents, *new_tree.assignments, eta, point.noise)
     log_ratio = _table_error(new, new_tree, target).sum() - _table_error(point, tree, target).sum()
     return (new, new_tree) if -rng.standard_exponential() < log_ratio else (point, tree)
 

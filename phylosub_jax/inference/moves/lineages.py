@@ -166,11 +166,13 @@ class LineageTree:
     def curves(self) -> np.ndarray:
         return np.array([lineage.curve for lineage in self.lineages])
 
+    @cached_property
     def assignments(self) -> tuple[np.ndarray, np.ndarray]:
         """Each SNV's node and row."""
-        members = np.concatenate([lineage.members for lineage in self.lineages])
+        present = [0, *self.nodes]
+        members = np.concatenate([self.lineages[node].members for node in present])
         snvs, (nodes, rows) = self.lineages[0].sums.rows.snv[members], np.empty((2, len(members)), dtype=np.int32)
-        nodes[snvs], rows[snvs] = np.arange(len(self.sizes)).repeat(self.sizes), members
+        nodes[snvs], rows[snvs] = np.repeat(present, [self.sizes[node] for node in present]), members
         return nodes, rows
 
     def with_lineages(self, replacements: dict[int, Lineage]) -> "LineageTree":

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import erfcx
 
 from phylosub_jax.inference.moves.lineages import SUBTRACT_MEANS, Lineage, LineageTree
+from phylosub_jax.inference.moves.peaks import normal_hazard
 from phylosub_jax.model.frequency_prior import FrequencyPrior
 from phylosub_jax.model.outliers import GROUP_COST, SNV_COST
 from phylosub_jax.model.places import Places
@@ -41,12 +42,33 @@ class RoughPrior(NamedTuple):
 
     def log_marginal(self, tree: LineageTree) -> float:
         """Of the reads, given the tree."""
+        return self._log_marginal(tree, tree.slack)
+
+    def careful_log_marginal(self, tree: LineageTree) -> float:
+        """Passes what each subtree needs up the tree, so that a vague lineage cannot hide a broken sum rule."""
+        (means, variances), slack, depths = tree.moments.copy(), tree.slack.copy(), np.array(tree.shape.depths)
+        for depth in range(depths.max() - 1, -1, -1):
+            nodes = np.flatnonzero(depths == depth)
+            children = tree.shape.child_matrix[nodes]
+            mean, variance = means[nodes], variances[nodes]
+            slack[:, nodes] = excess, spread = mean - children @ means, variance + children @ variances
+            deviation = np.sqrt(spread)
+            gap, pull, hazard = excess / deviation, variance / deviation, normal_hazard(excess / deviation)
+            tight = self.spike * hazard / (self.spike * hazard + self.rate * deviation) * children.any(axis=1)[:, None]
+            loose = (1 - tight) * children.any(axis=1)[:, None]
+            shift = loose * hazard - tight * gap
+            means[nodes] += pull * shift
+            shrink = tight * (1 - gap * gap) + loose * hazard * gap + shift * shift
+            variances[nodes] = np.maximum(variance - pull * pull * shrink, 1e-3 * variance)
+        return self._log_marginal(tree, slack)
+
+    def _log_marginal(self, tree: LineageTree, slack: np.ndarray) -> float:
         lineages, in_tree = tree.lineages, tree.shape.order[1:]
         return (
             sum(self.scores(lineages[node])[1] for node in in_tree)
             + sum(self.scores(lineages[node])[0] for node in tree.shape.groups)
             + lineages[0].single_log_likelihood
-            + float(self.log_fit(tree.slack[:, in_tree]).sum())
+            + float(self.log_fit(slack[:, in_tree]).sum())
         )
 
     def score_places(self, tree: LineageTree, lineage: Lineage, places: Places) -> np.ndarray:

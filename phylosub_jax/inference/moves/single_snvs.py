@@ -4,12 +4,12 @@ from math import log
 
 import numpy as np
 
-from phylosub_jax.inference.moves.lineages import Lineage, LineageTree
+from phylosub_jax.inference.moves.lineages import Lineage, LineageTree, prepare
 from phylosub_jax.inference.moves.proposal import Proposal, Setting, another, any_node, insert, remove
 from phylosub_jax.inference.moves.rough import Choice, distances
 from phylosub_jax.model.history_prior import LATE, log_rates
 
-_RATES_ALONE = log_rates(np.array(LATE))[0]
+RATES_ALONE = log_rates(np.array(LATE))[0]
 
 
 def transfer(rng: np.random.Generator, tree: LineageTree, setting: Setting) -> Proposal | None:
@@ -18,7 +18,7 @@ def transfer(rng: np.random.Generator, tree: LineageTree, setting: Setting) -> P
     lineage = tree.lineages[source]
     if lineage.size == 1 or len(tree.parents) < 3:
         return None
-    leavers = _leavers(tree, source)
+    leavers = leavers_of(tree, source)
     pick = leavers.draw(rng)
     single = setting.target.sums.lineage(lineage.members[pick : pick + 1])
     rest = tree.with_lineages({source: _without(tree, source, pick)})
@@ -27,7 +27,7 @@ def transfer(rng: np.random.Generator, tree: LineageTree, setting: Setting) -> P
     if not (other := another(rng, scores, source)):
         return None
     moved = rest.with_lineages({other[0]: tree.lineages[other[0]].joined(single)})
-    log_hastings = other[1] + _leavers(moved, other[0]).log_probability(-1) - leavers.log_probability(pick)
+    log_hastings = other[1] + leavers_of(moved, other[0]).log_probability(-1) - leavers.log_probability(pick)
     return Proposal(moved, log_hastings, (source, other[0]))
 
 
@@ -37,18 +37,19 @@ def shed_or_absorb(rng: np.random.Generator, tree: LineageTree, setting: Setting
 
 
 def _shed(rng: np.random.Generator, tree: LineageTree, setting: Setting) -> Proposal | None:
-    hosts, sums = _hosts(tree), setting.target.sums
+    hosts, sums = hosts_of(tree), setting.target.sums
     if not hosts:
         return None
     host = hosts[int(rng.random() * len(hosts))]
-    leavers = _leavers(tree, host)
+    leavers = leavers_of(tree, host)
     pick = leavers.draw(rng)
     row = int(tree.lineages[host].members[pick])
     rows = _rows_beside(row, setting)
     histories = _histories_alone(rows, setting)
     history = histories.draw(rng)
-    rest = tree.with_lineages({host: _without(tree, host, pick)})
-    divided, log_place = insert(rng, rest, sums.lineage(rows[history : history + 1]), setting)
+    rest, single = tree.with_lineages({host: _without(tree, host, pick)}), sums.lineage(rows[history : history + 1])
+    prepare([single, rest.lineages[host]] if host else [single])
+    divided, log_place = insert(rng, rest, single, setting)
     log_back = _homes(rest, rows, setting).log_probability(host * len(rows) + row - rows[0])
     log_there = leavers.log_probability(pick) + histories.log_probability(history) + log_place - log(len(hosts))
     return Proposal(divided, log_back - log(len(_alone(divided))) - log_there, (len(tree.parents), host))
@@ -69,12 +70,12 @@ def _absorb(rng: np.random.Generator, tree: LineageTree, setting: Setting) -> Pr
     old, added = tree.lineages[host], rows[history : history + 1]
     joined = old.joined(sums.lineage(added)) if host else sums.singles(np.append(old.members, added))
     merged = rest.with_lineages({host: joined})
-    log_back = _leavers(merged, host).log_probability(-1) + log_place - log(len(_hosts(merged)))
+    log_back = leavers_of(merged, host).log_probability(-1) + log_place - log(len(hosts_of(merged)))
     log_back += _histories_alone(rows, setting).log_probability(row - rows[0])
     return Proposal(merged, log_back - homes.log_probability(index) + log(len(alone)), (guest, host))
 
 
-def _hosts(tree: LineageTree) -> list[int]:
+def hosts_of(tree: LineageTree) -> list[int]:
     return [node for node in tree.nodes if tree.sizes[node] > 1] + [0] * (tree.sizes[0] > 0)
 
 
@@ -90,7 +91,7 @@ def _without(tree: LineageTree, node: int, pick: int) -> Lineage:
     return lineage.without(lineage.sums.lineage(lineage.members[pick : pick + 1]), kept)
 
 
-def _leavers(tree: LineageTree, node: int) -> Choice:
+def leavers_of(tree: LineageTree, node: int) -> Choice:
     """Members that fit badly are picked more often."""
     if node == 0:
         return Choice(np.zeros(tree.sizes[0]))
@@ -105,7 +106,7 @@ def _rows_beside(row: int, setting: Setting) -> np.ndarray:
 
 def _histories_alone(rows: np.ndarray, setting: Setting) -> Choice:
     sums = setting.target.sums
-    return Choice(sums.rows.log_weight[rows] + sums.rows.choices[rows] @ _RATES_ALONE + 0.5 * sums.near.tops[rows])
+    return Choice(sums.rows.log_weight[rows] + sums.rows.choices[rows] @ RATES_ALONE + 0.5 * sums.near.tops[rows])
 
 
 def _homes(tree: LineageTree, rows: np.ndarray, setting: Setting) -> Choice:

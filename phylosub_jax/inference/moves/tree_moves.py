@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from phylosub_jax.inference.moves.free_nodes import repropose, with_ancestors
+from phylosub_jax.inference.moves.gather_dissolve import gather_or_dissolve
 from phylosub_jax.inference.moves.lineages import LineageTree
 from phylosub_jax.inference.moves.proposal import Proposal, Propose, Setting
 from phylosub_jax.inference.moves.rearrange import refresh, regraft, reinsert, reinsert_several, swap
@@ -24,8 +25,9 @@ MOVES: dict[Propose, float] = {  # each with its share of the attempts
     regraft: 0.05,
     swap: 0.03,
     transfer: 0.03,
-    split_or_merge: 0.32,
-    shed_or_absorb: 0.26,
+    split_or_merge: 0.24,
+    gather_or_dissolve: 0.22,
+    shed_or_absorb: 0.12,
 }
 
 _UNSCREENED_SHARE = 0.05  # so that a tree which the rough score misjudges is still reached
