@@ -32,7 +32,7 @@ def fixed_tree(
     """
     if not kappa > 0 or not (precision is None or precision > 0):
         raise InputError(f"kappa = {kappa!r} and precision = {precision!r}: both must be above 0")
-    if not (0 <= absence < 1 and 0 <= dosage_error <= 1):
+    if not (0 <= absence < 1 and 0 <= dosage_error < 1):
         raise InputError(f"absence = {absence!r} and dosage_error = {dosage_error!r}: both must be from 0 to under 1")
     if copy_model not in ("pyclone", "history"):
         raise InputError(f"copy_model = {copy_model!r}: choose 'pyclone' or 'history'")

@@ -15,6 +15,8 @@ from phylosub_jax.data.text.files import decode, read_bytes
 from phylosub_jax.errors import InputError
 from phylosub_jax.model.tree import CloneTree
 
+_OUTLIER_KEYS = "outliers", "outlier_groups", "artefacts", "artefact_kinds"
+
 
 def as_graph(tree: Any) -> nx.DiGraph:
     """A rooted tree whose root has no SNVs, from a DiGraph, a `summary.json` or `truth.json` file, or their content."""
@@ -26,6 +28,7 @@ def as_graph(tree: Any) -> nx.DiGraph:
                 f"{tree}, line {error.lineno}, column {error.colno}: not valid JSON: {error.msg}"
             ) from None
     graph = tree.copy() if isinstance(tree, nx.DiGraph) else _graph_from_nodes(tree)
+    graph.graph |= _outliers_in(graph.graph)
     if not len(graph) or not nx.is_arborescence(graph):
         raise InputError("the tree must have one root, and every other node exactly one parent")
     if root_of(graph) != 0 and 0 not in graph and graph.nodes[root_of(graph)].get("snvs"):
@@ -36,6 +39,24 @@ def as_graph(tree: Any) -> nx.DiGraph:
         if "phi" in fields:
             fields["phi"] = _frequencies(fields["phi"], node)
     return graph
+
+
+def _outliers_in(fields: Mapping[str, Any]) -> dict[str, list[Any]]:
+    """A simulation's artefacts are outliers, and its cluster of them is a group."""
+    try:
+        cluster = [snv for snv, kind in fields.get("artefact_kinds", {}).items() if kind == "cluster"]
+        outliers = _names(fields.get("outliers", fields.get("artefacts", ())))
+        groups = [_names(group) for group in fields.get("outlier_groups", [cluster] * ("outliers" not in fields))]
+    except (TypeError, AttributeError):
+        raise InputError("a tree's outliers must be a list of SNVs, and its outlier_groups a list of lists") from None
+    return {"outliers": outliers, "outlier_groups": [group for group in groups if group]}
+
+
+def _names(values: Any) -> list[str]:
+    names = list(values)
+    if isinstance(values, str) or not all(isinstance(name, str) for name in names):
+        raise TypeError
+    return names
 
 
 def _frequencies(phi: Any, node: Any) -> list[float]:
@@ -72,13 +93,16 @@ def as_clone_tree(tree: Any, snvs: Sequence[str]) -> CloneTree:
     }.items():
         if names:
             raise InputError(f"the tree {problem}: {listing(names)}")
+    if len(nodes) == 1:
+        raise InputError("the tree has no lineage; at least one SNV must not be an outlier")
     node_of = dict(placed)
     return CloneTree(parents, np.array([node_of[snv] for snv in snvs]))
 
 
 def outlier_groups_of(graph: nx.DiGraph, snvs: Sequence[str]) -> list[np.ndarray]:
-    number, free = {snv: index for index, snv in enumerate(snvs)}, set(graph.graph.get("outliers", ()))
-    groups = [list(group) for group in graph.graph.get("outlier_groups", ()) if len(group)]
+    """`graph` comes from `as_graph`."""
+    number = {snv: index for index, snv in enumerate(snvs)}
+    free, groups = set(graph.graph["outliers"]), graph.graph["outlier_groups"]
     named = [snv for group in groups for snv in group]
     if len(set(named)) < len(named) or not free.issuperset(named):
         raise InputError("each SNV in the tree's outlier_groups must be in one group only, and among its outliers")
@@ -90,8 +114,7 @@ def _graph_from_nodes(content: Any) -> nx.DiGraph:
     try:
         if isinstance(content, Mapping):
             content = content.get("best_tree", content)
-            graph.graph["outliers"] = list(content.get("outliers", content.get("artefacts", ())))
-            graph.graph["outlier_groups"] = [list(group) for group in content.get("outlier_groups", ())]
+            graph.graph |= {name: content[name] for name in _OUTLIER_KEYS if name in content}
             content = content["nodes"]
         for node in content:
             graph.add_node(node["id"], **{name: node[name] for name in ("snvs", "phi") if name in node})

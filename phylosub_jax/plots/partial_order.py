@@ -20,6 +20,7 @@ def plot_partial_order(summaries: Summaries, snvs: np.ndarray | None = None, thr
     for group in order.groups:
         lines = name_lines([summaries.data.labels[snv] for snv in group], 3)
         cluster = int(np.bincount(summaries.clusters[group]).argmax())
+        lines += ["(set aside)"] * (not summaries.tree.assignments[group].any())
         boxes.append(
             Box([counted(len(group), "SNV"), *lines] if len(group) > 1 else lines, colour(cluster), len(group) > 1)
         )
@@ -29,6 +30,6 @@ def plot_partial_order(summaries: Summaries, snvs: np.ndarray | None = None, thr
         if source != target
     ]
     omitted = f"; {counted(order.left_out, 'SNV')} in the smallest left out" if order.left_out else ""
-    is_subset = snvs is not None and len(snvs) < len(summaries.data.snvs)
+    is_subset = snvs is not None and not np.isin(np.flatnonzero(summaries.tree.assignments), snvs).all()
     caption = [order.grouping + omitted, "A parent may be an SNV that is not shown" * is_subset]
     return side_by_side([Drawing(boxes, arrows, "\n".join(filter(None, caption)))])

@@ -26,11 +26,10 @@ _MOST_POINTS = 10_000
 @styled
 def plot_allele_frequencies(summaries: Summaries) -> Figure:
     """Jeffreys 95% intervals. A line per SNV across the samples or, with one sample, a point per SNV."""
-    data = summaries.data
-    per_lineage = (
-        max(1, _MOST_SNVS_DRAWN // len(summaries.lineages)) if len(data.snvs) > _MOST_SNVS_DRAWN else len(data.snvs)
-    )
-    snvs = np.concatenate([members[evenly_spaced(len(members), per_lineage)] for members in summaries.members[1:]])
+    data, nodes = summaries.data, [node for node in (*summaries.lineages, 0) if len(summaries.members[node])]
+    per_node = max(1, _MOST_SNVS_DRAWN // len(nodes)) if len(data.snvs) > _MOST_SNVS_DRAWN else len(data.snvs)
+    groups = [summaries.members[node] for node in nodes]
+    snvs = np.concatenate([members[evenly_spaced(len(members), per_node)] for members in groups])
     variant, total = data.variant_reads[snvs], np.where(data.total_reads[snvs] > 0, data.total_reads[snvs], np.nan)
     low, high = (betaincinv(variant + 0.5, total - variant + 0.5, tail) for tail in (0.025, 0.975))
     colours, fractions = np.array([colour(node) for node in summaries.tree.assignments[snvs]]), variant / total
@@ -55,15 +54,16 @@ def plot_allele_frequencies(summaries: Summaries) -> Figure:
     axes.scatter(positions.ravel(), fractions.ravel(), 3 if crowded else 12, each, linewidths=0, rasterized=crowded)
     axes.set_ylabel("variant allele fraction, with 95% interval")
     axes.set_title(f"{len(snvs)} of {len(data.snvs):,} SNVs" if len(snvs) < len(data.snvs) else "")
-    lineage_legend(figure, summaries.lineages)
+    lineage_legend(figure, nodes)
     return figure
 
 
 @styled
 def plot_fit(summaries: Summaries) -> Figure:
-    """A point per SNV and sample. A large input is thinned, but never its misfits. Outliers are left out."""
+    """A point per count that the tree must explain: not of outliers, nor strays. Thinning spares the misfits."""
     data, checks = summaries.data, summaries.checks
     cells = np.flatnonzero(summaries.reads.variant + summaries.reads.reference > 0)
+    known = np.count_nonzero(data.total_reads)
     observed, fitted = (data.variant_reads / np.maximum(data.total_reads, 1)).ravel(), checks.fitted.ravel()
     shown, poor = np.random.default_rng(0).permutation(cells)[:_MOST_POINTS], np.flatnonzero(checks.misfit)
     palette = np.array([to_rgb(colour(node)) for node in range(len(summaries.children))])
@@ -93,13 +93,13 @@ def plot_fit(summaries: Summaries) -> Figure:
             rasterized=len(poor) > 500,
         )
         axes.legend(loc="upper left")
-    top = max(observed.max(), fitted.max(), 0.05) * 1.05
+    top = np.max([observed[cells], fitted[cells]], initial=0.05) * 1.05
     axes.set(
         xlim=(-0.02 * top, top),
         ylim=(-0.02 * top, top),
         xlabel="fitted allele fraction",
         ylabel="observed allele fraction",
     )
-    axes.set_title(f"{len(shown):,} of {len(cells):,} counts" if len(shown) < len(cells) else "")
+    axes.set_title(f"{len(shown):,} of {known:,} counts" if len(shown) < known else "")
     lineage_legend(figure, summaries.lineages)
     return figure

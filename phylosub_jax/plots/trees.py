@@ -7,7 +7,7 @@ import networkx as nx
 import numpy as np
 from matplotlib.figure import Figure
 
-from phylosub_jax.data.faults import counted
+from phylosub_jax.data.faults import counted, listing
 from phylosub_jax.model.user_trees import top_down_nodes
 from phylosub_jax.plots.graphs import POINTS_PER_INCH, Arrow, Box, Drawing, side_by_side
 from phylosub_jax.plots.style import NORMAL, colour, ink_on, label_samples, sample_axis_width, shorten, styled
@@ -28,6 +28,8 @@ def name_lines(names: Sequence[str], most: int, longest: int = 28) -> list[str]:
 def plot_tree(summaries: Summaries, reference: nx.DiGraph | None = None) -> Figure:
     samples, in_boxes = summaries.data.samples, len(summaries.data.samples) <= _MOST_SAMPLES_IN_BOX
     title = "Best tree" + (f", with φ in {', '.join(shorten(name, 14) for name in samples)}" if in_boxes else "")
+    if outliers := len(summaries.members[0]):
+        title += f"; {counted(outliers, 'outlier')} set aside"
     drawings = [_best_tree(summaries, in_boxes, title)]
     if reference is not None:
         drawings.insert(0, _reference_tree(summaries, reference))
@@ -55,7 +57,10 @@ def plot_alternatives(summaries: Summaries) -> Figure:
             if node
         ]
         share = f"{probability:.1%}" if probability >= 0.001 else "under 0.1%"
-        drawings.append(Drawing(boxes, arrows, f"{'Alternative' if number else 'Best tree'}: {share}"))
+        title = f"{'Alternative' if number else 'Best tree'}: {share}"
+        if aside := np.flatnonzero(tree.assignments == 0).tolist():
+            title += f", with {listing([str(index + 1) for index in aside], 4)} set aside"
+        drawings.append(Drawing(boxes, arrows, title))
     return side_by_side(drawings)
 
 

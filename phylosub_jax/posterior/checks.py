@@ -48,7 +48,10 @@ def check_model(summaries: "Summaries") -> Checks:
         misfit[cells] |= known[cells]
         findings.insert(0, _sum_rule_finding(summaries, nodes, snvs, samples))
     findings[:0] = _founder_findings(summaries, breaks)
-    findings += [*tumour_content_findings(summaries), *outlier_findings(summaries)]
+    of_outliers = list(outlier_findings(summaries))
+    # Where an independent clone was set aside, the tree's founder says nothing of the tumour content.
+    unjudged = [sample for finding in of_outliers if finding.kind == "founders" for sample in finding.samples]
+    findings += [*tumour_content_findings(summaries, unjudged), *of_outliers]
     findings.sort(key=lambda finding: _ORDER.index(finding.kind))
     return Checks(findings, misfit, _fitted_fractions(reads, phi))
 

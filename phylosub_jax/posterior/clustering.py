@@ -56,6 +56,7 @@ def cluster_snvs(draws: Draws) -> np.ndarray:
     company = np.zeros((trees.assignments.shape[1], count), dtype=np.float32)
     for assignments in trees.assignments:
         shared = overlaps(assignments[tracked], labels, (trees.parents.shape[1], count))
+        shared[0] = 0  # outliers keep no company
         company += (shared / np.maximum(shared.sum(axis=0), 1)).astype(np.float32)[assignments]
     extended = company[:, 1:].argmax(axis=1) + 1
     extended[tracked] = labels

@@ -23,7 +23,7 @@ def likeliest_multiplicities(posterior: Posterior, histories: Histories, phi: np
         copies = np.where(model.curves.irregular[0, rows.kind, 0], suggested.round().astype(int), copies)
     totals = np.zeros((len(phi), copies.max() + 1))
     np.add.at(totals, (rows.snv, copies), histories.probabilities)
-    return totals.argmax(axis=1)
+    return np.maximum(totals.argmax(axis=1), 1)  # a stated genotype can amount to less than half a copy
 
 
 def _of_genotypes(posterior: Posterior, phi: np.ndarray) -> np.ndarray:

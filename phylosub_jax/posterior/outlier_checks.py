@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from phylosub_jax.posterior.summaries import Summaries
 
 _IN_WORDS = {
-    "germline": "like germline variants",
+    "germline": "at a germline allele fraction",
     "one level": "at one level in every sample",
     "erratic": "erratic",
     "group": "in groups that fit nowhere",
@@ -28,18 +28,18 @@ def outlier_findings(summaries: "Summaries") -> Iterator[Finding]:
         kinds = Counter(summaries.outlier_kinds.values())
         told = ", ".join(f"{count:,} {_IN_WORDS[kind]}" for kind, count in kinds.most_common())
         message = (
-            f"{counted(len(snvs), 'SNV')} set aside as outliers ({told}): {snv_names(summaries, snvs)}. They are "
-            "false calls, or their copy number is wrong. snvs.tsv gives each one's probability and reason, and "
-            "--outliers off keeps all in the tree."
+            f"{counted(len(snvs), 'outlier')} set aside ({told}): {snv_names(summaries, snvs)}. An outlier is a false "
+            "call, or has a wrong copy number. snvs.tsv gives each one's probability and reason, and --outliers off "
+            "keeps all SNVs in the tree."
         )
         yield from _independent_clones(summaries)
         yield Finding("outliers", message, [], snvs, [])
     cells = summaries.stray_probabilities > _SURELY_STRAY
     if snvs := np.flatnonzero(cells.any(axis=1)).tolist():
         message = (
-            f"The reads of {counted(len(snvs), 'SNV')} follow no history that their copy number allows: "
-            f"{snv_names(summaries, snvs)}. They stay in their lineages, but count for little there. "
-            "Check the copy number of their loci."
+            f"The reads of {counted(len(snvs), 'SNV')} follow no history that the copy number allows: "
+            f"{snv_names(summaries, snvs)}. Such an SNV stays in its lineage, but counts for little there. "
+            "Check the copy number of its locus."
         )
         lineages = np.unique(summaries.tree.assignments[snvs]).tolist()
         yield Finding("copy number", message, lineages, snvs, np.flatnonzero(cells.any(axis=0)).tolist())

@@ -33,7 +33,8 @@ def rank(trees: Trees, most: int | None) -> Rankings:
     places = np.argwhere(holds_snvs)
 
     def genotype(draw: int, node: int) -> np.ndarray:
-        return np.flatnonzero(subtree_matrix(trees.parents[draw])[trees.assignments[draw], node])
+        nodes = trees.assignments[draw]
+        return np.flatnonzero(subtree_matrix(trees.parents[draw])[nodes, node] * (nodes > 0))
 
     return Rankings(
         [

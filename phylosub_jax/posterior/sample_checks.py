@@ -18,13 +18,14 @@ _PURITY_TOLERANCE = 0.03, 0.1  # a gap under the first, plus the second times th
 _PURITY_DEVIATIONS = 3.5
 
 
-def tumour_content_findings(summaries: "Summaries") -> Iterator[Finding]:
+def tumour_content_findings(summaries: "Summaries", unjudged: list[int]) -> Iterator[Finding]:
     data = summaries.data
     share, deviation = _tumour_share(summaries)
     depth = np.array([np.median(column[column > 0]) if column.any() else 0 for column in data.total_reads.T])
     error = 1 - np.median(summaries.posterior.modelled_data.genotypes.mu_normal[..., 0], axis=0)
     reads = depth * share / 2
-    weak = (depth > 0) & (share < _WEAK_BELOW) & (reads <= _DEVIATIONS_TO_SEE * np.sqrt(reads + depth * error))
+    judged = (depth > 0) & ~np.isin(np.arange(len(depth)), unjudged)
+    weak = judged & (share < _WEAK_BELOW) & (reads <= _DEVIATIONS_TO_SEE * np.sqrt(reads + depth * error))
     if samples := np.flatnonzero(weak).tolist():
         most = listing([f"{share[sample] + 2 * deviation[sample]:.2g}" for sample in samples], 10)
         message = (
@@ -32,12 +33,15 @@ def tumour_content_findings(summaries: "Summaries") -> Iterator[Finding]:
             "lineage that is not seen there may still be present, and cancer cell fractions there mean little."
         )
         yield Finding("weak sample", message, [], [], samples)
+    if samples := np.flatnonzero(depth == 0).tolist():
+        message = f"There are no reads in {sample_names(summaries, samples)}, so estimates there only repeat the prior."
+        yield Finding("weak sample", message, [], [], samples)
     if data.purity is not None:
         tolerance = np.maximum(
             _PURITY_TOLERANCE[0] + _PURITY_TOLERANCE[1] * data.purity, _PURITY_DEVIATIONS * deviation
         )
         wrong = (np.abs(np.minimum(share, 1) - data.purity) > tolerance) | ((data.purity == 0) & ~weak)
-        if samples := np.flatnonzero(wrong & (depth > 0)).tolist():
+        if samples := np.flatnonzero(wrong & judged).tolist():
             yield _purity_finding(summaries, samples, data.purity, _fitting_purity(summaries, share, data.purity))
 
 

@@ -184,7 +184,7 @@ class Summaries:
         own = CloneTree(self.tree.parents, np.array(self.lineages))
 
         def is_own(tree: CloneTree) -> bool:
-            return np.array_equal(
+            return bool(tree.assignments.all()) and np.array_equal(
                 relation_matrix(tree.parents)[np.ix_(tree.assignments, tree.assignments)],
                 relation_matrix(own.parents)[1:, 1:],
             )

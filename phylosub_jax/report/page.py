@@ -46,6 +46,9 @@ def report_html(summaries: Summaries, svgs: dict[str, bytes]) -> str:
                 (*reason.nodes, _reason(summaries, reason)) for reason in summaries.reasons if reason.kind == "fork"
             ],
             alternatives=len(summaries.alternatives),
+            has_misfits=summaries.checks.misfit.any(),
+            has_outliers=len(summaries.members[0]) > 0,
+            has_unfitted=(summaries.reads.variant + summaries.reads.reference < data.total_reads).any(),
             snv_table=_snv_table(summaries),
             snv_count=len(data.snvs),
             pair_limits=(MEAN_PAIR_MCSE_LIMIT, MAX_PAIR_MCSE_LIMIT),
@@ -74,6 +77,7 @@ def _overview(summaries: Summaries) -> dict[str, Any]:
         "findings": [(_HEADINGS.get(kind, "Poor fit"), message) for kind, message, *_ in summaries.checks.findings],
         "input_warnings": summaries.data.warnings,
         "settled": SETTLED,
+        "allows_loss": summaries.posterior.settings.copy_model == "history",
         "colours": [(colour(node), ink_on(colour(node))) for node in range(len(summaries.children))],
     }
 

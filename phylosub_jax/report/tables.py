@@ -75,7 +75,10 @@ def rule_table(summaries: Summaries) -> pd.DataFrame:
 def tree_table(summaries: Summaries, snvs: np.ndarray | None = None, most: int | None = MOST_RANKED) -> pd.DataFrame:
     rankings, names = _rankings(summaries, snvs, most)
     rows = [(probability, len(tree.parents) - 1, newick_of_sets(tree, names)) for tree, probability in rankings.trees]
-    return pd.DataFrame(rows, columns=["probability", "lineages", "tree"])
+    table = pd.DataFrame(rows, columns=["probability", "lineages", "tree"])
+    if summaries.posterior.settings.outliers == "on":
+        table["outliers"] = ["; ".join(compress(names, tree.assignments == 0)) for tree, _ in rankings.trees]
+    return table
 
 
 def genotype_table(

@@ -12,7 +12,7 @@ from phylosub_jax.report.folder import SUMMARY, claimed, refuse_existing
 from phylosub_jax.report.spreadsheets import apostrophe_notes
 from phylosub_jax.settings import FIRST_MODEL, Settings
 from phylosub_jax.workflow.fitting import fit_counts
-from phylosub_jax.workflow.planning import decide_settings, versions
+from phylosub_jax.workflow.planning import as_first_released, decide_settings, versions
 
 if TYPE_CHECKING:
     from phylosub_jax.workflow.result import Result
@@ -34,7 +34,7 @@ def run_patient(
     with claimed(folder):
         checkpoint = Checkpoint(folder)
         earlier = _earlier_run(checkpoint, folder) if resume else None
-        resumed = _left_as_it_was(settings, earlier["settings"]) if earlier else settings
+        resumed = _left_as_it_was(earlier, data, settings, not checkpoint.exists()) if earlier else settings
         changes = _changes(earlier, data, resumed) if earlier else []
         if changes and not overwrite:
             raise InputError(
@@ -96,13 +96,14 @@ def _earlier_run(checkpoint: Checkpoint, folder: Path) -> dict[str, Any] | None:
         raise InputError(f"{folder / SUMMARY} is damaged; rebuild it with `phylosub report`") from None
 
 
-def _left_as_it_was(settings: Settings, stored: dict[str, Any]) -> Settings:
+def _left_as_it_was(earlier: dict[str, Any], data: ReadCounts, settings: Settings, finished: bool) -> Settings:
     """A resumed run keeps its seed and, if it began under the defaults of format 1, the model that they chose."""
-    before = Settings.from_record(stored)
-    kept = ["seed", *(() if FIRST_MODEL.keys() <= stored.keys() else (*FIRST_MODEL, "noise", "frequency_prior"))]
-    return settings.model_copy(
-        update={name: getattr(before, name) for name in kept if getattr(settings, name) in (None, "auto")}
-    )
+    if settings.seed is None:
+        settings = settings.model_copy(update={"seed": Settings.from_record(earlier["settings"]).seed})
+    first = as_first_released(data, settings)
+    # Such a run's summary.json has every key once this version has finished or rebuilt it.
+    is_first = not FIRST_MODEL.keys() <= earlier["settings"].keys() or (finished and not _changes(earlier, data, first))
+    return first if is_first else settings
 
 
 def _changes(earlier: dict[str, Any], data: ReadCounts, settings: Settings) -> list[str]:

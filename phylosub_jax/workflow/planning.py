@@ -15,6 +15,7 @@ from phylosub_jax.model.prior import PRECISION_RANGE
 from phylosub_jax.settings import FIRST_MODEL, Settings
 
 _AMPLICON_DEPTH = 5000  # past it, an SNV's own bias outweighs read noise, and is the same in every sample
+_FIRST_DEPTH_FOR_NOISE = 500
 _WARMUP_SWEEPS, _PAPER_DRAWS = 100, 5000
 _OF_THE_PAPER = FIRST_MODEL | {"noise": "binomial", "frequency_prior": "flat"}
 
@@ -41,6 +42,11 @@ def decide_settings(data: ReadCounts, settings: Settings) -> tuple[Settings, lis
     decided = decided.model_copy(
         update={name: value for name, value in defaults.items() if getattr(settings, name) is None}
     )
+    if decided.copy_model == "pyclone" and data.copy_number is not None:
+        rounded = "" if data.copy_number.is_whole() else "rounded and "
+        notes.append(
+            f"Copy number is {rounded}taken as clonal, with PyClone's prior over how many copies carry the SNV."
+        )
     if decided.lower_error_rate and (rates := lower_error_rates(data)).min() < DEFAULT_ERROR_RATE:
         lowered = np.count_nonzero(rates < DEFAULT_ERROR_RATE)
         notes.append(
@@ -48,6 +54,18 @@ def decide_settings(data: ReadCounts, settings: Settings) -> tuple[Settings, lis
             f"so there it is lowered to what they allow, at least {rates.min():.2g}."
         )
     return decided, notes
+
+
+def as_first_released(data: ReadCounts, settings: Settings) -> Settings:
+    """With the model that the release of format 1 chose, wherever the settings leave it open."""
+    depths, several = data.total_reads[data.total_reads > 0], _samples(data) > 1 and settings.sampler != "paper"
+    noise: str = settings.noise
+    if noise == "auto":
+        noise = "beta-binomial" if several and np.median(depths) >= _FIRST_DEPTH_FOR_NOISE else "binomial"
+    chosen = FIRST_MODEL | {"noise": noise, "frequency_prior": "sparse" if several and noise == "binomial" else "flat"}
+    return settings.model_copy(
+        update={name: value for name, value in chosen.items() if getattr(settings, name) in (None, "auto")}
+    )
 
 
 def _samples(data: ReadCounts) -> int:
