@@ -15,7 +15,8 @@ Seed = Annotated[int, Field(ge=0, lt=2**63)]
 Count = Annotated[int, Field(ge=1)]
 
 
-FIRST_MODEL = {
+# The choices that, with an explicit noise and frequency prior, give the only model that format 1 knew.
+FIRST_MODEL: dict[str, Any] = {
     "tree_prior": "stick-breaking",
     "copy_model": "pyclone",
     "outliers": "off",

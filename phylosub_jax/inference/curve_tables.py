@@ -32,6 +32,7 @@ class CurveTables:
         self.samples, self.points = self.phi.shape
         guide = model.guide or PurityGuide.flat(self.samples)
         self.constants = jax.device_put(np.array([*self.grid, *guide]), device)
+        self.placed_grid = jax.device_put(self.grid, device)
         self.reads = model.given(np.arange(len(model.rows.snv)))
         self.evidence = read_evidence(self.reads)
         self.as_single = np.full(len(model.variant), -np.inf)

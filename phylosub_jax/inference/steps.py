@@ -82,7 +82,7 @@ def change_frequencies(rng: np.random.Generator, point: Point, tree: LineageTree
     """The Dirichlet kernel. Samples are independent given the tree, so each is tested on its own."""
     nodes, tables, eta = len(tree.shape.order), target.curves, point.eta.copy()
     eta[:nodes] = update_frequencies(
-        rng, tree.parents[:nodes], eta[:nodes], tree.curves[:nodes], tree.moments[1, :nodes], tables.grid,
+        rng, tree.parents[:nodes], eta[:nodes], tree.curves[:nodes], tree.moments[1, :nodes], tables.placed_grid,
         target.frequency_prior, node_capacity(nodes, len(point.rows)),
     )  # fmt: skip
     new = point_at(tables, *point[:3], eta, point.noise)

@@ -51,6 +51,8 @@ def single_log_likelihoods(data: ReadCounts) -> np.ndarray:
         np.log(1 - _HOMOZYGOUS_SHARE) + score(_heterozygous_fractions(data), _GERMLINE_PRECISION),
         np.log(_HOMOZYGOUS_SHARE) + score([_HOMOZYGOUS_FRACTION], _GERMLINE_PRECISION),
     )
+    if data.purity is None:
+        germline[:] = -np.inf  # the samples may be pure, and then the trunk looks the same
     level = np.logaddexp.reduce([score([level], _LEVEL_PRECISION) for level in _LEVELS]) - np.log(len(_LEVELS))
     return np.array([germline, level, score([_ERRATIC_MEAN], _ERRATIC_PRECISION)]) - np.log(len(KINDS))
 

@@ -154,7 +154,7 @@ def _history_model(data: ReadCounts, singles: np.ndarray | None) -> ReadModel:
         for snv in distinct
     ]
     counts = np.array([len(histories) for histories in listed])
-    columns = History(*map(np.array, zip(*(one for some in listed for one in some), strict=True)))
+    columns = History._make(map(np.array, zip(*(one for some in listed for one in some), strict=True)))
     choices, log_weight = map(np.concatenate, zip(*map(choices_and_weights, listed), strict=True))
     floor, scale = (field[distinct.repeat(counts)][None] for field in (error, per_copy))
     zero = np.zeros_like(floor)

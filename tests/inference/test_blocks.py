@@ -5,10 +5,11 @@ import numpy as np
 import pytest
 
 import phylosub_jax as ps
+from phylosub_jax.inference.blocks import frequencies
 from phylosub_jax.inference.blocks.kernel import DirichletMH
 from phylosub_jax.inference.blocks.pairings import draw_pairings
-from phylosub_jax.inference.split_merge import SplitMergeSampler
-from phylosub_jax.model.reads import prepare_reads
+from phylosub_jax.inference.sampler import SplitMergeSampler
+from phylosub_jax.model.read_model import read_model
 from phylosub_jax.model.tree import subtree_matrix
 from phylosub_jax.settings import Settings
 from tests.helpers import table_of
@@ -25,7 +26,8 @@ def test_pairs_of_one_step_change_separate_frequencies():
 
 
 def test_new_trees_are_not_compiled_for(sampling, caplog):
-    sampler = SplitMergeSampler(prepare_reads(ps.datasets.load("su070")), Settings(noise="binomial"), sampling)
+    model = read_model(ps.datasets.load("su070"), "pyclone", outliers=False)
+    sampler = SplitMergeSampler(model, Settings(noise="binomial"), sampling)
     rng = np.random.default_rng(0)
     state, _ = sampler.sweep(rng, sampler.start(rng), None)
     trees = set()
@@ -42,5 +44,6 @@ def test_the_sampler_runs_the_public_kernel(sampling, monkeypatch):
         raise NotImplementedError
 
     monkeypatch.setattr(DirichletMH, "_step", refuse)
-    with jax.disable_jit(), pytest.raises(NotImplementedError):
+    frequencies._run.clear_cache()
+    with pytest.raises(NotImplementedError):
         ps.fit(table_of({"A": (0.5,)}), jobs=1, quiet=True)

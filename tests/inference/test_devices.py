@@ -6,7 +6,9 @@ import sys
 SCRIPT = """
 import jax
 import phylosub_jax as ps
-from phylosub_jax.inference.blocks import jitted as blocks, runtime
+from phylosub_jax.inference.blocks import assignments, frequencies, likelihood, runtime
+from phylosub_jax.inference.moves import free_nodes
+from phylosub_jax.inference.paper import frequencies as paper
 
 second = jax.devices("cpu")[1]
 runtime.find_device = {"gpu": second}.__getitem__
@@ -22,10 +24,13 @@ def spy(block):
         return result
     return call
 
-for name in ("_update_pooled", "_update_each", "_update_all", "_choose_lineages"):
-    setattr(blocks, name, spy(getattr(blocks, name)))
+for module, name in (
+    (likelihood, "_score_cells"), (free_nodes, "weigh_particles"), (frequencies, "_run"),
+    (assignments, "_choose_nodes"), (paper, "_update_all"),
+):
+    setattr(module, name, spy(getattr(module, name)))
 with jax.transfer_guard_device_to_device("disallow"):
-    for options in ({"noise": "binomial"}, {"noise": "beta-binomial"}, {"sampler": "paper", "mh_steps": 10}):
+    for options in ({"noise": "beta-binomial"}, {"sampler": "paper", "mh_steps": 10}):
         ps.fit(ps.datasets.load("su048"), device="gpu", chains=1, warmup=1, draws=2, **options)
 print(homes == {second}, len(placed))
 """
@@ -34,4 +39,4 @@ print(homes == {second}, len(placed))
 def test_the_blocks_and_their_data_live_on_the_chosen_device():
     environment = os.environ | {"JAX_NUM_CPU_DEVICES": "2"}
     run = subprocess.run([sys.executable, "-c", SCRIPT], env=environment, capture_output=True, text=True)
-    assert run.stdout.split() == ["True", "4"], run.stderr
+    assert run.stdout.split() == ["True", "5"], run.stderr

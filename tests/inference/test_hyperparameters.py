@@ -3,10 +3,19 @@ import pytest
 from scipy import stats
 
 import phylosub_jax as ps
-from phylosub_jax.inference.moves.hyperparameters import update_kappa, update_precision, update_tree_prior
+from phylosub_jax.inference.moves.hyperparameters import (
+    update_absence,
+    update_kappa,
+    update_noise,
+    update_precision,
+    update_tree_prior,
+)
+from phylosub_jax.model.frequency_prior import FrequencyPrior
 from phylosub_jax.model.prior import TreePrior
-from phylosub_jax.model.reads import prepare_reads
+from phylosub_jax.model.read_model import DOSAGE_ERRORS, Noise, read_model
+from phylosub_jax.model.reads import log_likelihood_at, prepare_reads
 from phylosub_jax.settings import Settings
+from tests import enumeration_solid
 from tests.enumeration import urn_probability
 from tests.helpers import table_of
 
@@ -38,7 +47,7 @@ def test_tree_parameters(name):
 def test_kappa():
     eta, grid = np.array([[0.9, 0.3], [0.099, 0.05], [0.001, 0.65]]), np.geomspace(0.2, 1, 1000)
     density = np.array([stats.dirichlet.logpdf(eta, [kappa] * 3).sum() for kappa in grid])
-    assert_invariant(lambda rng, kappa: update_kappa(rng, kappa, eta), grid, density)
+    assert_invariant(lambda rng, kappa: update_kappa(rng, FrequencyPrior(kappa), eta), grid, density)
 
 
 def test_precision():
@@ -47,4 +56,25 @@ def test_precision():
     density = stats.betabinom.logpmf(data.variant_reads.reshape(-1, 1), 4000, grid * share, grid * (1 - share)).sum(
         axis=0
     )
-    assert_invariant(lambda rng, value: update_precision(rng, value, reads, np.full((3, 2), 0.5)), grid, density)
+
+    def log_likelihood(precision):
+        return log_likelihood_at(reads, np.full((3, 2), 0.5), precision).sum()
+
+    assert_invariant(lambda rng, value: update_precision(rng, value, log_likelihood, 6, 100.0), grid, density)
+
+
+def test_absence():
+    eta, grid = np.array([[0.5, 0.3, 1], [0.5, 0, 0], [0, 0.7, 0]]), np.linspace(1e-4, 1 - 1e-4, 2000)
+    assert_invariant(lambda rng, _: update_absence(rng, eta), grid, stats.binom.logpmf(4, 6, grid))
+
+
+def test_dosage_error():
+    model = read_model(ps.read(enumeration_solid.table()), "history", outliers=False)
+    rng, chances = np.random.default_rng(0), np.exp(-6 * np.array(DOSAGE_ERRORS))
+    starts = rng.choice(DOSAGE_ERRORS, 5000, p=chances / chances.sum())
+    ends = [
+        update_noise(rng, Noise(300.0, start), lambda noise: -6 * noise.dosage_error, model, 10.0)[1]
+        for start in starts
+    ]
+    assert (ends != starts).mean() > 0.3
+    assert stats.chisquare([ends.count(value) for value in DOSAGE_ERRORS], 5000 * chances / chances.sum()).pvalue > 1e-3

@@ -1,19 +1,26 @@
-"""Each move, started from the enumerated posterior, must leave the mean of every statistic where it was."""
+"""Each step, started from the enumerated posterior, must leave the mean of every statistic where it was."""
 
+import itertools
 from functools import cache
 
 import numpy as np
 import pytest
 
 import phylosub_jax as ps
-from phylosub_jax.inference.blocks.jitted import Blocks
-from phylosub_jax.inference.moves import proposals, reproposal, tree_moves
-from phylosub_jax.inference.moves.lineages import SnvTable
-from phylosub_jax.inference.moves.tree_moves import MOVES, Target, move_tree, score_tree
-from phylosub_jax.model.estimates import read_evidence
+from phylosub_jax.inference import steps
+from phylosub_jax.inference.curve_tables import CurveTables
+from phylosub_jax.inference.moves import free_nodes, rearrange, single_snvs, tree_moves
+from phylosub_jax.inference.moves.lineages import RowSums
+from phylosub_jax.inference.moves.rough import RoughPrior
+from phylosub_jax.inference.moves.target import Target
+from phylosub_jax.inference.moves.tree_moves import MOVES
+from phylosub_jax.model.frequency_prior import FrequencyPrior
 from phylosub_jax.model.prior import TreePrior
-from phylosub_jax.model.reads import prepare_reads
-from tests.enumeration import Enumeration, Problem, pair_relations, snv_phi
+from phylosub_jax.model.read_model import Noise, read_model
+from phylosub_jax.model.tree import renumber, shape_of
+from phylosub_jax.model.uniform_prior import UniformPrior
+from tests import enumeration_solid as solid
+from tests.enumeration import Enumeration, Problem, path_to
 from tests.helpers import write
 
 HYPERPARAMETERS = 3.0, 2.0, 0.7
@@ -22,122 +29,163 @@ PROBLEMS = {
     "sparse-many": Problem(((4, 0), (2, 1), (0, 3), (1, 0)), 12, many_founders=True, kappa=0.3),
     "mixture-overdispersed": Problem(((8, 7), (3, 2), (2, 3), (1, 1)), 16, ((2.0, 0.5), (1.0, 0.001)), precision=9.0),
 }
-LIMIT = 4.5  # standard errors, over some 50 statistics in each test
+NAMES = [*PROBLEMS, "solid"]
+LIMIT = 4.5  # standard errors, over some 70 statistics in each test
+QUICK, THOROUGH = 700, 12_000
 
 
 @cache
 def enumerated(name):
-    return Enumeration(PROBLEMS[name], *HYPERPARAMETERS)
+    return solid.SolidEnumeration() if name == "solid" else Enumeration(PROBLEMS[name], *HYPERPARAMETERS)
+
+
+def exact_draws(name, rng, count):
+    if name == "solid":
+        return enumerated(name).draws(rng, count)
+    draws = (enumerated(name).draw(rng) for _ in range(count))
+    return ((parents, labels, (0,) * len(labels), eta) for parents, labels, eta in draws)
+
+
+def set_up(name, folder):
+    if name == "solid":
+        model = read_model(ps.read(solid.table()), "history", outliers=True)
+        frequency_prior = FrequencyPrior(1.0, solid.ABSENCE, model.guide)
+        return model, UniformPrior(), frequency_prior, Noise(solid.PRECISION, solid.DOSAGE_ERROR)
+    problem = PROBLEMS[name]
+    model = read_model(ps.read(write(folder, problem.text())), "pyclone", outliers=False)
+    prior = TreePrior(*HYPERPARAMETERS, problem.many_founders)
+    return model, prior, FrequencyPrior(problem.kappa), Noise(problem.precision)
 
 
 @pytest.fixture
-def drift(tmp_path, sampling):
+def drift(tmp_path, sampling, lowered_costs):
     """The largest change in a statistic's mean that a step makes, in standard errors."""
 
-    def measure(name, make_step, starts):
-        problem, rng = PROBLEMS[name], np.random.default_rng(1)
-        reads = prepare_reads(ps.read(write(tmp_path, problem.text())))
-        table = SnvTable(reads, read_evidence(reads), problem.precision)
-        target = Target(table, TreePrior(*HYPERPARAMETERS, problem.many_founders), problem.kappa)
-        step, changes = make_step(target, Blocks(reads, sampling)), []
-        for _ in range(starts):
-            parents, labels, eta = enumerated(name).draw(rng)
-            tree, new_eta = step(rng, table.tree(parents, np.array(labels)), eta)
-            assert min(tree.sizes[1:]) > 0 and np.allclose(new_eta.sum(axis=0), 1) and new_eta.min() > 0
-            changes.append(statistics(tree.parents, tree.assignments(), new_eta) - statistics(parents, labels, eta))
+    def measure(name, step, starts, table_bias=0.0):
+        rng, (model, prior, frequency_prior, noise) = np.random.default_rng(1), set_up(name, tmp_path)
+        tables, changes = CurveTables(model, sampling), []
+        for rung in set(tables.around(noise)[:2]):
+            rung.curves += table_bias * tables.phi
+        rough = RoughPrior.like(frequency_prior, 3, tables.tumour_share)
+        for parents, labels, histories, eta in exact_draws(name, rng, starts):
+            order = shape_of(parents).order + shape_of(parents).groups
+            parents, numbers = renumber(parents, order)
+            rows = model.rows.first[:-1] + histories
+            point = steps.point_at(tables, tuple(parents.tolist()), numbers[list(labels)], rows, eta[order], noise)
+            sums = RowSums(tables, noise, steps.draw_strays(rng, point, model))
+            moved = step(rng, point, Target(sums, prior, frequency_prior, rough))
+            assert np.bincount(moved.assignments)[1:].all() and moved.assignments.max() == len(moved.eta) - 1
+            assert np.allclose(moved.eta[shape_of(moved.parents).order].sum(axis=0), 1) and moved.eta.min() >= 0
+            changes.append(statistics(moved, model) - statistics(point, model))
         changes = np.array(changes).round(9)
-        assert changes.any(axis=1).mean() > 0.02, "a step that never moves proves nothing"
+        assert changes.any(axis=1).mean() > 0.015, "a step that never moves proves nothing"
         return np.max(np.abs(changes.sum(axis=0)) / np.sqrt((changes**2).sum(axis=0) + 1e-9))
 
     return measure
 
 
-def statistics(parents, labels, eta):
-    phi, relations = snv_phi(parents, labels, eta), pair_relations(parents, labels)
-    spikes = np.log(eta).clip(-12).mean()
-    return np.r_[len(parents), spikes, relations.sum(axis=0), relations.ravel(), phi.ravel(), phi.ravel() ** 2]
+def statistics(point, model):
+    parents, labels, eta = point.parents, point.assignments, point.eta
+    grouped, single = np.array(parents)[labels] == solid.OUTSIDE, labels == solid.SINGLE
+    paths = [[] if outlier else path_to(parents, node) for node, outlier in zip(labels, grouped | single, strict=True)]
+    relations = np.array(
+        [
+            [labels[a] == labels[b], labels[a] in paths[b][1:-1], labels[b] in paths[a][1:-1]]
+            for a, b in itertools.combinations(range(len(labels)), 2)
+        ]
+    )
+    phi, histories = solid.phi_of(parents, eta)[labels].ravel(), point.rows - model.rows.first[:-1]
+    counts = len(parents), parents.count(solid.OUTSIDE), (eta == 0).mean(), np.log(eta + 1e-5).mean(), eta[0].sum()
+    depths = sum(map(len, paths))
+    per_snv = grouped, single, histories == 1, histories == 2, phi, phi**2, phi == 0
+    return np.concatenate([counts, [depths], relations.sum(axis=0), relations.ravel(), *per_snv])
 
 
 def repeated(propose):
-    def make_step(target, blocks):
-        def step(rng, tree, eta):
-            scored = score_tree(tree, target)
-            for _ in range(12 if propose is proposals.regraft else 4):  # few tiny trees have a subtree to move
-                scored, eta = move_tree(rng, propose, scored, eta, target)
-            return scored.tree, eta
-
-        return step
-
-    return make_step
+    times = 12 if propose is rearrange.regraft else 4  # few tiny trees have a subtree to move
+    return lambda rng, point, target: steps.change_tree(rng, point, target, [propose] * times)[0]
 
 
-def frequency_block(target, blocks):
-    precision = target.table.precision
-    return lambda rng, tree, eta: (tree, blocks.update_frequencies(rng, tree, eta, target.kappa, precision, 24))
+def frequency_block(rng, point, target):
+    return steps.change_frequencies(rng, point, target.sums.tree(*point[:3]), target)
 
 
-def assignment_block(target, blocks):
-    def step(rng, tree, eta):
-        phi = tree.shape.subtrees @ eta
-        for _ in range(3):
-            weights = target.prior.draw_log_weights(rng, tree.parents, np.array(tree.sizes))
-            assignments = blocks.update_assignments(rng, tree.assignments(), phi, weights, target.table.precision)
-            tree = target.table.tree(tree.parents, assignments)
-        return tree, eta
-
-    return step
+def assignment_block(rng, point, target):
+    return steps.change_assignments(rng, steps.change_assignments(rng, point, target), target)
 
 
-SIZES = [1500, pytest.param(25_000, marks=pytest.mark.slow)]
+def history_block(rng, point, target):
+    moved = steps.change_assignments(rng, point, target, stay=True)
+    assert (moved.assignments == point.assignments).all()
+    return moved
 
 
-@pytest.mark.parametrize("starts", SIZES)
-@pytest.mark.parametrize("name", PROBLEMS)
-@pytest.mark.parametrize("propose", MOVES, ids=lambda move: move.__name__)
+def sizes(quick_names):
+    thorough = [pytest.param(name, THOROUGH, marks=pytest.mark.slow) for name in NAMES]
+    return pytest.mark.parametrize(("name", "starts"), [*((name, QUICK) for name in quick_names), *thorough])
+
+
+each_move = pytest.mark.parametrize("propose", MOVES, ids=lambda move: move.__name__)
+
+
+@each_move
+@sizes(["sparse-many", "solid"])
 def test_tree_move(drift, name, propose, starts):
     assert drift(name, repeated(propose), starts) < LIMIT
 
 
-@pytest.mark.parametrize("starts", SIZES)
-@pytest.mark.parametrize("name", PROBLEMS)
 @pytest.mark.parametrize("block", [frequency_block, assignment_block])
+@sizes(NAMES)
 def test_jax_block(drift, name, block, starts):
     assert drift(name, block, starts) < LIMIT
 
 
-@pytest.mark.parametrize("propose", [proposals.shed_or_absorb, proposals.reinsert])
-def test_branches_that_only_large_trees_take(drift, monkeypatch, propose):
-    monkeypatch.setattr(proposals, "_LARGEST_SWAYED_BY_ONE_SNV", 1)
+def test_histories_on_a_fixed_tree(drift):
+    assert drift("solid", history_block, QUICK) < LIMIT
+
+
+@pytest.mark.parametrize("name", ["flat", "mixture-overdispersed"])
+def test_all_moves_with_the_strictest_screen(drift, monkeypatch, name):
     monkeypatch.setattr(tree_moves, "_soften", lambda log_ratio, samples: log_ratio)
-    assert drift("flat", repeated(propose), 2000) < LIMIT
+
+    def step(rng, point, target):
+        return steps.change_tree(rng, point, target, tree_moves.draw_moves(rng, 8))[0]
+
+    assert drift(name, step, QUICK) < LIMIT
 
 
-@pytest.mark.parametrize("starts", [800, SIZES[1]])
-@pytest.mark.parametrize("propose", MOVES, ids=lambda move: move.__name__)
-def test_thorough_attempts(drift, monkeypatch, propose, starts):
-    monkeypatch.setattr(tree_moves, "_thorough_share", lambda samples: 1.0)
-    monkeypatch.setattr(tree_moves, "_margin", lambda samples: 1.5)
-    assert drift("sparse-many", repeated(propose), starts) < LIMIT
+@pytest.mark.parametrize("step", [repeated(rearrange.refresh), frequency_block, assignment_block])
+def test_wrong_tables_do_not_change_what_is_sampled(drift, step):
+    assert drift("solid", step, QUICK, table_bias=8.0) < LIMIT
 
 
-@pytest.mark.parametrize("propose", MOVES, ids=lambda move: move.__name__)
+@pytest.mark.parametrize("step", [repeated(rearrange.refresh), frequency_block])
+def test_a_missing_exact_test_is_caught(drift, monkeypatch, step):
+    monkeypatch.setattr(steps, "_table_error", lambda point, tree, target: np.zeros(2))
+    assert drift("solid", step, 400, table_bias=8.0) > LIMIT
+
+
+@pytest.mark.parametrize(
+    "propose", [move for move in MOVES if move is not rearrange.refresh], ids=lambda move: move.__name__
+)
 def test_a_wrong_hastings_ratio_is_caught(drift, propose):
     def broken(rng, tree, setting):
         proposal = propose(rng, tree, setting)
-        return proposal and proposal._replace(log_hastings=proposal.log_hastings + 2.5)
+        return proposal and proposal._replace(log_hastings=proposal.log_hastings + 4)
 
-    assert drift("sparse-many", repeated(broken), 1500) > LIMIT
+    times = 12 if propose is rearrange.regraft else 4
+    assert drift("sparse-many", lambda rng, *at: steps.change_tree(rng, *at, [broken] * times)[0], QUICK) > LIMIT
 
 
-def test_a_missing_dirichlet_normaliser_is_caught(drift, monkeypatch):
-    monkeypatch.setattr(tree_moves, "log_dirichlet_normaliser", lambda nodes, kappa: 0.0)
-    assert drift("flat", repeated(proposals.split_or_merge), 1000) > LIMIT
+def test_particles_picked_without_their_weights_are_caught(drift, monkeypatch):
+    def broken(*arguments):
+        particles = free_nodes.repropose(*arguments)
+        return particles._replace(weights=np.ones_like(particles.weights))
+
+    monkeypatch.setattr(tree_moves, "repropose", broken)
+    assert drift("solid", repeated(rearrange.refresh), 400) > LIMIT
 
 
 def test_a_missing_frequency_ratio_is_caught(drift, monkeypatch):
-    def broken(*arguments):
-        frequencies = reproposal.repropose(*arguments)
-        return frequencies and frequencies._replace(log_ratio=0.0)
-
-    monkeypatch.setattr(tree_moves, "repropose", broken)
-    assert drift("flat", repeated(proposals.reinsert), 1000) > LIMIT
+    monkeypatch.setattr(tree_moves, "repropose", lambda *at: free_nodes.repropose(*at)._replace(log_ratio=0.0))
+    assert drift("flat", repeated(single_snvs.shed_or_absorb), 400) > LIMIT

@@ -3,11 +3,13 @@ import networkx as nx
 import numpy as np
 import pytest
 from numpyro.diagnostics import effective_sample_size
-from numpyro.infer import MCMC, NUTS
+from numpyro.infer import MCMC, NUTS, Predictive
+from numpyro.infer.util import log_density
 from scipy import stats
 
 import phylosub_jax as ps
 from phylosub_jax.inference.blocks.dirichlet import GammaNoise, draw_dirichlet, log_proposal_density
+from tests import enumeration_solid as solid
 from tests.helpers import table_of
 
 
@@ -35,6 +37,39 @@ def test_agrees_with_nuts(sampling, blocks, options):
     errors = np.sqrt(variance + expected_variance)
     assert errors.max() < 0.005
     assert (np.abs(found - expected) < 4 * errors).all()
+
+
+def solid_tree(outliers, groups):
+    tree = nx.DiGraph([(0, 1), (1, 2)], outliers=outliers, outlier_groups=groups)
+    nx.set_node_attributes(tree, {1: ["s0", "s1"], 2: ["s3"]}, "snvs")
+    noise = {"precision": solid.PRECISION, "dosage_error": solid.DOSAGE_ERROR}
+    return ps.fixed_tree(ps.read(solid.table()), tree, copy_model="history", absence=solid.ABSENCE, **noise)
+
+
+def test_histories_absence_and_groups_agree_with_enumeration(sampling, lowered_costs):
+    mcmc = MCMC(ps.DirichletMH(), num_warmup=500, num_samples=40_000, progress_bar=False)
+    mcmc.run(jax.random.key(0), solid_tree(["s2"], [["s2"]]))
+    found = {name: np.asarray(values) for name, values in mcmc.get_samples().items()}
+    exact = solid.SolidEnumeration().draws_on(np.random.default_rng(0), (-1, 0, 1, solid.OUTSIDE), (1, 1, 3, 2), 20_000)
+    histories, eta = map(np.array, zip(*exact, strict=True))
+    assert pytest.approx(eta[:, :3].mean(axis=0), abs=0.02) == found["eta"].mean(axis=0).T
+    assert pytest.approx((eta[:, :3] == 0).mean(axis=0), abs=0.04) == (found["eta"] == 0).mean(axis=0).T
+    assert found["group_phi"].mean(axis=0) == pytest.approx(eta[:, 3:].mean(axis=0), abs=0.02)
+    for number in (1, 2):
+        assert (found["history"] == number).mean(axis=0) == pytest.approx((histories == number).mean(axis=0), abs=0.03)
+
+
+def test_the_solid_model_simulates_and_scores(sampling):
+    tree = solid_tree(["s2"], [])
+    drawn = Predictive(ps.phylosub_model, num_samples=3000)(jax.random.key(0), tree._replace(variant=None))
+    assert (drawn["eta"][:, :, 1:] == 0).mean() == pytest.approx(solid.ABSENCE, abs=0.02)
+    assert np.median(drawn["phi"][:, :, 1], axis=0) == pytest.approx(solid.PURITY, abs=0.04)
+    assert set(np.unique(drawn["history"][:, 1])) == {0, 1, 2} and drawn["reads"].shape == (3000, 3, 2)
+    state = {"history": np.array([0, 1, 0]), "choice_rates": np.full((3, 3), 0.3)}
+    _, sites = log_density(ps.phylosub_model, (tree,), {}, state | {"eta": np.array([[0.2, 0.5, 0.3], [0.4, 0.6, 0]])})
+    assert np.exp(sites["single_outliers"]["fn"].log_factor) == pytest.approx(solid.single_probability(2))
+    unseen = state | {"eta": np.array([[0.2, 0, 0.8], [0.4, 0, 0.6]])}
+    assert log_density(ps.phylosub_model, (tree,), {}, unseen)[0] == -np.inf
 
 
 def test_runs_in_float32_with_several_chains():

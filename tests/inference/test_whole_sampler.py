@@ -6,7 +6,11 @@ import numpy as np
 import pytest
 
 import phylosub_jax as ps
+from phylosub_jax.inference import sampler
+from phylosub_jax.model.read_model import Noise, read_model
 from phylosub_jax.model.tree import RELATIONS
+from phylosub_jax.settings import Settings
+from tests import enumeration_solid as solid
 from tests.enumeration import Enumeration, Problem
 from tests.helpers import write
 
@@ -35,12 +39,36 @@ def test_pair_probabilities(problem, tmp_path):
         draws=500,
         founders=founders,
         frequency_prior="flat",
+        noise="binomial",
+        outliers="off",
         jobs=1,
         quiet=True,
     )
     error = 0.5 / np.sqrt(result.summary()["diagnostics"]["min_ess"])
     exact = Enumeration(problem, *GRID).relations()
     assert np.abs(result.relations()[list(RELATIONS)].to_numpy() - exact).max() < 4 * error < 0.1
+
+
+def test_a_solid_tumour(sampling, lowered_costs, monkeypatch):
+    """From its own start, with the scalar parameters held at the enumeration's."""
+    monkeypatch.setattr(sampler, "update_absence", lambda rng, eta: solid.ABSENCE)
+    monkeypatch.setattr(sampler, "update_noise", lambda rng, noise, *_: noise)
+    settings = Settings(noise="beta-binomial", frequency_prior="spike", tree_prior="uniform")
+    chain = sampler.SplitMergeSampler(read_model(ps.read(solid.table()), "history", True), settings, sampling)
+
+    def describe(parents, labels, histories, eta):
+        fates = [np.array(labels) == solid.SINGLE, np.array(parents)[list(labels)] == solid.OUTSIDE]
+        absent = solid.phi_of(parents, eta)[list(labels)] == 0
+        return np.concatenate([*fates, np.array(histories) == 1, absent.ravel(), np.arange(2, 6) == len(parents)])
+
+    rng, found = np.random.default_rng(0), []
+    state = chain.start(rng)._replace(noise=Noise(solid.PRECISION, solid.DOSAGE_ERROR))
+    for _ in range(720):
+        state, draw = chain.sweep(rng, state, None)
+        found.append(describe(tuple(state.parents), state.assignments, draw.origins, state.eta))
+    exact = np.mean([describe(*drawn) for drawn in solid.SolidEnumeration().draws(rng, 10_000)], axis=0)
+    assert min(exact[:4].max(), exact[4:8].max(), exact[8:12].max(), exact[12:20].max()) > 0.1
+    assert np.abs(np.mean(found[20:], axis=0) - exact).max() < 0.08
 
 
 @pytest.mark.slow
@@ -54,7 +82,14 @@ def test_reference_posteriors(case, reference_data):
         for flag, value in zip(exact["options"][::2], exact["options"][1::2], strict=True)
     }
     found = ps.fit(
-        reference_data / "exact" / f"{case}.txt", draws=5000, seed=1, jobs=1, quiet=True, **options
+        reference_data / "exact" / f"{case}.txt",
+        outliers="off",
+        copy_model="pyclone",
+        draws=5000,
+        seed=1,
+        jobs=1,
+        quiet=True,
+        **options,
     ).relations()
     gap = np.abs(
         found[list(RELATIONS)].to_numpy() - [[row[name] for name in RELATIONS] for row in exact["relations"]]

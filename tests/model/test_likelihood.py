@@ -7,18 +7,22 @@ from numpyro.infer import Predictive
 from scipy import special, stats
 
 import phylosub_jax as ps
-from phylosub_jax.inference.blocks.jitted import likelihood_table
-from phylosub_jax.inference.moves.lineages import SnvTable
-from phylosub_jax.model.estimates import read_evidence
+from phylosub_jax.inference.blocks.likelihood import Likelihood
+from phylosub_jax.inference.curve_tables import CurveTables
+from phylosub_jax.inference.moves.lineages import RowSums
 from phylosub_jax.model.distributions import log_rising
 from phylosub_jax.model.prior import TreePrior
-from phylosub_jax.model.reads import log_kernel_at, log_likelihood_at, prepare_reads
+from phylosub_jax.model.read_model import Noise, read_model
+from phylosub_jax.model.reads import log_likelihood_at, prepare_reads
+from phylosub_jax.model.structure_prior import log_structure_prior
+from phylosub_jax.model.uniform_prior import UniformPrior
+from tests import enumeration_solid as solid
 from tests.enumeration import all_trees, urn_probability
-from tests.helpers import write
+from tests.helpers import table_of, write
 
 HEADER = "gene\ta\td\tmu_r\tdelta_r\tmu_v\tdelta_v\n"
 MIXED = HEADER + "A\t477095,5\t660069,9\t0.999\t1\t0.5,0.001\t3,1\nB\t70,0\t100,0\t0.99\t1\t0.5\t1\n"
-POOLABLE = (
+ONE_GENOTYPE = (
     HEADER
     + "A\t477095,5\t660069,9\t0.999\t1\t0.5\t1\nB\t70,0\t100,0\t0.999\t1\t0.001\t1\nC\t9,1\t20,3\t0.999\t1\t0.5\t1\n"
 )
@@ -59,28 +63,66 @@ def test_model_matches_scipy(sampling, tmp_path, precision):
 
 @pytest.mark.parametrize(
     ("text", "precision"),
-    [(POOLABLE, None), (POOLABLE, 300.0), (MIXED, None)],
-    ids=["pooled", "overdispersed", "mixed"],
+    [(ONE_GENOTYPE, None), (ONE_GENOTYPE, 300.0), (MIXED, None), (MIXED, 300.0)],
+    ids=["binomial", "overdispersed", "mixed", "mixed-overdispersed"],
 )
-def test_fast_paths_equal_the_model(sampling, tmp_path, text, precision):
-    data, phi = ps.read(write(tmp_path, text), purity=[0.9, 0.5]), np.array([[0.55, 0.3], [0.6, 0.01]])
-    reads = prepare_reads(data)
-    change = model_log_likelihood(data, phi[1], precision) - model_log_likelihood(data, phi[0], precision)
-    lineage = SnvTable(reads, read_evidence(reads), precision).lineage(np.arange(len(data.snvs)))
-    assert np.diff(lineage.log_likelihood(phi), axis=0)[0] == pytest.approx(change.sum(axis=0), abs=1e-6)
-    if precision is None:
-        assert np.diff(likelihood_table(reads, phi))[:, 0] == pytest.approx(change.sum(axis=1), abs=1e-6)
+def test_the_exact_block_equals_the_model(sampling, tmp_path, text, precision):
+    data, phi = ps.read(write(tmp_path, text), purity=[0.9, 0.5]), np.array([0.55, 0.01])
+    block, rows = Likelihood(read_model(data, "pyclone", outliers=False), sampling), np.arange(len(data.snvs))
+    cells = block.cells(rows, np.tile(phi, (len(rows), 1)), Noise(precision))
+    assert cells.either == pytest.approx(model_log_likelihood(data, phi, precision), abs=1e-6)
+
+
+def test_histories_match_their_description(sampling, lowered_costs):
+    model, noise = (
+        read_model(ps.read(solid.table()), "history", outliers=True),
+        Noise(solid.PRECISION, solid.DOSAGE_ERROR),
+    )
+    block = Likelihood(model, sampling)
+    for phi in np.array([[0.75, 0.6], [0.2, 0.0]]):
+        expected = [
+            np.log(solid.read_probability(snv, copies, phi))
+            for snv, own in enumerate(solid.HISTORIES)
+            for _, copies in own
+        ]
+        for row, values in enumerate(expected):
+            arguments = np.array([row]), phi[None], noise
+            assert block.cells(*arguments).either[0] == pytest.approx(values, abs=1e-7)
+            assert np.logaddexp(*model.log_likelihoods(*arguments))[0] == pytest.approx(values, abs=1e-7)
+    singles = np.exp(model.single_outliers).sum(axis=0)
+    assert singles == pytest.approx([solid.single_probability(snv) for snv in range(len(singles))])
+
+
+def test_the_prior_of_trees_outliers_and_histories_matches_the_urns(lowered_costs):
+    model, rng = read_model(ps.read(solid.table()), "history", outliers=True), np.random.default_rng(0)
+    gaps = []
+    for parents, labels in solid.structures():
+        histories = [rng.integers(len(own)) * (node > 0) for own, node in zip(solid.HISTORIES, labels, strict=True)]
+        expected = solid.structure_weight(parents, labels) * solid.history_weight(parents, labels, histories)
+        found = log_structure_prior(model, UniformPrior(), parents, np.array(labels), model.rows.first[:-1] + histories)
+        gaps.append(found - np.log(expected))
+    assert len(gaps) > 300 and np.ptp(gaps) < 1e-9
 
 
 @pytest.mark.parametrize("precision", [None, 300.0])
-@pytest.mark.parametrize("members", [[0, 3], [0, 1, 2], range(90)])
-def test_skipping_padded_genotypes_changes_nothing(tmp_path, members, precision):
-    mixtures = ["0.5\t3", "0.5,0.001\t2,1", "0.5,0.001,0.66,0.33\t1,2,3,4"]
-    rows = [f"v{snv}\t{50 + snv % 40},70\t100,110\t0.999\t1\t{mixtures[snv % 3]}\n" for snv in range(90)]
-    reads = prepare_reads(ps.read(write(tmp_path, "gene\ta\td\tmu_r\tdelta_r\tmu_v\tdelta_v\n" + "".join(rows))))
-    phi, members = np.array([[0.6, 0.3]]), np.array(members)
-    lineage = SnvTable(reads, read_evidence(reads), precision).lineage(members)
-    assert lineage.log_likelihood(phi)[0] == pytest.approx(log_kernel_at(reads, phi, precision)[members].sum(axis=0))
+def test_a_lineages_curve_is_close_to_its_exact_likelihood(sampling, precision):
+    """Within the range of its posterior, or the exact test would undo most steps."""
+    data = ps.simulate([[0.6, 0.02]], snvs=2000, depth=200, precision=precision, seed=1).data
+    tables, rows = CurveTables(read_model(data, "pyclone", outliers=False), sampling), np.arange(2000)
+    lineage = RowSums(tables, Noise(precision), None).lineage(rows)
+    mean, variance = lineage.moments
+    phi = mean + np.sqrt(variance) * np.array([[-2], [0], [2]])
+    exact = np.array(
+        [tables.likelihood.cells(rows, np.tile(one, (2000, 1)), Noise(precision)).usual.sum(axis=0) for one in phi]
+    )
+    assert exact[[0, 2]] - exact[1] == pytest.approx(-2, abs=0.5)
+    assert np.ptp(exact - tables.grid.interpolate(lineage.curve, phi), axis=0).max() < 0.5
+
+
+def test_histories_are_not_padded_to_the_longest_list():
+    table = table_of({"A": (0.5, 0.5)}, copies=50).assign(major_cn=1, minor_cn=1, purity=0.7)
+    table.loc[table["snv"] == "A1", "major_cn"] = [40, 12]
+    assert 5 < len(read_model(ps.read(table), "history", outliers=False).rows.snv) - 50 < 20
 
 
 def test_log_rising(sampling):

@@ -23,8 +23,8 @@ class Cells(NamedTuple):
         return self.usual if self.stray is None or strayed is None else np.where(strayed, self.stray, self.usual)
 
     def where(self, condition: np.ndarray, other: "Cells") -> "Cells":
-        pairs = zip(self, other, strict=True)
-        return Cells(*(None if mine is None else np.where(condition, mine, theirs) for mine, theirs in pairs))
+        stray = None if self.stray is None or other.stray is None else np.where(condition, self.stray, other.stray)
+        return Cells(np.where(condition, self.usual, other.usual), stray)
 
     @property
     def either(self) -> np.ndarray:

@@ -30,12 +30,10 @@ _LEAST_CHANCE = 0.03  # of an η being 0, or not: the nodes above may need eithe
 class Slots(NamedTuple):
     """The free nodes of two trees, parents first. Slot 0 is node 0, and the last slot stands above any groups."""
 
-    links: (
-        Array  # int (tree, slot, 2): the parent's slot and the node's number among the free ones; slot 0 has the count
-    )
-    values: (
-        Array  # (tree, slot, sample, 5 + point): held φ below, current η, the curve's peak, variance and height, curve
-    )
+    # (tree, slot, 2): the parent's slot, and the node's number among the free ones. Slot 0 has the count of slots.
+    links: Array
+    # (tree, slot, sample, 5 + point): the held children's φ, the current η, what `find_peaks` gives, and the curve.
+    values: Array
     noise: Array  # (free node, 2, sample + particle): fresh uniforms, and the particles' shifts
     scalars: Array  # κ, the absence; then per sample, the held lineages with cells and the prior's density of a new η
 

@@ -58,7 +58,10 @@ def repropose(
         if tree is not None:
             order, parents, held = _lay_out(tree, free, capacity)
             orders.append(order)
-            links[side, : len(order)] = [(len(order), 0), *zip(parents, map(number.get, order[1:]), strict=True)]
+            links[side, : len(order)] = [
+                (len(order), 0),
+                *zip(parents, [number[node] for node in order[1:]], strict=True),
+            ]
             for slot, node in enumerate(order[1:], start=1):
                 values[side, slot, :, 2:] = tree.lineages[node].packed
             values[side, : len(order), :, 0] = 0

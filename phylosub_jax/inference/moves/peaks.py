@@ -8,6 +8,7 @@ from scipy.special import erfcx
 from phylosub_jax.model.grid import TO_COEFFICIENTS
 
 _WINDOW = np.arange(-1, 3)
+_TIE_BREAKER = 1e-3  # so that rounding does not choose the peak of a flat curve
 _WIDEST_VARIANCE = 0.5
 _STEEPEST_RATIO = 0.15  # a curve that only falls from φ = 0 is taken for a normal tail, 2.6 deviations out
 
@@ -17,6 +18,7 @@ def find_peaks(curves: np.ndarray, phi: np.ndarray) -> np.ndarray:
 
     `curves` is (..., sample, point), `phi` the grid, and the result (3, ..., sample).
     """
+    curves = curves - _TIE_BREAKER * (phi - 0.5) ** 2
     points, flat = curves.shape[-1], curves.reshape(-1)
     starts = np.arange(0, flat.size, points).reshape(curves.shape[:-1])
     top = curves.argmax(axis=-1)

@@ -54,8 +54,9 @@ class RoughPrior(NamedTuple):
             slack[:, nodes] = excess, spread = mean - children @ means, variance + children @ variances
             deviation = np.sqrt(spread)
             gap, pull, hazard = excess / deviation, variance / deviation, normal_hazard(excess / deviation)
-            tight = self.spike * hazard / (self.spike * hazard + self.rate * deviation) * children.any(axis=1)[:, None]
-            loose = (1 - tight) * children.any(axis=1)[:, None]
+            has_children = np.sign(children.sum(axis=1, keepdims=True))
+            tight = has_children * self.spike * hazard / (self.spike * hazard + self.rate * deviation)
+            loose = has_children - tight
             shift = loose * hazard - tight * gap
             means[nodes] += pull * shift
             shrink = tight * (1 - gap * gap) + loose * hazard * gap + shift * shift

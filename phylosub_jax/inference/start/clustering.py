@@ -72,7 +72,8 @@ class _Snvs:
         tables, rates = self._tables, log_rates(np.array(EARLY) + np.array(LATE) / 10)
         plain = self._curves[self._first].reshape(-1, *tables.phi.shape)
         own = np.minimum(tables.phi[np.arange(tables.samples), plain.argmax(axis=2)], tables.model.clonal_frequency)
-        tops, weights, seeds = plain.max(axis=2).sum(axis=1), np.ones(len(own)), []
+        tops, weights = plain.max(axis=2).sum(axis=1), np.ones(len(own))
+        seeds: list[int] = []
         while len(seeds) < _MOST_SEEDS and weights.sum() > 0:
             seeds.append(seed := rng.choice(len(own), p=weights / weights.sum()))
             fits = np.maximum.reduceat(self._scores(_Mixture(own[seed, None], np.zeros(1), rates))[:, 0], self._first)

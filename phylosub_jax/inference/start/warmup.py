@@ -1,0 +1,60 @@
+"""A chain's first state, and the jumps that only its warm-up may make."""
+
+import numpy as np
+
+from phylosub_jax.inference.curve_tables import CurveTables
+from phylosub_jax.inference.moves.free_nodes import draw_frequencies
+from phylosub_jax.inference.moves.lineages import LineageTree, prepare
+from phylosub_jax.inference.moves.target import Target
+from phylosub_jax.inference.start.clustering import starting_clusters
+from phylosub_jax.inference.start.search import rough_log_posterior, search_trees
+from phylosub_jax.inference.state import State
+from phylosub_jax.model.prior import TreePrior
+from phylosub_jax.model.read_model import Noise
+from phylosub_jax.model.uniform_prior import UniformPrior
+from phylosub_jax.settings import Settings
+
+_FIRST_ABSENCE, _FIRST_LINEAGES = 0.4, 8.0
+_CLUSTERING_AT, _SEARCH_AT = 0.12, 0.4  # shares of the warm-up; by the first, the noise is roughly known
+
+
+def first_state(rng: np.random.Generator, tables: CurveTables, settings: Settings) -> State:
+    precision = None
+    if settings.noise == "beta-binomial":
+        # A high precision lets the tree grow first; a low one would pass off missing lineages as noise.
+        precision = max(np.clip(4 * tables.depth, 300, 5000), settings.min_precision or 0) * 3 ** rng.random()
+    prior: TreePrior | UniformPrior = UniformPrior(settings.founders == "many")
+    if settings.tree_prior != "uniform":
+        prior = TreePrior.draw(rng, settings)
+        prior = prior._replace(alpha0=min(prior.alpha0, 3 * settings.alpha0[0]))
+    absence, nothing = _FIRST_ABSENCE * (settings.frequency_prior == "spike"), np.empty(0)
+    state = State(nothing, nothing, nothing, nothing, prior, 1.0, absence, Noise(precision), _FIRST_LINEAGES)
+    return _cluster(rng, state, tables)
+
+
+def jump_if_due(rng: np.random.Generator, state: State, tables: CurveTables, sweep: int, warmup: int) -> State:
+    if 0 < sweep == int(_CLUSTERING_AT * warmup):
+        return _cluster(rng, state, tables)
+    return _search_again(rng, state, tables) if 0 < sweep == int(_SEARCH_AT * warmup) else state
+
+
+def _cluster(rng: np.random.Generator, state: State, tables: CurveTables) -> State:
+    target = state.target(tables)
+    singles, *clusters = starting_clusters(rng, target)
+    prepare(lineages := [target.sums.lineage(rows) for rows in clusters])
+    tree = search_trees(rng, (target.sums.singles(singles), *lineages), target)
+    return _on_tree(rng, state, tree, target)._replace(typical_lineages=float(len(lineages)))
+
+
+def _search_again(rng: np.random.Generator, state: State, tables: CurveTables) -> State:
+    """The lineages have improved since the last search, and another arrangement may now be far better."""
+    target = state.target(tables)  # without strays, which would excuse a lineage squeezed into a wrong place
+    tree = target.sums.tree(tuple(state.parents.tolist()), state.assignments, state.rows)
+    found = search_trees(rng, tree.lineages, target)
+    gain = rough_log_posterior(found, target) - rough_log_posterior(tree, target)
+    return _on_tree(rng, state, found, target) if gain > len(tree.nodes) / 2 else state
+
+
+def _on_tree(rng: np.random.Generator, state: State, tree: LineageTree, target: Target) -> State:
+    (assignments, rows), eta = tree.assignments, draw_frequencies(rng, tree, target)
+    return state._replace(parents=np.array(tree.parents), assignments=assignments, rows=rows, eta=eta)

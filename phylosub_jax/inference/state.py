@@ -1,0 +1,51 @@
+"""The state of a chain of the default sampler, and its form in a checkpoint."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from phylosub_jax.inference.curve_tables import CurveTables
+from phylosub_jax.inference.moves.lineages import RowSums
+from phylosub_jax.inference.moves.rough import RoughPrior
+from phylosub_jax.inference.moves.target import Target
+from phylosub_jax.model.frequency_prior import FrequencyPrior
+from phylosub_jax.model.prior import TreePrior
+from phylosub_jax.model.read_model import Noise, ReadModel
+from phylosub_jax.model.uniform_prior import UniformPrior
+
+
+class State(NamedTuple):
+    parents: np.ndarray  # the lineages from the top down, then any groups of outliers
+    assignments: np.ndarray
+    rows: np.ndarray  # each SNV's history
+    eta: np.ndarray
+    prior: TreePrior | UniformPrior
+    kappa: float
+    absence: float
+    noise: Noise
+    typical_lineages: float  # sets the length of a sweep and steers proposals, and changes only in warm-up
+
+    def target(self, tables: CurveTables, strayed: np.ndarray | None = None) -> Target:
+        frequency_prior = FrequencyPrior(self.kappa, self.absence, tables.model.guide)
+        rough = RoughPrior.like(frequency_prior, self.typical_lineages, tables.tumour_share)
+        return Target(RowSums(tables, self.noise, strayed), self.prior, frequency_prior, rough)
+
+    def packed(self) -> dict[str, np.ndarray]:
+        fields = self._asdict() | self.noise._asdict() | {"noise": None}
+        return {name: np.asarray(value) for name, value in fields.items() if value is not None}
+
+    @classmethod
+    def unpacked(cls, arrays: dict[str, np.ndarray], model: ReadModel) -> "State":
+        """A checkpoint of format 1 has no rows, absence or dosage error."""
+        prior = arrays["prior"]
+        return cls(
+            arrays["parents"],
+            arrays["assignments"],
+            arrays.get("rows", model.rows.first[:-1]),
+            arrays["eta"],
+            UniformPrior(bool(prior[0])) if len(prior) == 1 else TreePrior.from_array(prior),
+            float(arrays["kappa"]),
+            float(arrays.get("absence", 0)),
+            Noise(float(arrays["precision"]) if "precision" in arrays else None, float(arrays.get("dosage_error", 0))),
+            float(arrays["typical_lineages"]),
+        )

@@ -1,0 +1,214 @@
+"""A tiny solid tumour's posterior, with histories, outliers and absence, written out from docs/model.md.
+
+It shares no code with the package. The costs are lowered, so that every kind of state has mass.
+"""
+
+import itertools
+from collections import Counter
+from functools import cache
+from math import exp, gamma, prod
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from tests.enumeration import all_trees, path_to
+
+DEPTH, PURITY, ERROR = 14, np.array([0.8, 0.6]), 0.001
+ABSENCE, PRECISION, DOSAGE_ERROR = 0.4, 30.0, 0.3
+GROUP_COST, SNV_COST, TREE_COUNT, STRAY_RATES, COHESION, COHESION_SHAPE = -0.5, 0.35, 2.0, (0.05, 0.2), 0.3, 0.5
+
+CONCENTRATION = 7.0
+
+VARIANT = np.array([[6, 5], [4, 0], [7, 4], [1, 2]])
+MAJOR = np.array([[1, 1], [1, 1], [2, 2], [1, 1]])
+MINOR = np.array([[1, 1], [0.6, 0], [1, 1], [1, 1]])
+ALTERED = [False, True, True, False]
+
+# For each SNV: the answers that a history gives, and its mutated copies per cell as a function of φ.
+PLAIN = {}, lambda phi: phi
+HISTORIES = [
+    [PLAIN],
+    [
+        ({"irregular": False, "changed": False}, lambda phi: phi),
+        ({"irregular": False, "changed": True}, lambda phi: np.maximum(phi - 0.4 * PURITY, 0) * [1, 0]),
+        ({"irregular": True}, None),
+    ],
+    [
+        ({"irregular": False, "several": False}, lambda phi: phi),
+        ({"irregular": False, "several": True}, lambda phi: 2 * phi),
+        ({"irregular": True}, None),
+    ],
+    [PLAIN],
+]
+EARLY = {"irregular": (0.2, 3), "changed": (1, 1), "several": (1, 1)}
+LATE = {"irregular": (0.2, 30), "changed": (1, 10), "several": (0.5, 100)}
+SINGLE, OUTSIDE = 0, -3
+
+
+def table():
+    rows = [
+        (f"s{snv}", f"r{sample}", VARIANT[snv, sample], DEPTH, MAJOR[snv, sample], MINOR[snv, sample], PURITY[sample])
+        for snv, sample in np.ndindex(VARIANT.shape)
+    ]
+    return pd.DataFrame(
+        rows, columns=["snv", "sample", "variant_reads", "total_reads", "major_cn", "minor_cn", "purity"]
+    )
+
+
+def beta_binomial(variant, mean, precision):
+    return stats.betabinom.pmf(variant, DEPTH, precision * mean, precision * (1 - mean))
+
+
+def read_probability(snv, copies_at, phi):
+    """Per sample, for φ shaped (..., sample)."""
+    per_copy = (1 - 2 * ERROR) / (2 * (1 - PURITY) + PURITY * (MAJOR[snv] + MINOR[snv]))
+    dose = per_copy * phi * (1 + MAJOR[snv]) / 2
+    stray_mean = ERROR + dose / (1 + dose + ERROR)
+    stray = beta_binomial(VARIANT[snv], stray_mean, 1 / stray_mean)
+    if copies_at is None:
+        return stray
+    mean = np.minimum(ERROR + per_copy * copies_at(phi), 1 - ERROR)
+    precision = 1 / (1 / PRECISION + ALTERED[snv] * DOSAGE_ERROR**2 * mean * (1 - mean))
+    rate = STRAY_RATES[ALTERED[snv]]
+    return (1 - rate) * beta_binomial(VARIANT[snv], mean, precision) + rate * stray
+
+
+def single_probability(snv):
+    everyone = 2 * (1 - PURITY) + PURITY * (MAJOR[snv] + MINOR[snv])
+    fractions = [np.full(2, 0.5), *((1 - PURITY + PURITY * copies[snv]) / everyone for copies in (MAJOR, MINOR))]
+    heterozygous = np.mean([beta_binomial(VARIANT[snv], fraction, 100) for fraction in fractions], axis=0).prod()
+    germline = 0.9 * heterozygous + 0.1 * beta_binomial(VARIANT[snv], 0.99, 100).prod()
+    level = np.mean([beta_binomial(VARIANT[snv], level, 200).prod() for level in np.geomspace(0.005, 0.4, 24)])
+    return (germline + level + beta_binomial(VARIANT[snv], 0.2, 3).prod()) / 3
+
+
+def partitions(items):
+    if not items:
+        yield []
+        return
+    for rest in partitions(items[1:]):
+        yield [[items[0]], *rest]
+        for index in range(len(rest)):
+            yield [*rest[:index], [items[0], *rest[index]], *rest[index + 1 :]]
+
+
+def structures():
+    """Parents, with groups of outliers last, and each SNV's node."""
+    for fates in itertools.product(("tree", "group", "single"), repeat=len(VARIANT)):
+        inside, grouped = ([snv for snv, fate in enumerate(fates) if fate == name] for name in ("tree", "group"))
+        for (parents, labels), groups in itertools.product(
+            all_trees(len(inside), False) if inside else (), partitions(grouped)
+        ):
+            nodes = dict(zip(inside, labels, strict=True))
+            nodes |= {snv: len(parents) + number for number, group in enumerate(groups) for snv in group}
+            yield (*parents, *[OUTSIDE] * len(groups)), tuple(nodes.get(snv, SINGLE) for snv in range(len(VARIANT)))
+
+
+@cache
+def count_shapes(lineages):
+    return sum(len(set(labels)) == lineages for _, labels in all_trees(lineages, False))
+
+
+def structure_weight(parents, labels):
+    """By seating the SNVs one after another."""
+    weight, seated, in_tree = 1.0, Counter(), 0
+    for node in labels:
+        if node == SINGLE:
+            weight *= 1 + seated[node]
+        elif parents[node] == OUTSIDE:
+            weight *= (seated[node] or exp(-GROUP_COST)) * exp(-SNV_COST)
+        else:
+            weight *= (TREE_COUNT + in_tree) * (seated[node] or CONCENTRATION) / (in_tree or 1)
+            in_tree += 1
+        seated[node] += 1
+    lineages = [node for node in range(1, len(parents)) if parents[node] != OUTSIDE]
+    pulls = (
+        gamma(COHESION_SHAPE + COHESION * seated[node])
+        / gamma(COHESION_SHAPE)
+        / COHESION_SHAPE ** (COHESION * seated[node])
+        for node in lineages
+    )
+    shapes = count_shapes(len(lineages))
+    return weight * prod(pulls) / shapes
+
+
+def history_weight(parents, labels, histories):
+    """Each node answers each question from a Pólya urn."""
+    weight, urns = 1.0, Counter()
+    for snv, (node, history) in enumerate(zip(labels, histories, strict=True)):
+        for question, answer in HISTORIES[snv][history][0].items() if node != SINGLE else ():
+            yes, no = (LATE if parents[node] > 0 else EARLY)[question]
+            balls = {True: yes + urns[node, question, True], False: no + urns[node, question, False]}
+            weight *= balls[answer] / sum(balls.values())
+            urns[node, question, answer] += 1
+    return weight
+
+
+def draw_eta(rng, lineages, points):
+    """From the prior, as (node, point, sample)."""
+    shares = rng.exponential(size=(lineages, points, 2)) * (rng.random((lineages, points, 2)) > ABSENCE)
+    deviation = 0.015 + 0.05 * PURITY
+    near = stats.truncnorm.rvs(
+        -PURITY / deviation, (1 - PURITY) / deviation, PURITY, deviation, (points, 2), random_state=rng
+    )
+    tumour = np.where(rng.random((points, 2)) < 0.05, rng.random((points, 2)) * PURITY, near) * shares.any(axis=0)
+    return np.concatenate([[1 - tumour], tumour * shares / np.maximum(shares.sum(axis=0), 1e-300)])
+
+
+def phi_of(parents, eta):
+    lineages = [node for node, parent in enumerate(parents) if parent != OUTSIDE]
+    below = [[other for other in lineages if node in path_to(parents, other)] or [node] for node in range(len(parents))]
+    return np.array([eta[nodes].sum(axis=0) for nodes in below])
+
+
+class SolidEnumeration:
+    """η is integrated by Monte Carlo over its prior."""
+
+    def __init__(self, points=20_000):
+        rng, grid = np.random.default_rng(0), np.linspace(0, 1, 4001)[:, None].repeat(2, axis=1)
+        self._curves = [[read_probability(snv, copies, grid) for _, copies in own] for snv, own in enumerate(HISTORIES)]
+        self._etas = {lineages: draw_eta(rng, lineages, points) for lineages in range(1, len(VARIANT) + 1)}
+        self._free, self._singles = (
+            rng.random((len(VARIANT), points, 2)),
+            list(map(single_probability, range(len(VARIANT)))),
+        )
+        self.states, weights = [], []
+        for parents, labels in structures():
+            visible, fits = self._fits(parents, labels)
+            prior = structure_weight(parents, labels)
+            for histories in itertools.product(*map(range, map(len, fits))):
+                likelihood = prod((own[history] for own, history in zip(fits, histories, strict=True)), start=visible)
+                self.states.append((parents, labels, histories))
+                weights.append(prior * history_weight(parents, labels, histories) * likelihood.mean())
+        self.probabilities = np.array(weights) / sum(weights)
+
+    def draws_on(self, rng, parents, labels, count):
+        """Histories and η, given the rest."""
+        chosen = np.array([state[:2] == (parents, labels) for state in self.states]) * self.probabilities
+        return [drawn[2:] for drawn in self.draws(rng, count, chosen / chosen.sum())]
+
+    def _eta(self, parents):
+        groups = parents.count(OUTSIDE)
+        return np.concatenate([self._etas[len(parents) - 1 - groups], self._free[:groups]])
+
+    def _fits(self, parents, labels):
+        eta = self._eta(parents)
+        visible = np.all([eta[node].any(axis=1) | (parents.count(node) > 1) for node in range(1, len(parents))], axis=0)
+        cells = np.rint(phi_of(parents, eta) * 4000).astype(int)
+        fits = [
+            [curve[cells[node], [0, 1]].prod(axis=1) for curve in self._curves[snv]] if node else [self._singles[snv]]
+            for snv, node in enumerate(labels)
+        ]
+        return visible, fits
+
+    def draws(self, rng, count, probabilities=None):
+        """Parents, each SNV's node and history, and η."""
+        probabilities = self.probabilities if probabilities is None else probabilities
+        indices, repeats = np.unique(rng.choice(len(self.states), count, p=probabilities), return_counts=True)
+        for index, times in zip(indices, repeats, strict=True):
+            parents, labels, histories = self.states[index]
+            visible, fits = self._fits(parents, labels)
+            weights = prod((own[history] for own, history in zip(fits, histories, strict=True)), start=visible)
+            for eta in self._eta(parents)[:, rng.choice(len(weights), times, p=weights / weights.sum())].swapaxes(0, 1):
+                yield parents, labels, histories, eta
