@@ -59,7 +59,7 @@ def plot_alternatives(summaries: Summaries) -> Figure:
         share = f"{probability:.1%}" if probability >= 0.001 else "under 0.1%"
         title = f"{'Alternative' if number else 'Best tree'}: {share}"
         if aside := np.flatnonzero(tree.assignments == 0).tolist():
-            title += f", with {listing([str(index + 1) for index in aside], 4)} set aside"
+            title += f"; lineage {listing([str(index + 1) for index in aside], 4)} set aside"
         drawings.append(Drawing(boxes, arrows, title))
     return side_by_side(drawings)
 

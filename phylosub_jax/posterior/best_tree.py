@@ -28,6 +28,7 @@ _MOST_CANDIDATES, _MOST_SNVS_COMPARED = 300, 300
 _MOST_SNVS_IN_MATRIX = 500
 _MOST_ROUNDS = 30
 _LEAST_COMPANY = 0.02  # an SNV may only join a lineage whose members it sometimes shares a node with
+_OFTEN_AN_OUTLIER = 0.25  # rivals for one place are outliers about half the time each, or a third if two of three fit
 _USUAL_BREACH = 0.9  # the best tree may break the sum rule as much as this quantile of the sampled ones
 _HARMLESS_EXCESS = 2.0  # in standard errors
 
@@ -68,9 +69,9 @@ def _masses_by_draw(trees: Trees, tree: CloneTree) -> np.ndarray:
 
 
 def least_error_tree(draws: Draws, evidence: Evidence, many_founders: bool) -> CloneTree:
-    """An SNV is set aside if it is an outlier in most draws."""
+    """An SNV is set aside if it is an outlier in most draws, or in many and has no place in this tree."""
     drawn = [draws.full_tree(*position) for position in zip(*full_positions(draws, _MOST_CANDIDATES), strict=True)]
-    kept = np.flatnonzero(outlier_probabilities(draws) <= 0.5)
+    kept = np.flatnonzero((outlying := outlier_probabilities(draws)) <= 0.5)
     candidates = [without_empty_nodes(tree.parents, tree.assignments[kept]) for tree in drawn]
     if not (candidates := [tree for tree in candidates if _is_allowed(tree, many_founders)]):
         return in_display_order(drawn[-1], evidence)
@@ -84,17 +85,22 @@ def least_error_tree(draws: Draws, evidence: Evidence, many_founders: bool) -> C
     breaches = np.array([_breach(tree, own_evidence) for tree in candidates])
     limit = np.quantile(breaches, _USUAL_BREACH)
     tree = candidates[int(np.where(breaches <= limit, scores, -np.inf).argmax())]
-    homes = _gains(tree, pairs.masses(tree))[:, 1:].argmax(axis=1) + 1  # for those that this draw has as outliers
-    tree = _improve(
-        CloneTree(tree.parents, np.where(tree.assignments, tree.assignments, homes)),
-        pairs,
-        own_evidence,
-        limit,
-        many_founders,
-    )
+    tree = _with_homes(tree, pairs.masses(tree), outlying[kept])
+    tree = _improve(tree, pairs, own_evidence, limit, many_founders)
     assignments = np.zeros(len(evidence.signal), dtype=int)
     assignments[kept] = tree.assignments
     return in_display_order(CloneTree(tree.parents, assignments), evidence)
+
+
+def _with_homes(tree: CloneTree, masses: np.ndarray, outlying: np.ndarray) -> CloneTree:
+    """Places this draw's outliers. Where one of two clones must be set aside, that would blend them, so it stays so."""
+    homes = _gains(tree, masses)[:, 1:].argmax(axis=1) + 1
+    homes[(outlying >= _OFTEN_AN_OUTLIER) & ~_has_company(tree, masses).any(axis=1)] = 0
+    return CloneTree(tree.parents, np.where(tree.assignments, tree.assignments, homes))
+
+
+def _has_company(tree: CloneTree, masses: np.ndarray) -> np.ndarray:
+    return masses[0] > _LEAST_COMPANY * np.maximum(np.bincount(tree.assignments, minlength=len(tree.parents)), 1)
 
 
 def _improve(tree: CloneTree, pairs: PairMasses, evidence: Evidence, limit: float, many_founders: bool) -> CloneTree:
@@ -169,8 +175,7 @@ def _promising_changes(tree: CloneTree, masses: np.ndarray, many_founders: bool)
 def _moved_snvs(tree: CloneTree, masses: np.ndarray) -> Iterator[CloneTree]:
     """All SNVs that would gain by moving; then fewer and fewer of them, since moves interact."""
     snvs, gains = np.arange(len(tree.assignments)), _gains(tree, masses)
-    sizes = np.bincount(tree.assignments, minlength=len(tree.parents))
-    gains = np.where(masses[0] > _LEAST_COMPANY * np.maximum(sizes, 1), gains - gains[snvs, tree.assignments, None], 0)
+    gains = np.where(_has_company(tree, masses), gains - gains[snvs, tree.assignments, None], 0)
     movers = np.argsort(-gains.max(axis=1), kind="stable")[: np.count_nonzero(gains.max(axis=1) > 1e-9)]
     while len(movers):
         assignments = tree.assignments.copy()

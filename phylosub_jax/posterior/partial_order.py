@@ -10,6 +10,7 @@ from phylosub_jax.posterior.summaries import Summaries
 from phylosub_jax.posterior.trees import parent_probabilities, relation_probabilities, sampled_trees
 
 _MOST_UNGROUPED, _MOST_GROUPS, _MOST_SNVS_IN_MATRIX = 20, 35, 1000
+_FEWEST_GROUPS_ALLOWED, _GROUPS_PER_LINEAGE = 12, 2.5
 _THRESHOLDS = (0.99, 0.95, 0.9, 0.75, 0.5)
 
 
@@ -36,8 +37,10 @@ def _group(summaries: Summaries, snvs: np.ndarray) -> tuple[np.ndarray, str]:
     if len(snvs) <= _MOST_SNVS_IN_MATRIX:
         apart = 1 - relation_probabilities(sampled_trees(summaries.draws, snvs, 400))[0]
         merges = linkage(squareform(apart, checks=False), "complete")
+        # Every box of a lineage has an arrow to every box of its children, so a small tree needs few boxes.
+        most = max(_FEWEST_GROUPS_ALLOWED, _GROUPS_PER_LINEAGE * len(summaries.lineages))
         for threshold in _THRESHOLDS:
             labels = fcluster(merges, 1 - threshold, "distance")
-            if labels.max() <= _MOST_GROUPS * (1 if threshold > 0.9 else 0.6):
+            if labels.max() <= min(most, _MOST_GROUPS * (1 if threshold > 0.9 else 0.6)):
                 return labels, f"SNVs in one box go together in at least {threshold:.0%} of trees"
     return summaries.clusters[snvs], "Each box is one correlation cluster"
