@@ -1,11 +1,12 @@
 import os
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import phylosub_jax as ps
 from phylosub_jax.inference.chains.workers import configure_own_process
-from tests.helpers import table_of
+from tests.helpers import QUICK, fit, solid_table, table_of
 
 SHARED = Path(os.environ.get("PHYLOSUB_REFERENCE_DATA", Path(__file__).parents[2] / "shared" / "data"))
 
@@ -36,3 +37,20 @@ def fork():
     """A founder with two children that cross."""
     table = table_of({"A": (0.9, 0.9), "B": (0.6, 0.1), "C": (0.1, 0.6)}, copies=3)
     return ps.fit(table, seed=1, chains=2, warmup=20, noise="binomial", jobs=1, quiet=True)
+
+
+@pytest.fixture(scope="session")
+def solid():
+    """A trunk with two branches and a small twig, SNVs lost in all or some cells, and false calls."""
+    purity = np.array([0.6, 0.5, 0.7])
+    loci = [
+        ("trunk", 12, purity, 1, 1),
+        ("lost", 3, purity * [1, 1, 0], 1, [1, 1, 0]),
+        ("thinned", 2, purity * [0.5, 1, 1], 1, [0.5, 1, 1]),
+        ("left", 6, [0.6, 0.2, 0], 1, 1),
+        ("twig", 2, [0.3, 0, 0], 1, 1),
+        ("right", 6, [0, 0.25, 0.4], 1, 1),
+        ("germline", 1, 1, 1, 1),
+        ("stray", 5, [0.25, 0.9, 0.1], 1, 1),
+    ]
+    return fit(solid_table(loci, purity), **QUICK)

@@ -2,9 +2,12 @@ import subprocess
 import sys
 import time
 
+import numpy as np
 import pandas as pd
 
 import phylosub_jax as ps
+
+QUICK = {"chains": 2, "warmup": 40, "draws": 60}
 
 
 def table_of(frequencies, copies=1, depth=1000):
@@ -16,6 +19,27 @@ def table_of(frequencies, copies=1, depth=1000):
         for sample, phi in enumerate(values)
     ]
     return pd.DataFrame(rows, columns=["snv", "sample", "variant_reads", "total_reads"])
+
+
+def solid_table(loci, purity, depth=300):
+    """Noise-free reads of (name, count, mutated copies per cell, major, minor), each of the last three per sample."""
+    rows = []
+    for name, count, *columns in loci:
+        for number in range(count):
+            for sample, (share, mutated, major, minor) in enumerate(np.broadcast(purity, *columns)):
+                variant = round(depth * mutated / (2 * (1 - share) + share * (major + minor)))
+                rows.append((f"{name}{number + 1}", f"s{sample + 1}", variant, depth, major, minor, share))
+    names = ["snv", "sample", "variant_reads", "total_reads", "major_cn", "minor_cn", "purity"]
+    return pd.DataFrame(rows, columns=names)
+
+
+def named(name, count):
+    return {f"{name}{number + 1}" for number in range(count)}
+
+
+def findings(result):
+    """The first of each kind."""
+    return {finding["kind"]: finding for finding in reversed(result.summary()["checks"])}
 
 
 def command(*arguments):

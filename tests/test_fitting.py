@@ -9,7 +9,7 @@ import pytest
 
 import phylosub_jax as ps
 from phylosub_jax.settings import gather_options
-from tests.helpers import fit, lineage_sets, relation, table_of
+from tests.helpers import QUICK, fit, lineage_sets, relation, table_of
 
 
 def test_crossing_frequencies_are_siblings(fork):
@@ -70,7 +70,7 @@ def test_a_short_run_says_what_to_raise(options, advice, capsys):
 
 @pytest.mark.parametrize(
     ("depth", "samples", "noise", "prior"),
-    [(1000, 2, "beta-binomial", "flat"), (499, 2, "binomial", "sparse"), (1000, 1, "binomial", "flat")],
+    [(5000, 2, "beta-binomial", "flat"), (499, 2, "beta-binomial", "spike"), (1000, 1, "binomial", "flat")],
 )
 def test_noise_and_prior_are_chosen_with_their_reasons(depth, samples, noise, prior):
     summary = fit(table_of({"A": (0.5,) * samples}, depth=depth), draws=2, warmup=2).summary()
@@ -79,6 +79,13 @@ def test_noise_and_prior_are_chosen_with_their_reasons(depth, samples, noise, pr
         assert any(note.startswith(start) for note in summary["notes"])
     simulated = ps.simulate(lineages=2, samples=samples, depth=depth, seed=1)
     assert (simulated.truth()["kappa"] == 1) == (prior == "flat")
+
+
+def test_a_purity_turns_phi_into_cancer_cell_fractions():
+    result = fit(table_of({"A": (0.6,), "B": (0.3,)}), purity=0.6, **QUICK)
+    for table in (result.snvs(), result.lineages()):
+        assert table["phi:s1"].tolist() == pytest.approx([0.6, 0.3], abs=0.03)
+        assert table["ccf:s1"].tolist() == pytest.approx([1, 0.5], abs=0.05) and table["ccf_high:s1"].max() <= 1
 
 
 def test_hyperparameters_can_be_fixed_or_re_ranged():

@@ -1,29 +1,32 @@
 import pytest
 
 import phylosub_jax as ps
-from tests.helpers import fit, lineage_sets, table_of
+from tests.helpers import QUICK, findings, fit, lineage_sets, named, table_of
 
-QUICK = {"chains": 2, "warmup": 40, "draws": 60}
+NO_TREE_FITS = table_of({"A": (0.8, 0.8), "B": (0.6, 0.3), "C": (0.3, 0.6)}, copies=5)
 each_noise = pytest.mark.parametrize("noise", ["binomial", "beta-binomial"])
 
 
-def findings(result):
-    return {finding["kind"]: finding for finding in reversed(result.summary()["checks"])}
+def first_model(noise):
+    return {"noise": noise, "frequency_prior": "sparse" if noise == "binomial" else "flat", "outliers": "off"}
 
 
-@each_noise
+@pytest.mark.parametrize(
+    "options", [first_model("binomial"), first_model("beta-binomial"), {}], ids=["binomial", "beta-binomial", "default"]
+)
 @pytest.mark.parametrize("copies", [1, 5])
-def test_unrelated_clones_ask_for_many_founders(noise, copies, capsys):
+def test_unrelated_clones_ask_for_many_founders(options, copies, capsys):
     table = table_of({"A": (0.7, 0), "B": (0, 0.6)}, copies)
-    assert "founders" in findings(fit(table, noise=noise, **QUICK))
+    found = findings(fit(table, **options, **QUICK))
+    assert "founders" in found and (options or "weak sample" not in found)
     assert "--founders many" in capsys.readouterr().err
-    many = fit(table, noise=noise, founders="many", **QUICK)
+    many = fit(table, founders="many", **options, **QUICK)
     assert many.best_tree.out_degree(0) == 2 and not findings(many)
 
 
 @each_noise
 def test_frequencies_that_no_tree_fits_are_named(noise):
-    result = fit(table_of({"A": (0.8, 0.8), "B": (0.6, 0.3), "C": (0.3, 0.6)}, copies=5), noise=noise, **QUICK)
+    result = fit(NO_TREE_FITS, **first_model(noise), **QUICK)
     assert len(lineage_sets(result)) == 3
     found = findings(result)
     assert "founders" not in found
@@ -31,19 +34,31 @@ def test_frequencies_that_no_tree_fits_are_named(noise):
     assert result.snvs().set_index("snv").loc["B1", ["misfit", "misfit_samples"]].tolist() == [True, "s1; s2"]
 
 
+def test_by_default_frequencies_that_no_tree_fits_are_named_or_set_aside():
+    result = fit(NO_TREE_FITS, **QUICK)
+    found, clones = findings(result), [named(name, 5) for name in "ABC"]
+    told = {snv for kind in ("sum rule", "outliers") if kind in found for snv in found[kind]["snvs"]}
+    assert "founders" not in found and (clones[1] <= told or clones[2] <= told)
+    assert all(lineage in clones for lineage in lineage_sets(result))
+
+
 def test_an_impossible_snv_is_named_alone():
     table = table_of({"A": (1, 1), "B": (0.4, 0.3)}, copies=10, depth=200)
     table.loc[(table["snv"] == "A3") & (table["sample"] == "s2"), "variant_reads"] = 180
-    result = fit(table, **QUICK)
+    result = fit(table, **first_model("binomial"), **QUICK)
     assert (findings(result)["snvs"]["snvs"], findings(result)["snvs"]["samples"]) == (["A3"], ["s2"])
     assert result.snvs().query("misfit")["snv"].tolist() == ["A3"]
+    by_default = fit(table, **QUICK)
+    assert by_default.best_tree.graph["outliers"] == findings(by_default)["outliers"]["snvs"] == ["A3"]
 
 
 def test_a_noisy_sample_is_named():
     clean, noisy = (ps.simulate([[1.0] * 6], snvs=40, depth=300, precision=s, seed=1).counts for s in (None, 60))
     table = clean.where(clean["sample"] != "sample4", noisy)
-    found = findings(fit(table, **QUICK))["samples"]
+    found = findings(fit(table, **first_model("binomial"), **QUICK))["samples"]
     assert found["samples"] == ["sample4"] and "--noise beta-binomial" in found["message"]
+    found = findings(fit(table, **QUICK))["samples"]
+    assert found["samples"] == ["sample4"] and "--noise" not in found["message"]
 
 
 @each_noise

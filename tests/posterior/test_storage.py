@@ -8,13 +8,17 @@ import phylosub_jax as ps
 from phylosub_jax.posterior.arviz_bridge import arviz
 
 
-def test_a_loaded_result_writes_the_same_files(fork, tmp_path):
-    fork.save(tmp_path / "first", report=False)
+@pytest.mark.parametrize("name", ["fork", "solid"])
+def test_a_loaded_result_writes_the_same_files(name, request, tmp_path):
+    result = request.getfixturevalue(name)
+    result.save(tmp_path / "first", report=False)
     loaded = ps.load(tmp_path / "first")
     loaded.save(tmp_path / "second", report=False)
     for path in [*(tmp_path / "first").glob("*.tsv"), tmp_path / "first" / "summary.json"]:
         assert path.read_bytes() == (tmp_path / "second" / path.name).read_bytes()
-    assert all(np.array_equal(*fields) for fields in zip(fork.data.genotypes, loaded.data.genotypes, strict=True))
+    assert all(np.array_equal(*fields) for fields in zip(result.data.genotypes, loaded.data.genotypes, strict=True))
+    assert np.array_equal(result.data.copy_number, loaded.data.copy_number)
+    assert np.array_equal(result._posterior.draws.origins, loaded._posterior.draws.origins)
 
 
 def test_arviz_opens_the_file(fork, tmp_path):

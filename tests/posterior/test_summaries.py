@@ -48,8 +48,15 @@ def test_rankings_ignore_node_numbers_and_unchosen_snvs():
     assert probability == 1 and tree.parents.tolist() == [-1, 0, 1]
 
 
+def test_an_outlier_is_in_no_genotype():
+    ranked = rank(Trees(np.array([[-1, 0, 1]] * 2), np.array([[1, 2, 0], [0, 0, 0]])), None)
+    assert {tuple(snvs): share for snvs, share in ranked.genotypes} == {(0,): 0.5, (0, 1): 0.5}
+    assert [tree.assignments.tolist() for tree, _ in ranked.trees] == [[1, 2, 0], [0, 0, 0]]
+
+
 def test_tables_among_chosen_snvs(fork):
-    assert fork.trees(["A1", "B1", "C1"]).iloc[0].tolist() == [pytest.approx(1, abs=0.01), 3, "(('B1','C1')'A1');"]
+    likeliest = fork.trees(["A1", "B1", "C1"]).iloc[0].tolist()
+    assert likeliest == [pytest.approx(1, abs=0.01), 3, "(('B1','C1')'A1');", ""]
     assert fork.trees(most=None)["probability"].sum() == pytest.approx(1)
     assert fork.genotypes(["A1", "C1"])["genotype"].tolist() == ["A1", "A1; C1"]
     with pytest.raises(ps.InputError, match="no SNV is named Z"):

@@ -1,4 +1,7 @@
-"""Each folder holds what one format version stored. Add one for a new version, and never change an old one."""
+"""Each folder holds what one format version stored. Add one for a new version, and never change an old one.
+
+`v1-defaults` left the model to the defaults of format 1, on an input for which today's choose another.
+"""
 
 import json
 import shutil
@@ -7,23 +10,37 @@ from pathlib import Path
 import pytest
 
 import phylosub_jax as ps
+from phylosub_jax.progress import Reporter
+from phylosub_jax.settings import FIRST_MODEL, gather_options
+from phylosub_jax.workflow.patient_folder import run_patient
 from tests.helpers import lineage_sets, phylosub
 
-pytestmark = pytest.mark.parametrize("stored", sorted(Path(__file__).parent.glob("v*")), ids=lambda path: path.name)
+HERE = Path(__file__).parent
+each_format = pytest.mark.parametrize("stored", sorted(HERE.glob("v*")), ids=lambda path: path.name)
 
 
+def resume(stored, folder, **options):
+    """None if the run had finished."""
+    for_reading, settings = gather_options(stored / "config.toml", jobs=1, **options)
+    data = ps.read(stored / "counts.csv", **for_reading)
+    return run_patient(data, settings, folder, Reporter(True), overwrite=False, resume=True, report=False)
+
+
+@each_format
 def test_a_result_opens_whole(stored):
     before, result = json.loads((stored / "result" / "summary.json").read_text()), ps.load(stored / "result")
     now = result.summary()
     for key in ("snvs", "samples", "purity", "diagnostics", "input_fingerprint", "versions", "notes"):
         assert now[key] == before[key]
     assert before["settings"].items() <= json.loads(json.dumps(now["settings"])).items()
+    assert now["best_tree"]["outliers"] == before["best_tree"].get("outliers", [])
     for old, new in zip(before["best_tree"]["nodes"], now["best_tree"]["nodes"], strict=True):
         assert (new["parent"], new["snvs"]) == (old["parent"], old["snvs"])
         assert new["phi"] == pytest.approx(old["phi"], abs=1e-5)
     assert result.score_tree(stored / "result" / "summary.json").diff().abs().max(axis=None) < 1e-3
 
 
+@each_format
 def test_a_checkpoint_resumes_with_its_config(stored, tmp_path):
     shutil.copytree(stored / "checkpoint", tmp_path / ".checkpoint")
     options = "--config", stored / "config.toml", "--resume", "--no-report", "--jobs", 1
@@ -32,3 +49,31 @@ def test_a_checkpoint_resumes_with_its_config(stored, tmp_path):
     resumed, unbroken = ps.load(tmp_path), ps.load(stored / "result")
     assert lineage_sets(resumed) == lineage_sets(unbroken)
     assert resumed.idata.posterior["log_density"][:, 0].equals(unbroken.idata.posterior["log_density"][:, 0])
+    began = json.loads((stored / "checkpoint" / "run.json").read_text())["settings"]
+    assert resumed.summary()["settings"] == FIRST_MODEL | began
+    assert resume(stored, tmp_path) is None
+
+
+@each_format
+def test_a_finished_run_stays_finished_even_if_rebuilt(stored, tmp_path):
+    shutil.copytree(stored / "result", tmp_path, dirs_exist_ok=True)
+    run = phylosub("run", stored / "counts.csv", "--config", stored / "config.toml", "--resume", "-o", tmp_path)
+    assert run.returncode == 0 and "already finished" in run.stdout, run.stderr
+    ps.load(tmp_path).save(tmp_path, overwrite=True, report=False)
+    assert resume(stored, tmp_path) is None
+
+
+def test_a_checkpoint_of_format_1_refuses_another_model(tmp_path):
+    shutil.copytree(HERE / "v1-defaults" / "checkpoint", tmp_path / ".checkpoint")
+    with pytest.raises(ps.InputError, match="outliers was off and is now on"):
+        resume(HERE / "v1-defaults", tmp_path, outliers="on")
+
+
+def test_format_2_keeps_histories_outliers_and_copy_number():
+    """A stored history is a number among its locus's, so this fails if they are ever listed in another order."""
+    result = ps.load(HERE / "v2" / "result")
+    snvs = result.snvs().set_index("snv")
+    assert snvs.query("lost_in != ''")["lost_in"].to_dict() == {"lost1": "s2", "lost2": "s2"}
+    assert snvs.query("multiplicity > 1").index.tolist() == ["gained1"]
+    assert "germline" in snvs.loc["germline1", "outlier_reason"]
+    assert result.data.copy_number.minor[result.data.snvs.index("lost1")].tolist() == [1, 0.4]

@@ -1,0 +1,43 @@
+import re
+
+import numpy as np
+import pytest
+
+from tests.helpers import QUICK, findings, fit, lineage_sets, named, solid_table
+
+CLONES = {frozenset(named("trunk", 20)), frozenset(named("sub", 6))}
+
+
+def tumour(purity):
+    purity = np.array(purity)
+    return solid_table([("trunk", 20, purity, 1, 1), ("sub", 6, purity * [0.5, 0.1, 0.3], 1, 1)], purity)
+
+
+@pytest.mark.parametrize("stated", [0.9, 0.3], ids=["too high", "too low"])
+def test_a_wrong_purity_is_named_with_the_one_that_fits(stated):
+    table = tumour([0.6, 0.5, 0.7])
+    table.loc[table["sample"] == "s1", "purity"] = stated
+    result = fit(table, **QUICK)
+    found = findings(result)
+    assert lineage_sets(result) == CLONES and list(found) == ["purity"] and found["purity"]["samples"] == ["s1"]
+    fitting = re.search(rf"s1 \({stated} stated, ([\d.]+) would fit\)", found["purity"]["message"])[1]
+    assert float(fitting) == pytest.approx(0.6, abs=0.02)
+
+
+def test_a_purity_that_fits_is_not_doubted(solid):
+    assert list(findings(solid)) == ["outliers"]
+
+
+@pytest.mark.parametrize("kind", ["near empty", "purity 0", "no reads"])
+def test_a_weak_sample_is_named_and_creates_no_lineage(kind):
+    table = tumour([0.6, 0.5, {"near empty": 0.002, "purity 0": 0, "no reads": 0.5}[kind]])
+    plasma = table["sample"] == "s3"
+    if kind == "no reads":
+        table.loc[plasma, ["variant_reads", "total_reads"]] = 0
+    else:
+        table.loc[plasma, "variant_reads"] = np.random.default_rng(0).binomial(300, 0.0015, plasma.sum())
+    result = fit(table.drop(columns="purity") if kind == "near empty" else table, **QUICK)
+    found = findings(result)
+    assert lineage_sets(result) == CLONES and list(found) == ["weak sample"]
+    assert found["weak sample"]["samples"] == ["s3"]
+    assert not result.snvs().isna().any(axis=None) and not result.lineages().isna().any(axis=None)

@@ -1,0 +1,26 @@
+"""Overdispersion under the defaults."""
+
+import pytest
+
+import phylosub_jax as ps
+from benchmarks.scoring import pair_error
+from tests.helpers import QUICK, fit
+
+
+def fitted(frequencies, precision):
+    simulation = ps.simulate(frequencies, snvs=60, depth=200, precision=precision, seed=1)
+    result = fit(simulation.data, **QUICK)
+    error = pair_error(result.summary()["best_tree"]["nodes"], simulation.truth()["nodes"])
+    return result, float(result.idata.posterior["precision"].median()), error
+
+
+def test_a_precision_under_100_is_learned_at_depth_200():
+    result, precision, error = fitted([[0.9, 0.9, 0.9, 0.9], [0.5, 0.1, 0.5, 0.0]], 40)
+    assert precision == pytest.approx(40, rel=0.4)
+    assert len(result.best_tree) == 3 and error < 0.05
+
+
+def test_close_lineages_with_binomial_reads_are_not_blurred():
+    result, precision, error = fitted([[0.8, 0.8, 0.8, 0.8], [0.6, 0.65, 0.6, 0.65]], None)
+    assert precision > 500
+    assert len(result.best_tree) == 3 and error < 0.1
