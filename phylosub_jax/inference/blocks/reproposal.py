@@ -10,6 +10,7 @@ Metropolis-Hastings ratio. It stays near the ratio of the trees' marginal likeli
 what the two trees share cancels.
 """
 
+from functools import partial
 from math import pi, sqrt
 from typing import NamedTuple
 
@@ -48,7 +49,8 @@ class _Loop(NamedTuple):
     log_weight: Array
 
 
-@jax.jit
+# Without this analysis, XLA on a CPU copies the loops' arrays at every slot.
+@partial(jax.jit, compiler_options={"xla_cpu_copy_insertion_use_region_analysis": True})
 def weigh_particles(slots: Slots, constants: Array, has_guide: Array) -> Array:
     """As (tree, slot, particle, sample): each slot's η, with the log weights in the last slot.
 

@@ -9,7 +9,8 @@ from phylosub_jax.inference.moves.lineages import LineageTree
 from phylosub_jax.inference.moves.target import Target
 from phylosub_jax.model.tree import OUTSIDE
 
-_FEWEST_SLOTS = 32
+# Each number of slots is compiled once. With many samples, empty slots cost more than a second compilation.
+_FEWEST_SLOTS, _MANY_SAMPLES = (32, 16), 12
 _SHIFTS = np.arange(1, PARTICLES) / PARTICLES
 
 
@@ -44,7 +45,7 @@ def repropose(
     """`free` must hold its own ancestors. Without a new tree the particles are the old one's, and without an old one
     they are fresh, for a start."""
     samples, prior = eta.shape[1], target.frequency_prior
-    capacity = max(_FEWEST_SLOTS, 1 << (len(free) + 1).bit_length())
+    capacity = max(_FEWEST_SLOTS[samples > _MANY_SAMPLES], 1 << (len(free) + 1).bit_length())
     links = np.zeros((2, capacity, 2), dtype=np.int32)
     values = target.curves.scratch((2, capacity, samples, 5 + target.curves.points))
     number = {node: index for index, node in enumerate(sorted(free))}
