@@ -121,7 +121,7 @@ def _improve(tree: CloneTree, pairs: PairMasses, evidence: Evidence, limit: floa
 
 
 def _is_allowed(tree: CloneTree, many_founders: bool) -> bool:
-    founders = np.count_nonzero(tree.parents == 0)
+    founders = int(np.count_nonzero(tree.parents == 0))
     return founders == 1 or (many_founders and founders > 1)
 
 

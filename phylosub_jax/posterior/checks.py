@@ -139,7 +139,7 @@ def _precision_within_lineages(summaries: "Summaries") -> Array:
     """The fitted precision falls until a tree's misfit looks like noise. Scatter around free estimates does not."""
     known, assignments = summaries.reads.variant + summaries.reads.reference > 0, summaries.tree.assignments
     estimated = sum(int(known[members].any(axis=0).sum()) for members in summaries.members)
-    if not np.isscalar(summaries.precision) or known.sum() - estimated < _FEWEST_RESIDUALS:
+    if not isinstance(summaries.precision, float) or known.sum() - estimated < _FEWEST_RESIDUALS:
         return summaries.precision
     reads, grid = summaries.reads, np.geomspace(*PRECISION_RANGE, 21)
     free, depth = summaries.free_moments[0][assignments], np.median(summaries.data.total_reads[known])

@@ -50,8 +50,11 @@ def test_purity_gives_cancer_cell_fractions():
 
 
 def test_a_gain_leaves_a_clonal_snv_possible():
-    snvs = fit(table_of({"A": (0.66,)}).assign(major_cn=2, minor_cn=1), purity=1).snvs()
+    table = table_of({"A": (0.66,)}).assign(major_cn=2, minor_cn=1)
+    snvs = fit(table, purity=1, copy_model="pyclone", outliers="off").snvs()
     assert snvs["phi_high:s1"].item() > 0.95 and snvs["phi_low:s1"].item() < 0.5
+    guided_by_purity = fit(table, purity=1).snvs()
+    assert guided_by_purity["phi:s1"].item() > 0.9 and guided_by_purity["multiplicity"].item() == 1
 
 
 SEGMENTS = (
