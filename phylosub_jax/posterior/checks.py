@@ -13,6 +13,7 @@ from phylosub_jax.data.faults import counted, listing
 from phylosub_jax.model.estimates import excess_of_children, overdispersion_discount, read_evidence
 from phylosub_jax.model.prior import PRECISION_RANGE
 from phylosub_jax.model.reads import Array, Reads, log_kernel_at, log_likelihood_at, log_read_kernel
+from phylosub_jax.model.tree import CloneTree
 from phylosub_jax.posterior.findings import Finding, sample_names
 from phylosub_jax.posterior.outlier_checks import outlier_findings
 from phylosub_jax.posterior.sample_checks import tumour_content_findings
@@ -126,13 +127,21 @@ def _sum_rule_breaks(summaries: "Summaries", phi: np.ndarray) -> dict[int, list[
     # The best tree puts each ambiguous SNV on one side, which biases pooled reads, so sampled trees must agree;
     # and the pooled estimates are rough under mixed genotypes, so the exact likelihood must too.
     sampled = [
-        excess_of_children(draws.full_tree(*position), evidence).max(axis=0)
+        np.where(_evades(tree, drawn := draws.full_tree(*position)), np.inf, excess_of_children(drawn, evidence).max(0))
         for position in zip(*full_positions(draws, _TREES_CONSULTED), strict=True)
     ]
     free = np.clip(summaries.free_moments[0], 0, 1)[tree.assignments]
     gain = (log_kernel_at(reads, free, precision) - log_kernel_at(reads, phi, precision)).sum(axis=0)
     broken = (excess > threshold) & (np.median(sampled, axis=0) > threshold) & (4 * gain > threshold**2)
     return {int(node): np.flatnonzero(broken[node]).tolist() for node in np.flatnonzero(broken.any(axis=1))}
+
+
+def _evades(tree: CloneTree, drawn: CloneTree) -> np.ndarray:
+    """As (node, 1): whether the draw sets aside most of the node or of a child, and so need not make room for it."""
+    nodes = len(tree.parents)
+    aside = 2 * np.bincount(tree.assignments, drawn.assignments == 0, nodes) > np.bincount(tree.assignments)
+    aside[0] = False
+    return (aside | np.isin(np.arange(nodes), tree.parents[aside]))[:, None]
 
 
 def _precision_within_lineages(summaries: "Summaries") -> Array:
