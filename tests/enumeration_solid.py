@@ -148,7 +148,7 @@ def history_weight(parents, labels, histories):
 def draw_eta(rng, lineages, points):
     """From the prior, as (node, point, sample)."""
     shares = rng.exponential(size=(lineages, points, 2)) * (rng.random((lineages, points, 2)) > ABSENCE)
-    deviation = 0.015 + 0.05 * PURITY
+    deviation = 0.01 + 0.03 * PURITY
     near = stats.truncnorm.rvs(
         -PURITY / deviation, (1 - PURITY) / deviation, PURITY, deviation, (points, 2), random_state=rng
     )
@@ -195,6 +195,7 @@ class SolidEnumeration:
     def _fits(self, parents, labels):
         eta = self._eta(parents)
         visible = np.all([eta[node].any(axis=1) | (parents.count(node) > 1) for node in range(1, len(parents))], axis=0)
+        visible = visible * np.where(eta[0] == 1, 0.05, 1).prod(axis=1)  # no tumour, against the stated purity
         cells = np.rint(phi_of(parents, eta) * 4000).astype(int)
         fits = [
             [curve[cells[node], [0, 1]].prod(axis=1) for curve in self._curves[snv]] if node else [self._singles[snv]]

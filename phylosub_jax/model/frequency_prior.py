@@ -10,7 +10,7 @@ from phylosub_jax.model.reads import NUMPY, Array, Backend
 from phylosub_jax.model.tree import Shape
 
 _PURITY_IS_WRONG = 0.05  # the chance that a stated purity says nothing about its sample
-_PURITY_ERROR = 0.015, 0.05  # otherwise its standard error is the first, plus the second times the purity
+_PURITY_ERROR = 0.01, 0.03  # otherwise its standard error is the first, plus the second times the purity
 
 
 class PurityGuide(NamedTuple):
@@ -36,6 +36,11 @@ class PurityGuide(NamedTuple):
         area = sqrt(2 * pi) * deviation * (ndtr((1 - purity) / deviation) - ndtr(-purity / deviation))
         ceiling = np.where(may_be_higher, 1, np.maximum(purity, deviation))
         return cls(purity, deviation, (1 - _PURITY_IS_WRONG) / area, _PURITY_IS_WRONG / ceiling, ceiling)
+
+    def chance_of_none(self, backend: Backend = NUMPY) -> Array:
+        """How far the stated purity allows a sample without any tumour, from 0 to 1."""
+        wrong = self.floor * self.ceiling
+        return wrong + (1 - wrong) * backend.numpy.exp(-0.5 * (self.centre / self.deviation) ** 2)
 
     def density(self, share: Array, backend: Backend = NUMPY) -> Array:
         near = self.peak * backend.numpy.exp(-0.5 * ((share - self.centre) / self.deviation) ** 2)
@@ -69,7 +74,8 @@ class FrequencyPrior(NamedTuple):
         numpy = backend.numpy
         total = numpy.maximum(present, 1) * self.kappa
         normaliser = backend.log_rising(*((self.kappa, total) if self.guide is None else (1.0, total - 1)))
-        return numpy.where(present > 0, normaliser + self.log_purity_factor(present, normal, tumour, backend), 0)
+        none = 0.0 if self.guide is None else numpy.log(self.guide.chance_of_none(backend))
+        return numpy.where(present > 0, normaliser + self.log_purity_factor(present, normal, tumour, backend), none)
 
     def log_purity_factor(self, present: Array, normal: Array, tumour: Array, backend: Backend = NUMPY) -> Array:
         """The part of the shared factor that changes when node 0's η does."""

@@ -15,6 +15,7 @@ from phylosub_jax.model.uniform_prior import UniformPrior
 from phylosub_jax.settings import Settings
 
 _FIRST_ABSENCE, _FIRST_LINEAGES = 0.4, 8.0
+_FIRST_SCATTER = 0.25  # the share of the first clusters that are cut at random, so that chains start apart
 _CLUSTERING_AT, _SEARCH_AT = 0.12, 0.4  # shares of the warm-up; by the first, the noise is roughly known
 
 
@@ -29,7 +30,7 @@ def first_state(rng: np.random.Generator, tables: CurveTables, settings: Setting
         prior = prior._replace(alpha0=min(prior.alpha0, 3 * settings.alpha0[0]))
     absence, nothing = _FIRST_ABSENCE * (settings.frequency_prior == "spike"), np.empty(0)
     state = State(nothing, nothing, nothing, nothing, prior, 1.0, absence, Noise(precision), _FIRST_LINEAGES)
-    return _cluster(rng, state, tables)
+    return _cluster(rng, state, tables, _FIRST_SCATTER)
 
 
 def jump_if_due(rng: np.random.Generator, state: State, tables: CurveTables, sweep: int, warmup: int) -> State:
@@ -38,12 +39,20 @@ def jump_if_due(rng: np.random.Generator, state: State, tables: CurveTables, swe
     return _search_again(rng, state, tables) if 0 < sweep == int(_SEARCH_AT * warmup) else state
 
 
-def _cluster(rng: np.random.Generator, state: State, tables: CurveTables) -> State:
+def _cluster(rng: np.random.Generator, state: State, tables: CurveTables, scatter: float = 0.0) -> State:
     target = state.target(tables)
     singles, *clusters = starting_clusters(rng, target)
+    if scatter:
+        clusters = [part for rows in clusters for part in _cut_at_times(rng, rows, scatter)]
     prepare(lineages := [target.sums.lineage(rows) for rows in clusters])
     tree = search_trees(rng, (target.sums.singles(singles), *lineages), target)
     return _on_tree(rng, state, tree, target)._replace(typical_lineages=float(len(lineages)))
+
+
+def _cut_at_times(rng: np.random.Generator, rows: np.ndarray, chance: float) -> list[np.ndarray]:
+    if len(rows) == 1 or rng.random() > chance:
+        return [rows]
+    return np.split(rng.permutation(rows), [rng.integers(1, len(rows))])
 
 
 def _search_again(rng: np.random.Generator, state: State, tables: CurveTables) -> State:
