@@ -16,9 +16,9 @@ from tests.enumeration import all_trees, path_to
 
 DEPTH, PURITY, ERROR = 14, np.array([0.8, 0.6]), 0.001
 ABSENCE, PRECISION, DOSAGE_ERROR = 0.4, 30.0, 0.3
-GROUP_COST, SNV_COST, TREE_COUNT, STRAY_RATES, COHESION, COHESION_SHAPE = -0.5, 0.35, 2.0, (0.05, 0.2), 0.3, 0.5
+GROUP_COST, SNV_COST, TREE_COUNT, STRAY_RATES, COHESION, COHESION_SHAPE = -0.8, 0.35, 2.0, (0.05, 0.2), 0.3, 0.5
 
-CONCENTRATION = 7.0
+CONCENTRATION, SNV_COST_PER_DOSAGE_ERROR = 7.0, 1.0
 
 VARIANT = np.array([[6, 5], [4, 0], [7, 4], [1, 2]])
 MAJOR = np.array([[1, 1], [1, 1], [2, 2], [1, 1]])
@@ -43,6 +43,7 @@ HISTORIES = [
 ]
 EARLY = {"irregular": (0.2, 3), "changed": (1, 1), "several": (1, 1)}
 LATE = {"irregular": (0.2, 30), "changed": (1, 10), "several": (0.5, 100)}
+OF_GROUPS = {"irregular": (0.2, 1000), "changed": (0.2, 1000), "several": (1, 1)}
 SINGLE, OUTSIDE = 0, -3
 
 
@@ -117,7 +118,7 @@ def structure_weight(parents, labels):
         if node == SINGLE:
             weight *= 1 + seated[node]
         elif parents[node] == OUTSIDE:
-            weight *= (seated[node] or exp(-GROUP_COST)) * exp(-SNV_COST)
+            weight *= (seated[node] or exp(-GROUP_COST)) * exp(-SNV_COST - SNV_COST_PER_DOSAGE_ERROR * DOSAGE_ERROR)
         else:
             weight *= (TREE_COUNT + in_tree) * (seated[node] or CONCENTRATION) / (in_tree or 1)
             in_tree += 1
@@ -138,7 +139,7 @@ def history_weight(parents, labels, histories):
     weight, urns = 1.0, Counter()
     for snv, (node, history) in enumerate(zip(labels, histories, strict=True)):
         for question, answer in HISTORIES[snv][history][0].items() if node != SINGLE else ():
-            yes, no = (LATE if parents[node] > 0 else EARLY)[question]
+            yes, no = {0: EARLY, OUTSIDE: OF_GROUPS}.get(parents[node], LATE)[question]
             balls = {True: yes + urns[node, question, True], False: no + urns[node, question, False]}
             weight *= balls[answer] / sum(balls.values())
             urns[node, question, answer] += 1

@@ -21,6 +21,7 @@ from phylosub_jax.inference.start.warmup import first_state, jump_if_due
 from phylosub_jax.inference.state import State
 from phylosub_jax.inference.steps import Point
 from phylosub_jax.model.frequency_prior import FrequencyPrior
+from phylosub_jax.model.outliers import snv_cost
 from phylosub_jax.model.prior import TreePrior
 from phylosub_jax.model.read_model import Noise, ReadModel
 from phylosub_jax.model.structure_prior import log_structure_prior
@@ -29,6 +30,7 @@ from phylosub_jax.settings import Settings
 
 _ROUNDS = 2
 _FEWEST_MOVES, _MOVES_PER_LINEAGE = 12, 2.0  # in a sweep
+_EARLY_NOISE_UPDATES, _NOISE_SETTLES_BY = 3, 0.12  # in each sweep, until this share of the warm-up
 _FIXED_TREE_WARMUP, _FIXED_TREE_DRAWS = 20, 200
 
 
@@ -53,7 +55,9 @@ class SplitMergeSampler:
             point = steps.change_assignments(rng, point, target)
             state = self._update_priors(rng, state, point)
         if state.noise.precision is not None:
-            point = self._update_noise(rng, point)
+            is_early = warmup_progress is not None and warmup_progress < _NOISE_SETTLES_BY
+            for _ in range(_EARLY_NOISE_UPDATES if is_early else 1):
+                point = self._update_noise(rng, point)
         if warmup_progress is not None:
             state = state._replace(typical_lineages=0.9 * state.typical_lineages + 0.1 * (len(point.eta) - 1))
         state = state._replace(
@@ -108,19 +112,22 @@ class SplitMergeSampler:
 
     def _update_noise(self, rng: np.random.Generator, point: Point) -> Point:
         points = {point.noise: point}
+        grouped = int(np.count_nonzero(point.assignments >= len(shape_of(point.parents).order)))
 
-        def log_likelihood(noise: Noise) -> float:
+        def log_density(noise: Noise) -> float:
             if noise not in points:
                 points[noise] = steps.point_at(self._tables, *point[:4], noise)
-            return float(points[noise].cells.either[point.assignments > 0].sum())
+            return float(points[noise].cells.either[point.assignments > 0].sum()) - grouped * snv_cost(
+                noise.dosage_error
+            )
 
-        return points[update_noise(rng, point.noise, log_likelihood, self._model, self._settings.min_precision)]
+        return points[update_noise(rng, point.noise, log_density, self._model, self._settings.min_precision)]
 
     def _describe(self, state: State, point: Point, target: Target) -> Draw:
         nodes, assignments = len(shape_of(point.parents).order), point.assignments
         log_likelihood = float(steps.snv_log_likelihoods(point, self._tables).sum())
         complete = log_likelihood + log_structure_prior(
-            self._model, state.prior, point.parents, assignments, point.rows
+            self._model, state.prior, point.parents, assignments, point.rows, point.noise.dosage_error
         )
         frequency_prior = FrequencyPrior(state.kappa, state.absence, self._model.guide)
         log_density = complete + float(frequency_prior.log_density(point.eta[:nodes]).sum())

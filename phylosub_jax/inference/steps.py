@@ -100,7 +100,7 @@ def change_assignments(rng: np.random.Generator, point: Point, target: Target, s
     log_weights = target.prior.draw_log_weights(rng, point.parents, sizes)
     if target.has_outliers:
         log_weights[[0, *shape.groups]] = draw_log_shares(
-            rng, sizes[shape.order[1:]].sum(), sizes[0], sizes[shape.groups]
+            rng, sizes[shape.order[1:]].sum(), sizes[0], sizes[shape.groups], point.noise.dosage_error
         )
     rates = np.zeros((len(sizes), CHOICES))
     if target.sums.has_histories:

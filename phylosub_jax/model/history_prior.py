@@ -9,11 +9,14 @@ from math import lgamma
 import numpy as np
 
 from phylosub_jax.model.histories import History
+from phylosub_jax.model.tree import OUTSIDE
 
 # Beta counts for: irregular, regular; changed, unchanged; several copies, one. Most changes of copy number come after
 # the trunk's SNVs and before a subclone's.
-EARLY = (0.2, 3.0, 1.0, 1.0, 1.0, 1.0)  # of founders, and of groups of outliers
+EARLY = (0.2, 3.0, 1.0, 1.0, 1.0, 1.0)  # of founders
 LATE = (0.2, 30.0, 1.0, 10.0, 0.5, 100.0)
+# False calls do not follow a tumour's gains and losses. A group that did would be real SNVs with a wrong copy number.
+OF_GROUPS = (0.2, 1000.0, 0.2, 1000.0, 1.0, 1.0)
 CHOICES = len(EARLY)
 
 
@@ -43,8 +46,12 @@ def summed_choices(choices: np.ndarray, assignments: np.ndarray, nodes: int) -> 
     return np.column_stack([np.bincount(assignments, column, nodes) for column in choices.T])
 
 
+def prior_under(parent: int) -> tuple[float, ...]:
+    return LATE if parent > 0 else OF_GROUPS if parent == OUTSIDE else EARLY
+
+
 def prior_counts(parents: np.ndarray) -> np.ndarray:
-    return np.where((parents > 0)[:, None], LATE, EARLY)
+    return np.array([prior_under(parent) for parent in parents.tolist()])
 
 
 def log_rates(weights: np.ndarray) -> np.ndarray:

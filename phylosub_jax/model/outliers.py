@@ -10,8 +10,10 @@ from phylosub_jax.model.reads import log_read_kernel, log_read_normaliser
 
 KINDS = ("germline", "one level", "erratic")  # equally likely, for a single outlier
 
-# The two costs trade artefacts kept against real lineages set aside. Both are log odds.
+# The costs trade artefacts kept against real lineages set aside. All are log odds.
 SNV_COST = 0.35  # for each SNV of a group; keeps a large lineage in the tree when it misfits only slightly
+# Where copy number explains the reads poorly, SNVs that misfit alike more likely share an error in it than are false.
+SNV_COST_PER_DOSAGE_ERROR = 8.0
 GROUP_COST = 10.0  # keeps a small lineage that fits in the tree
 TREE_COUNT = 20.0  # the share of outliers is Beta(1, this) before the costs
 
@@ -21,16 +23,22 @@ _LEVELS = np.geomspace(0.005, 0.4, 24)
 _ERRATIC_MEAN, _ERRATIC_PRECISION = 0.2, 3.0
 
 
-def log_outlier_prior(in_tree: int, singles: int, groups: Sequence[int]) -> float:
+def snv_cost(dosage_error: float) -> float:
+    return SNV_COST + SNV_COST_PER_DOSAGE_ERROR * dosage_error
+
+
+def log_outlier_prior(in_tree: int, singles: int, groups: Sequence[int], dosage_error: float) -> float:
     """Up to a constant: a Chinese restaurant in which the tree and the single outliers have a table from the start."""
-    cost = SNV_COST * sum(groups) + GROUP_COST * len(groups)
+    cost = snv_cost(dosage_error) * sum(groups) + GROUP_COST * len(groups)
     return lgamma(TREE_COUNT + in_tree) + lgamma(1 + singles) + sum(map(lgamma, groups)) - cost
 
 
-def draw_log_shares(rng: np.random.Generator, in_tree: int, singles: int, groups: Sequence[int]) -> np.ndarray:
+def draw_log_shares(
+    rng: np.random.Generator, in_tree: int, singles: int, groups: Sequence[int], dosage_error: float
+) -> np.ndarray:
     """The log weights of the single outliers and of each group, against the whole tree's."""
     tree, *others = np.log(rng.standard_gamma([TREE_COUNT + in_tree, 1 + singles, *groups]))
-    return np.array(others) - tree - SNV_COST * (np.arange(len(others)) > 0)
+    return np.array(others) - tree - snv_cost(dosage_error) * (np.arange(len(others)) > 0)
 
 
 def single_log_likelihoods(data: ReadCounts) -> np.ndarray:

@@ -25,7 +25,7 @@ from phylosub_jax.model.reads import (
 STRAY_RATE_IF_ALTERED, STRAY_RATE_IF_NORMAL = 0.02, 0.002
 
 
-DOSAGE_ERRORS = (0.0, 0.05, 0.1, 0.15, 0.2, 0.25, 0.3, 0.4, 0.5)  # equally likely
+DOSAGE_ERRORS = (0.0, 0.05, 0.1, 0.125, 0.15, 0.175, 0.2, 0.225, 0.25, 0.3, 0.4, 0.5)  # equally likely
 
 
 class Noise(NamedTuple):

@@ -11,20 +11,25 @@ from phylosub_jax.model.uniform_prior import UniformPrior
 
 
 def log_partition_prior(
-    model: ReadModel, prior: TreePrior | UniformPrior, parents: tuple[int, ...], sizes: list[int]
+    model: ReadModel, prior: TreePrior | UniformPrior, parents: tuple[int, ...], sizes: list[int], dosage_error: float
 ) -> float:
     """Of the tree and the outliers, for nodes that hold `sizes` SNVs."""
     total = prior.log_density(parents, sizes)
     if model.single_outliers is None:
         return total
     groups = [sizes[node] for node in shape_of(parents).groups]
-    return total + log_outlier_prior(len(model.variant) - sizes[0] - sum(groups), sizes[0], groups)
+    return total + log_outlier_prior(len(model.variant) - sizes[0] - sum(groups), sizes[0], groups, dosage_error)
 
 
 def log_structure_prior(
-    model: ReadModel, prior: TreePrior | UniformPrior, parents: tuple[int, ...], nodes: np.ndarray, rows: np.ndarray
+    model: ReadModel,
+    prior: TreePrior | UniformPrior,
+    parents: tuple[int, ...],
+    nodes: np.ndarray,
+    rows: np.ndarray,
+    dosage_error: float,
 ) -> float:
-    total = log_partition_prior(model, prior, parents, np.bincount(nodes).tolist())
+    total = log_partition_prior(model, prior, parents, np.bincount(nodes).tolist(), dosage_error)
     if len(model.rows.snv) == len(rows):
         return total
     counts = summed_choices(model.rows.choices[rows], nodes, len(parents))

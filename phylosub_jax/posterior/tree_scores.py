@@ -35,7 +35,9 @@ def complete_log_likelihood(
     log_likelihood = fits[rows[nodes > 0]].sum()
     if not nodes.all():
         log_likelihood += np.logaddexp.reduce(model.single_outliers[:, nodes == 0]).sum()
-    return log_structure_prior(model, parameters.prior, tuple(parents.tolist()), nodes, rows), float(log_likelihood)
+    return log_structure_prior(
+        model, parameters.prior, tuple(parents.tolist()), nodes, rows, noise.dosage_error
+    ), float(log_likelihood)
 
 
 def best_frequencies(reads: Reads, tree: CloneTree, precision: Array) -> np.ndarray:

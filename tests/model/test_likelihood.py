@@ -99,7 +99,9 @@ def test_the_prior_of_trees_outliers_and_histories_matches_the_urns(lowered_cost
     for parents, labels in solid.structures():
         histories = [rng.integers(len(own)) * (node > 0) for own, node in zip(solid.HISTORIES, labels, strict=True)]
         expected = solid.structure_weight(parents, labels) * solid.history_weight(parents, labels, histories)
-        found = log_structure_prior(model, UniformPrior(), parents, np.array(labels), model.rows.first[:-1] + histories)
+        found = log_structure_prior(
+            model, UniformPrior(), parents, np.array(labels), model.rows.first[:-1] + histories, solid.DOSAGE_ERROR
+        )
         gaps.append(found - np.log(expected))
     assert len(gaps) > 300 and np.ptp(gaps) < 1e-9
 

@@ -6,7 +6,7 @@ from phylosub_jax.inference.curve_tables import CurveTables
 from phylosub_jax.inference.moves.caching import cached_property
 from phylosub_jax.inference.moves.peaks import above_zero, find_peaks
 from phylosub_jax.inference.moves.pseudo_counts import log_allele_shares
-from phylosub_jax.model.history_prior import CHOICES, EARLY, LATE, log_choice_probability
+from phylosub_jax.model.history_prior import CHOICES, log_choice_probability, prior_under
 from phylosub_jax.model.places import VACANT, Place
 from phylosub_jax.model.read_model import Noise
 from phylosub_jax.model.tree import Shape, renumber, shape_of
@@ -23,7 +23,7 @@ class RowSums:
         self.tables, self.rows, self.samples = tables, tables.model.rows, tables.samples
         self.near, self._far, self._weight = tables.around(noise)
         self.has_histories = len(self.rows.snv) > len(tables.as_single)
-        self.strayed = strayed
+        self.noise, self.strayed = noise, strayed
 
     def lineage(self, members: np.ndarray) -> "Lineage":
         curve = self._blend(*(rung.curves.take(members, axis=0).sum(axis=0) for rung in self._rungs))
@@ -62,6 +62,7 @@ class Lineage:
     def __init__(self, sums: RowSums, members: np.ndarray, curve: np.ndarray, features: np.ndarray) -> None:
         self.sums, self.members, self.curve, self.features, self.size = sums, members, curve, features, len(members)
         self.rough_scores: tuple[float, float] | None = None  # a cache for `RoughPrior`
+        self._history_priors: dict[tuple[float, ...], float] = {}
 
     def joined(self, other: "Lineage") -> "Lineage":
         members = np.concatenate([self.members, other.members])
@@ -93,11 +94,11 @@ class Lineage:
     def choices(self) -> np.ndarray:
         return self.features[_CHOICES]
 
-    @cached_property
-    def log_history_prior(self) -> tuple[float, float]:
-        """As a founder or a group, and as any other lineage."""
-        choices, log_weight = self.choices.tolist(), float(self.features[_LOG_WEIGHT])
-        return log_weight + log_choice_probability(choices, EARLY), log_weight + log_choice_probability(choices, LATE)
+    def log_history_prior(self, parent: int) -> float:
+        if (prior := prior_under(parent)) not in self._history_priors:
+            log_choices = log_choice_probability(self.choices.tolist(), prior)
+            self._history_priors[prior] = float(self.features[_LOG_WEIGHT]) + log_choices
+        return self._history_priors[prior]
 
     @cached_property
     def single_log_likelihood(self) -> float:

@@ -9,7 +9,7 @@ from scipy.special import erfcx
 from phylosub_jax.inference.moves.lineages import SUBTRACT_MEANS, Lineage, LineageTree
 from phylosub_jax.inference.moves.peaks import normal_hazard
 from phylosub_jax.model.frequency_prior import FrequencyPrior
-from phylosub_jax.model.outliers import GROUP_COST, SNV_COST
+from phylosub_jax.model.outliers import GROUP_COST, snv_cost
 from phylosub_jax.model.places import Places
 
 _SPIKE_OF_SPARSITY = 0.5  # a Dirichlet with κ near 0 behaves roughly like a spike of this mass
@@ -82,7 +82,9 @@ class RoughPrior(NamedTuple):
         if len(places.places) == count:
             return scores
         as_group, as_lineage = self.scores(lineage)
-        return np.append(scores, as_group - as_lineage - GROUP_COST / 2 - SNV_COST * lineage.size)
+        return np.append(
+            scores, as_group - as_lineage - GROUP_COST / 2 - snv_cost(lineage.sums.noise.dosage_error) * lineage.size
+        )
 
     def score_grafts(self, tree: LineageTree, node: int) -> np.ndarray:
         """The same for hanging `node`, with its subtree, from each node."""

@@ -27,7 +27,9 @@ class Target(NamedTuple):
 
     def log_prior(self, tree: LineageTree) -> float:
         """Of the tree, the outliers and the histories."""
-        total = log_partition_prior(self.curves.model, self.prior, tree.parents, tree.sizes)
+        total = log_partition_prior(
+            self.curves.model, self.prior, tree.parents, tree.sizes, self.sums.noise.dosage_error
+        )
         if self.sums.has_histories:
-            total += sum(tree.lineages[node].log_history_prior[tree.parents[node] > 0] for node in tree.nodes)
+            total += sum(tree.lineages[node].log_history_prior(tree.parents[node]) for node in tree.nodes)
         return total

@@ -14,7 +14,7 @@ from phylosub_jax.model.read_model import Noise
 from phylosub_jax.model.uniform_prior import UniformPrior
 from phylosub_jax.settings import Settings
 
-_FIRST_ABSENCE, _FIRST_LINEAGES = 0.4, 8.0
+_FIRST_ABSENCE, _FIRST_DOSAGE_ERROR, _FIRST_LINEAGES = 0.4, 0.15, 8.0
 _FIRST_SCATTER = 0.25  # the share of the first clusters that are cut at random, so that chains start apart
 _CLUSTERING_AT, _SEARCH_AT = 0.12, 0.4  # shares of the warm-up; by the first, the noise is roughly known
 
@@ -29,7 +29,9 @@ def first_state(rng: np.random.Generator, tables: CurveTables, settings: Setting
         prior = TreePrior.draw(rng, settings)
         prior = prior._replace(alpha0=min(prior.alpha0, 3 * settings.alpha0[0]))
     absence, nothing = _FIRST_ABSENCE * (settings.frequency_prior == "spike"), np.empty(0)
-    state = State(nothing, nothing, nothing, nothing, prior, 1.0, absence, Noise(precision), _FIRST_LINEAGES)
+    # Copy number is doubted at first. Were it trusted, its errors would form groups that keep it trusted.
+    noise = Noise(precision, _FIRST_DOSAGE_ERROR * (precision is not None and tables.model.has_dosage_error))
+    state = State(nothing, nothing, nothing, nothing, prior, 1.0, absence, noise, _FIRST_LINEAGES)
     return _cluster(rng, state, tables, _FIRST_SCATTER)
 
 
