@@ -44,7 +44,7 @@ class PurityGuide(NamedTuple):
 
     def density(self, share: Array, backend: Backend = NUMPY) -> Array:
         near = self.peak * backend.numpy.exp(-0.5 * ((share - self.centre) / self.deviation) ** 2)
-        return near + self.floor * (share <= self.ceiling) + 1e-30
+        return near + self.floor * (share <= self.ceiling) + np.finfo(near.dtype).tiny
 
 
 class FrequencyPrior(NamedTuple):

@@ -13,7 +13,12 @@ _HEAT = 2.0  # a step this much worse, in log units, is still taken about one ti
 
 
 def rough_log_posterior(tree: LineageTree, target: Target) -> float:
-    return target.log_prior(tree) + target.rough.careful_log_marginal(tree)
+    total = target.log_prior(tree) + target.rough.careful_log_marginal(tree)
+    if (guide := target.frequency_prior.guide) is None:
+        return total
+    share, variance = tree.moments[:, tree.shape.children[0]].sum(axis=1)
+    excess = np.maximum(share - guide.ceiling, 0) * (guide.ceiling < 1)
+    return total - 0.5 * float((excess**2 / (variance + guide.deviation**2)).sum())
 
 
 def search_trees(rng: np.random.Generator, lineages: tuple[Lineage, ...], target: Target) -> LineageTree:
