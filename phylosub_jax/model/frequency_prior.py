@@ -67,7 +67,8 @@ class FrequencyPrior(NamedTuple):
         numpy = backend.numpy
         power = (self.kappa - 1) * numpy.log(numpy.where(eta > 0, eta, 1))
         slab = numpy.log(1 - self.absence) - backend.log_rising(1.0, self.kappa - 1)
-        return numpy.where(eta > 0, power + slab, numpy.log(self.absence))
+        with np.errstate(divide="ignore"):
+            return numpy.where(eta > 0, power + slab, numpy.log(self.absence))
 
     def log_shared_factor(self, present: Array, normal: Array, tumour: Array, backend: Backend = NUMPY) -> Array:
         """The rest, from how many lineages have cells, node 0's η, and the sum of the lineages' η."""

@@ -8,7 +8,7 @@ import phylosub_jax as ps
 from phylosub_jax.inference.paper.sampler import PaperSampler, draw_initial_frequencies, fold_empty_nodes
 from phylosub_jax.inference.paper.sticks import Node, StickTree, draw_stick
 from phylosub_jax.model.prior import TreePrior
-from phylosub_jax.model.reads import prepare_reads
+from phylosub_jax.model.read_model import read_model
 from phylosub_jax.settings import Settings
 from tests.enumeration import urn_probability
 from tests.helpers import lineage_sets, table_of
@@ -53,7 +53,9 @@ def test_without_reads_the_stick_updates_keep_the_stick_breaking_prior():
 
 
 def test_a_packed_state_goes_on_as_the_original(sampling):
-    sampler = PaperSampler(prepare_reads(ps.datasets.load("su048")), Settings(sampler="paper", mh_steps=50), sampling)
+    sampler = PaperSampler(
+        read_model(ps.datasets.load("su048"), "pyclone", False), Settings(sampler="paper", mh_steps=50), sampling
+    )
     traces = []
     for repack in (False, True):
         rng = np.random.default_rng(0)

@@ -49,7 +49,8 @@ def test_pair_probabilities(problem, tmp_path):
     assert np.abs(result.relations()[list(RELATIONS)].to_numpy() - exact).max() < 4 * error < 0.1
 
 
-def test_a_solid_tumour(sampling, lowered_costs, monkeypatch):
+@pytest.mark.parametrize("sweeps", [1200, pytest.param(8000, marks=pytest.mark.slow)])
+def test_a_solid_tumour(sampling, lowered_costs, monkeypatch, sweeps):
     """From its own start, with the scalar parameters held at the enumeration's."""
     monkeypatch.setattr(sampler, "update_absence", lambda rng, eta: solid.ABSENCE)
     monkeypatch.setattr(sampler, "update_noise", lambda rng, noise, *_: noise)
@@ -63,12 +64,15 @@ def test_a_solid_tumour(sampling, lowered_costs, monkeypatch):
 
     rng, found = np.random.default_rng(0), []
     state = chain.start(rng)._replace(noise=Noise(solid.PRECISION, solid.DOSAGE_ERROR))
-    for _ in range(720):
+    for _ in range(20 + sweeps):
         state, draw = chain.sweep(rng, state, None)
         found.append(describe(tuple(state.parents), state.assignments, draw.origins, state.eta))
     exact = np.mean([describe(*drawn) for drawn in solid.SolidEnumeration().draws(rng, 10_000)], axis=0)
     assert min(exact[:4].max(), exact[4:8].max(), exact[8:12].max(), exact[12:20].max()) > 0.1
-    assert np.abs(np.mean(found[20:], axis=0) - exact).max() < 0.08
+    batches = np.reshape(found[20:], (20, sweeps // 20, -1)).mean(axis=1)
+    gaps, errors = np.abs(batches.mean(axis=0) - exact), np.sqrt(batches.var(axis=0, ddof=1) / 20 + 0.005**2)
+    print(gaps.round(3), errors.round(3), exact.round(2))
+    assert (gaps < 4 * errors).all() and gaps.max() < 0.08
 
 
 @pytest.mark.slow
