@@ -55,7 +55,8 @@ def test_a_solid_tumour(sampling, lowered_costs, monkeypatch, sweeps):
     monkeypatch.setattr(sampler, "update_absence", lambda rng, eta: solid.ABSENCE)
     monkeypatch.setattr(sampler, "update_noise", lambda rng, noise, *_: noise)
     settings = Settings(noise="beta-binomial", frequency_prior="spike", tree_prior="uniform")
-    chain = sampler.SplitMergeSampler(read_model(ps.read(solid.table()), "history", True), settings, sampling)
+    model = read_model(ps.read(solid.table()), "history", outliers=True)
+    chain = sampler.SplitMergeSampler(model, settings, sampling)
 
     def describe(parents, labels, histories, eta):
         fates = [np.array(labels) == solid.SINGLE, np.array(parents)[list(labels)] == solid.OUTSIDE]
@@ -65,13 +66,12 @@ def test_a_solid_tumour(sampling, lowered_costs, monkeypatch, sweeps):
     rng, found = np.random.default_rng(0), []
     state = chain.start(rng)._replace(noise=Noise(solid.PRECISION, solid.DOSAGE_ERROR))
     for _ in range(20 + sweeps):
-        state, draw = chain.sweep(rng, state, None)
-        found.append(describe(tuple(state.parents), state.assignments, draw.origins, state.eta))
+        state, _ = chain.sweep(rng, state, None)
+        found.append(describe(tuple(state.parents), state.assignments, state.rows - model.rows.first[:-1], state.eta))
     exact = np.mean([describe(*drawn) for drawn in solid.SolidEnumeration().draws(rng, 10_000)], axis=0)
     assert min(exact[:4].max(), exact[4:8].max(), exact[8:12].max(), exact[12:20].max()) > 0.1
     batches = np.reshape(found[20:], (20, sweeps // 20, -1)).mean(axis=1)
     gaps, errors = np.abs(batches.mean(axis=0) - exact), np.sqrt(batches.var(axis=0, ddof=1) / 20 + 0.005**2)
-    print(gaps.round(3), errors.round(3), exact.round(2))
     assert (gaps < 4 * errors).all() and gaps.max() < 0.08
 
 
