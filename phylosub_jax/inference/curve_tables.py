@@ -14,7 +14,7 @@ from phylosub_jax.inference.blocks.assignments import RowTable
 from phylosub_jax.inference.blocks.likelihood import Cells, Likelihood
 from phylosub_jax.inference.blocks.padding import pad, row_capacity
 from phylosub_jax.inference.moves.pseudo_counts import as_pseudo_counts, log_allele_shares, weighted_by_precision
-from phylosub_jax.model.estimates import overdispersion_discount, read_evidence
+from phylosub_jax.model.estimates import Evidence, overdispersion_discount, read_evidence
 from phylosub_jax.model.frequency_prior import PurityGuide
 from phylosub_jax.model.grid import make_grid
 from phylosub_jax.model.history_prior import LATE, log_rates
@@ -22,13 +22,14 @@ from phylosub_jax.model.read_model import Noise, ReadModel
 
 _RUNG = 0.2  # the step in the log of the reads' variance; between rungs, curves are interpolated
 _HIGHEST_PRECISION = 1e7
+_NARROWEST_PEAK = 0.55  # a deviation, in grid steps; lower lets moves sum over more strays, and fail the exact test more
 _BYTES_KEPT, _FEWEST_RUNGS_KEPT = 4e8, 4
 
 
 class CurveTables:
-    def __init__(self, model: ReadModel, device: Any, fineness: float = 1.0) -> None:
+    def __init__(self, model: ReadModel, device: Any) -> None:
         self.model, self.device, self.likelihood = model, device, Likelihood(model, device)
-        self.grid, self.phi = make_grid(model, fineness)
+        self.grid, self.phi = make_grid(model)
         self.samples, self.points = self.phi.shape
         guide = model.guide or PurityGuide.flat(self.samples)
         self.constants = jax.device_put(np.array([*self.grid, *guide]), device)
@@ -45,6 +46,17 @@ class CurveTables:
         self._rungs: dict[Noise, Rung] = {}
         self._scratch: dict[tuple[int, ...], np.ndarray] = {}
         self.stray_curves: np.ndarray | None = None
+        self.is_sharp = self._find_sharp_counts()
+
+    def _find_sharp_counts(self) -> np.ndarray | None:
+        """The counts whose peak is too narrow for the grid, once it stands on the flat ground of the stray case."""
+        if self.model.strays is None:
+            return None
+        plain = Evidence(*(field[self.model.rows.first[:-1]] for field in self.evidence))
+        peak = plain.mean.clip(0, 1)
+        steps = self.grid.position(peak + plain.deviation) - self.grid.position(peak)
+        is_sharp = (steps < _NARROWEST_PEAK) & (self.model.strays.rate > 0)
+        return is_sharp if is_sharp.any() else None
 
     def scratch(self, shape: tuple[int, ...]) -> np.ndarray:
         """An array to fill again and again, aligned so that JAX reads it in place."""
@@ -73,7 +85,11 @@ class CurveTables:
     def _rung(self, noise: Noise) -> "Rung":
         rung = self._rungs.pop(noise, None)
         if rung is None:
-            curves, self.stray_curves = self.likelihood.tabulate(self.phi, noise)
+            cells = self.likelihood.tabulate(self.phi, noise)
+            curves, self.stray_curves = cells
+            if cells.stray is not None:
+                either = Cells(curves, cells.stray[self.model.rows.snv]).either
+                curves = either if self.is_sharp is None else np.where(self.is_sharp[self.model.rows.snv, :, None], curves, either)
             rung = Rung(self, curves, noise)
             while len(self._rungs) >= max(_FEWEST_RUNGS_KEPT, _BYTES_KEPT / curves.nbytes):
                 del self._rungs[next(iter(self._rungs))]
@@ -109,8 +125,9 @@ class Rung:
         """With the stray case mixed in, which makes a kink that is harmless only SNV by SNV."""
         tables, rows = self._tables, self._tables.model.rows
         curves = self.curves.astype(np.float32)
-        if tables.stray_curves is not None:
-            curves = Cells(curves, tables.stray_curves.astype(np.float32)[rows.snv]).either
+        if tables.stray_curves is not None and tables.is_sharp is not None:
+            sharp, samples = tables.is_sharp[rows.snv].nonzero()
+            curves[sharp, samples] = np.logaddexp(curves[sharp, samples], tables.stray_curves[rows.snv[sharp], samples])
         as_single = np.full(len(rows.snv), -np.inf)
         as_single[rows.first[:-1]] = tables.as_single
         fields = curves.reshape(len(curves), -1), rows.choices, rows.log_weight, as_single

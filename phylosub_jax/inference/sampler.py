@@ -49,7 +49,7 @@ class SplitMergeSampler:
             state = jump_if_due(rng, state, self._tables, round(warmup_progress * warmup), warmup)
         point = self._point(state)
         for _ in range(_ROUNDS):
-            target = state.target(self._tables, steps.draw_strays(rng, point, self._model))
+            target = state.target(self._tables, steps.draw_strays(rng, point, self._tables))
             point, tree = steps.change_tree(rng, point, target, draw_moves(rng, moves))
             point = steps.change_frequencies(rng, point, tree, target)
             point = steps.change_assignments(rng, point, target)
@@ -81,7 +81,7 @@ class SplitMergeSampler:
         point = self._point(state._replace(eta=draw_frequencies(rng, target.sums.tree(parents, nodes, rows), target)))
         draws = []
         for _ in range(_FIXED_TREE_WARMUP + _FIXED_TREE_DRAWS):
-            target = state.target(self._tables, steps.draw_strays(rng, point, self._model))
+            target = state.target(self._tables, steps.draw_strays(rng, point, self._tables))
             point, tree = steps.change_tree(rng, point, target, steps.refreshes(len(parents)))
             point = steps.change_frequencies(rng, point, tree, target)
             if target.sums.has_histories:

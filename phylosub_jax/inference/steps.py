@@ -20,7 +20,7 @@ from phylosub_jax.inference.moves.target import Target
 from phylosub_jax.inference.moves.tree_moves import move_tree, score_tree
 from phylosub_jax.model.history_prior import CHOICES, log_rates, prior_counts, summed_choices
 from phylosub_jax.model.outliers import draw_log_shares
-from phylosub_jax.model.read_model import Noise, ReadModel
+from phylosub_jax.model.read_model import Noise
 from phylosub_jax.model.tree import shape_of
 
 
@@ -47,14 +47,12 @@ def snv_log_likelihoods(point: Point, tables: CurveTables) -> np.ndarray:
     return np.where(point.assignments > 0, point.cells.either.sum(axis=1), tables.as_single)
 
 
-def draw_strays(rng: np.random.Generator, point: Point, model: ReadModel) -> np.ndarray | None:
-    """Which counts stray from their history. Given that, the curves have no kinks."""
-    if model.strays is None:
+def draw_strays(rng: np.random.Generator, point: Point, tables: CurveTables) -> np.ndarray | None:
+    """Which of the sharp counts stray from their history. The curves sum over that for all others."""
+    if tables.is_sharp is None or (strays := tables.model.strays) is None:
         return None
-    chance = np.where(
-        (point.assignments > 0)[:, None], np.exp(point.cells.stray - point.cells.either), model.strays.rate
-    )
-    return rng.random(chance.shape) < chance
+    chance = np.where((point.assignments > 0)[:, None], np.exp(point.cells.stray - point.cells.either), strays.rate)
+    return tables.is_sharp & (rng.random(chance.shape) < chance)
 
 
 def refreshes(nodes: int) -> list[Propose]:
@@ -122,5 +120,5 @@ def change_assignments(rng: np.random.Generator, point: Point, target: Target, s
 
 def _table_error(point: Point, tree: LineageTree, target: Target) -> np.ndarray:
     """The exact log likelihood less the tabulated one, in each sample."""
-    exact = point.cells.given(target.sums.strayed)[point.assignments > 0].sum(axis=0)
+    exact = point.cells.given(target.curves.is_sharp, target.sums.strayed)[point.assignments > 0].sum(axis=0)
     return exact - target.curves.grid.interpolate(tree.curves, tree.shape.subtrees @ point.eta).sum(axis=0)

@@ -58,7 +58,7 @@ class Grid(NamedTuple):
         return basis.reshape(len(phi), -1)
 
 
-def make_grid(model: ReadModel, fineness: float) -> tuple[Grid, np.ndarray]:
+def make_grid(model: ReadModel) -> tuple[Grid, np.ndarray]:
     """The grid, and its φ as (sample, point)."""
     curves, centre = model.curves, np.maximum(model.clonal_frequency, 0.01)
     floor = curves.intercept if curves.floor is None else curves.floor
@@ -71,7 +71,7 @@ def make_grid(model: ReadModel, fineness: float) -> tuple[Grid, np.ndarray]:
     start, end = grid.position(np.array([[0.0], [1.0]]))
     pooled = max(1.0, model.variant.sum(axis=0).max() / _READS_FOR_A_FINER_GRID) ** (1 / 6)
     mixed = 2 if len(curves.slope) > 1 else 1  # a mixture has a kink where its likeliest genotype changes
-    points = 8 * int(np.ceil((end - start).max() * fineness * pooled * mixed / 8))
+    points = 8 * int(np.ceil((end - start).max() * pooled * mixed / 8))
     grid = grid._replace(origin=start, stretch=(points - 1) / (end - start))
     low, high = np.zeros((points, len(centre))), np.ones((points, len(centre)))
     for _ in range(60):

@@ -72,7 +72,7 @@ def drift(tmp_path, sampling, lowered_costs):
             parents, numbers = renumber(parents, order)
             rows = model.rows.first[:-1] + histories
             point = steps.point_at(tables, tuple(parents.tolist()), numbers[list(labels)], rows, eta[order], noise)
-            sums = RowSums(tables, noise, steps.draw_strays(rng, point, model))
+            sums = RowSums(tables, noise, steps.draw_strays(rng, point, tables))
             moved = step(rng, point, Target(sums, prior, frequency_prior, rough))
             assert np.bincount(moved.assignments)[1:].all() and moved.assignments.max() == len(moved.eta) - 1
             assert np.allclose(moved.eta[shape_of(moved.parents).order].sum(axis=0), 1) and moved.eta.min() >= 0

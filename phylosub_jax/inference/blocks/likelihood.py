@@ -19,8 +19,10 @@ class Cells(NamedTuple):
     usual: np.ndarray
     stray: np.ndarray | None
 
-    def given(self, strayed: np.ndarray | None) -> np.ndarray:
-        return self.usual if self.stray is None or strayed is None else np.where(strayed, self.stray, self.usual)
+    def given(self, is_known: np.ndarray | None, strayed: np.ndarray | None) -> np.ndarray:
+        if self.stray is None or is_known is None or strayed is None:
+            return self.either
+        return np.where(strayed, self.stray, np.where(is_known, self.usual, self.either))
 
     def where(self, condition: np.ndarray, other: "Cells") -> "Cells":
         stray = None if self.stray is None or other.stray is None else np.where(condition, self.stray, other.stray)

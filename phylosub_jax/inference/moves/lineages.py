@@ -105,9 +105,9 @@ class Lineage:
         """With the chance of their stray counts, which curves hold too."""
         snvs, tables = self.sums.rows.snv[self.members], self.sums.tables
         total = float(tables.as_single[snvs].sum())
-        if self.sums.strayed is None or tables.model.strays is None:
+        if self.sums.strayed is None or tables.model.strays is None or tables.is_sharp is None:
             return total
-        rate = tables.model.strays.rate[snvs]
+        rate = tables.model.strays.rate[snvs] * tables.is_sharp[snvs]
         return total + float(np.log(np.where(self.sums.strayed[snvs], rate, 1 - rate)).sum())
 
     @cached_property
