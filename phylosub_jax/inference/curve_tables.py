@@ -11,18 +11,20 @@ import jax
 import numpy as np
 
 from phylosub_jax.inference.blocks.assignments import RowTable
-from phylosub_jax.inference.blocks.likelihood import Cells, Likelihood
+from phylosub_jax.inference.blocks.likelihood import Likelihood
 from phylosub_jax.inference.blocks.padding import pad, row_capacity
 from phylosub_jax.inference.moves.pseudo_counts import as_pseudo_counts, log_allele_shares, weighted_by_precision
 from phylosub_jax.model.estimates import Evidence, overdispersion_discount, read_evidence
 from phylosub_jax.model.frequency_prior import PurityGuide
 from phylosub_jax.model.grid import make_grid
-from phylosub_jax.model.history_prior import LATE, log_rates
+from phylosub_jax.model.history_prior import RATES_ALONE
 from phylosub_jax.model.read_model import Noise, ReadModel
 
 _RUNG = 0.2  # the step in the log of the reads' variance; between rungs, curves are interpolated
 _HIGHEST_PRECISION = 1e7
-_NARROWEST_PEAK = 0.55  # a deviation, in grid steps; lower lets moves sum over more strays, and fail the exact test more
+_NARROWEST_PEAK = (
+    0.55  # a deviation, in grid steps; lower lets moves sum over more strays, and fail the exact test more
+)
 _BYTES_KEPT, _FEWEST_RUNGS_KEPT = 4e8, 4
 
 
@@ -45,8 +47,8 @@ class CurveTables:
         self.depth = max(1.0, float(np.quantile(depths, 0.9)))
         self._rungs: dict[Noise, Rung] = {}
         self._scratch: dict[tuple[int, ...], np.ndarray] = {}
-        self.stray_curves: np.ndarray | None = None
         self.is_sharp = self._find_sharp_counts()
+        self.stray_curves: np.ndarray | None = None
 
     def _find_sharp_counts(self) -> np.ndarray | None:
         """The counts whose peak is too narrow for the grid, once it stands on the flat ground of the stray case."""
@@ -85,11 +87,9 @@ class CurveTables:
     def _rung(self, noise: Noise) -> "Rung":
         rung = self._rungs.pop(noise, None)
         if rung is None:
-            cells = self.likelihood.tabulate(self.phi, noise)
-            curves, self.stray_curves = cells
-            if cells.stray is not None:
-                either = Cells(curves, cells.stray[self.model.rows.snv]).either
-                curves = either if self.is_sharp is None else np.where(self.is_sharp[self.model.rows.snv, :, None], curves, either)
+            curves = self.likelihood.tabulate(self.phi, noise, self.is_sharp)
+            if self.is_sharp is not None and self.stray_curves is None:
+                self.stray_curves = self.likelihood.tabulate_strays(self.phi, noise)
             rung = Rung(self, curves, noise)
             while len(self._rungs) >= max(_FEWEST_RUNGS_KEPT, _BYTES_KEPT / curves.nbytes):
                 del self._rungs[next(iter(self._rungs))]
@@ -107,28 +107,61 @@ class Rung:
         counts = np.stack(as_pseudo_counts(evidence), axis=1)  # (row, allele, sample)
         self.counts = counts.reshape(len(counts), -1)
         self.best_scores = (counts * log_allele_shares(counts)).sum(axis=(1, 2))
-        self.features = np.column_stack([rows.choices, rows.log_weight, self.counts])
+        self.features = np.column_stack([rows.choices, rows.log_weight])
+        self._evidence = evidence
+        # Caches, by row, for the move that gathers SNVs around one.
+        self.neighbours: dict[int, np.ndarray] = {}
+        self.lineages_alone: dict[int, Any] = {}
+
+    @cached_property
+    def mixed(self) -> np.ndarray:
+        """With the stray case mixed in for the sharp counts too, where it makes a kink that only sums cannot bear."""
+        tables, snvs = self._tables, self._tables.model.rows.snv
+        if tables.stray_curves is None or tables.is_sharp is None:
+            return self.curves
+        curves, (sharp, samples) = self.curves.copy(), tables.is_sharp[snvs].nonzero()
+        curves[sharp, samples] = np.logaddexp(curves[sharp, samples], tables.stray_curves[snvs[sharp], samples])
+        return curves
+
+    @cached_property
+    def count_tops(self) -> np.ndarray:
+        """As (row, sample): the highest log likelihood, which may lie between two points."""
+        between = self._tables.grid.interpolate(self.curves, self._evidence.mean.clip(0, 1))
+        return np.maximum(self.mixed.max(axis=2), between)
 
     @cached_property
     def tops(self) -> np.ndarray:
-        return self.curves.max(axis=2).sum(axis=1)
+        return self.count_tops.sum(axis=1)
+
+    @cached_property
+    def log_widths(self) -> np.ndarray:
+        """As (row, sample): roughly the prior mass of the φ that fit a count."""
+        return np.log(np.minimum(4 * self._evidence.deviation / self._tables.tumour_share, 1))
+
+    @cached_property
+    def rows_alone(self) -> np.ndarray:
+        """Roughly the log marginal likelihood of each row as a leaf of its own."""
+        rows, absent = self._tables.model.rows, np.exp(self.mixed[..., 0] - self.count_tops)
+        fits = self.tops + np.log(0.6 * (absent + np.exp(self.log_widths))).sum(axis=1)
+        return fits + rows.log_weight + rows.choices @ RATES_ALONE
+
+    @cached_property
+    def alone(self) -> np.ndarray:
+        """The same for each SNV, under its best history."""
+        return np.maximum.reduceat(self.rows_alone, self._tables.model.rows.first[:-1])
 
     @cached_property
     def handicaps(self) -> np.ndarray:
         """How much worse than an SNV's plain history each row is at its best, as the history of a subclone."""
         rows = self._tables.model.rows
-        scores = self.tops + rows.log_weight + rows.choices @ log_rates(np.array(LATE))[0]
+        scores = self.tops + rows.log_weight + rows.choices @ RATES_ALONE
         return np.maximum(scores[rows.first[rows.snv]] - scores, 0)
 
     @cached_property
     def table(self) -> RowTable:
-        """With the stray case mixed in, which makes a kink that is harmless only SNV by SNV."""
         tables, rows = self._tables, self._tables.model.rows
-        curves = self.curves.astype(np.float32)
-        if tables.stray_curves is not None and tables.is_sharp is not None:
-            sharp, samples = tables.is_sharp[rows.snv].nonzero()
-            curves[sharp, samples] = np.logaddexp(curves[sharp, samples], tables.stray_curves[rows.snv[sharp], samples])
         as_single = np.full(len(rows.snv), -np.inf)
         as_single[rows.first[:-1]] = tables.as_single
-        fields = curves.reshape(len(curves), -1), rows.choices, rows.log_weight, as_single
-        return jax.device_put(RowTable(*(pad(field, row_capacity(len(curves))) for field in fields)), tables.device)
+        fields = self.mixed.reshape(len(rows.snv), -1), rows.choices, rows.log_weight, as_single
+        padded = (pad(field.astype(np.float32, copy=False), row_capacity(len(rows.snv))) for field in fields)
+        return jax.device_put(RowTable(*padded), tables.device)

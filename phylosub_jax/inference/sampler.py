@@ -15,10 +15,11 @@ from phylosub_jax.inference.moves.hyperparameters import (
     update_noise,
     update_tree_prior,
 )
+from phylosub_jax.inference.moves.rearrange import refresh
 from phylosub_jax.inference.moves.target import Target
-from phylosub_jax.inference.moves.tree_moves import draw_moves
+from phylosub_jax.inference.moves.tree_moves import MOVES, WARMUP_MOVES
 from phylosub_jax.inference.start.warmup import first_state, jump_if_due
-from phylosub_jax.inference.state import State
+from phylosub_jax.inference.state import State, count_present
 from phylosub_jax.inference.steps import Point
 from phylosub_jax.model.frequency_prior import FrequencyPrior
 from phylosub_jax.model.outliers import snv_cost
@@ -29,7 +30,6 @@ from phylosub_jax.model.tree import CloneTree, renumber, shape_of, top_down
 from phylosub_jax.settings import Settings
 
 _ROUNDS = 2
-_FEWEST_MOVES, _MOVES_PER_LINEAGE = 12, 2.0  # in a sweep
 _EARLY_NOISE_UPDATES, _NOISE_SETTLES_BY = 3, 0.12  # in each sweep, until this share of the warm-up
 _FIXED_TREE_WARMUP, _FIXED_TREE_DRAWS = 20, 200
 
@@ -43,14 +43,13 @@ class SplitMergeSampler:
         return first_state(rng, self._tables, self._settings)
 
     def sweep(self, rng: np.random.Generator, state: State, warmup_progress: float | None) -> tuple[State, Draw]:
-        moves = round((_FEWEST_MOVES + _MOVES_PER_LINEAGE * state.typical_lineages) / _ROUNDS)
         if warmup_progress is not None:
             warmup = self._settings.warmup or 0
             state = jump_if_due(rng, state, self._tables, round(warmup_progress * warmup), warmup)
         point = self._point(state)
         for _ in range(_ROUNDS):
             target = state.target(self._tables, steps.draw_strays(rng, point, self._tables))
-            point, tree = steps.change_tree(rng, point, target, draw_moves(rng, moves))
+            point, tree = steps.change_tree(rng, point, target, MOVES if warmup_progress is None else WARMUP_MOVES)
             point = steps.change_frequencies(rng, point, tree, target)
             point = steps.change_assignments(rng, point, target)
             state = self._update_priors(rng, state, point)
@@ -59,7 +58,8 @@ class SplitMergeSampler:
             for _ in range(_EARLY_NOISE_UPDATES if is_early else 1):
                 point = self._update_noise(rng, point)
         if warmup_progress is not None:
-            state = state._replace(typical_lineages=0.9 * state.typical_lineages + 0.1 * (len(point.eta) - 1))
+            present = count_present(np.array(point.parents), point.eta)
+            state = state._replace(typical_present=0.9 * state.typical_present + 0.1 * present)
         state = state._replace(
             parents=np.array(point.parents),
             assignments=point.assignments,
@@ -76,13 +76,14 @@ class SplitMergeSampler:
         """Draws of η with the tree and the scalar parameters held, starting from these histories."""
         renumbered, numbers = renumber(fixed.parents, top_down(fixed.parents))  # as the steps number nodes
         parents, nodes = tuple(renumbered.tolist()), numbers[fixed.assignments]
-        state = State(renumbered, nodes, rows, np.empty(0), *parameters, len(parents) - 1)
+        present = np.full(self._tables.samples, (1 - parameters.absence) * (len(parents) - 1))
+        state = State(renumbered, nodes, rows, np.empty(0), *parameters, present)
         target = state.target(self._tables)
         point = self._point(state._replace(eta=draw_frequencies(rng, target.sums.tree(parents, nodes, rows), target)))
         draws = []
         for _ in range(_FIXED_TREE_WARMUP + _FIXED_TREE_DRAWS):
             target = state.target(self._tables, steps.draw_strays(rng, point, self._tables))
-            point, tree = steps.change_tree(rng, point, target, steps.refreshes(len(parents)))
+            point, tree = steps.change_tree(rng, point, target, {refresh: 0.2 + 1 / len(parents)})
             point = steps.change_frequencies(rng, point, tree, target)
             if target.sums.has_histories:
                 point = steps.change_assignments(rng, point, target, stay=True)

@@ -14,6 +14,10 @@ from phylosub_jax.model.read_model import Noise, ReadModel
 from phylosub_jax.model.uniform_prior import UniformPrior
 
 
+def count_present(parents: np.ndarray, eta: np.ndarray) -> np.ndarray:
+    return (eta[parents >= 0] > 0).sum(axis=0).astype(float)
+
+
 class State(NamedTuple):
     parents: np.ndarray  # the lineages from the top down, then any groups of outliers
     assignments: np.ndarray
@@ -23,11 +27,11 @@ class State(NamedTuple):
     kappa: float
     absence: float
     noise: Noise
-    typical_lineages: float  # sets the length of a sweep and steers proposals, and changes only in warm-up
+    typical_present: np.ndarray  # lineages with cells in each sample; steers proposals, and changes only in warm-up
 
     def target(self, tables: CurveTables, strayed: np.ndarray | None = None) -> Target:
         frequency_prior = FrequencyPrior(self.kappa, self.absence, tables.model.guide)
-        rough = RoughPrior.like(frequency_prior, self.typical_lineages, tables.tumour_share)
+        rough = RoughPrior.like(frequency_prior, self.typical_present, tables.tumour_share)
         return Target(RowSums(tables, self.noise, strayed), self.prior, frequency_prior, rough)
 
     def packed(self) -> dict[str, np.ndarray]:
@@ -36,7 +40,7 @@ class State(NamedTuple):
 
     @classmethod
     def unpacked(cls, arrays: dict[str, np.ndarray], model: ReadModel) -> "State":
-        """A checkpoint of format 1 has no rows, absence or dosage error."""
+        """A checkpoint of format 1 has no rows, absence, dosage error or typical counts."""
         prior = arrays["prior"]
         return cls(
             arrays["parents"],
@@ -47,5 +51,5 @@ class State(NamedTuple):
             float(arrays["kappa"]),
             float(arrays.get("absence", 0)),
             Noise(float(arrays["precision"]) if "precision" in arrays else None, float(arrays.get("dosage_error", 0))),
-            float(arrays["typical_lineages"]),
+            arrays.get("typical_present", count_present(arrays["parents"], arrays["eta"])),
         )

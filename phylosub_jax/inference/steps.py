@@ -11,13 +11,12 @@ import numpy as np
 from phylosub_jax.inference.blocks.assignments import Nodes, propose_assignments
 from phylosub_jax.inference.blocks.frequencies import update_frequencies
 from phylosub_jax.inference.blocks.likelihood import Cells
-from phylosub_jax.inference.blocks.padding import node_capacity
+from phylosub_jax.inference.blocks.padding import node_capacity, tight_node_capacity
 from phylosub_jax.inference.curve_tables import CurveTables
 from phylosub_jax.inference.moves.lineages import LineageTree
-from phylosub_jax.inference.moves.proposal import Propose
-from phylosub_jax.inference.moves.rearrange import refresh
+from phylosub_jax.inference.moves.proposal import Move
 from phylosub_jax.inference.moves.target import Target
-from phylosub_jax.inference.moves.tree_moves import move_tree, score_tree
+from phylosub_jax.inference.moves.tree_moves import Scored, run_moves
 from phylosub_jax.model.history_prior import CHOICES, log_rates, prior_counts, summed_choices
 from phylosub_jax.model.outliers import draw_log_shares
 from phylosub_jax.model.read_model import Noise
@@ -51,23 +50,16 @@ def draw_strays(rng: np.random.Generator, point: Point, tables: CurveTables) -> 
     """Which of the sharp counts stray from their history. The curves sum over that for all others."""
     if tables.is_sharp is None or (strays := tables.model.strays) is None:
         return None
-    chance = np.where((point.assignments > 0)[:, None], np.exp(point.cells.stray - point.cells.either), strays.rate)
+    either, _, stray = point.cells.values
+    chance = np.where((point.assignments > 0)[:, None], np.exp(stray - either), strays.rate)
     return tables.is_sharp & (rng.random(chance.shape) < chance)
 
 
-def refreshes(nodes: int) -> list[Propose]:
-    """The tree moves that suit a fixed tree."""
-    return [refresh] * (1 + nodes // 6)
-
-
 def change_tree(
-    rng: np.random.Generator, point: Point, target: Target, moves: list[Propose]
+    rng: np.random.Generator, point: Point, target: Target, moves: dict[Move, float]
 ) -> tuple[Point, LineageTree]:
-    """The moves must be drawn independently, which makes their sequence reversible."""
     tree = target.sums.tree(point.parents, point.assignments, point.rows)
-    start = scored = score_tree(tree, point.eta, target)
-    for propose in moves:
-        scored = move_tree(rng, propose, scored, target)
+    scored = run_moves(rng, start := Scored(tree, point.eta, target.log_prior(tree)), target, moves)
     if scored is start:
         return point, tree
     new_tree, eta = scored.tree.renumbered(), scored.eta[[0, *scored.tree.nodes]]
@@ -105,7 +97,7 @@ def change_assignments(rng: np.random.Generator, point: Point, target: Target, s
         counts = summed_choices(rows.choices[point.rows], point.assignments, len(sizes))
         rates = log_rates(rng.standard_gamma(prior_counts(np.array(point.parents)) + counts))
     nodes = Nodes(tables.grid.basis(shape.subtrees @ point.eta, tables.points), log_weights, rates)
-    capacity = node_capacity(len(sizes), len(point.rows))
+    capacity = tight_node_capacity(len(sizes), len(rows.snv))
     proposed = propose_assignments(rng, target.sums.near.table, rows, nodes, current, capacity, stay)
 
     new = point_at(tables, point.parents, proposed.nodes, proposed.rows, point.eta, point.noise)

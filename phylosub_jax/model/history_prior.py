@@ -60,5 +60,8 @@ def log_rates(weights: np.ndarray) -> np.ndarray:
     return np.log(pairs / pairs.sum(axis=1, keepdims=True)).reshape(-1, CHOICES)
 
 
+RATES_ALONE = log_rates(np.array(LATE))[0]  # of an SNV that is a subclone by itself
+
+
 def _log_beta(first: float, second: float) -> float:
     return lgamma(first) + lgamma(second) - lgamma(first + second)

@@ -9,7 +9,15 @@ import pytest
 import phylosub_jax as ps
 from phylosub_jax.inference import steps
 from phylosub_jax.inference.curve_tables import CurveTables
-from phylosub_jax.inference.moves import free_nodes, rearrange, single_snvs, tree_moves
+from phylosub_jax.inference.moves import (
+    free_nodes,
+    gather_dissolve,
+    rearrange,
+    retell,
+    split_merge,
+    transfer,
+    tree_moves,
+)
 from phylosub_jax.inference.moves.lineages import RowSums
 from phylosub_jax.inference.moves.rough import RoughPrior
 from phylosub_jax.inference.moves.target import Target
@@ -32,6 +40,9 @@ PROBLEMS = {
 NAMES = [*PROBLEMS, "solid"]
 LIMIT = 4.5  # standard errors, over some 70 statistics in each test
 QUICK, THOROUGH = 700, 12_000
+# Few tiny trees offer these moves.
+PACES = {rearrange.regraft: 8, rearrange.exchange: 4, transfer.transfer: 3, split_merge.split_or_merge: 12}
+ON_SOLID_ONLY = [rearrange.exchange, retell.retell]
 
 
 @cache
@@ -66,7 +77,7 @@ def drift(tmp_path, sampling, lowered_costs):
         tables, changes = CurveTables(model, sampling), []
         for rung in set(tables.around(noise)[:2]):
             rung.curves += table_bias * tables.phi
-        rough = RoughPrior.like(frequency_prior, 3, tables.tumour_share)
+        rough = RoughPrior.like(frequency_prior, np.full(2, 3.0), tables.tumour_share)
         for parents, labels, histories, eta in exact_draws(name, rng, starts):
             order = shape_of(parents).order + shape_of(parents).groups
             parents, numbers = renumber(parents, order)
@@ -101,9 +112,8 @@ def statistics(point, model):
     return np.concatenate([counts, [depths], relations.sum(axis=0), relations.ravel(), *per_snv])
 
 
-def repeated(propose):
-    times = 12 if propose is rearrange.regraft else 4  # few tiny trees have a subtree to move
-    return lambda rng, point, target: steps.change_tree(rng, point, target, [propose] * times)[0]
+def repeated(move):
+    return lambda rng, point, target: steps.change_tree(rng, point, target, {move: PACES.get(move, 1.2)})[0]
 
 
 def frequency_block(rng, point, target):
@@ -125,13 +135,21 @@ def sizes(quick_names):
     return pytest.mark.parametrize(("name", "starts"), [*((name, QUICK) for name in quick_names), *thorough])
 
 
-each_move = pytest.mark.parametrize("propose", MOVES, ids=lambda move: move.__name__)
+def name_of(move):
+    members = vars(rearrange) | vars(split_merge) | vars(gather_dissolve) | vars(transfer) | vars(retell)
+    return next(name for name, member in members.items() if member is move)
 
 
-@each_move
+@pytest.mark.parametrize("move", [move for move in MOVES if move not in ON_SOLID_ONLY], ids=name_of)
 @sizes(["sparse-many", "solid"])
-def test_tree_move(drift, name, propose, starts):
-    assert drift(name, repeated(propose), starts) < LIMIT
+def test_tree_move(drift, name, move, starts):
+    assert drift(name, repeated(move), starts) < LIMIT
+
+
+@pytest.mark.parametrize("starts", [QUICK, pytest.param(THOROUGH, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("move", ON_SOLID_ONLY, ids=name_of)
+def test_move_of_groups_or_histories(drift, move, starts):
+    assert drift("solid", repeated(move), starts) < LIMIT
 
 
 @pytest.mark.parametrize("block", [frequency_block, assignment_block])
@@ -149,7 +167,7 @@ def test_all_moves_with_the_strictest_screen(drift, monkeypatch, name):
     monkeypatch.setattr(tree_moves, "_soften", lambda log_ratio, samples: log_ratio)
 
     def step(rng, point, target):
-        return steps.change_tree(rng, point, target, tree_moves.draw_moves(rng, 8))[0]
+        return steps.change_tree(rng, point, target, MOVES)[0]
 
     assert drift(name, step, QUICK) < LIMIT
 
@@ -165,16 +183,17 @@ def test_a_missing_exact_test_is_caught(drift, monkeypatch, step):
     assert drift("solid", step, 400, table_bias=8.0) > LIMIT
 
 
-@pytest.mark.parametrize(
-    "propose", [move for move in MOVES if move is not rearrange.refresh], ids=lambda move: move.__name__
-)
-def test_a_wrong_hastings_ratio_is_caught(drift, propose):
-    def broken(rng, tree, setting):
-        proposal = propose(rng, tree, setting)
+@pytest.mark.parametrize("move", [move for move in MOVES if move is not rearrange.refresh], ids=name_of)
+def test_a_wrong_hastings_ratio_is_caught(drift, move):
+    def broken(*arguments):
+        proposal = move.propose(*arguments)
         return proposal and proposal._replace(log_hastings=proposal.log_hastings + 4)
 
-    times = 12 if propose is rearrange.regraft else 4
-    assert drift("sparse-many", lambda rng, *at: steps.change_tree(rng, *at, [broken] * times)[0], QUICK) > LIMIT
+    def step(rng, point, target):
+        return steps.change_tree(rng, point, target, {move._replace(propose=broken): PACES.get(move, 1.2)})[0]
+
+    starts = QUICK * (5 if move is rearrange.exchange else 1)  # few of the starts have a group
+    assert drift("solid" if move in ON_SOLID_ONLY else "sparse-many", step, starts) > LIMIT
 
 
 def test_particles_picked_without_their_weights_are_caught(drift, monkeypatch):
@@ -188,4 +207,4 @@ def test_particles_picked_without_their_weights_are_caught(drift, monkeypatch):
 
 def test_a_missing_frequency_ratio_is_caught(drift, monkeypatch):
     monkeypatch.setattr(tree_moves, "repropose", lambda *at: free_nodes.repropose(*at)._replace(log_ratio=0.0))
-    assert drift("flat", repeated(single_snvs.shed_or_absorb), 400) > LIMIT
+    assert drift("flat", repeated(gather_dissolve.gather_or_dissolve), 400) > LIMIT

@@ -9,7 +9,7 @@ from scipy import special, stats
 import phylosub_jax as ps
 from phylosub_jax.inference.blocks.likelihood import Likelihood
 from phylosub_jax.inference.curve_tables import CurveTables
-from phylosub_jax.inference.moves.lineages import RowSums
+from phylosub_jax.inference.moves.lineages import RowSums, prepare
 from phylosub_jax.model.distributions import log_rising
 from phylosub_jax.model.prior import TreePrior
 from phylosub_jax.model.read_model import Noise, read_model
@@ -111,11 +111,11 @@ def test_a_lineages_curve_is_close_to_its_exact_likelihood(sampling, precision):
     """Within the range of its posterior, or the exact test would undo most steps."""
     data = ps.simulate([[0.6, 0.02]], snvs=2000, depth=200, precision=precision, seed=1).data
     tables, rows = CurveTables(read_model(data, "pyclone", outliers=False), sampling), np.arange(2000)
-    lineage = RowSums(tables, Noise(precision), None).lineage(rows)
+    prepare([lineage := RowSums(tables, Noise(precision), None).lineage(rows)])
     mean, variance = lineage.moments
     phi = mean + np.sqrt(variance) * np.array([[-2], [0], [2]])
     exact = np.array(
-        [tables.likelihood.cells(rows, np.tile(one, (2000, 1)), Noise(precision)).usual.sum(axis=0) for one in phi]
+        [tables.likelihood.cells(rows, np.tile(one, (2000, 1)), Noise(precision)).either.sum(axis=0) for one in phi]
     )
     assert exact[[0, 2]] - exact[1] == pytest.approx(-2, abs=0.5)
     assert np.ptp(exact - tables.grid.interpolate(lineage.curve, phi), axis=0).max() < 0.5

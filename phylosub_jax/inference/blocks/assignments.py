@@ -1,5 +1,6 @@
 """Proposes a node and a history for every SNV at once, from one product of the rows' curves with the nodes' φ."""
 
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -12,9 +13,9 @@ from phylosub_jax.model.reads import Array
 
 
 class RowTable(NamedTuple):
-    """Padded, and on the device."""
+    """Padded, in float32, and on the device."""
 
-    curves: Array  # float32 (row, sample × point)
+    curves: Array  # (row, sample × point)
     choices: Array
     log_weight: Array
     as_single: Array  # the log likelihood as a single outlier on an SNV's first row, and otherwise -inf
@@ -42,18 +43,18 @@ def propose_assignments(
     SNV precedes it. That keeps those SNVs first, and no node empties but node 0, which may.
     """
     old_nodes, old_rows = current
-    turns, first_turns = rng.random(len(old_nodes)), np.full(capacity, 2.0)
+    turns, first_turns = rng.permutation(len(old_nodes)), np.full(capacity, len(old_nodes))
     np.minimum.at(first_turns, old_nodes, turns)
     first_turns[0] = -1
     turns[stay | (turns == first_turns[old_nodes])] = -2
-    per_row = np.zeros((3, len(table.curves)))
-    per_row[:, : len(rows.snv)] = old_nodes[rows.snv], turns[rows.snv], rng.random(len(rows.snv))
+    per_row = np.zeros((3, len(table.curves)), dtype=np.float32)
+    per_row[:, : len(rows.snv)] = old_nodes[rows.snv], turns[rows.snv], rng.random(len(rows.snv), dtype=np.float32)
     per_node = np.column_stack([first_turns, pad(np.column_stack([nodes.log_weight, nodes.log_rates]), capacity)])
-    scored = np.asarray(_choose_nodes(table, pad(nodes.basis, capacity), per_node, per_row))
+    scored = np.asarray(_choose_nodes(table, pad(nodes.basis, capacity), per_node.astype(np.float32), per_row))
     log_mass, chosen, new_fit, old_fit = scored[:, : len(rows.snv)]
     new_rows = old_rows
     if len(rows.snv) > len(old_nodes):
-        keys = log_mass + rng.gumbel(size=len(log_mass))
+        keys = log_mass - np.log(rng.standard_exponential(len(log_mass)))
         winners = np.flatnonzero(keys == np.maximum.reduceat(keys, rows.first[:-1])[rows.snv])
         new_rows = old_rows.copy()
         new_rows[rows.snv[winners]] = winners
@@ -63,15 +64,15 @@ def propose_assignments(
 @jax.jit
 def _choose_nodes(table: RowTable, basis: Array, per_node: Array, per_row: Array) -> Array:
     """For each row: its log mass over the nodes, a node drawn by that mass, and its fit there and in its own node."""
-    own, turns, uniforms = per_row[:, :, None]
-    numbers = jnp.arange(len(basis))
-    fits = jnp.matmul(table.curves, basis.T, precision="highest")
-    fits = jnp.where(numbers == 0, table.as_single[:, None], fits)
-    history = table.log_weight[:, None] + table.choices @ per_node[:, 2:].T
-    scores = fits + per_node[:, 1] + jnp.where(numbers == 0, 0, history)
-    scores = jnp.where((numbers == own) | (per_node[:, 0] <= turns), jnp.maximum(scores, -1e200), -1e300)
-    peak = scores.max(axis=1, keepdims=True)
-    cumulative = jnp.exp(scores - peak) @ np.triu(np.ones((len(basis), len(basis))))
-    chosen = (cumulative <= uniforms * cumulative[:, -1:]).sum(axis=1, keepdims=True)
-    new_fit, old_fit = (jnp.take_along_axis(fits, nodes.astype(int), axis=1) for nodes in (chosen, own))
-    return jnp.concatenate([peak + jnp.log(cumulative[:, -1:]), chosen, new_fit, old_fit], axis=1).T
+    own, turns, uniforms = per_row
+    numbers, product = jnp.arange(len(basis))[:, None], partial(jnp.matmul, precision="highest")
+    # As (node, row), so that every loop runs along the rows.
+    fits = jnp.where(numbers == 0, table.as_single, product(table.curves, basis.T).T)
+    history = table.log_weight + product(per_node[:, 2:], table.choices.T)
+    scores = fits + per_node[:, 1:2] + jnp.where(numbers == 0, 0, history)
+    scores = jnp.where((numbers == own) | (per_node[:, :1] <= turns), jnp.maximum(scores, -1e30), -1e35)
+    peak = scores.max(axis=0)
+    cumulative = product(np.tri(len(basis), dtype=np.float32), jnp.exp(scores - peak))
+    chosen = (cumulative[:-1] <= uniforms * cumulative[-1]).sum(axis=0, dtype=np.int32)
+    new_fit, old_fit = (jnp.take_along_axis(fits, nodes.astype(np.int32)[None], axis=0)[0] for nodes in (chosen, own))
+    return jnp.stack([peak + jnp.log(cumulative[-1]), chosen, new_fit, old_fit])

@@ -1,5 +1,6 @@
 """The exact log likelihood of each count, from the NumPyro distributions. The reads stay on the device."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
@@ -14,25 +15,23 @@ from phylosub_jax.model.reads import Array, Curves, log_read_normaliser
 
 
 class Cells(NamedTuple):
-    """Log likelihoods as (SNV, sample), each with the chance of its case."""
+    """Log likelihoods as (case, SNV, sample): of either case and, with strays, of the usual and the stray one."""
 
-    usual: np.ndarray
-    stray: np.ndarray | None
-
-    def given(self, is_known: np.ndarray | None, strayed: np.ndarray | None) -> np.ndarray:
-        if self.stray is None or is_known is None or strayed is None:
-            return self.either
-        return np.where(strayed, self.stray, np.where(is_known, self.usual, self.either))
-
-    def where(self, condition: np.ndarray, other: "Cells") -> "Cells":
-        stray = None if self.stray is None or other.stray is None else np.where(condition, self.stray, other.stray)
-        return Cells(np.where(condition, self.usual, other.usual), stray)
+    values: np.ndarray
 
     @property
     def either(self) -> np.ndarray:
-        if self.stray is None:
-            return self.usual
-        return np.maximum(self.usual, self.stray) + np.log1p(np.exp(-np.abs(self.usual - self.stray)))
+        return self.values[0]
+
+    def given(self, is_known: np.ndarray | None, strayed: np.ndarray | None) -> np.ndarray:
+        """`strayed` holds only where it `is_known`."""
+        if is_known is None or strayed is None:
+            return self.either
+        either, usual, stray = self.values
+        return np.where(strayed, stray, np.where(is_known, usual, either))
+
+    def where(self, condition: np.ndarray, other: "Cells") -> "Cells":
+        return Cells(np.where(condition, self.values, other.values))
 
 
 class _Placed(NamedTuple):
@@ -67,34 +66,51 @@ class Likelihood:
         """For at most as many rows as there are SNVs, each at its own φ."""
         numbers = np.zeros((2, self.capacity), dtype=np.int32)
         numbers[:, : len(rows)] = self._model.rows.snv[rows], self._model.rows.kind[rows]
-        values = np.asarray(_score_cells(self.placed, numbers, pad(phi, self.capacity), noise))[:, : len(rows)]
-        return Cells(values[0], values[1] if len(values) > 1 else None)
+        return Cells(np.asarray(_score_cells(self.placed, numbers, pad(phi, self.capacity), noise))[:, : len(rows)])
 
-    def tabulate(self, points: np.ndarray, noise: Noise) -> Cells:
-        """The usual case for each row and the stray one for each SNV, at (sample, point) values of φ."""
-        rows, count = self._model.rows, len(self._model.rows.snv)
-        usual = np.empty((points.shape[1], count, len(points)))
-        stray = None if self._model.strays is None else np.empty((points.shape[1], len(rows.first) - 1, len(points)))
-        for start in range(0, count, self.capacity):
-            chunk = np.arange(start, min(start + self.capacity, count))
-            for number, phi in enumerate(points.T):
-                cells = self.cells(chunk, np.broadcast_to(phi, (len(chunk), len(phi))), noise)
-                usual[number, start : start + len(chunk)] = cells.usual
-                if stray is not None:
-                    stray[number, rows.snv[chunk]] = cells.stray
-        return Cells(np.moveaxis(usual, 0, 2).copy(), None if stray is None else np.moveaxis(stray, 0, 2).copy())
+    def tabulate(self, points: np.ndarray, noise: Noise, is_usual: np.ndarray | None) -> np.ndarray:
+        """Each row at (sample, point) values of φ. The counts that `is_usual` marks are taken not to stray."""
+        snvs = self._model.rows.snv
+
+        def pick(cells: Cells, rows: np.ndarray) -> np.ndarray:
+            return cells.either if is_usual is None else np.where(is_usual[snvs[rows]], cells.values[1], cells.either)
+
+        return self._tabulate(np.arange(len(snvs)), points, noise, pick)
+
+    def tabulate_strays(self, points: np.ndarray, noise: Noise) -> np.ndarray:
+        """Each SNV's stray case, which the noise does not change."""
+        return self._tabulate(self._model.rows.first[:-1], points, noise, lambda cells, rows: cells.values[2])
+
+    def _tabulate(
+        self, rows: np.ndarray, points: np.ndarray, noise: Noise, pick: Callable[[Cells, np.ndarray], np.ndarray]
+    ) -> np.ndarray:
+        curves = np.empty((len(rows), *points.shape), dtype=np.float32)
+        for start in range(0, len(rows), self.capacity):
+            chunk = rows[start : start + self.capacity]
+            at_points = (self.cells(chunk, np.broadcast_to(phi, (len(chunk), len(phi))), noise) for phi in points.T)
+            values = np.array([pick(cells, chunk) for cells in at_points], dtype=np.float32)
+            curves[start : start + len(chunk)] = np.moveaxis(values, 0, 2)
+        return curves
 
 
 @jax.jit
 def _score_cells(placed: _Placed, numbers: Array, phi: Array, noise: Noise) -> Array:
-    snvs, curves = numbers[0], placed.curves.take(numbers[1])
-    variant, total, strays = jax.tree.map(lambda field: field[snvs], (placed.variant, placed.total, placed.strays))
-    reads, constants = read_distribution(total, curves, strays, phi, noise), placed.constants[:, snvs]
+    def flatten(field: Array) -> Array:
+        return jnp.broadcast_to(field, (*field.shape[:-2], *phi.shape)).reshape(*field.shape[:-2], -1)
+
+    snvs = numbers[0]
+    counts = jax.tree.map(lambda field: field[snvs], (placed.variant, placed.total, placed.strays))
+    fields = jax.tree.map(flatten, (counts, placed.curves.take(numbers[1]), placed.constants[:, snvs], phi))
+    # On a CPU, XLA vectorises only long, flat loops without gathers. The barriers keep the arithmetic in those.
+    (variant, total, strays), curves, constants, flat_phi = jax.lax.optimization_barrier(fields)
+    reads = read_distribution(total, curves, strays, flat_phi, noise)
     mixture = reads if strays is None else reads.usual
     usual = mixture.log_kernel(variant) + constants[0]
     if mixture.precision is not None:
         usual -= JAX.log_rising(mixture.precision, total)
     if strays is None:
-        return usual[None]
-    stray = reads.stray.log_kernel(variant)
-    return jnp.stack([jnp.where(curves.irregular[0], stray + constants[2], usual), stray + constants[1]])
+        return jax.lax.optimization_barrier(usual).reshape(1, *phi.shape)
+    usual, stray = jax.lax.optimization_barrier((usual, reads.stray.log_kernel(variant)))
+    usual, stray = jnp.where(curves.irregular[0], stray + constants[2], usual), stray + constants[1]
+    cases = jax.lax.optimization_barrier((jnp.logaddexp(usual, stray), usual, stray))
+    return jnp.stack(cases).reshape(3, *phi.shape)

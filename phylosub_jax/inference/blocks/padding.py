@@ -9,6 +9,11 @@ def node_capacity(nodes: int, snvs: int) -> int:
     return next(size for size in (smallest, *(2**power for power in range(6, 16))) if size >= nodes)
 
 
+def tight_node_capacity(nodes: int, rows: int) -> int:
+    """For a block whose cost grows with nodes × rows. With many rows, padding costs more than compiling again."""
+    return node_capacity(nodes, rows) if rows < 4000 else 16 * -(-nodes // 16)
+
+
 def row_capacity(rows: int) -> int:
     """One of 1, 2, 3, 4, 6, 8, 12, …, so that patients of similar size share compiled blocks."""
     power = 1 << max(rows - 1, 0).bit_length()

@@ -18,6 +18,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from phylosub_jax.inference.blocks.runtime import LOOP_OPTIONS
 from phylosub_jax.model.distributions import JAX
 from phylosub_jax.model.frequency_prior import FrequencyPrior, PurityGuide
 from phylosub_jax.model.grid import Grid
@@ -49,8 +50,7 @@ class _Loop(NamedTuple):
     log_weight: Array
 
 
-# Without this analysis, XLA on a CPU copies the loops' arrays at every slot.
-@partial(jax.jit, compiler_options={"xla_cpu_copy_insertion_use_region_analysis": True})
+@partial(jax.jit, compiler_options=LOOP_OPTIONS)
 def weigh_particles(slots: Slots, constants: Array, has_guide: Array) -> Array:
     """As (tree, slot, particle, sample): each slot's η, with the log weights in the last slot.
 

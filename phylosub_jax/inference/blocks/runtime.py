@@ -10,6 +10,9 @@ from threadpoolctl import ThreadpoolController
 
 from phylosub_jax.errors import InputError
 
+# Without the analysis, XLA on a CPU copies a loop's arrays at every step.
+LOOP_OPTIONS = {"xla_cpu_copy_insertion_use_region_analysis": True, "xla_cpu_prefer_vector_width": 512}
+
 _THREAD_POOLS = ThreadpoolController()
 
 

@@ -4,16 +4,14 @@ import numpy as np
 
 from phylosub_jax.inference.curve_tables import CurveTables
 from phylosub_jax.inference.moves.caching import cached_property
+from phylosub_jax.inference.moves.departures import Departures, departures_from, departures_of_singles
 from phylosub_jax.inference.moves.peaks import above_zero, find_peaks
-from phylosub_jax.inference.moves.pseudo_counts import log_allele_shares
 from phylosub_jax.model.history_prior import CHOICES, log_choice_probability, prior_under
 from phylosub_jax.model.places import VACANT, Place
 from phylosub_jax.model.read_model import Noise
 from phylosub_jax.model.tree import Shape, renumber, shape_of
 
-SUBTRACT_MEANS = np.array([-1.0, 1.0])[:, None, None]  # in a difference, means subtract and variances add
-
-_CHOICES, _LOG_WEIGHT, _PSEUDO_COUNTS = slice(CHOICES), CHOICES, slice(CHOICES + 1, None)
+_CHOICES, _LOG_WEIGHT = slice(CHOICES), CHOICES
 
 
 class RowSums:
@@ -26,12 +24,12 @@ class RowSums:
         self.noise, self.strayed = noise, strayed
 
     def lineage(self, members: np.ndarray) -> "Lineage":
-        curve = self._blend(*(rung.curves.take(members, axis=0).sum(axis=0) for rung in self._rungs))
+        curve = self._blend(*(rung.curves.take(members, axis=0).sum(axis=0, dtype=float) for rung in self._rungs))
         if self.strayed is not None and self.tables.stray_curves is not None:
             snvs = self.rows.snv[members]
             places, samples = self.strayed[snvs].nonzero()
             if len(places):
-                usual = self._blend(*(rung.curves[members[places], samples] for rung in self._rungs))
+                usual = self._blend(*(rung.curves[members[places], samples].astype(float) for rung in self._rungs))
                 curve += np.eye(self.samples)[:, samples] @ (self.tables.stray_curves[snvs[places], samples] - usual)
         return Lineage(self, members, curve, self.near.features.take(members, axis=0).sum(axis=0))
 
@@ -41,6 +39,14 @@ class RowSums:
         lineages = [self.lineage(some) for some in members]
         prepare(lineages)
         return LineageTree(parents, (self.singles(singles), *lineages))
+
+    def alone(self, row: int) -> "Lineage":
+        """A stand-in for proposals, which depends on the rung alone so that it can be kept."""
+        if row not in self.near.lineages_alone:
+            lineage = Lineage(self, np.array([row]), self.near.mixed[row].astype(float), self.near.features[row])
+            prepare([lineage])
+            self.near.lineages_alone[row] = lineage
+        return self.near.lineages_alone[row]
 
     def singles(self, members: np.ndarray) -> "Lineage":
         """Node 0, which stands for the normal cells and holds the single outliers."""
@@ -59,9 +65,15 @@ class RowSums:
 class Lineage:
     """An immutable set of rows, each an SNV with one of its histories."""
 
+    # Set by `prepare`, each per sample:
+    peaks: np.ndarray  # from `find_peaks`
+    moments: np.ndarray  # the rough mean and variance of φ, knowing only that it is positive
+    log_area: float  # under the curves
+    rough_likelihood: np.ndarray  # the log of the curve at 0 over its area, and the moments
+    basis: np.ndarray | None = None  # reads a curve at the rough φ; node 0 has none
+
     def __init__(self, sums: RowSums, members: np.ndarray, curve: np.ndarray, features: np.ndarray) -> None:
         self.sums, self.members, self.curve, self.features, self.size = sums, members, curve, features, len(members)
-        self.rough_scores: tuple[float, float] | None = None  # a cache for `RoughPrior`
         self._history_priors: dict[tuple[float, ...], float] = {}
 
     def joined(self, other: "Lineage") -> "Lineage":
@@ -69,22 +81,7 @@ class Lineage:
         return Lineage(self.sums, members, self.curve + other.curve, self.features + other.features)
 
     def without(self, part: "Lineage", kept: np.ndarray) -> "Lineage":
-        features = self.features - part.features
-        np.maximum(features[_PSEUDO_COUNTS], 0, out=features[_PSEUDO_COUNTS])  # against rounding
-        return Lineage(self.sums, self.members[kept], self.curve - part.curve, features)
-
-    @cached_property
-    def peaks(self) -> np.ndarray:
-        return find_peaks(self.curve, self.sums.tables.phi)
-
-    @cached_property
-    def rough_posterior(self) -> tuple[np.ndarray, np.ndarray]:
-        return above_zero(self.peaks)
-
-    @cached_property
-    def moments(self) -> np.ndarray:
-        """The rough mean and variance of φ, knowing only that it is positive."""
-        return self.rough_posterior[0]
+        return Lineage(self.sums, self.members[kept], self.curve - part.curve, self.features - part.features)
 
     @cached_property
     def packed(self) -> np.ndarray:
@@ -93,6 +90,11 @@ class Lineage:
     @cached_property
     def choices(self) -> np.ndarray:
         return self.features[_CHOICES]
+
+    @cached_property
+    def share_with_a_choice(self) -> float:
+        """Of the SNVs, those with more than one history."""
+        return np.count_nonzero(self.sums.rows.choices.take(self.members, axis=0).any(axis=1)) / self.size
 
     def log_history_prior(self, parent: int) -> float:
         if (prior := prior_under(parent)) not in self._history_priors:
@@ -111,27 +113,44 @@ class Lineage:
         return total + float(np.log(np.where(self.sums.strayed[snvs], rate, 1 - rate)).sum())
 
     @cached_property
-    def log_shares(self) -> np.ndarray:
-        return log_allele_shares(self.features[_PSEUDO_COUNTS].reshape(2, -1)).ravel()
-
-    @cached_property
     def rank(self) -> tuple[int, int]:
         """Puts the best measured first, whatever the lineages' numbers in a tree."""
         return -self.size, int(self.members.min())
 
     @cached_property
     def misfits(self) -> np.ndarray:
-        """Half the deviance of each member from the pooled reads."""
+        """As (member, sample): how far under its own best each count's log likelihood is at the rough φ."""
         rung = self.sums.near
-        return rung.best_scores[self.members] - rung.counts.take(self.members, axis=0) @ self.log_shares
+        fits = np.einsum("msp,sp->ms", rung.mixed.take(self.members, axis=0), self.basis)
+        return (rung.count_tops.take(self.members, axis=0) - fits) * (self.size / max(self.size - 1, 1))
+
+    @cached_property
+    def dispersions(self) -> np.ndarray:
+        """By how many standard errors each sample's reads scatter more than they should."""
+        return (2 * self.misfits.sum(axis=0) - self.size) / (2 * self.size) ** 0.5
+
+    @cached_property
+    def departures(self) -> Departures:
+        if self.size <= (self.basis is not None):
+            return Departures(*np.zeros((3, self.size)), 0.0)
+        if self.basis is None:
+            return departures_of_singles(self.sums.near, self.sums.tables, self.members)
+        return departures_from(self.sums.near, self.sums.tables, self.members, self.misfits, self.choices)
 
 
 def prepare(lineages: list[Lineage]) -> None:
-    """Finds the peaks of several lineages, which costs little more than of one."""
-    peaks = find_peaks(np.array([lineage.curve for lineage in lineages]), lineages[0].sums.tables.phi)
+    """Finds the rough φ of several lineages, which costs little more than of one."""
+    if not lineages:
+        return
+    tables, curves = lineages[0].sums.tables, np.array([lineage.curve for lineage in lineages])
+    peaks = find_peaks(curves, tables.phi)
     moments, log_areas = above_zero(peaks)
+    likelihoods, totals = np.array([curves[..., 0] - log_areas, *moments]), log_areas.sum(axis=1).tolist()
+    presence = 1 / (1 + np.exp(np.minimum(likelihoods[0], 30)) * tables.tumour_share / 3)
+    bases = tables.grid.basis(np.minimum(moments[0], 1) * presence, tables.points).reshape(curves.shape)
     for number, lineage in enumerate(lineages):
-        lineage.peaks, lineage.rough_posterior = peaks[:, number], (moments[:, number], log_areas[number])
+        lineage.peaks, lineage.moments, lineage.basis = peaks[:, number], moments[:, number], bases[number]
+        lineage.rough_likelihood, lineage.log_area = likelihoods[:, number], totals[number]
 
 
 class LineageTree:
@@ -140,6 +159,7 @@ class LineageTree:
     def __init__(self, parents: tuple[int, ...], lineages: tuple[Lineage, ...]) -> None:
         self.parents, self.lineages = parents, lineages
         self.shape: Shape = shape_of(parents)
+        self.rough_log_marginal: float | None = None  # a cache for `RoughPrior`
 
     def has(self, node: int) -> bool:
         return node < len(self.parents) and self.parents[node] != VACANT
@@ -159,11 +179,6 @@ class LineageTree:
         return np.array([lineage.moments for lineage in self.lineages]).swapaxes(0, 1)
 
     @cached_property
-    def slack(self) -> np.ndarray:
-        """The rough mean and variance of each node's η, shaped like `moments`."""
-        return self.moments + SUBTRACT_MEANS * (self.shape.child_matrix @ self.moments)
-
-    @cached_property
     def curves(self) -> np.ndarray:
         return np.array([lineage.curve for lineage in self.lineages])
 
@@ -178,6 +193,26 @@ class LineageTree:
 
     def with_lineages(self, replacements: dict[int, Lineage]) -> "LineageTree":
         return LineageTree(self.parents, tuple(replacements.get(node, old) for node, old in enumerate(self.lineages)))
+
+    def with_rows_removed(self, rows: dict[int, np.ndarray], *others: Lineage) -> "LineageTree":
+        """From each of some nodes. `others` are prepared along with the nodes that change."""
+        sums, changed = self.lineages[0].sums, {}
+        for node, leaving in rows.items():
+            old = self.lineages[node]
+            kept = (old.members != leaving[:, None]).all(axis=0)
+            changed[node] = old.without(sums.lineage(leaving), kept) if node else sums.singles(old.members[kept])
+        prepare([*others, *(changed[node] for node in changed if node)])
+        return self.with_lineages(changed)
+
+    def with_rows_added(self, rows: dict[int, np.ndarray]) -> "LineageTree":
+        sums, changed = self.lineages[0].sums, {}
+        for node, arriving in rows.items():
+            old = self.lineages[node]
+            changed[node] = (
+                old.joined(sums.lineage(arriving)) if node else sums.singles(np.append(old.members, arriving))
+            )
+        prepare([changed[node] for node in changed if node])
+        return self.with_lineages(changed)
 
     def without(self, node: int) -> "LineageTree":
         """The node's slot becomes vacant, and its children go to its parent."""

@@ -10,6 +10,7 @@ from phylosub_jax.model.grid import TO_COEFFICIENTS
 _WINDOW = np.arange(-1, 3)
 _TIE_BREAKER = 1e-3  # so that rounding does not choose the peak of a flat curve
 _WIDEST_VARIANCE = 0.5
+_STRAY_GROUND = 0.03  # of the peak; a tail this low is the stray case, which would hide how narrow the peak is
 _STEEPEST_RATIO = 0.15  # a curve that only falls from φ = 0 is taken for a normal tail, 2.6 deviations out
 
 
@@ -41,9 +42,8 @@ def find_peaks(curves: np.ndarray, phi: np.ndarray) -> np.ndarray:
     mean = peak + slope * variance
 
     # A long tail or a second peak widens it.
-    mass = np.exp(np.minimum(curves - height[..., None], 0)) * (
-        np.abs(np.arange(points) - (second + step)[..., None]) > 1
-    )
+    mass = np.maximum(np.exp(np.minimum(curves - height[..., None], 0)) - _STRAY_GROUND, 0)
+    mass *= np.abs(np.arange(points) - (second + step)[..., None]) > 1
     mass[..., 1:] *= phi[:, 1:] - phi[:, :-1]
     mass[..., 0] = 0
     scatter = (mass * (phi - peak[..., None]) ** 2).sum(axis=-1) / np.maximum(

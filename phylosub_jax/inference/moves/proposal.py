@@ -4,6 +4,7 @@ Proposals look at the reads but never at η. `sharpness` in (0, 1] says how far 
 """
 
 from collections.abc import Callable
+from math import log
 from typing import NamedTuple
 
 import numpy as np
@@ -11,52 +12,80 @@ import numpy as np
 from phylosub_jax.inference.moves.lineages import Lineage, LineageTree
 from phylosub_jax.inference.moves.rough import Choice
 from phylosub_jax.inference.moves.target import Target
-from phylosub_jax.model.places import Places, places_in
+from phylosub_jax.model.outliers import GROUP_COST, snv_cost
+from phylosub_jax.model.places import places_in
 
 
 class Setting(NamedTuple):
     target: Target
     sharpness: float
 
-    def places(self, tree: LineageTree) -> Places:
-        return places_in(tree.parents, self.target.prior.many_founders, self.target.has_outliers)
-
-    def score_places(self, tree: LineageTree, lineage: Lineage, places: Places) -> np.ndarray:
-        return self.sharpness * self.target.rough.score_places(tree, lineage, places)
-
 
 class Proposal(NamedTuple):
     tree: LineageTree
-    log_hastings: float  # log q(back) - log q(there)
+    log_hastings: float  # log q(back) - log q(there), with the rates at which they are tried
+    rough_ratio: float  # of the marginal likelihoods; the move back must give exactly its negative
     moved: tuple[int, ...]  # nodes whose place or SNVs changed
 
 
-Propose = Callable[[np.random.Generator, LineageTree, Setting], Proposal | None]
+class Move(NamedTuple):
+    rates: Callable[[LineageTree], np.ndarray]  # how often to try each option, such as each node
+    propose: Callable[[np.random.Generator, LineageTree, int, Setting], Proposal | None]  # given a flat index of those
 
 
-def any_node(rng: np.random.Generator, tree: LineageTree) -> int:
-    """A lineage or a group."""
-    return 1 + int(rng.random() * (len(tree.parents) - 1))
+def every_node(tree: LineageTree) -> np.ndarray:
+    """A rate of 1 for each lineage and group."""
+    return np.sign(np.arange(len(tree.parents)))
+
+
+class Options:
+    """Where a lineage could be inserted into a tree."""
+
+    def __init__(self, tree: LineageTree, lineage: Lineage, setting: Setting) -> None:
+        target, many_founders = setting.target, setting.target.prior.many_founders
+        self.places = places_in(tree.parents, many_founders, target.has_outliers)
+        self.rest_fit, self.gains = target.rough.score_places(tree, lineage, many_founders)
+        # A tree of K lineages has about e K ways to be one of K + 1, which the prior spreads over.
+        self.log_weights = self.gains - log(2.7 * len(tree.shape.order))
+        if len(self.gains) < len(self.places.places):
+            cost = GROUP_COST + snv_cost(target.sums.noise.dosage_error) * lineage.size
+            self.gains = np.append(self.gains, lineage.log_area)
+            self.log_weights = np.append(self.log_weights, lineage.log_area - cost)
+        self.scores = setting.sharpness * self.log_weights
+
+
+class Placement(NamedTuple):
+    tree: LineageTree  # after the step
+    log_probability: float  # that `insert` picks the place
+    gain: float  # in rough log likelihood, from having the node there
+    rest_fit: float  # the rough log likelihood without it
+
+    @property
+    def fit(self) -> float:
+        return self.rest_fit + self.gain
 
 
 def insert(
     rng: np.random.Generator, tree: LineageTree, lineage: Lineage, setting: Setting, slot: int | None = None
-) -> tuple[LineageTree, float]:
-    """Into a vacant slot or a new one, with the log probability of the place."""
-    places = setting.places(tree)
-    choice = Choice(setting.score_places(tree, lineage, places))
+) -> Placement:
+    """Into a vacant slot or a new one."""
+    options = Options(tree, lineage, setting)
+    choice = Choice(options.scores)
     index = choice.draw(rng)
-    return tree.with_node(slot or len(tree.parents), lineage, places.places[index]), choice.log_probability(index)
+    grown = tree.with_node(slot or len(tree.parents), lineage, options.places.places[index])
+    return Placement(grown, choice.log_probability(index), options.gains[index], options.rest_fit)
 
 
-def remove(tree: LineageTree, node: int, setting: Setting) -> tuple[LineageTree, float] | None:
-    """The tree without the node, and the log probability that `insert` puts it back; None if it never would."""
+def remove(tree: LineageTree, node: int, setting: Setting) -> Placement | None:
+    """None if `insert` would never put the node back."""
     rest = tree.without(node)
-    places, founders = setting.places(rest), len(rest.shape.children[0])
-    index = places.row_of.get(tree.place_of(node))
-    if index is None or not founders or (founders > 1 and not setting.target.prior.many_founders):
+    founders = len(rest.shape.children[0])
+    if not founders or (founders > 1 and not setting.target.prior.many_founders):
         return None
-    return rest, Choice(setting.score_places(rest, tree.lineages[node], places)).log_probability(index)
+    options = Options(rest, tree.lineages[node], setting)
+    if (index := options.places.row_of.get(tree.place_of(node))) is None:
+        return None
+    return Placement(rest, Choice(options.scores).log_probability(index), options.gains[index], options.rest_fit)
 
 
 def another(rng: np.random.Generator, scores: np.ndarray, current: int) -> tuple[int, float] | None:
@@ -64,7 +93,7 @@ def another(rng: np.random.Generator, scores: np.ndarray, current: int) -> tuple
 
     def leaving(option: int) -> Choice:
         handicapped = scores.copy()
-        handicapped[option] -= 4
+        handicapped[option] -= 3
         return Choice(handicapped)
 
     there = leaving(current)

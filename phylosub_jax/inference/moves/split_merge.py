@@ -1,65 +1,91 @@
-"""Divides a node by sequential allocation and inserts one part anywhere, or the reverse."""
+"""Divides a node and inserts one part anywhere, or the reverse."""
 
-from math import log
+from functools import lru_cache
+from math import exp, log
 
 import numpy as np
 
-from phylosub_jax.inference.moves.allocation import allocate
-from phylosub_jax.inference.moves.lineages import LineageTree, prepare
-from phylosub_jax.inference.moves.proposal import Proposal, Setting, any_node, insert, remove
-from phylosub_jax.inference.moves.rough import Choice, distances
+from phylosub_jax.inference.moves.allocation import Cuts
+from phylosub_jax.inference.moves.lineages import Lineage, LineageTree, prepare
+from phylosub_jax.inference.moves.proposal import Move, Proposal, Setting, insert, remove
+from phylosub_jax.inference.moves.rough import Choice
+
+_RATE_IF_TIGHT = 0.25  # of splitting a lineage whose reads scatter no more than they should
 
 
-def split_or_merge(rng: np.random.Generator, tree: LineageTree, setting: Setting) -> Proposal | None:
-    return _split(rng, tree, setting) if rng.random() < 0.5 else _merge(rng, tree, setting)
+def _rates(tree: LineageTree) -> np.ndarray:
+    return np.array([[0, *map(_split_rate, tree.lineages[1:])], merging_rates(tree)])
 
 
-def _split(rng: np.random.Generator, tree: LineageTree, setting: Setting) -> Proposal | None:
-    host, sums = any_node(rng, tree), setting.target.sums
-    whole = tree.lineages[host]
-    if whole.size == 1:
+def _split_rate(lineage: Lineage) -> float:
+    if lineage.size < 3:
+        return 0.0
+    scatter = max(0.0, float(lineage.dispersions.max()))
+    return _RATE_IF_TIGHT * min(1, lineage.size / 10) + exp(min(scatter * scatter / 2 - 2.5, 0))
+
+
+def merge_rates(tree: LineageTree, guests: list[int]) -> np.ndarray:
+    """Entry [guest, host], from rough odds against their being one. No guest's rates sum to more than 1."""
+    (means, variances), sizes = tree.moments, np.maximum(tree.sizes, 1)
+    spreads = variances[guests, None] + variances
+    gaps = 0.5 * (means[guests, None] - means) ** 2 / spreads
+    prior_mass = 5 * np.sqrt(spreads) / tree.lineages[0].sums.tables.tumour_share
+    apart = gaps + np.log(prior_mass + 0.6 * np.exp(-np.minimum(gaps, 50)))
+    ratios = sizes[guests, None] / sizes
+    entropy = sizes * (np.log1p(ratios) + ratios * np.log1p(1 / ratios))
+    # Overlapping parts can be formed in many ways, which gives back most of the entropy.
+    log_odds = apart.sum(axis=2) + entropy * np.expm1(-gaps.sum(axis=2) / entropy)
+    rates = 0.5 / (1 + (np.maximum(log_odds, 0) / (2 + means.shape[1] / 4)) ** 3)
+    rates[:, 0] = rates[range(len(guests)), guests] = 0
+    return rates / np.maximum(rates.sum(axis=1, keepdims=True), 1)
+
+
+@lru_cache(maxsize=1)
+def merging_rates(tree: LineageTree) -> np.ndarray:
+    """Of each node, into any other."""
+    return np.append(0, merge_rates(tree, list(range(1, len(tree.parents)))).sum(axis=1))
+
+
+def _propose(rng: np.random.Generator, tree: LineageTree, index: int, setting: Setting) -> Proposal | None:
+    merges, node = divmod(index, len(tree.parents))
+    return (_merge if merges else _split)(rng, tree, node, setting)
+
+
+def _split(rng: np.random.Generator, tree: LineageTree, host: int, setting: Setting) -> Proposal | None:
+    cuts = Cuts(rng, whole := tree.lineages[host])
+    if rng.random() > cuts.promise:
         return None
-    order = rng.permutation(whole.size)
-    sides, log_allocation = allocate(rng, sums.near, whole.members[order])
-    part = sums.lineage(whole.members[order[sides]])
-    kept = whole.without(part, order[~sides])
+    cut = cuts.choice().draw(rng)
+    sides, log_allocation = cuts.allocate(rng, cut)
+    if sides.all() or not sides.any():
+        return None
+    part = setting.target.sums.lineage(whole.members[cuts.order[sides]])
+    kept = whole.without(part, cuts.order[~sides])
     prepare([part, kept])
-    divided, log_place = insert(rng, tree.with_lineages({host: kept}), part, setting)
-    guest = len(tree.parents)
-    log_partner = _partners(divided, guest).log_probability(host)
-    return Proposal(divided, log_partner - log_allocation - log_place + _seed_odds(divided, host, guest), (host, guest))
+    step, guest = insert(rng, tree.with_lineages({host: kept}), part, setting), len(tree.parents)
+    log_there = log(_split_rate(whole)) + _log_cut_odds(cuts, cut, sides) + log_allocation + step.log_probability
+    gain = step.fit - setting.target.rough.log_marginal(tree)
+    return Proposal(step.tree, log(merge_rates(step.tree, [guest])[0, host]) - log_there, gain, (host, guest))
 
 
-def _merge(rng: np.random.Generator, tree: LineageTree, setting: Setting) -> Proposal | None:
-    guest = any_node(rng, tree)
-    partners = _partners(tree, guest)
-    host = partners.draw(rng)
-    if host == 0 or not (removal := remove(tree, guest, setting)):
+def _merge(rng: np.random.Generator, tree: LineageTree, guest: int, setting: Setting) -> Proposal | None:
+    rates = merge_rates(tree, [guest])[0]
+    host = Choice(np.log(rates)).draw(rng)
+    if tree.sizes[host] + tree.sizes[guest] < 3 or not (step := remove(tree, guest, setting)):
         return None
-    rest, log_place = removal
-    joined = tree.lineages[host].joined(tree.lineages[guest])
-    seeds = [int(rng.integers(tree.sizes[host])), tree.sizes[host] + int(rng.integers(tree.sizes[guest]))]
-    keys = rng.random(joined.size)
-    keys[seeds] = -2, -1
-    order = keys.argsort()
-    _, log_allocation = allocate(rng, setting.target.sums.near, joined.members[order], order >= tree.sizes[host])
-    log_hastings = log_allocation + log_place - partners.log_probability(host) - _seed_odds(tree, host, guest)
-    return Proposal(rest.with_lineages({host: joined}), log_hastings, (host, guest))
+    prepare([whole := tree.lineages[host].joined(tree.lineages[guest])])
+    cuts = Cuts(rng, whole)
+    sides = cuts.order >= tree.sizes[host]
+    cut = cuts.choice(sides).draw(rng)
+    log_back = log(_split_rate(whole)) + _log_cut_odds(cuts, cut, sides) + cuts.allocate(rng, cut, sides)[1]
+    merged = step.tree.with_lineages({host: whole})
+    gain = setting.target.rough.log_marginal(merged) - step.fit
+    return Proposal(merged, log_back + step.log_probability - log(rates[host]), gain, (host, guest))
 
 
-def _seed_odds(divided: LineageTree, host: int, guest: int) -> float:
-    """Log odds of a merge over a split picking their node and their two seed SNVs."""
-    first, second, nodes = divided.sizes[host], divided.sizes[guest], len(divided.parents) - 1
-    return log((first + second) * (first + second - 1) / (first * second) * (nodes - 1) / nodes)
+def _log_cut_odds(cuts: Cuts, cut: int, sides: np.ndarray) -> float:
+    """Of a split going on with this cut, over the merge picking it."""
+    return log(cuts.promise) + cuts.choice().log_probability(cut) - cuts.choice(sides).log_probability(cut)
 
 
-def _partners(tree: LineageTree, guest: int) -> Choice:
-    """Whom a node would merge with. Node 0 stands for nobody, and wins when all others are far too distant."""
-    lineage = tree.lineages[guest]
-    distance, samples = distances(tree, lineage), lineage.sums.samples
-    sizes = np.maximum(tree.sizes, 1)
-    entropy = sizes * np.log1p(lineage.size / sizes) + lineage.size * np.log1p(sizes / lineage.size)
-    excess = np.maximum(distance - entropy - 5 * samples - 10, 0)
-    scores = -0.2 * excess - 2 * np.log1p(distance / (samples + entropy))
-    scores[0], scores[guest] = -6, -np.inf
-    return Choice(scores)
+split_or_merge = Move(_rates, _propose)

@@ -11,69 +11,75 @@ import numpy as np
 from phylosub_jax.inference.moves.free_nodes import repropose, with_ancestors
 from phylosub_jax.inference.moves.gather_dissolve import gather_or_dissolve
 from phylosub_jax.inference.moves.lineages import LineageTree
-from phylosub_jax.inference.moves.proposal import Proposal, Propose, Setting
-from phylosub_jax.inference.moves.rearrange import refresh, regraft, reinsert, reinsert_several, swap
-from phylosub_jax.inference.moves.single_snvs import shed_or_absorb, transfer
+from phylosub_jax.inference.moves.proposal import Move, Proposal, Setting
+from phylosub_jax.inference.moves.rearrange import exchange, refresh, regraft, reinsert, reinsert_several, swap
+from phylosub_jax.inference.moves.retell import retell
 from phylosub_jax.inference.moves.split_merge import split_or_merge
 from phylosub_jax.inference.moves.target import Target
+from phylosub_jax.inference.moves.transfer import transfer
 from phylosub_jax.model.frequency_prior import is_visible
 
-MOVES: dict[Propose, float] = {  # each with its share of the attempts
-    refresh: 0.08,
-    reinsert: 0.16,
-    reinsert_several: 0.07,
-    regraft: 0.05,
-    swap: 0.03,
-    transfer: 0.03,
-    split_or_merge: 0.24,
-    gather_or_dissolve: 0.22,
-    shed_or_absorb: 0.12,
+MOVES: dict[Move, float] = {  # each with the attempts in a round that a rate of 1 stands for
+    refresh: 0.12,
+    reinsert: 0.35,
+    reinsert_several: 0.08,
+    regraft: 0.15,
+    swap: 0.05,
+    exchange: 0.03,
+    retell: 0.02,
+    transfer: 0.08,
+    split_or_merge: 0.3,
+    gather_or_dissolve: 0.4,
 }
+# Two moves that mostly find better modes, and seldom pass between equals.
+WARMUP_MOVES = MOVES | {exchange: 0.08, retell: 0.08}
 
-_UNSCREENED_SHARE = 0.05  # so that a tree which the rough score misjudges is still reached
+_UNSCREENED_SHARE = 0.02  # so that a tree which the rough score misjudges is still reached
 
 
 class Scored(NamedTuple):
     tree: LineageTree
     eta: np.ndarray  # a group's row is its φ
-    log_prior: float  # with the single outliers' log likelihood
-    rough_log_posterior: float
+    log_prior: float
 
 
-def score_tree(tree: LineageTree, eta: np.ndarray, target: Target) -> Scored:
-    log_prior = target.log_prior(tree)
-    rough = log_prior + target.rough.log_marginal(tree)
-    return Scored(tree, eta, log_prior + tree.lineages[0].single_log_likelihood, rough)
+def run_moves(rng: np.random.Generator, state: Scored, target: Target, moves: dict[Move, float]) -> Scored:
+    """Each option of each move is tried at its own rate, for one unit of time. That process is reversible."""
+    time, tree = 0.0, None
+    while True:
+        if state.tree is not tree:
+            tree = state.tree
+            rates = [pace * move.rates(tree).ravel() for move, pace in moves.items()]
+            ends, cumulative = np.cumsum([0, *map(len, rates)]), np.concatenate(rates).cumsum()
+        if not cumulative[-1] > 0 or (time := time + rng.standard_exponential() / cumulative[-1]) > 1:
+            return state
+        option = int(cumulative.searchsorted(rng.random() * cumulative[-1], side="right"))
+        number = int(ends.searchsorted(option, side="right")) - 1
+        proposal = list(moves)[number].propose(rng, tree, option - int(ends[number]), _draw_setting(rng, target))
+        state = state if proposal is None else judge(rng, proposal, state, target)
 
 
-def draw_moves(rng: np.random.Generator, count: int) -> list[Propose]:
-    moves = list(MOVES)
-    return [moves[index] for index in rng.choice(len(moves), count, p=list(MOVES.values()))]
-
-
-def draw_setting(rng: np.random.Generator, target: Target) -> Setting:
+def _draw_setting(rng: np.random.Generator, target: Target) -> Setting:
     """The rough scores' error grows with the number of samples, and so does the range of their sharpness."""
-    bluntest = 1 / (1 + target.curves.samples / 4)
-    return Setting(target, bluntest ** rng.random())
+    bluntest = 1 / (1.5 + target.curves.samples / 12)
+    return Setting(target, bluntest ** (rng.random() ** 2))
 
 
-def move_tree(rng: np.random.Generator, propose: Propose, state: Scored, target: Target) -> Scored:
-    proposal = propose(rng, state.tree, draw_setting(rng, target))
-    if proposal is None:
-        return state
+def judge(rng: np.random.Generator, proposal: Proposal, state: Scored, target: Target) -> Scored:
     old, new = state.tree, proposal.tree
-    scored = state if new is old else score_tree(new, state.eta, target)
+    scored = state if new is old else Scored(new, state.eta, target.log_prior(new))
+    log_known = scored.log_prior - state.log_prior + proposal.log_hastings
 
     # Delayed acceptance: a first test on the rough ratio, which the second test divides out again.
     log_screen = 0.0
     if rng.random() >= _UNSCREENED_SHARE:
-        rough_ratio = scored.rough_log_posterior - state.rough_log_posterior + proposal.log_hastings
-        log_screen = _soften(rough_ratio, target.curves.samples)
+        log_screen = _soften(log_known + proposal.rough_ratio, target.curves.samples)
     if not -rng.standard_exponential() < log_screen:
         return state
 
     particles = repropose(rng, old, state.eta, None if new is old else new, _freed(rng, old, proposal), target)
-    log_ratio = particles.log_ratio + scored.log_prior - state.log_prior + proposal.log_hastings
+    log_ratio = log_known + particles.log_ratio
+    log_ratio += new.lineages[0].single_log_likelihood - old.lineages[0].single_log_likelihood
     if not -rng.standard_exponential() < log_ratio - log_screen:
         return state
     eta = particles.draw_eta(rng, state.eta, len(new.parents))
@@ -86,7 +92,7 @@ def move_tree(rng: np.random.Generator, propose: Propose, state: Scored, target:
 
 def _soften(log_ratio: float, samples: int) -> float:
     """Odd in `log_ratio`, as delayed acceptance needs, and zero within the rough score's usual error."""
-    return copysign(max(abs(log_ratio) - 1 - samples / 4, 0), log_ratio) / (1 + sqrt(samples) / 4)
+    return copysign(max(abs(log_ratio) - sqrt(samples) / 3, 0), log_ratio) / (1.1 + samples / 60)
 
 
 def _freed(rng: np.random.Generator, old: LineageTree, proposal: Proposal) -> set[int]:

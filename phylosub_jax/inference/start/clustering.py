@@ -63,7 +63,7 @@ class _Snvs:
         self._target, self._tables, rows = target, target.curves, target.sums.rows
         self._rows = np.flatnonzero(np.isin(rows.snv, snvs))
         self._first, self._owner = np.unique(rows.snv[self._rows], return_index=True, return_inverse=True)[1:]
-        self._curves = np.asarray(target.sums.near.table.curves)[self._rows]
+        self._curves = target.sums.near.mixed[self._rows].reshape(len(self._rows), -1)
         self._choices, self._log_weight = rows.choices[self._rows], rows.log_weight[self._rows, None]
         self._as_single = self._tables.as_single[snvs] + np.log(_SHARE_OF_SINGLE_OUTLIERS)
 

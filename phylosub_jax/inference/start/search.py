@@ -13,12 +13,7 @@ _HEAT = 2.0  # a step this much worse, in log units, is still taken about one ti
 
 
 def rough_log_posterior(tree: LineageTree, target: Target) -> float:
-    total = target.log_prior(tree) + target.rough.careful_log_marginal(tree)
-    if (guide := target.frequency_prior.guide) is None:
-        return total
-    share, variance = tree.moments[:, tree.shape.children[0]].sum(axis=1)
-    excess = np.maximum(share - guide.ceiling, 0) * (guide.ceiling < 1)
-    return total - 0.5 * float((excess**2 / (variance + guide.deviation**2)).sum())
+    return target.log_prior(tree) + target.rough.log_marginal(tree)
 
 
 def search_trees(rng: np.random.Generator, lineages: tuple[Lineage, ...], target: Target) -> LineageTree:
@@ -58,5 +53,5 @@ def _rebuild(rng: np.random.Generator, tree: LineageTree, nodes: list[int], targ
     if rng.random() < 0.5:
         order.append(order.pop(int(len(order) * rng.random() ** 2)))
     for number in order:
-        tree, _ = insert(rng, tree, lineages[nodes[number]], Setting(target, 1.0), nodes[number])
+        tree = insert(rng, tree, lineages[nodes[number]], Setting(target, 1.0), nodes[number]).tree
     return tree

@@ -14,7 +14,7 @@ from phylosub_jax.model.read_model import Noise
 from phylosub_jax.model.uniform_prior import UniformPrior
 from phylosub_jax.settings import Settings
 
-_FIRST_ABSENCE, _FIRST_DOSAGE_ERROR, _FIRST_LINEAGES = 0.4, 0.15, 8.0
+_FIRST_ABSENCE, _FIRST_DOSAGE_ERROR, _FIRST_PRESENT = 0.4, 0.15, 4.0
 _FIRST_SCATTER = 0.25  # the share of the first clusters that are cut at random, so that chains start apart
 _CLUSTERING_AT, _SEARCH_AT = 0.12, 0.4  # shares of the warm-up; by the first, the noise is roughly known
 
@@ -31,7 +31,9 @@ def first_state(rng: np.random.Generator, tables: CurveTables, settings: Setting
     absence, nothing = _FIRST_ABSENCE * (settings.frequency_prior == "spike"), np.empty(0)
     # Copy number is doubted at first. Were it trusted, its errors would form groups that keep it trusted.
     noise = Noise(precision, _FIRST_DOSAGE_ERROR * (precision is not None and tables.model.has_dosage_error))
-    state = State(nothing, nothing, nothing, nothing, prior, 1.0, absence, noise, _FIRST_LINEAGES)
+    state = State(
+        nothing, nothing, nothing, nothing, prior, 1.0, absence, noise, np.full(tables.samples, _FIRST_PRESENT)
+    )
     return _cluster(rng, state, tables, _FIRST_SCATTER)
 
 
@@ -48,7 +50,7 @@ def _cluster(rng: np.random.Generator, state: State, tables: CurveTables, scatte
         clusters = [part for rows in clusters for part in _cut_at_times(rng, rows, scatter)]
     prepare(lineages := [target.sums.lineage(rows) for rows in clusters])
     tree = search_trees(rng, (target.sums.singles(singles), *lineages), target)
-    return _on_tree(rng, state, tree, target)._replace(typical_lineages=float(len(lineages)))
+    return _on_tree(rng, state, tree, target)
 
 
 def _cut_at_times(rng: np.random.Generator, rows: np.ndarray, chance: float) -> list[np.ndarray]:

@@ -1,0 +1,69 @@
+"""How well some SNVs would fit each node, under each of their histories."""
+
+from math import log
+
+import numpy as np
+
+from phylosub_jax.inference.moves.lineages import LineageTree, RowSums
+from phylosub_jax.model.history_prior import log_rates, prior_counts
+from phylosub_jax.model.outliers import snv_cost
+
+_NEGLIGIBLE = -50  # a log weight this far under the best; a floor keeps every total above 0
+
+
+class Snvs:
+    """Some SNVs with all their rows."""
+
+    def __init__(self, sums: RowSums, snvs: np.ndarray) -> None:
+        self.sums, self.snvs = sums, snvs
+        counts = sums.rows.first[snvs + 1] - sums.rows.first[snvs]
+        self.first, self.owner = counts.cumsum() - counts, np.arange(len(snvs)).repeat(counts)
+        self.rows = (sums.rows.first[snvs] - self.first)[self.owner] + np.arange(len(self.owner))
+        self.choices, self._tops = sums.rows.choices.take(self.rows, axis=0), sums.near.tops[self.rows]
+        self._ceilings = self._tops + sums.rows.log_weight[self.rows]
+
+    def scores(self, tree: LineageTree) -> np.ndarray:
+        """As (node, row): the rough log chance of each row's reads and of its being in that node."""
+        sums, nodes = self.sums, tree.nodes
+        lineages, scores = (
+            [tree.lineages[node] for node in nodes],
+            np.full((len(tree.parents), len(self.rows)), -np.inf),
+        )
+        bases, curves = np.array([lineage.basis for lineage in lineages]), sums.near.mixed.take(self.rows, axis=0)
+        fits = bases.reshape(len(nodes), -1) @ curves.reshape(len(curves), -1).T
+        scores[nodes] = self.predicted(fits - self._tops, np.array(tree.sizes)[nodes, None])
+        if sums.has_histories:
+            counts = prior_counts(np.array(tree.parents)[nodes]) + [lineage.choices for lineage in lineages]
+            scores[nodes] += log_rates(counts) @ self.choices.T
+        scores[tree.shape.groups] -= snv_cost(sums.noise.dosage_error)
+        scores[0, self.first] = sums.tables.as_single[self.snvs] + log(1 + tree.sizes[0])
+        return scores
+
+    def predicted(self, shortfalls: np.ndarray, sizes: np.ndarray | float) -> np.ndarray:
+        """A node with few SNVs knows its frequency less well: a row's shortfall there counts for less, at a price."""
+        trust = sizes / (sizes + 1)
+        return shortfalls * trust + self._ceilings + (np.log(sizes) + self.sums.samples / 3 * np.log(trust))
+
+    def masses(self, scores: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Each SNV's highest score, and relative to that, its (node, SNV) weights over all its rows."""
+        peaks = np.maximum.reduceat(scores.max(axis=0), self.first)
+        return peaks, np.add.reduceat(np.exp(np.maximum(scores - peaks[self.owner], _NEGLIGIBLE)), self.first, axis=1)
+
+
+class Homes(Snvs):
+    """Where SNVs that are in no node would go."""
+
+    def __init__(self, tree: LineageTree, snvs: np.ndarray) -> None:
+        super().__init__(tree.lineages[0].sums, snvs)
+        self._scores = self.scores(tree)
+        peaks, masses = self.masses(self._scores)
+        self.log_totals = peaks + np.log(masses.sum(axis=0))
+
+    def draw(self, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+        """Each SNV's node and row."""
+        keys = self._scores + rng.gumbel(size=self._scores.shape)
+        places = np.lexsort((-keys.max(axis=0), self.owner))[self.first]
+        return keys[:, places].argmax(axis=0), self.rows[places]
+
+    def log_probability(self, nodes: np.ndarray, rows: np.ndarray) -> float:
+        return float(self._scores[nodes, self.first + rows - self.rows[self.first]].sum() - self.log_totals.sum())

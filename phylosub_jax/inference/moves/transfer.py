@@ -1,0 +1,44 @@
+"""Moves one SNV to another node or history, with both nodes' frequencies free to follow."""
+
+from math import log
+
+import numpy as np
+
+from phylosub_jax.inference.moves.homes import Snvs
+from phylosub_jax.inference.moves.lineages import LineageTree
+from phylosub_jax.inference.moves.proposal import Move, Proposal, Setting, another
+from phylosub_jax.inference.moves.rough import Choice
+
+_LARGEST_SOURCE = 30  # one SNV hardly moves a larger lineage's frequencies, so the assignment block does as well
+
+
+def _rates(tree: LineageTree) -> np.ndarray:
+    return np.array([0.0, *map(_rate, tree.sizes[1:])])
+
+
+def _rate(size: int) -> float:
+    return (size > 1) / (1 + size / _LARGEST_SOURCE) ** 2
+
+
+def _propose(rng: np.random.Generator, tree: LineageTree, source: int, setting: Setting) -> Proposal | None:
+    sums, leavers = setting.target.sums, _leavers(tree, source)
+    pick = leavers.draw(rng)
+    row = tree.lineages[source].members[pick : pick + 1]
+    rest, snv = tree.with_rows_removed({source: row}), Snvs(sums, sums.rows.snv[row])
+    scores = snv.scores(rest) * (0.3 + 0.7 * setting.sharpness)
+    scores[0] = -np.inf
+    if not (other := another(rng, scores.ravel(), source * len(snv.rows) + int(row[0] - snv.rows[0]))):
+        return None
+    home, history = divmod(other[0], len(snv.rows))
+    moved = rest.with_rows_added({home: snv.rows[history : history + 1]})
+    log_back = log(_rate(moved.sizes[home])) + _leavers(moved, home).log_probability(-1)
+    log_there = log(_rate(tree.sizes[source])) + leavers.log_probability(pick)
+    gain = setting.target.rough.log_marginal(moved) - setting.target.rough.log_marginal(tree)
+    return Proposal(moved, other[1] + log_back - log_there, gain, (source, home))
+
+
+def _leavers(tree: LineageTree, node: int) -> Choice:
+    return Choice(np.log(tree.lineages[node].departures.rates))
+
+
+transfer = Move(_rates, _propose)
