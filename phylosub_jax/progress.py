@@ -4,12 +4,34 @@ import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import NamedTuple
 
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 
 _SECONDS_BETWEEN_LOG_LINES = 30
 _BAR_WIDTH = 30
+
+
+class Outlook(NamedTuple):
+    """How far a run is. Its length is known only as well as the last convergence test foretells it."""
+
+    draws: int
+    expected_draws: int
+    seconds_left: float | None
+    is_limit: bool  # the run is expected to use its whole budget
+    is_tested: bool
+
+    def __str__(self) -> str:
+        hedge = "up to" if self.is_limit else "about" if self.is_tested else "at least"
+        stage = f"Sampling: {self.draws:,} of {hedge} {self.expected_draws:,} draws" if self.draws else "Warming up"
+        return stage if self.seconds_left is None else f"{stage}; {hedge} {_rounded(self.seconds_left)} left"
+
+
+def _rounded(seconds: float) -> str:
+    if seconds < 90:
+        return f"{5 * max(round(seconds / 5), 1)} s"
+    return f"{seconds / 60:.0f} min" if seconds < 5400 else f"{seconds / 3600:.1f} h"
 
 
 class Reporter:
@@ -59,7 +81,7 @@ class Reporter:
     def _overwrite_line(self, text: str) -> None:
         """Notebooks honour a carriage return, but not a terminal's codes."""
         if self._in_notebook:
-            print(f"\r{text:<79}", end="" if text else "\r", file=sys.stderr, flush=True)
+            print(f"\r{text:<99}", end="" if text else "\r", file=sys.stderr, flush=True)
 
 
 def printable(text: str) -> str:

@@ -21,6 +21,7 @@ FIRST_MODEL: dict[str, Any] = {
     "copy_model": "pyclone",
     "outliers": "off",
     "lower_error_rate": False,
+    "adaptive_warmup": False,
     "min_precision": 100.0,
 }
 
@@ -48,6 +49,7 @@ class Settings(BaseModel):
     seed: Seed | None = None
     chains: Count = 4
     warmup: Annotated[int, Field(ge=0)] | None = None
+    adaptive_warmup: bool | None = None
     draws: Count | None = None
     max_draws: Count = 5000
     max_rhat: Annotated[float, Field(gt=1, le=1.05)] = 1.05
@@ -90,6 +92,8 @@ class Settings(BaseModel):
         for name, value in {"outliers": "on", "copy_model": "history", "tree_prior": "uniform"}.items():
             if self.sampler == "paper" and getattr(self, name) == value:
                 raise ValueError(f"the paper's sampler cannot have {name} = {value!r}")
+        if self.sampler == "paper" and self.adaptive_warmup:
+            raise ValueError("the paper's sampler has a warm-up of fixed length")
         if self.sampler != "paper" and self.max_depth is not None:
             raise ValueError("max_depth applies only to the paper's sampler")
         return self

@@ -66,5 +66,15 @@ def test_the_defaults_of_format_1_are_remembered(depth, samples, noise, prior):
     assert settings == Settings(noise=noise, frequency_prior=prior, **FIRST_MODEL)
 
 
+@pytest.mark.parametrize(
+    ("options", "expected"),
+    [({}, (250, True)), ({"warmup": 70}, (70, False)), ({"warmup": 70, "adaptive_warmup": True}, (70, True)),
+     ({"adaptive_warmup": False}, (100, False)), ({"sampler": "paper"}, (100, False))],
+)  # fmt: skip
+def test_a_stated_warm_up_keeps_its_length(options, expected):
+    settings = decided(plain(2, 100), **options)
+    assert (settings["warmup"], settings["adaptive_warmup"]) == expected
+
+
 def test_the_default_config_holds_the_defaults():
     assert gather_options(CONFIGS / "default.toml") == ({}, Settings())

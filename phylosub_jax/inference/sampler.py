@@ -18,7 +18,8 @@ from phylosub_jax.inference.moves.hyperparameters import (
 from phylosub_jax.inference.moves.rearrange import refresh
 from phylosub_jax.inference.moves.target import Target
 from phylosub_jax.inference.moves.tree_moves import MOVES, WARMUP_MOVES
-from phylosub_jax.inference.start.warmup import first_state, jump_if_due
+from phylosub_jax.inference.start import schedule
+from phylosub_jax.inference.start.warmup import first_state, jump_if_due, state_without_tree
 from phylosub_jax.inference.state import State, count_present
 from phylosub_jax.inference.steps import Point
 from phylosub_jax.model.frequency_prior import FrequencyPrior
@@ -30,36 +31,33 @@ from phylosub_jax.model.tree import CloneTree, renumber, shape_of, top_down
 from phylosub_jax.settings import Settings
 
 _ROUNDS = 2
-_EARLY_NOISE_UPDATES, _NOISE_SETTLES_BY = 3, 0.12  # in each sweep, until this share of the warm-up
+_EARLY_NOISE_UPDATES = 3  # in each sweep, until the warm-up clusters again
 _FIXED_TREE_WARMUP, _FIXED_TREE_DRAWS = 20, 200
 
 
 class SplitMergeSampler:
     def __init__(self, model: ReadModel, settings: Settings, device: Any) -> None:
         self._model, self._settings, self._tables = model, settings, CurveTables(model, device)
+        self._warmup = settings.warmup or 0
         self._latest: tuple[State, Point] | None = None  # spares the next sweep a pass over the reads
 
     def start(self, rng: np.random.Generator) -> State:
         return first_state(rng, self._tables, self._settings)
 
-    def sweep(self, rng: np.random.Generator, state: State, warmup_progress: float | None) -> tuple[State, Draw]:
-        if warmup_progress is not None:
-            warmup = self._settings.warmup or 0
-            state = jump_if_due(rng, state, self._tables, round(warmup_progress * warmup), warmup)
+    def sweep(self, rng: np.random.Generator, state: State, warmup_sweep: int | None) -> tuple[State, Draw]:
+        if warmup_sweep is not None:
+            state = jump_if_due(rng, state, self._tables, warmup_sweep, self._warmup)
         point = self._point(state)
         for _ in range(_ROUNDS):
             target = state.target(self._tables, steps.draw_strays(rng, point, self._tables))
-            point, tree = steps.change_tree(rng, point, target, MOVES if warmup_progress is None else WARMUP_MOVES)
+            point, tree = steps.change_tree(rng, point, target, MOVES if warmup_sweep is None else WARMUP_MOVES)
             point = steps.change_frequencies(rng, point, tree, target)
             point = steps.change_assignments(rng, point, target)
             state = self._update_priors(rng, state, point)
         if state.noise.precision is not None:
-            is_early = warmup_progress is not None and warmup_progress < _NOISE_SETTLES_BY
+            is_early = warmup_sweep is not None and warmup_sweep < schedule.clustering_sweep(self._warmup)
             for _ in range(_EARLY_NOISE_UPDATES if is_early else 1):
                 point = self._update_noise(rng, point)
-        if warmup_progress is not None:
-            present = count_present(np.array(point.parents), point.eta)
-            state = state._replace(typical_present=0.9 * state.typical_present + 0.1 * present)
         state = state._replace(
             parents=np.array(point.parents),
             assignments=point.assignments,
@@ -67,8 +65,24 @@ class SplitMergeSampler:
             eta=point.eta,
             noise=point.noise,
         )
+        draw = self._describe(state, point, target)
+        if warmup_sweep is not None:
+            present = 0.85 * state.typical_present + 0.15 * count_present(state.parents, state.eta)
+            state = state._replace(typical_present=present, climb=np.append(state.climb, draw.statistics[0]))
         self._latest = state, point
-        return state, self._describe(state, point, target)
+        return state, draw
+
+    def has_settled(self, state: State, warmup_sweep: int) -> bool:
+        return schedule.has_settled(warmup_sweep, self._warmup, state.climb)
+
+    def rehearse_frequencies(self) -> None:
+        """Runs, and so compiles, the blocks that a chain first needs after its search for a tree."""
+        rng, rows = np.random.default_rng(0), self._model.rows.first[:-1]
+        target = state_without_tree(rng, self._tables, self._settings).target(self._tables)
+        tree = target.sums.tree((-1, 0), np.ones(len(rows), dtype=int), rows)
+        eta = draw_frequencies(rng, tree, target)
+        point = steps.point_at(self._tables, tree.parents, *tree.assignments, eta, target.sums.noise)
+        steps.change_frequencies(rng, point, tree, target)
 
     def sample_frequencies(
         self, rng: np.random.Generator, fixed: CloneTree, parameters: Parameters, rows: np.ndarray

@@ -28,6 +28,7 @@ class State(NamedTuple):
     absence: float
     noise: Noise
     typical_present: np.ndarray  # lineages with cells in each sample; steers proposals, and changes only in warm-up
+    climb: np.ndarray = np.empty(0)  # the log density after each sweep of the warm-up since its last jump
 
     def target(self, tables: CurveTables, strayed: np.ndarray | None = None) -> Target:
         frequency_prior = FrequencyPrior(self.kappa, self.absence, tables.model.guide)
@@ -40,7 +41,7 @@ class State(NamedTuple):
 
     @classmethod
     def unpacked(cls, arrays: dict[str, np.ndarray], model: ReadModel) -> "State":
-        """A checkpoint of format 1 has no rows, absence, dosage error or typical counts."""
+        """A checkpoint of format 1 has no rows, absence, dosage error, typical counts or climb."""
         prior = arrays["prior"]
         return cls(
             arrays["parents"],
@@ -52,4 +53,5 @@ class State(NamedTuple):
             float(arrays.get("absence", 0)),
             Noise(float(arrays["precision"]) if "precision" in arrays else None, float(arrays.get("dosage_error", 0))),
             arrays.get("typical_present", count_present(arrays["parents"], arrays["eta"])),
+            arrays.get("climb", np.empty(0)),
         )

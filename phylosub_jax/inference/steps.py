@@ -12,11 +12,13 @@ from phylosub_jax.inference.blocks.assignments import Nodes, propose_assignments
 from phylosub_jax.inference.blocks.frequencies import update_frequencies
 from phylosub_jax.inference.blocks.likelihood import Cells
 from phylosub_jax.inference.blocks.padding import node_capacity, tight_node_capacity
+from phylosub_jax.inference.blocks.presence import update_presence
 from phylosub_jax.inference.curve_tables import CurveTables
 from phylosub_jax.inference.moves.lineages import LineageTree
 from phylosub_jax.inference.moves.proposal import Move
 from phylosub_jax.inference.moves.target import Target
 from phylosub_jax.inference.moves.tree_moves import Scored, run_moves
+from phylosub_jax.model.frequency_prior import is_visible
 from phylosub_jax.model.history_prior import CHOICES, log_rates, prior_counts, summed_choices
 from phylosub_jax.model.outliers import draw_log_shares
 from phylosub_jax.model.read_model import Noise
@@ -69,17 +71,20 @@ def change_tree(
 
 
 def change_frequencies(rng: np.random.Generator, point: Point, tree: LineageTree, target: Target) -> Point:
-    """The Dirichlet kernel. Samples are independent given the tree, so each is tested on its own."""
-    nodes, tables, eta = len(tree.shape.order), target.curves, point.eta.copy()
-    eta[:nodes] = update_frequencies(
-        rng, tree.parents[:nodes], eta[:nodes], tree.curves[:nodes], tree.moments[1, :nodes], tables.placed_grid,
-        target.frequency_prior, node_capacity(nodes, len(point.rows)),
-    )  # fmt: skip
+    """The Dirichlet kernel, and jumps in presence. Samples are independent given the tree, so each has its own test."""
+    nodes, tables, eta, prior = len(tree.shape.order), target.curves, point.eta.copy(), target.frequency_prior
+    parents, curves, grid = tree.parents[:nodes], tree.curves[:nodes], tables.placed_grid
+    variances, capacity = tree.moments[1, :nodes], node_capacity(nodes, len(point.rows))
+    for jumps in rng.permutation([False, True]):  # either order, which makes the pair reversible
+        if not jumps:
+            eta[:nodes] = update_frequencies(rng, parents, eta[:nodes], curves, variances, grid, prior, capacity)
+        elif prior.absence > 0:
+            eta[:nodes] = update_presence(rng, parents, eta[:nodes], curves, grid, prior, capacity)
     new = point_at(tables, *point[:3], eta, point.noise)
-    accept = -rng.standard_exponential(tables.samples) < _table_error(new, tree, target) - _table_error(
-        point, tree, target
-    )
-    return point._replace(eta=np.where(accept, eta, point.eta), cells=new.cells.where(accept, point.cells))
+    log_ratio = _table_error(new, tree, target) - _table_error(point, tree, target)
+    accept = -rng.standard_exponential(tables.samples) < log_ratio
+    eta = np.where(accept, eta, point.eta)
+    return point._replace(eta=eta, cells=new.cells.where(accept, point.cells)) if is_visible(tree.shape, eta) else point
 
 
 def change_assignments(rng: np.random.Generator, point: Point, target: Target, stay: bool = False) -> Point:

@@ -38,10 +38,12 @@ class ConvergenceTest:
     def __init__(self, data: ReadCounts, settings: Settings) -> None:
         self._data, self._settings = data, settings
         self._suspects: list[tuple[int, int]] = []  # the tracked SNVs and samples that did worst last time
+        self.draws_needed = 0.0  # per chain, if the worst figure of the last test improves as it should
 
     def could_pass(self, draws: Draws) -> bool:
         """A quick part of the test. The whole fails whenever this does."""
         readings = self._scalar_readings(draws) + self._frequency_readings(draws, self._suspects)
+        self._forecast(draws, readings, None)
         return not self._failures(readings, None)
 
     def judge(self, draws: Draws, stopped_by: str) -> Diagnostics:
@@ -54,6 +56,7 @@ class ConvergenceTest:
         self._suspects = _worst_frequencies(draws)
         readings = self._scalar_readings(draws) + self._frequency_readings(draws, self._suspects)
         pairs = pair_agreement(draws, self._data)
+        self._forecast(draws, readings, pairs)
         unsettled = self._failures(readings, pairs) + _frozen_chains(draws)
         if chains == 1:
             unsettled.append("one chain has no other to agree with")
@@ -69,6 +72,12 @@ class ConvergenceTest:
         return Diagnostics(
             not unsettled, verdict, stopped_by, rhat if np.isfinite(rhat) else None, ess, *pairs[:2], tuple(unsettled)
         )
+
+    def _forecast(self, draws: Draws, readings: list[Reading], pairs: PairAgreement | None) -> None:
+        shortfalls = [self._settings.min_ess / max(reading.ess, 1) for reading in readings]
+        if pairs:
+            shortfalls += (pairs.mean_error / MEAN_PAIR_MCSE_LIMIT) ** 2, (pairs.max_error / MAX_PAIR_MCSE_LIMIT) ** 2
+        self.draws_needed = draws.parents.shape[1] * max(shortfalls, default=0)
 
     def _scalar_readings(self, draws: Draws) -> list[Reading]:
         names = {"log_density": "the log density", "lineages": "the number of lineages"}

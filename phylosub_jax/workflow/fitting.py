@@ -26,7 +26,7 @@ from phylosub_jax.posterior.best_tree import in_display_order, least_error_tree
 from phylosub_jax.posterior.convergence import ConvergenceTest
 from phylosub_jax.posterior.origins import sampled_histories
 from phylosub_jax.posterior.record import Diagnostics, Posterior, model_of, typical_parameters
-from phylosub_jax.progress import Reporter
+from phylosub_jax.progress import Outlook, Reporter
 from phylosub_jax.settings import Settings, gather_options
 from phylosub_jax.workflow.planning import decide_settings, versions
 
@@ -90,12 +90,19 @@ def fit_counts(
 def _sample(
     data: ReadCounts, job: Job, executor: Executor, deadline: float, reporter: Reporter, checkpoint: Checkpoint | None
 ) -> tuple[Draws, Diagnostics]:
-    settings, warmup = job.settings, job.settings.warmup or 0
-    goal = 0
+    settings, goal = job.settings, 0
 
     def on_stretch() -> None:
-        stage = f"Sampling: {runner.draws_reached:,} of {goal:,} draws" if runner.draws_reached else "Warming up"
-        reporter.update(stage, sum(chain.sweeps for chain in runner.chains), settings.chains * (warmup + goal))
+        expected = next((point for point in goals if point >= max(goal, test.draws_needed)), goals[-1])
+        seconds = runner.seconds_until(expected)
+        outlook = Outlook(
+            runner.draws_reached,
+            expected,
+            None if seconds is None else min(seconds, max(deadline - time.monotonic(), 0)),
+            is_limit=settings.draws is None and expected == goals[-1],
+            is_tested=settings.draws is not None or test.draws_needed > 0,
+        )
+        reporter.update(str(outlook), runner.draws_reached, expected)
 
     runner, test = Runner(job, executor, count_jobs(settings), on_stretch, checkpoint), ConvergenceTest(data, settings)
     goals = list(_test_points(settings))

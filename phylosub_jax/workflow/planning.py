@@ -16,7 +16,7 @@ from phylosub_jax.settings import FIRST_MODEL, Settings
 
 _AMPLICON_DEPTH = 5000  # past it, an SNV's own bias outweighs read noise, and is the same in every sample
 _FIRST_DEPTH_FOR_NOISE = 500
-_WARMUP_SWEEPS, _PAPER_DRAWS = 100, 5000
+_WARMUP_SWEEPS, _MOST_ADAPTIVE_SWEEPS, _PAPER_DRAWS = 100, 250, 5000
 _OF_THE_PAPER = FIRST_MODEL | {"noise": "binomial", "frequency_prior": "flat"}
 
 Choice = tuple[str, str]  # with its reason
@@ -32,11 +32,13 @@ def decide_settings(data: ReadCounts, settings: Settings) -> tuple[Settings, lis
             decided = decided.model_copy(update={name: value})
     learns_noise = settings.noise == "auto" and decided.noise == "beta-binomial"
     is_first_model = decided.copy_model == "pyclone" and decided.outliers == "off" and not learns_noise
+    adapts = settings.warmup is None and not by_paper if settings.adaptive_warmup is None else settings.adaptive_warmup
     defaults: dict[str, Any] = {
         "lower_error_rate": learns_noise,
         "min_precision": FIRST_MODEL["min_precision"] if is_first_model else PRECISION_RANGE[0],
         "seed": secrets.randbelow(2**31),
-        "warmup": _WARMUP_SWEEPS,
+        "warmup": _MOST_ADAPTIVE_SWEEPS if adapts else _WARMUP_SWEEPS,
+        "adaptive_warmup": adapts,
         "draws": _PAPER_DRAWS if by_paper else None,
     }
     decided = decided.model_copy(

@@ -3,11 +3,13 @@
 import itertools
 from functools import cache
 
+import jax
 import numpy as np
 import pytest
 
 import phylosub_jax as ps
 from phylosub_jax.inference import steps
+from phylosub_jax.inference.blocks import presence
 from phylosub_jax.inference.curve_tables import CurveTables
 from phylosub_jax.inference.moves import (
     free_nodes,
@@ -194,6 +196,13 @@ def test_a_wrong_hastings_ratio_is_caught(drift, move):
 
     starts = QUICK * (5 if move is rearrange.exchange else 1)  # few of the starts have a group
     assert drift("solid" if move in ON_SOLID_ONLY else "sparse-many", step, starts) > LIMIT
+
+
+def test_a_wrong_ratio_for_births_in_a_sample_is_caught(drift, monkeypatch):
+    right, jump = presence.log_birth_ratio, presence._jump.__wrapped__
+    monkeypatch.setattr(presence, "log_birth_ratio", lambda *arguments: right(*arguments) + 1)
+    monkeypatch.setattr(presence, "_jump", jax.jit(lambda *arguments: jump(*arguments)))
+    assert drift("solid", frequency_block, QUICK) > LIMIT
 
 
 def test_particles_picked_without_their_weights_are_caught(drift, monkeypatch):

@@ -8,16 +8,17 @@ import jax.numpy as jnp
 import numpy as np
 
 from phylosub_jax.inference.blocks.padding import pad, repeat_to, row_capacity
+from phylosub_jax.inference.blocks.runtime import jit_with_loops
 from phylosub_jax.model.distributions import JAX
 from phylosub_jax.model.numpyro_model import read_distribution
 from phylosub_jax.model.read_model import Noise, ReadModel, Strays, log_stray_count
-from phylosub_jax.model.reads import Array, Curves, log_read_normaliser
+from phylosub_jax.model.reads import Array, log_read_normaliser
 
 
 class Cells(NamedTuple):
-    """Log likelihoods as (case, SNV, sample): of either case and, with strays, of the usual and the stray one."""
+    """Log likelihoods as (SNV, sample): of either case and, with strays, of the usual and the stray one."""
 
-    values: np.ndarray
+    values: tuple[np.ndarray, ...]
 
     @property
     def either(self) -> np.ndarray:
@@ -31,14 +32,14 @@ class Cells(NamedTuple):
         return np.where(strayed, stray, np.where(is_known, usual, either))
 
     def where(self, condition: np.ndarray, other: "Cells") -> "Cells":
-        return Cells(np.where(condition, self.values, other.values))
+        return Cells(tuple(np.where(condition, *pair) for pair in zip(self.values, other.values, strict=True)))
 
 
 class _Placed(NamedTuple):
     variant: Array
     total: Array
-    constants: Array  # (usual, stray or irregular, SNV, sample): the terms that neither φ nor the precision changes
-    curves: Curves
+    constants: tuple[Array, ...]  # usual, stray and irregular: the terms that neither φ nor the precision changes
+    curves: Any
     strays: Strays | None
 
 
@@ -56,17 +57,16 @@ class Likelihood:
         placed = _Placed(
             repeat_to(variant, self.capacity),
             repeat_to(variant + reference, self.capacity),
-            repeat_to(np.array(constants), self.capacity, axis=1),
+            tuple(repeat_to(field, self.capacity) for field in constants),
             jax.tree.map(lambda field: repeat_to(field, kinds, axis=1), model.curves),
             jax.tree.map(lambda field: repeat_to(field, self.capacity), strays),
         )
-        self.placed = jax.device_put(placed, device)
+        self._placed = jax.device_put(placed, device)
+        self._gathered: tuple[np.ndarray, _Placed] | None = None
 
     def cells(self, rows: np.ndarray, phi: np.ndarray, noise: Noise) -> Cells:
         """For at most as many rows as there are SNVs, each at its own φ."""
-        numbers = np.zeros((2, self.capacity), dtype=np.int32)
-        numbers[:, : len(rows)] = self._model.rows.snv[rows], self._model.rows.kind[rows]
-        return Cells(np.asarray(_score_cells(self.placed, numbers, pad(phi, self.capacity), noise))[:, : len(rows)])
+        return self._score(self._gather(rows), pad(phi, self.capacity), noise, len(rows))
 
     def tabulate(self, points: np.ndarray, noise: Noise, is_usual: np.ndarray | None) -> np.ndarray:
         """Each row at (sample, point) values of φ. The counts that `is_usual` marks are taken not to stray."""
@@ -87,30 +87,49 @@ class Likelihood:
         curves = np.empty((len(rows), *points.shape), dtype=np.float32)
         for start in range(0, len(rows), self.capacity):
             chunk = rows[start : start + self.capacity]
-            at_points = (self.cells(chunk, np.broadcast_to(phi, (len(chunk), len(phi))), noise) for phi in points.T)
-            values = np.array([pick(cells, chunk) for cells in at_points], dtype=np.float32)
-            curves[start : start + len(chunk)] = np.moveaxis(values, 0, 2)
+            counts, phi = self._gather(chunk), (np.tile(column, (self.capacity, 1)) for column in points.T)
+            values = [pick(self._score(counts, at, noise, len(chunk)), chunk).astype(np.float32) for at in phi]
+            curves[start : start + len(chunk)] = np.stack(values).transpose(1, 2, 0)
         return curves
+
+    def _gather(self, rows: np.ndarray) -> _Placed:
+        """Most steps change only φ or the noise, so the last answer is kept."""
+        if self._gathered is None or not np.array_equal(rows, self._gathered[0]):
+            numbers = np.zeros((2, self.capacity), dtype=np.int32)
+            numbers[:, : len(rows)] = self._model.rows.snv[rows], self._model.rows.kind[rows]
+            self._gathered = rows.copy(), _gather_counts(self._placed, numbers)
+        return self._gathered[1]
+
+    def _score(self, counts: _Placed, phi: np.ndarray, noise: Noise, rows: int) -> Cells:
+        noise = Noise(noise.precision and float(noise.precision), float(noise.dosage_error))  # one type, compiled once
+        cases = _score_counts(counts, phi.ravel(), noise)
+        return Cells(tuple(np.asarray(case).reshape(phi.shape)[:rows] for case in cases))
 
 
 @jax.jit
-def _score_cells(placed: _Placed, numbers: Array, phi: Array, noise: Noise) -> Array:
-    def flatten(field: Array) -> Array:
-        return jnp.broadcast_to(field, (*field.shape[:-2], *phi.shape)).reshape(*field.shape[:-2], -1)
+def _gather_counts(placed: _Placed, numbers: Array) -> _Placed:
+    """A block of its own, with flat results: on a CPU, XLA vectorises only long loops without gathers."""
+    (snvs, kinds), shape = numbers, placed.variant.shape
 
-    snvs = numbers[0]
-    counts = jax.tree.map(lambda field: field[snvs], (placed.variant, placed.total, placed.strays))
-    fields = jax.tree.map(flatten, (counts, placed.curves.take(numbers[1]), placed.constants[:, snvs], phi))
-    # On a CPU, XLA vectorises only long, flat loops without gathers. The barriers keep the arithmetic in those.
-    (variant, total, strays), curves, constants, flat_phi = jax.lax.optimization_barrier(fields)
-    reads = read_distribution(total, curves, strays, flat_phi, noise)
-    mixture = reads if strays is None else reads.usual
-    usual = mixture.log_kernel(variant) + constants[0]
+    def flatten(field: Array) -> Array:
+        return jnp.broadcast_to(field, (*field.shape[:-2], *shape)).reshape(*field.shape[:-2], -1)
+
+    of_snvs = jax.tree.map(lambda field: field[snvs], placed._replace(curves=None))
+    return jax.tree.map(flatten, of_snvs._replace(curves=placed.curves.take(kinds)))
+
+
+@jit_with_loops
+def _score_counts(counts: _Placed, phi: Array, noise: Noise) -> tuple[Array, ...]:
+    reads = read_distribution(counts.total, counts.curves, counts.strays, phi, noise)
+    mixture = reads if counts.strays is None else reads.usual
+    usual = mixture.log_kernel(counts.variant) + counts.constants[0]
     if mixture.precision is not None:
-        usual -= JAX.log_rising(mixture.precision, total)
-    if strays is None:
-        return jax.lax.optimization_barrier(usual).reshape(1, *phi.shape)
-    usual, stray = jax.lax.optimization_barrier((usual, reads.stray.log_kernel(variant)))
-    usual, stray = jnp.where(curves.irregular[0], stray + constants[2], usual), stray + constants[1]
-    cases = jax.lax.optimization_barrier((jnp.logaddexp(usual, stray), usual, stray))
-    return jnp.stack(cases).reshape(3, *phi.shape)
+        usual -= JAX.log_rising(mixture.precision, counts.total)
+    if counts.strays is None:
+        return (usual,)
+    stray = reads.stray.log_kernel(counts.variant)
+    usual, stray = (
+        jnp.where(counts.curves.irregular[0], stray + counts.constants[2], usual),
+        stray + counts.constants[1],
+    )
+    return jnp.logaddexp(usual, stray), usual, stray

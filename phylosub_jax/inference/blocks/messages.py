@@ -4,14 +4,13 @@ Each η is 0 or has a flat density, independently. Each sample's likelihood of a
 curve above it. Messages of that form pass up the tree and down again, so every place is scored against all the reads.
 """
 
-from functools import partial
 from math import pi, sqrt
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 
-from phylosub_jax.inference.blocks.runtime import LOOP_OPTIONS
+from phylosub_jax.inference.blocks.runtime import jit_with_loops
 from phylosub_jax.model.reads import Array
 
 PLACES_AT_ONCE = 16
@@ -106,7 +105,7 @@ def _blend(share: Array, first: tuple[Array, ...], second: tuple[Array, ...]) ->
     return second[0] + share * gap, second[1] + share * (first[1] - second[1] + (1 - share) * gap * gap)
 
 
-@partial(jax.jit, compiler_options=LOOP_OPTIONS)
+@jit_with_loops
 def score_places(values: Array, links: Array) -> Array:
     """Each place's log likelihood ratio, without the newcomer's area, and last the tree's own log likelihood.
 

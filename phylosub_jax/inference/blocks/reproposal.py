@@ -10,7 +10,6 @@ Metropolis-Hastings ratio. It stays near the ratio of the trees' marginal likeli
 what the two trees share cancels.
 """
 
-from functools import partial
 from math import pi, sqrt
 from typing import NamedTuple
 
@@ -18,7 +17,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from phylosub_jax.inference.blocks.runtime import LOOP_OPTIONS
+from phylosub_jax.inference.blocks.runtime import jit_with_loops
 from phylosub_jax.model.distributions import JAX
 from phylosub_jax.model.frequency_prior import FrequencyPrior, PurityGuide
 from phylosub_jax.model.grid import Grid
@@ -50,7 +49,7 @@ class _Loop(NamedTuple):
     log_weight: Array
 
 
-@partial(jax.jit, compiler_options=LOOP_OPTIONS)
+@jit_with_loops
 def weigh_particles(slots: Slots, constants: Array, has_guide: Array) -> Array:
     """As (tree, slot, particle, sample): each slot's η, with the log weights in the last slot.
 

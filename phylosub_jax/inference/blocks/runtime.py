@@ -1,7 +1,8 @@
 """Where and how JAX runs, without touching the caller's global settings."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from functools import cache, wraps
 from typing import Any
 
 import jax
@@ -10,10 +11,32 @@ from threadpoolctl import ThreadpoolController
 
 from phylosub_jax.errors import InputError
 
-# Without the analysis, XLA on a CPU copies a loop's arrays at every step.
-LOOP_OPTIONS = {"xla_cpu_copy_insertion_use_region_analysis": True, "xla_cpu_prefer_vector_width": 512}
+_LOOP_OPTIONS = {
+    "xla_cpu_copy_insertion_use_region_analysis": True,  # or a loop's arrays are copied at every step
+    "xla_cpu_prefer_vector_width": 512,
+    # The older code generators compile our many small loops up to twice as fast, and the loops run no slower.
+    "xla_cpu_use_fusion_emitters": False,
+    "xla_cpu_use_new_xtile_lowering": False,
+}
 
 _THREAD_POOLS = ThreadpoolController()
+
+
+def jit_with_loops(function: Callable[..., Any]) -> Callable[..., Any]:
+    """`jax.jit`, for a block of many short steps."""
+    compiled = cache(lambda: jax.jit(function, compiler_options=_known_loop_options()))
+    return wraps(function)(lambda *arguments: compiled()(*arguments))
+
+
+@cache
+def _known_loop_options() -> dict[str, Any]:
+    """XLA's options come and go between versions, and it refuses one that it does not know."""
+    known, nothing = {}, jax.jit(lambda: None).lower()
+    for name, value in _LOOP_OPTIONS.items():
+        with suppress(jax.errors.JaxRuntimeError):
+            nothing.compile(compiler_options={name: value})
+            known[name] = value
+    return known
 
 
 def find_device(name: str) -> Any:

@@ -16,8 +16,10 @@ Arrays = dict[str, np.ndarray]
 class Sampler(Protocol):
     def start(self, rng: np.random.Generator) -> Any: ...
 
-    def sweep(self, rng: np.random.Generator, state: Any, warmup_progress: float | None) -> tuple[Any, Draw]:
-        """`warmup_progress` runs from 0 to 1 during warm-up, and is None after it."""
+    def sweep(self, rng: np.random.Generator, state: Any, warmup_sweep: int | None) -> tuple[Any, Draw]:
+        """`warmup_sweep` counts from 0, and is None after the warm-up."""
+
+    def has_settled(self, state: Any, warmup_sweep: int) -> bool: ...
 
     def pack(self, state: Any) -> Arrays: ...
 
@@ -34,16 +36,22 @@ class Job(NamedTuple):
 class Chain(NamedTuple):
     """All that the rest of a chain depends on."""
 
-    sweeps: int  # warm-up included
+    sweeps: int  # with the whole warm-up, once that has ended
     rng_state: dict[str, Any]
     state: Arrays  # empty before the first sweep
+
+
+class Stretch(NamedTuple):
+    chain: Chain
+    segment: Segment | None
+    seconds_per_sweep: float
 
 
 def new_chain(seed: int, number: int) -> Chain:
     return Chain(0, dict(np.random.PCG64(np.random.SeedSequence(seed, spawn_key=(0, number))).state), {})
 
 
-def advance(job: Job, chain: Chain, until: int, seconds: float) -> tuple[Chain, Segment | None]:
+def advance(job: Job, chain: Chain, until: int, seconds: float) -> Stretch:
     """Sweep until the chain has made `until` sweeps or time is up. Where a stretch ends does not change the draws."""
     from phylosub_jax.inference.blocks.runtime import find_device, sampling_context
 
@@ -54,13 +62,25 @@ def advance(job: Job, chain: Chain, until: int, seconds: float) -> tuple[Chain, 
     with sampling_context(device):
         sampler = _sampler(job, device)
         state = sampler.unpack(chain.state) if chain.state else sampler.start(rng)
-        while sweeps < until and (sweeps == chain.sweeps or time.monotonic() < deadline):
-            state, draw = sampler.sweep(rng, state, sweeps / warmup if sweeps < warmup else None)
+        made, began = 0, time.monotonic()
+        while sweeps < until and (not made or time.monotonic() < deadline):
+            state, draw = sampler.sweep(rng, state, sweeps if sweeps < warmup else None)
             if sweeps >= warmup:
                 recorder.add(sweeps - warmup, draw)
-            sweeps += 1
+            settles = sweeps < warmup and job.settings.adaptive_warmup and sampler.has_settled(state, sweeps)
+            sweeps, made = warmup if settles else sweeps + 1, made + 1
     advanced = Chain(sweeps, dict(rng.bit_generator.state), sampler.pack(state))
-    return advanced, recorder.segment()
+    return Stretch(advanced, recorder.segment(), (time.monotonic() - began) / max(made, 1))
+
+
+def compile_last_blocks(job: Job) -> None:
+    """While one worker starts a chain, another compiles what a chain needs later. They share it through JAX's cache."""
+    from phylosub_jax.inference.blocks.runtime import find_device, sampling_context
+    from phylosub_jax.inference.sampler import SplitMergeSampler
+
+    with sampling_context(device := find_device(job.settings.device)):
+        if isinstance(sampler := _sampler(job, device), SplitMergeSampler):
+            sampler.rehearse_frequencies()
 
 
 def sample_frequencies(job: Job, tree: CloneTree, parameters: Parameters, rows: np.ndarray) -> np.ndarray:

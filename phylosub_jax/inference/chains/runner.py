@@ -1,14 +1,18 @@
 """Drives the chains in short stretches, over as many processes as there are."""
 
 import time
+from collections import deque
 from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
+from math import inf
+from statistics import median
 
-from phylosub_jax.inference.chains.chain import Job, advance, new_chain
+from phylosub_jax.inference.chains.chain import Job, advance, compile_last_blocks, new_chain
 from phylosub_jax.inference.chains.checkpoint import Checkpoint
 from phylosub_jax.inference.draws import Draws, Segment, full_stride, gather_draws
+from phylosub_jax.inference.start.schedule import SHORTEST_WARMUP
 
-_STRETCH_SECONDS = 1.0
+_STRETCH_SECONDS, _STRETCHES_TIMED = 1.0, 9
 
 
 class Runner:
@@ -20,14 +24,29 @@ class Runner:
         self._running: dict[Future, int] = {}
         self.chains = [new_chain(job.settings.seed or 0, number) for number in range(job.settings.chains)]
         self.segments: list[list[Segment]] = [[] for _ in self.chains]
-        self._checkpoint = checkpoint
+        self._checkpoint, self._paces = checkpoint, deque[float](maxlen=_STRETCHES_TIMED)
         for number in range(len(self.chains)):
             if checkpoint and (saved := checkpoint.load(number, self._warmup)):
                 self.chains[number], self.segments[number] = saved
+        if jobs > 1:
+            executor.submit(compile_last_blocks, job)  # any error in it comes again from the chains
 
     @property
     def draws_reached(self) -> int:
         return max(0, min(chain.sweeps for chain in self.chains) - self._warmup)
+
+    def seconds_until(self, draws: int) -> float | None:
+        """At the recent pace. None until some stretches have run that compiled nothing."""
+        if len(self._paces) < 2 * self._jobs + 1:
+            return None
+        # Most chains settle soon after they first may.
+        warming = (
+            min(max(SHORTEST_WARMUP - chain.sweeps, 10) if self._job.settings.adaptive_warmup else inf, left)
+            for chain in self.chains
+            if (left := self._warmup - chain.sweeps) > 0
+        )
+        drawing = (min(max(self._warmup + draws - chain.sweeps, 0), draws) for chain in self.chains)
+        return (sum(warming) + sum(drawing)) * median(self._paces) / self._jobs
 
     def run(self, draws: int, lookahead: int, deadline: float) -> None:
         """Returns once every chain has `draws` draws, or at the deadline.
@@ -66,7 +85,8 @@ class Runner:
 
     def _collect(self, future: Future) -> None:
         number = self._running.pop(future)
-        chain, segment = future.result()
+        chain, segment, seconds = future.result()
+        self._paces.append(seconds)
         self.chains[number] = chain
         if segment is not None:
             self.segments[number].append(segment)

@@ -5,7 +5,7 @@ import numpy as np
 from phylosub_jax.inference.curve_tables import CurveTables
 from phylosub_jax.inference.moves.caching import cached_property
 from phylosub_jax.inference.moves.departures import Departures, departures_from, departures_of_singles
-from phylosub_jax.inference.moves.peaks import above_zero, find_peaks
+from phylosub_jax.inference.moves.peaks import above_zero, find_peaks, log_share_below_one
 from phylosub_jax.model.history_prior import CHOICES, log_choice_probability, prior_under
 from phylosub_jax.model.places import VACANT, Place
 from phylosub_jax.model.read_model import Noise
@@ -86,6 +86,10 @@ class Lineage:
     @cached_property
     def packed(self) -> np.ndarray:
         return np.concatenate([self.peaks.T, self.curve], axis=1)
+
+    @cached_property
+    def log_area_as_group(self) -> float:
+        return self.log_area + float(log_share_below_one(self.peaks).sum())
 
     @cached_property
     def choices(self) -> np.ndarray:

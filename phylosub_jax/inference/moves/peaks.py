@@ -3,7 +3,7 @@
 from math import pi, sqrt
 
 import numpy as np
-from scipy.special import erfcx
+from scipy.special import erfcx, log_ndtr
 
 from phylosub_jax.model.grid import TO_COEFFICIENTS
 
@@ -66,4 +66,9 @@ def above_zero(peaks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     moments = np.array([mean + deviation * hazard, variance * np.maximum(1 - hazard * (hazard + gap), 1e-4)])
     rise = np.maximum(gap, 0)
     area = np.minimum(deviation / hazard * np.exp(-0.5 * rise * rise), 1)
-    return moments, height + np.log(area)
+    return moments, height + np.log(area) + 0.5 * np.maximum(mean - 1, 0) ** 2 / variance
+
+
+def log_share_below_one(peaks: np.ndarray) -> np.ndarray:
+    """Of the area under the curve. In a tree, node 0 sets that limit."""
+    return log_ndtr((1 - peaks[0]) / np.sqrt(peaks[1]))

@@ -49,8 +49,8 @@ class Options:
         self.log_weights = self.gains - log(2.7 * len(tree.shape.order))
         if len(self.gains) < len(self.places.places):
             cost = GROUP_COST + snv_cost(target.sums.noise.dosage_error) * lineage.size
-            self.gains = np.append(self.gains, lineage.log_area)
-            self.log_weights = np.append(self.log_weights, lineage.log_area - cost)
+            self.gains = np.append(self.gains, lineage.log_area_as_group)
+            self.log_weights = np.append(self.log_weights, lineage.log_area_as_group - cost)
         self.scores = setting.sharpness * self.log_weights
 
 

@@ -80,7 +80,7 @@ def _exchange(rng: np.random.Generator, tree: LineageTree, index: int, setting: 
     if entry.tree.parents[group] == OUTSIDE:
         return None
     exchanged = entry.tree.with_node(node, tree.lineages[node], Place(OUTSIDE, ()))
-    gain = (entry.gain - tree.lineages[group].log_area) - (out.gain - tree.lineages[node].log_area)
+    gain = entry.gain - out.gain + tree.lineages[node].log_area_as_group - tree.lineages[group].log_area_as_group
     return Proposal(exchanged, out.log_probability - entry.log_probability, gain, (group, node))
 
 

@@ -7,14 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from phylosub_jax.inference.blocks.messages import score_places
-from phylosub_jax.inference.blocks.padding import node_capacity
 from phylosub_jax.inference.moves.lineages import Lineage, LineageTree
 from phylosub_jax.model.frequency_prior import FrequencyPrior
 from phylosub_jax.model.places import VACANT, Places, places_in
 from phylosub_jax.model.tree import shape_of
 
 _SPIKE_OF_SPARSITY = 0.5  # a Dirichlet with κ near 0 behaves roughly like a spike of this mass
-_PLACES_PER_SLOT = 4  # in one call
+_FEWEST_SLOTS, _PLACES_PER_SLOT = 32, 4  # in one call; each number of slots is compiled once
 
 
 class Scores(NamedTuple):
@@ -68,7 +67,9 @@ class RoughPrior(NamedTuple):
         if lineage is not None:
             values[-1, :3] = lineage.rough_likelihood
         found = [np.asarray(score_places(values, part)) for part in links]
-        areas = sum(tree.lineages[node].log_area for node in tree.nodes) + tree.lineages[0].single_log_likelihood
+        areas = sum(tree.lineages[node].log_area for node in tree.shape.order[1:])
+        areas += sum(tree.lineages[node].log_area_as_group for node in tree.shape.groups)
+        areas += tree.lineages[0].single_log_likelihood
         options = np.concatenate([part[:-1] for part in found])[:places] + (lineage.log_area if lineage else 0)
         return Scores(float(found[0][-1]) + areas, np.fmax(options, -1e30))
 
@@ -86,7 +87,7 @@ def _with_places(parents: tuple[int, ...], many_founders: bool) -> tuple[list[np
 
 def _links(order: list[int], parents: tuple[int, ...], places: Places, takes_adopted: bool) -> list[np.ndarray]:
     """The argument of `score_places`, for each call that the places need."""
-    slots = max(32, node_capacity(len(parents) + 1, 0))
+    slots = max(_FEWEST_SLOTS, 1 << len(parents).bit_length())
     calls, size = [], _PLACES_PER_SLOT * slots
     for start in range(0, max(len(places.parents), 1), size):
         links, adoption = np.zeros((2 + size, slots + 2), dtype=np.int32), places.adoption[start : start + size]

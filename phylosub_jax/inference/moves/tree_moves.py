@@ -20,7 +20,7 @@ from phylosub_jax.inference.moves.transfer import transfer
 from phylosub_jax.model.frequency_prior import is_visible
 
 MOVES: dict[Move, float] = {  # each with the attempts in a round that a rate of 1 stands for
-    refresh: 0.12,
+    refresh: 0.08,
     reinsert: 0.35,
     reinsert_several: 0.08,
     regraft: 0.15,

@@ -39,7 +39,7 @@ class PaperSampler:
             1e4 if self._settings.noise == "beta-binomial" else None,
         )
 
-    def sweep(self, rng: np.random.Generator, state: State, warmup_progress: float | None) -> tuple[State, Draw]:
+    def sweep(self, rng: np.random.Generator, state: State, warmup_sweep: int | None) -> tuple[State, Draw]:
         tree, precision = state.tree, state.precision
         homes = self.resample_assignments(rng, state)
         tree.cull()
@@ -68,6 +68,9 @@ class PaperSampler:
         scalars = *tree.prior[:3], 1.0, precision or inf, 0.0, 0.0, 0
         statistics = complete, log_likelihood, complete, len(folded[0]) - 1, *scalars
         return State(tree, homes, precision), Draw(*folded, statistics)
+
+    def has_settled(self, state: State, warmup_sweep: int) -> bool:
+        return False
 
     def resample_assignments(self, rng: np.random.Generator, state: State) -> list[Node]:
         paths, homes = state.tree.paths(), []

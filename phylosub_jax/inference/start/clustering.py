@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phylosub_jax.inference.moves.peaks import above_zero, find_peaks
+from phylosub_jax.inference.moves.peaks import above_zero, find_peaks, log_share_below_one
 from phylosub_jax.inference.moves.target import Target
 from phylosub_jax.model.history_prior import EARLY, LATE, log_choice_probability, log_rates
 
@@ -93,7 +93,8 @@ class _Snvs:
             peaks = find_peaks(curves, self._tables.phi)
             rates, rate_costs = _history_prior(shares.T @ self._choices)
             mixture = _Mixture(peaks[0].clip(0, 1), np.log(sizes / sizes.sum()), rates)
-        log_areas = np.logaddexp(above_zero(peaks)[1] + np.log(rough.rate), curves[..., 0] + np.log(rough.spike))
+        log_areas = above_zero(peaks)[1] + log_share_below_one(peaks)
+        log_areas = np.logaddexp(log_areas + np.log(rough.rate), curves[..., 0] + np.log(rough.spike))
         charges = -np.minimum(log_areas - peaks[2], 0).sum(axis=1) - 0.5 * mixture.log_weights + rate_costs + 1
         shares = np.minimum(np.add.reduceat(shares, self._first), 1 - 1e-9)
         losses = len(shares) * np.log1p(1e-9 - sizes / sizes.sum()) - np.log1p(-shares).sum(axis=0)

@@ -7,7 +7,7 @@ from phylosub_jax.inference.moves.proposal import Setting, insert
 from phylosub_jax.inference.moves.target import Target
 from phylosub_jax.model.places import VACANT
 
-_INSERTIONS_PER_LINEAGE = 80
+_INSERTIONS_PER_PAIR, _MOST_INSERTIONS_PER_LINEAGE = 4, 80  # of lineages; a small tree has few arrangements
 _SEARCHES = 4
 _HEAT = 2.0  # a step this much worse, in log units, is still taken about one time in three
 
@@ -22,7 +22,7 @@ def search_trees(rng: np.random.Generator, lineages: tuple[Lineage, ...], target
     for _ in range(_SEARCHES):
         tree = _rebuild(rng, LineageTree((-1, *[VACANT] * len(nodes)), lineages), nodes, target)
         found.append((score := rough_log_posterior(tree, target), tree))
-        budget = _INSERTIONS_PER_LINEAGE * len(nodes) // _SEARCHES
+        budget = min(_INSERTIONS_PER_PAIR * len(nodes), _MOST_INSERTIONS_PER_LINEAGE) * len(nodes) // _SEARCHES
         while budget > 0:
             taken, rest = _choose_nodes(rng, tree), tree
             for node in taken:

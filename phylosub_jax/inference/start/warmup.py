@@ -7,6 +7,7 @@ from phylosub_jax.inference.moves.free_nodes import draw_frequencies
 from phylosub_jax.inference.moves.lineages import LineageTree, prepare
 from phylosub_jax.inference.moves.target import Target
 from phylosub_jax.inference.start.clustering import starting_clusters
+from phylosub_jax.inference.start.schedule import clustering_sweep, is_search_due
 from phylosub_jax.inference.start.search import rough_log_posterior, search_trees
 from phylosub_jax.inference.state import State
 from phylosub_jax.model.prior import TreePrior
@@ -15,11 +16,15 @@ from phylosub_jax.model.uniform_prior import UniformPrior
 from phylosub_jax.settings import Settings
 
 _FIRST_ABSENCE, _FIRST_DOSAGE_ERROR, _FIRST_PRESENT = 0.4, 0.15, 4.0
+_GAIN_WORTH_A_JUMP = 8.0  # in rough log posterior; the best tree is always a little better than a typical one
 _FIRST_SCATTER = 0.25  # the share of the first clusters that are cut at random, so that chains start apart
-_CLUSTERING_AT, _SEARCH_AT = 0.12, 0.4  # shares of the warm-up; by the first, the noise is roughly known
 
 
 def first_state(rng: np.random.Generator, tables: CurveTables, settings: Settings) -> State:
+    return _cluster(rng, state_without_tree(rng, tables, settings), tables, _FIRST_SCATTER)
+
+
+def state_without_tree(rng: np.random.Generator, tables: CurveTables, settings: Settings) -> State:
     precision = None
     if settings.noise == "beta-binomial":
         # A high precision lets the tree grow first; a low one would pass off missing lineages as noise.
@@ -31,16 +36,14 @@ def first_state(rng: np.random.Generator, tables: CurveTables, settings: Setting
     absence, nothing = _FIRST_ABSENCE * (settings.frequency_prior == "spike"), np.empty(0)
     # Copy number is doubted at first. Were it trusted, its errors would form groups that keep it trusted.
     noise = Noise(precision, _FIRST_DOSAGE_ERROR * (precision is not None and tables.model.has_dosage_error))
-    state = State(
-        nothing, nothing, nothing, nothing, prior, 1.0, absence, noise, np.full(tables.samples, _FIRST_PRESENT)
-    )
-    return _cluster(rng, state, tables, _FIRST_SCATTER)
+    present = np.full(tables.samples, _FIRST_PRESENT)
+    return State(nothing, nothing, nothing, nothing, prior, 1.0, absence, noise, present)
 
 
 def jump_if_due(rng: np.random.Generator, state: State, tables: CurveTables, sweep: int, warmup: int) -> State:
-    if 0 < sweep == int(_CLUSTERING_AT * warmup):
+    if 0 < sweep == clustering_sweep(warmup):
         return _cluster(rng, state, tables)
-    return _search_again(rng, state, tables) if 0 < sweep == int(_SEARCH_AT * warmup) else state
+    return _search_again(rng, state, tables) if is_search_due(sweep, warmup) else state
 
 
 def _cluster(rng: np.random.Generator, state: State, tables: CurveTables, scatter: float = 0.0) -> State:
@@ -61,13 +64,14 @@ def _cut_at_times(rng: np.random.Generator, rows: np.ndarray, chance: float) -> 
 
 def _search_again(rng: np.random.Generator, state: State, tables: CurveTables) -> State:
     """The lineages have improved since the last search, and another arrangement may now be far better."""
-    target = state.target(tables)  # without strays, which would excuse a lineage squeezed into a wrong place
+    target = state.target(tables)
     tree = target.sums.tree(tuple(state.parents.tolist()), state.assignments, state.rows)
     found = search_trees(rng, tree.lineages, target)
     gain = rough_log_posterior(found, target) - rough_log_posterior(tree, target)
-    return _on_tree(rng, state, found, target) if gain > len(tree.nodes) / 2 else state
+    return _on_tree(rng, state, found, target) if gain > _GAIN_WORTH_A_JUMP else state
 
 
 def _on_tree(rng: np.random.Generator, state: State, tree: LineageTree, target: Target) -> State:
     (assignments, rows), eta = tree.assignments, draw_frequencies(rng, tree, target)
-    return state._replace(parents=np.array(tree.parents), assignments=assignments, rows=rows, eta=eta)
+    parents = np.array(tree.parents)
+    return state._replace(parents=parents, assignments=assignments, rows=rows, eta=eta, climb=np.empty(0))
