@@ -22,6 +22,7 @@ from phylosub_jax.inference.chains.workers import count_jobs, worker_pool
 from phylosub_jax.inference.draws import Draws, choose_tracked_snvs
 from phylosub_jax.model.estimates import overdispersion_discount, read_evidence
 from phylosub_jax.model.tree import CloneTree
+from phylosub_jax.posterior.arviz_bridge import arviz
 from phylosub_jax.posterior.best_tree import in_display_order, least_error_tree
 from phylosub_jax.posterior.convergence import ConvergenceTest
 from phylosub_jax.posterior.origins import sampled_histories
@@ -106,6 +107,8 @@ def _sample(
 
     runner, test = Runner(job, executor, count_jobs(settings), on_stretch, checkpoint), ConvergenceTest(data, settings)
     goals = list(_test_points(settings))
+    runner.start(goals[0], deadline)
+    arviz()  # a slow import, done while the workers compile
     for goal, following in pairwise([*goals, goals[-1]]):
         runner.run(goal, following, deadline)
         if runner.draws_reached < goal:

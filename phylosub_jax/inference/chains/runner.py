@@ -28,8 +28,12 @@ class Runner:
         for number in range(len(self.chains)):
             if checkpoint and (saved := checkpoint.load(number, self._warmup)):
                 self.chains[number], self.segments[number] = saved
-        if jobs > 1:
-            executor.submit(compile_last_blocks, job)  # any error in it comes again from the chains
+
+    def start(self, draws: int, deadline: float) -> None:
+        """Gives any workers their first tasks, without waiting for them."""
+        if self._jobs > 1:
+            self._executor.submit(compile_last_blocks, self._job)  # any error in it comes again from the chains
+            self._submit(draws, draws, deadline)
 
     @property
     def draws_reached(self) -> int:

@@ -51,7 +51,14 @@ def worker_pool(jobs: int) -> Iterator[Executor]:
 
 
 def configure_own_process() -> None:
-    """Settings for a process that is ours: the command or a worker, never a caller's. The user's own win."""
+    """Settings for a process that is ours, never a caller's. The user's own win."""
+    # Where chains fill the cores, XLA's threads only get in their way. Workers inherit this, so sums round alike.
+    if "jax" not in sys.modules and loky.cpu_count() <= Settings().chains:
+        os.environ.setdefault("PJRT_NPROC", "1")
+    _configure_process()
+
+
+def _configure_process() -> None:
     gc.set_threshold(_ALLOCATIONS_BETWEEN_COLLECTIONS)
     atexit.register(gc.freeze)  # the last collections take a second, and free nothing that exiting does not
     if "jax" in sys.modules:
@@ -76,4 +83,4 @@ def exit_with_parent(parent: int) -> None:
 def _start_worker(parent: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent answers Ctrl-C, and stops its workers
     exit_with_parent(parent)
-    configure_own_process()
+    _configure_process()
