@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from phylosub_jax.data.user_trees import as_graph, top_down_nodes
 from phylosub_jax.model.tree import relation_matrix
-from phylosub_jax.model.user_trees import as_graph, top_down_nodes
 
 Nodes = list[dict]
 

@@ -1,13 +1,13 @@
 """Everything that a user can set about a fit, from keywords, flags or a TOML file."""
 
 import tomllib
-from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
 
 from phylosub_jax.errors import InputError
+from phylosub_jax.read_options import ReadOptions, with_paths_under
 
 Model = TypeVar("Model", bound=BaseModel)
 Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
@@ -99,51 +99,6 @@ class Settings(BaseModel):
         return self
 
 
-class ReadOptions(BaseModel):
-    """The options of `read`. docs/options.md describes each."""
-
-    model_config = ConfigDict(extra="forbid", frozen=True)
-
-    purity: tuple[float, ...] | dict[str, float] | None = None
-    error_rate: Annotated[float, Field(ge=0, lt=0.25)] | None = None
-    sex: Literal["male", "female"] | None = None
-    segments: Path | None = None
-    normal: tuple[str, ...] | None = None
-    patient: str | None = None
-    samples: tuple[str, ...] | None = None
-
-    @field_validator("normal", "samples", mode="before")
-    @classmethod
-    def _split_names(cls, value: Any) -> Any:
-        return [name.strip() for name in value.split(",")] if isinstance(value, str) else value
-
-    @field_validator("sex", mode="before")
-    @classmethod
-    def _any_case(cls, value: Any) -> Any:
-        return {"m": "male", "f": "female"}.get(value.lower(), value.lower()) if isinstance(value, str) else value
-
-    @field_validator("purity", mode="before")
-    @classmethod
-    def _parse_purity(cls, value: Any) -> Any:
-        if isinstance(value, str):
-            items = [item.strip().rpartition("=") for item in value.split(",")]
-            value = {name: share for name, _, share in items} if "=" in value else [share for _, _, share in items]
-        if hasattr(value, "items"):
-            return {str(name): _purity(share) for name, share in value.items()}
-        return value if value is None else tuple(map(_purity, value if isinstance(value, Iterable) else [value]))
-
-
-def _purity(value: Any) -> float:
-    try:
-        share = float(value)
-    except (TypeError, ValueError):
-        raise ValueError(f"{value!r} is not a number") from None
-    if not 0 <= share <= 1:
-        hint = f"; for {share:g}% write {share / 100:g}" if 1 < share <= 100 else ""
-        raise ValueError(f"a purity is a fraction from 0 to 1{hint}")
-    return share
-
-
 def gather_options(config: str | Path | None, **options: Any) -> tuple[dict[str, Any], Settings]:
     """The options for reading and those for fitting, from a TOML file overridden by the options that are not None."""
     values = _read_config(Path(config)) if config is not None else {}
@@ -172,9 +127,7 @@ def _read_config(path: Path) -> dict[str, Any]:
         raise InputError(f"{path}: cannot read the config file: {error.strerror}") from None
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path}: not valid TOML: {error}") from None
-    if isinstance(values.get("segments"), str):
-        values["segments"] = path.parent / Path(values["segments"]).expanduser()
-    return {name.replace("-", "_"): value for name, value in values.items()}
+    return with_paths_under(path.parent, {name.replace("-", "_"): value for name, value in values.items()})
 
 
 def _describe(fault: Any, model: type[BaseModel]) -> str:

@@ -20,6 +20,7 @@ def cohort(
     jobs: options.Jobs = None,
     purity: options.Purity = None,
     sex: options.Sex = None,
+    drivers: options.Drivers = None,
     normal: options.Normal = None,
     error_rate: options.ErrorRate = None,
     noise: options.Noise = None,
@@ -48,13 +49,14 @@ def cohort(
     for_reading, settings = options.gather(locals())
 
     from phylosub_jax.inference.chains.workers import configure_own_process
+    from phylosub_jax.read_options import with_paths_under
     from phylosub_jax.settings import make_read_options
     from phylosub_jax.workflow.cohort.manifest import INDEX, read_manifest
     from phylosub_jax.workflow.cohort.scheduling import run_cohort
 
     configure_own_process()
-    if segments := make_read_options(**for_reading).segments:
-        for_reading["segments"] = segments.absolute()
+    make_read_options(**for_reading)
+    for_reading = with_paths_under(Path.cwd(), for_reading)  # workers may start elsewhere
     reporter, (patients, warnings) = Reporter(quiet), read_manifest(manifest)
     for warning in warnings:
         reporter.warn(warning)

@@ -21,11 +21,18 @@ NoReport = Annotated[bool, Option("--no-report", help="Leave out the figures and
 Quiet = Annotated[bool, Option("--quiet", help="Print only warnings and errors.")]
 
 Example = Annotated[str | None, _option("Input", "A published tumour instead of files, such as su070.", "NAME")]
-Purity = Annotated[str | None, _option("Input", "Each sample's purity: 0.6,0.8 in order, or a=0.6,b=0.8.", "LIST")]
+Purity = Annotated[
+    list[str] | None,
+    _option("Input", "Each sample's purity: 0.6,0.8 in order, a=0.6,b=0.8, or a caller's file.", "LIST"),
+]
 Sex = Annotated[str | None, _option("Input", "male or female: sets the normal copy number of X and Y.")]
 Segments = Annotated[
-    Path | None, _option("Input", "Copy number by segment, as a plain table or from Battenberg.", "FILE")
+    list[str] | None,
+    _option("Input", "Copy number, as its caller wrote it: once, or once per sample.", "[SAMPLE=]FILE"),
 ]
+Clusters = Annotated[Path | None, _option("Input", "Keep these clusters fixed, and infer only their tree.", "FILE")]
+Tree = Annotated[Path | None, _option("Input", "Score your own tree beside the best one.", "FILE")]
+Drivers = Annotated[str | None, _option("Input", "Genes or SNVs to show on the tree: a file, or TP53,KRAS.", "LIST")]
 Normal = Annotated[str | None, _option("Input", "The normal sample, where the input does not say; or none.", "NAME")]
 Patient = Annotated[str | None, _option("Input", "One patient of a MAF or table that has several.", "NAME")]
 Samples = Annotated[str | None, _option("Input", "Only these samples, in this order: a,b,c.", "LIST")]
@@ -56,7 +63,8 @@ def gather(arguments: dict[str, Any]) -> tuple[dict[str, Any], Any]:
     from phylosub_jax.settings import ReadOptions, Settings, gather_options
 
     known = Settings.model_fields | ReadOptions.model_fields
-    return gather_options(arguments["config"], **{name: value for name, value in arguments.items() if name in known})
+    given = {name: value for name, value in arguments.items() if name in known and value != []}
+    return gather_options(arguments.get("config"), **given)
 
 
 def read_input(inputs: list[Path] | None, example: str | None, options: dict[str, Any]) -> Any:

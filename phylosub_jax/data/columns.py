@@ -2,6 +2,8 @@
 
 SNV = ("snv", "snvid", "mutationid", "variantid", "mutid", "id", "mutation", "snvname", "name")
 GENE = ("gene", "genename", "genesymbol", "geneid", "hugosymbol", "label")
+PROTEIN = ("hgvspshort", "proteinchange", "hgvsp", "aachange", "aminoacidchange", "protein")
+DRIVER = ("driver", "isdriver", "drivermut", "drivermutation", "oncogenic")
 SAMPLE = (
     "sample",
     "sampleid",
@@ -21,7 +23,7 @@ VARIANT_ALLELE = ("variantallele", "altallele", "alt", "var", "variant")
 
 _READS = ("reads", "counts", "count", "readcounts", "readcount", "depth", "allelereadcounts")
 REFERENCE_READS = tuple(
-    allele + noun for allele in ("reference", "ref", "tref", "tumorref", "tumourref") for noun in _READS
+    allele + noun for allele in ("reference", "ref", "tref", "tumorref", "tumourref", "wt") for noun in _READS
 )
 VARIANT_READS = tuple(
     allele + noun
@@ -43,6 +45,7 @@ ALLELE_FRACTION = (
 MAJOR = ("majorcn", "major", "nmajor", "cnmajor", "majorcopynumber")
 MINOR = ("minorcn", "minor", "nminor", "cnminor", "minorcopynumber")
 TOTAL_COPIES = ("totalcn", "copynumber", "totalcopynumber", "cn")
+ALLELE_COPIES = (("copynumbera", "copynumberb"), ("localcna1", "localcna2"), ("hsqhat1", "hsqhat2"))  # in any order
 STATE_SHARE = ("fraction", "frac", "share", "proportion", "ccf", "cancercellfraction")  # of the tumour cells
 NORMAL_COPIES = ("normalcn", "normalcopynumber")
-PURITY = ("tumourcontent", "tumorcontent", "purity", "tumourpurity", "tumorpurity")
+PURITY = ("tumourcontent", "tumorcontent", "purity", "tumourpurity", "tumorpurity", "acf", "cellularity")

@@ -7,6 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from phylosub_jax.data.annotations import Annotations
+
 
 class Genotypes(NamedTuple):
     """What each locus looks like in normal cells, tumour cells without the SNV, and tumour cells with it.
@@ -46,6 +48,18 @@ class CopyNumber(NamedTuple):
         return not (self.total_alone().any() or any((field % 1 > 0).any() for field in self))
 
 
+class GivenTree(NamedTuple):
+    """A user's tree, numbered from the top down. Node 0 holds its outliers."""
+
+    parents: np.ndarray
+    assignments: np.ndarray
+    groups: np.ndarray  # each SNV's group of outliers, from 1, or 0
+
+    @property
+    def members_of_groups(self) -> list[np.ndarray]:
+        return [np.flatnonzero(self.groups == group) for group in range(1, self.groups.max() + 1)]
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class ReadCounts:
     """Validated read counts. Depth 0 means that the SNV is unknown in that sample."""
@@ -61,12 +75,22 @@ class ReadCounts:
     notes: tuple[str, ...] = ()  # what was assumed or left out
     warnings: tuple[str, ...] = ()  # what looks wrong
     copy_number: CopyNumber | None = None  # None if the input gives none for any SNV
+    annotations: Annotations | None = None
+    clusters: tuple[str, ...] | None = None  # each SNV's, if the user fixed them
+    given_tree: GivenTree | None = None  # to be scored beside the best one
+
+    @property
+    def drivers(self) -> np.ndarray:
+        """Whether each SNV is marked as one."""
+        return np.array(self.annotations.is_driver if self.annotations else [False] * len(self.snvs))
 
     def fingerprint(self) -> str:
-        """A SHA-256 of the names, counts, genotypes, purity and copy number."""
+        """A SHA-256 of the names, counts, genotypes, purity, copy number and fixed clusters."""
         # The genotypes already tell whole copy numbers apart, and checkpoints are matched by a digest without them.
         measured = () if self.copy_number is None or self.copy_number.is_whole() else self.copy_number
-        digest = hashlib.sha256(json.dumps([self.snvs, self.labels, self.samples]).encode())
+        labels = self.annotations.own_label if self.annotations else self.labels
+        names = [self.snvs, labels, self.samples, *filter(None, [self.clusters])]
+        digest = hashlib.sha256(json.dumps(names).encode())
         for array in (
             self.variant_reads,
             self.total_reads,

@@ -7,7 +7,7 @@ from phylosub_jax.data.assembly import assemble
 from phylosub_jax.data.counts import ReadCounts
 from phylosub_jax.data.loci import Locus
 from phylosub_jax.data.observations import Observations, Snv
-from phylosub_jax.settings import ReadOptions
+from phylosub_jax.read_options import ReadOptions
 
 EXAMPLES = {  # variant reads and depth
     "su070": {
@@ -38,4 +38,4 @@ def load_example(name: str, options: ReadOptions) -> ReadCounts:
     found.notes.append("Read counts from Jan et al. (2012), as printed by Jiao et al. (2014).")
     for snv, (variant, total) in EXAMPLES[name].items():
         found.add(Snv(snv), name.upper(), variant, total, Locus(), lambda: name)
-    return assemble(found, options, "built-in example", name)
+    return assemble(found, "built-in example", name)

@@ -2,10 +2,11 @@
 
 import re
 
+from phylosub_jax.data.annotations import Annotation
 from phylosub_jax.data.observations import Snv
 
 _IN_NAME = re.compile(
-    r"(?:^|[:_\s])(?:(?:chr)?(\d{1,2}|X|Y):(\d+)|chr(\d{1,2}|X|Y)[_-](\d+)|(\d{1,2}|X|Y)[_-](\d{4,}))(?!\d)",
+    r"(?:^|[:_\s])(?:(?:chr)?(\d{1,2}|X|Y):(\d+)|chr(\d{1,2}|X|Y)[_-](\d+)|(\d{1,2}|X|Y)[_.-](\d{4,}))(?!\d)",
     re.IGNORECASE,
 )
 
@@ -15,10 +16,17 @@ def plain_chromosome(name: str) -> str:
     return {"23": "X", "24": "Y", "M": "MT"}.get(name, name)
 
 
-def snv_at(chromosome: str, position: int, reference: str = "", alternate: str = "", label: str = "") -> Snv:
+def snv_at(
+    chromosome: str,
+    position: int,
+    reference: str,
+    alternate: str,
+    label: str = "",
+    annotation: Annotation | None = None,
+) -> Snv:
     """An SNV named after its place."""
     alleles = f":{reference}>{alternate}" if reference or alternate else ""
-    return Snv(f"{chromosome}:{position}{alleles}", label, chromosome, position)
+    return Snv(f"{chromosome}:{position}{alleles}", label, chromosome, position, annotation or Annotation())
 
 
 def place_of(snv: Snv) -> tuple[str, int | None]:

@@ -3,47 +3,67 @@
 import os
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from phylosub_jax.data.assembly import assemble
 from phylosub_jax.data.counts import ReadCounts
-from phylosub_jax.data.faults import listing
+from phylosub_jax.data.faults import Faults, listing
 from phylosub_jax.data.formats.ancestree import is_ancestree, read_ancestree
-from phylosub_jax.data.formats.lists import parameters_path, read_pairtree, read_phylosub
-from phylosub_jax.data.formats.plain import is_nearly_plain, is_plain, read_maf, read_plain
+from phylosub_jax.data.formats.decifer import read_decifer
+from phylosub_jax.data.formats.lists import parameters_path, read_pairtree, read_phylosub, read_phylowgs
+from phylosub_jax.data.formats.maf import read_maf
+from phylosub_jax.data.formats.plain import is_nearly_plain, is_plain, read_plain
+from phylosub_jax.data.formats.sample_sheets import is_sample_sheet, read_sample_sheet
+from phylosub_jax.data.leftovers import tell_leftovers
 from phylosub_jax.data.observations import Observations
+from phylosub_jax.data.purity_files import read_purities
 from phylosub_jax.data.sample_names import names_from_paths
 from phylosub_jax.data.text.files import decode, read_bytes
 from phylosub_jax.data.text.opening import is_binary_table, open_sheet
 from phylosub_jax.data.text.sheet import Sheet, column_key
 from phylosub_jax.errors import InputError
-from phylosub_jax.settings import ReadOptions, make_read_options
+from phylosub_jax.read_options import SampleFile
+from phylosub_jax.settings import make_read_options
 
 _HINT = (
     "A plain table needs a column for the SNV (snv) and two of reference reads (ref_counts), variant reads "
     "(alt_counts) and total reads (depth)."
 )
+_PURITY_FILE = re.compile(r"purity|cellularity", re.IGNORECASE)
+_MOST_BYTES_OF_PURITIES = 10**5
 _VCF_START = re.compile(r"##fileformat=VCF|#CHROM\tPOS\tID\tREF\tALT", re.IGNORECASE)
 
 
 class Format(NamedTuple):
     name: str
     recognises: Callable[[list[str]], bool]  # from the header
-    read: Callable[[Sheet, Observations, ReadOptions], None]
+    read: Callable[[Sheet, Observations], None]
+    extras: str | None = None  # as `tell_leftovers` takes it
 
 
 def _has(*keys: str, without: tuple[str, ...] = ()) -> Callable[[list[str]], bool]:
     return lambda header: set(keys) <= (present := set(map(column_key, header))) and present.isdisjoint(without)
 
 
+def _is_decifer(header: list[str]) -> bool:
+    return " ".join(map(column_key, header)) == "sampleindex samplelabel characterindex characterlabel ref var"
+
+
+_OF_A_MAF = "chromosome", "startposition", "referenceallele", "tumorseqallele2"
 _FORMATS = (
-    Format("PhyloWGS", _has("id", "a", "d", "muv", without=("deltav",)), read_phylosub),
+    Format("PhyloWGS", _has("id", "a", "d", "muv", without=("deltav",)), read_phylowgs),
     Format("PhyloSub", _has("a", "d", "muv"), read_phylosub),
     Format("Pairtree", _has("id", "varreads", "varreadprob", without=("sample", "sampleid")), read_pairtree),
-    Format("MAF", _has("tumorsamplebarcode", "startposition", "tumorseqallele2"), read_maf),
+    Format("PhylogicNDT", _has(*_OF_A_MAF, "localcna1"), read_maf, ""),
+    Format("MAF", _has("tumorsamplebarcode", "startposition", "tumorseqallele2"), read_maf, "^(dbnsfp|gnomad|exac)"),
+    Format("MAF", _has(*_OF_A_MAF), read_maf, "^(dbnsfp|gnomad|exac)"),
     Format("PyClone-VI", _has("mutationid", "refcounts", "majorcn", "minorcn", "normalcn"), read_plain),
+    Format("CONIPHER", _has("refcount", "varcount", "copynumbera", "acf"), read_plain, "mut_copy"),
+    Format("DPClust", _has("wtcount", "mutcount", "chr"), read_plain, "mutation.copy"),
+    Format("DeCiFer", _is_decifer, read_decifer),
     Format("AncesTree", is_ancestree, read_ancestree),
     Format("plain table", is_plain, read_plain),
     Format("plain table", is_nearly_plain, read_plain),
@@ -65,16 +85,15 @@ def read(source: Any, **options: Any) -> ReadCounts:
         raise InputError("no input was given")
     companions = [parameters_path(item) for item in sources if isinstance(item, Path)]
     sources = [item for item in sources if not (isinstance(item, Path) and item in companions)]
+    purity_files = [item for item in sources if len(sources) > 1 and _is_purity_file(item)]
+    sources = [item for item in sources if not (isinstance(item, Path) and item in purity_files)]
     found, formats = Observations(read_options, several_files=len(sources) > 1), []
+    found.purity_files = list(map(SampleFile, purity_files))
     sample_names = names_from_paths([item for item in sources if isinstance(item, Path)])
     for item in sources:
-        found.name_of_file = sample_names.get(item) if isinstance(item, Path) else None
-        try:
-            formats.append(_read_one(item, found, read_options))
-        except InputError as error:
-            found.faults.add("", str(error))
-    names = listing([str(item) if isinstance(item, Path) else "DataFrame" for item in sources])
-    return assemble(found, read_options, ", ".join(dict.fromkeys(formats)), names)
+        formats += _read_one(item, sample_names.get(item) if isinstance(item, Path) else None, found)
+    names = listing([str(item) if isinstance(item, Path) else "DataFrame" for item in sources or purity_files])
+    return assemble(found, ", ".join(dict.fromkeys(formats)), names)
 
 
 def _checked(source: Any) -> Any:
@@ -85,24 +104,43 @@ def _checked(source: Any) -> Any:
     return source
 
 
-def _read_one(source: Any, found: Observations, options: ReadOptions) -> str:
-    content = read_bytes(source) if isinstance(source, Path) else None
-    if content is not None and not is_binary_table(content):
-        text = decode(content, str(source))
-        if text.encoding == "cp1252":
-            found.notes.append(f"{source.name} is not UTF-8, and was read as Windows-1252; check names with accents.")
-        if any(_VCF_START.match(line.lstrip()) for line in islice(text.lines(), 5)):
-            from phylosub_jax.data.formats.vcf import read_vcf
+def _is_purity_file(source: Any) -> bool:
+    if isinstance(source, Path) and _PURITY_FILE.search(source.name):
+        with suppress(InputError):
+            if len(content := read_bytes(source)) < _MOST_BYTES_OF_PURITIES and read_purities(source).values:
+                with suppress(InputError):
+                    open_sheet(source, [_is_known], Faults(), "", content)
+                    return False
+                return True
+    return False
 
-            return read_vcf(text, source, found, options)
-    sheet = open_sheet(source, [_is_known, is_nearly_plain], found.faults, _HINT, content)
-    matching = next(candidate for candidate in _FORMATS if candidate.recognises(sheet.header))
-    if matching.name == "PhyloWGS":
-        found.warnings.append(
-            "PhyloWGS's separate copy-number file is not modelled: SNVs in its segments may be misplaced."
-        )
-    matching.read(sheet, found, options)
-    return matching.name
+
+def _read_one(source: Any, sample: str | None, found: Observations, may_list_files: bool = True) -> list[str]:
+    """The formats that were read. `sample` is the name for one that the file leaves unnamed."""
+    found.name_of_file, found.lacks_sample_column = sample, False
+    try:
+        content = read_bytes(source) if isinstance(source, Path) else None
+        if content is not None and not is_binary_table(content):
+            text = decode(content, str(source))
+            found.legacy_files += [source.name] * text.is_legacy
+            if any(_VCF_START.match(line.lstrip()) for line in islice(text.lines(), 5)):
+                from phylosub_jax.data.formats.vcf.records import read_vcf
+
+                return [read_vcf(text, source, found)]
+        tests = [_is_known, *[is_sample_sheet] * may_list_files, is_nearly_plain]
+        sheet = open_sheet(source, tests, found.faults, _HINT, content)
+        if may_list_files and is_sample_sheet(sheet.header) and not _is_known(sheet.header):
+            files = read_sample_sheet(sheet, found)
+            tell_leftovers(sheet, found, "")
+            found.several_files |= len(files) > 1
+            return [name for file in files for name in _read_one(*file, found, may_list_files=False)]
+        matching = next(candidate for candidate in _FORMATS if candidate.recognises(sheet.header))
+        matching.read(sheet, found)
+        tell_leftovers(sheet, found, matching.extras)
+        return [matching.name]
+    except InputError as error:
+        found.faults.add("", str(error))
+        return []
 
 
 def _is_known(header: list[str]) -> bool:

@@ -5,6 +5,11 @@ from pathlib import Path
 
 _EXTENSIONS = re.compile(r"(\.(vcf|maf|tsv|csv|txt|xlsx|ssm|b?gz))+$", re.IGNORECASE)
 _KIND_OF_VARIANT = re.compile(r"(^|[._-])(somatic[._-])?(snvs?|snps?|indels?)(?=$|[._-])", re.IGNORECASE)
+_PLACEHOLDER = re.compile(r"tumou?r|sample_?1?|unknown", re.IGNORECASE)
+
+
+def is_placeholder(sample: str) -> bool:
+    return bool(_PLACEHOLDER.fullmatch(sample))
 
 
 def names_from_paths(paths: list[Path]) -> dict[Path, str]:

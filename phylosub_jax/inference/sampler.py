@@ -17,7 +17,7 @@ from phylosub_jax.inference.moves.hyperparameters import (
 )
 from phylosub_jax.inference.moves.rearrange import refresh
 from phylosub_jax.inference.moves.target import Target
-from phylosub_jax.inference.moves.tree_moves import MOVES, WARMUP_MOVES
+from phylosub_jax.inference.moves.tree_moves import moves_for
 from phylosub_jax.inference.start import schedule
 from phylosub_jax.inference.start.warmup import first_state, jump_if_due, state_without_tree
 from phylosub_jax.inference.state import State, count_present
@@ -47,12 +47,13 @@ class SplitMergeSampler:
     def sweep(self, rng: np.random.Generator, state: State, warmup_sweep: int | None) -> tuple[State, Draw]:
         if warmup_sweep is not None:
             state = jump_if_due(rng, state, self._tables, warmup_sweep, self._warmup)
-        point = self._point(state)
+        point, keeps_clusters = self._point(state), self._model.clusters is not None
+        moves = moves_for(warmup_sweep is not None, keeps_clusters)
         for _ in range(_ROUNDS):
             target = state.target(self._tables, steps.draw_strays(rng, point, self._tables))
-            point, tree = steps.change_tree(rng, point, target, MOVES if warmup_sweep is None else WARMUP_MOVES)
+            point, tree = steps.change_tree(rng, point, target, moves)
             point = steps.change_frequencies(rng, point, tree, target)
-            point = steps.change_assignments(rng, point, target)
+            point = steps.change_assignments(rng, point, target, stay=keeps_clusters)
             state = self._update_priors(rng, state, point)
         if state.noise.precision is not None:
             is_early = warmup_sweep is not None and warmup_sweep < schedule.clustering_sweep(self._warmup)

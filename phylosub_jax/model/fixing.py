@@ -5,13 +5,13 @@ from typing import Any, Literal
 import numpy as np
 
 from phylosub_jax.data.counts import ReadCounts
+from phylosub_jax.data.user_trees import as_given_tree, as_graph
 from phylosub_jax.errors import InputError
 from phylosub_jax.model.estimates import pooled_moments
 from phylosub_jax.model.history_prior import prior_counts
 from phylosub_jax.model.numpyro_model import FixedTree
 from phylosub_jax.model.read_model import Rows, Strays, read_model
 from phylosub_jax.model.tree import OUTSIDE, subtree_matrix
-from phylosub_jax.model.user_trees import as_clone_tree, as_graph, outlier_groups_of
 
 
 def fixed_tree(
@@ -37,7 +37,8 @@ def fixed_tree(
     if copy_model not in ("pyclone", "history"):
         raise InputError(f"copy_model = {copy_model!r}: choose 'pyclone' or 'history'")
     graph = as_graph(tree)
-    (parents, nodes), groups = as_clone_tree(graph, data.snvs), outlier_groups_of(graph, data.snvs)
+    given = as_given_tree(graph, data.snvs)
+    parents, nodes, groups = given.parents, given.assignments, given.members_of_groups
     for number, group in enumerate(groups, start=len(parents)):
         nodes[group] = number
     model, kept = read_model(data, copy_model, outliers=not nodes.all()), nodes > 0

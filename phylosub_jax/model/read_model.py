@@ -75,6 +75,7 @@ class ReadModel(NamedTuple):
     guide: PurityGuide | None  # given where frequencies are shares of all cells
     clonal_frequency: Array  # (sample,): where the founder is expected
     single_outliers: Array  # (kind, SNV) log likelihoods, or None without outliers
+    clusters: Array = None  # each SNV's number, if the user fixed them
 
     def given(self, rows: np.ndarray) -> Reads:
         """The reads of these rows, as if their histories were known."""
@@ -111,7 +112,8 @@ class ReadModel(NamedTuple):
 
 def read_model(data: ReadCounts, copy_model: str, outliers: bool) -> ReadModel:
     singles = single_log_likelihoods(data) if outliers else None
-    return _history_model(data, singles) if copy_model == "history" else _pyclone_model(data, singles)
+    model = _history_model(data, singles) if copy_model == "history" else _pyclone_model(data, singles)
+    return model._replace(clusters=np.unique(data.clusters, return_inverse=True)[1]) if data.clusters else model
 
 
 def log_stray_probability(variant: Array, reference: Array, mean: Array, backend: Backend = NUMPY) -> Array:

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from phylosub_jax.data.faults import counted, listing
-from phylosub_jax.model.user_trees import top_down_nodes
+from phylosub_jax.data.user_trees import top_down_nodes
 from phylosub_jax.plots.graphs import POINTS_PER_INCH, Arrow, Box, Drawing, side_by_side
 from phylosub_jax.plots.style import NORMAL, colour, ink_on, label_samples, sample_axis_width, shorten, styled
 from phylosub_jax.posterior.summaries import SETTLED, Summaries

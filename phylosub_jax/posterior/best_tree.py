@@ -68,7 +68,7 @@ def _masses_by_draw(trees: Trees, tree: CloneTree) -> np.ndarray:
     return total.astype(float).reshape(-1, 4, nodes).swapaxes(0, 1) / len(trees.parents)
 
 
-def least_error_tree(draws: Draws, evidence: Evidence, many_founders: bool) -> CloneTree:
+def least_error_tree(draws: Draws, evidence: Evidence, many_founders: bool, keeps_clusters: bool = False) -> CloneTree:
     """An SNV is set aside if it is an outlier in most draws, or in many and has no place in this tree."""
     drawn = [draws.full_tree(*position) for position in zip(*full_positions(draws, _MOST_CANDIDATES), strict=True)]
     kept = np.flatnonzero((outlying := outlier_probabilities(draws)) <= 0.5)
@@ -85,7 +85,8 @@ def least_error_tree(draws: Draws, evidence: Evidence, many_founders: bool) -> C
     breaches = np.array([_breach(tree, own_evidence) for tree in candidates])
     limit = np.quantile(breaches, _USUAL_BREACH)
     tree = candidates[int(np.where(breaches <= limit, scores, -np.inf).argmax())]
-    tree = _with_homes(tree, pairs.masses(tree), outlying[kept])
+    if not keeps_clusters:  # the changes below join only SNVs that were sampled together
+        tree = _with_homes(tree, pairs.masses(tree), outlying[kept])
     tree = _improve(tree, pairs, own_evidence, limit, many_founders)
     assignments = np.zeros(len(evidence.signal), dtype=int)
     assignments[kept] = tree.assignments

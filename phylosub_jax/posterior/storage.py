@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from phylosub_jax.data.counts import CopyNumber, Genotypes, ReadCounts
+from phylosub_jax.data.annotations import Annotations
+from phylosub_jax.data.counts import CopyNumber, Genotypes, GivenTree, ReadCounts
 from phylosub_jax.errors import InputError
 from phylosub_jax.inference.draws import STATISTICS, Draws
 from phylosub_jax.model.estimates import read_evidence
@@ -74,6 +75,7 @@ def write_posterior(posterior: Posterior, path: Path) -> None:
         constants["purity"] = ("sample", data.purity)
     if data.copy_number is not None:
         constants |= {f"{name}_cn": (_CELL, field) for name, field in data.copy_number._asdict().items()}
+    constants |= _given_by_the_user(data)
     trees = {
         "parent": ((*_DRAW, "node"), draws.parents),
         "eta": ((*_DRAW, "node", "sample"), draws.eta),
@@ -113,6 +115,19 @@ def write_posterior(posterior: Posterior, path: Path) -> None:
         path.write_bytes(tree.to_netcdf(engine="h5netcdf", encoding=encoding))
 
 
+def _given_by_the_user(data: ReadCounts) -> dict[str, Any]:
+    per_snv: dict[str, Any] = {"given_cluster": data.clusters} if data.clusters else {}
+    per_snv |= data.annotations._asdict() if data.annotations else {}
+    fields: dict[str, Any] = {
+        name: ("snv", np.array(values, dtype=np.int8 if name == "is_driver" else object))
+        for name, values in per_snv.items()
+    }
+    if data.given_tree is not None:
+        axes = "given_node", "snv", "snv"
+        fields |= {f"given_{name}": pair for name, *pair in zip(GivenTree._fields, axes, data.given_tree, strict=True)}
+    return {name: tuple(field) for name, field in fields.items()}
+
+
 def _without_dask_cluster() -> AbstractContextManager:
     """xarray would ask an active cluster for a lock, which fails for a file in memory."""
     return sys.modules["dask"].config.set(scheduler="synchronous") if "distributed" in sys.modules else nullcontext()
@@ -149,6 +164,9 @@ def _from_groups(stored: Any) -> Posterior:
             field.values[tuple(slice(None) if axis in field.dims else None for axis in _CELL)], shape
         )
 
+    def per_snv(name: str) -> tuple:
+        return tuple(map(bool if name == "is_driver" else str, constants[name].values))
+
     data = ReadCounts(
         snvs=tuple(map(str, observed["snv"].values)),
         labels=tuple(map(str, constants["label"].values)),
@@ -163,6 +181,13 @@ def _from_groups(stored: Any) -> Posterior:
         copy_number=(
             CopyNumber(*(constants[f"{name}_cn"].values for name in CopyNumber._fields))
             if "total_cn" in constants
+            else None
+        ),
+        annotations=Annotations._make(map(per_snv, Annotations._fields)) if "gene" in constants else None,
+        clusters=per_snv("given_cluster") if "given_cluster" in constants else None,
+        given_tree=(
+            GivenTree(*(constants[f"given_{name}"].values for name in GivenTree._fields))
+            if "given_parents" in constants
             else None
         ),
     )

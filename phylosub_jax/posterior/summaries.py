@@ -14,6 +14,7 @@ from phylosub_jax.posterior import origins
 from phylosub_jax.posterior.chain_choice import describe_chains
 from phylosub_jax.posterior.checks import Checks, check_model
 from phylosub_jax.posterior.clustering import cluster_snvs
+from phylosub_jax.posterior.comparison import Comparison, compare_with_best
 from phylosub_jax.posterior.frequencies import Estimate, lineage_frequencies, lineage_presence, snv_frequencies
 from phylosub_jax.posterior.multiplicity import likeliest_multiplicities
 from phylosub_jax.posterior.rankings import Rankings, rank
@@ -193,6 +194,10 @@ class Summaries:
         ranked = [(tree, probability) for tree, probability in ranked if tree.assignments.any()]
         rivals = [(tree, probability) for tree, probability in ranked if not is_own(tree)]
         return [(own, sum(probability for tree, probability in ranked if is_own(tree))), *rivals[:_MOST_ALTERNATIVES]]
+
+    @cached_property
+    def comparison(self) -> Comparison | None:
+        return None if self.data.given_tree is None else compare_with_best(self, self.data.given_tree)
 
     @cached_property
     def checks(self) -> Checks:

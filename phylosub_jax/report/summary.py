@@ -23,6 +23,8 @@ def summary_of(summaries: Summaries) -> dict[str, Any]:
         "samples": list(data.samples),
         "purity": None if data.purity is None else data.purity.tolist(),
         "best_tree": {"nodes": best_tree_nodes(summaries), **outlier_names(summaries)},
+        "fixed_clusters": None if data.clusters is None else len(set(data.clusters)),
+        "given_tree": _given_tree(summaries),
         "highest_likelihood_draw": _highest_likelihood_draw(summaries),
         "lineage_count": {
             str(count): int(frequency) / (chains * length) for count, frequency in zip(counts, frequencies, strict=True)
@@ -78,6 +80,16 @@ def outlier_names(summaries: Summaries) -> dict[str, list[Any]]:
     names = np.array(summaries.data.snvs, dtype=object)
     groups = [names[group].tolist() for group in summaries.outlier_groups]
     return {"outliers": names[summaries.members[0]].tolist(), "outlier_groups": groups}
+
+
+def _given_tree(summaries: Summaries) -> dict[str, Any] | None:
+    if (comparison := summaries.comparison) is None:
+        return None
+    scores = {
+        name: {"log_prior": prior, "log_likelihood": reads, "complete_log_likelihood": prior + reads}
+        for name, (prior, reads) in {"given": comparison.given, "best": comparison.best}.items()
+    }
+    return scores | {"pairs_that_differ": comparison.pairs_that_differ}
 
 
 def _highest_likelihood_draw(summaries: Summaries) -> dict[str, Any]:

@@ -33,7 +33,13 @@ def snv_table(summaries: Summaries) -> pd.DataFrame:
         "lost": summaries.losses.max(axis=1),
         "lost_in": ["; ".join(compress(data.samples, row)) for row in (summaries.losses > PROBABLY_LOST).tolist()],
     }
-    return pd.DataFrame(columns | _frequency_columns(summaries.snv_frequencies, data.samples) | origins)
+    names = {
+        "gene": data.annotations.gene if data.annotations else "",
+        "protein_change": data.annotations.protein if data.annotations else "",
+        "driver": data.drivers,
+        "given_cluster": data.clusters or "",
+    }
+    return pd.DataFrame(columns | _frequency_columns(summaries.snv_frequencies, data.samples) | origins | names)
 
 
 def lineage_table(summaries: Summaries) -> pd.DataFrame:

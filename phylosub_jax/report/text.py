@@ -30,6 +30,10 @@ def tree_text(summaries: Summaries) -> str:
     lines += [f"{branch:<{width}}  {details}".rstrip() for branch, details in rows]
     if outliers := [data.labels[snv] for snv in summaries.members[0]]:
         lines.append(f"{counted(len(outliers), 'outlier')}: {listing(outliers, 4)}")
+    if data.clusters:
+        lines += ["", "The clusters were given, and kept fixed."]
+    if summaries.comparison:
+        lines += ["", str(summaries.comparison)]
     if summaries.posterior.settings.sampler == "paper":
         lines += ["", "chain  mean complete-data log likelihood  autocorrelation time"] + [
             f"{chain['chain']:>5}  {chain['mean_complete_log_likelihood']:>33.1f}  "

@@ -141,5 +141,5 @@ def _best_tree(job: Job, draws: Draws, executor: Executor) -> tuple[CloneTree, F
     if job.settings.sampler == "paper":
         tree = in_display_order(draws.full_tree(*draws.highest_likelihood()), evidence)
     else:
-        tree = least_error_tree(draws, evidence, parameters.prior.many_founders)
+        tree = least_error_tree(draws, evidence, parameters.prior.many_founders, job.model.clusters is not None)
     return tree, executor.submit(sample_frequencies, job, tree, parameters, rows)

@@ -10,8 +10,10 @@ import numpy as np
 
 from phylosub_jax.data.counts import ReadCounts
 from phylosub_jax.data.loci import DEFAULT_ERROR_RATE
+from phylosub_jax.errors import InputError
 from phylosub_jax.model.error_rate import lower_error_rates
 from phylosub_jax.model.prior import PRECISION_RANGE
+from phylosub_jax.posterior.comparison import check_scorable
 from phylosub_jax.settings import FIRST_MODEL, Settings
 
 _AMPLICON_DEPTH = 5000  # past it, an SNV's own bias outweighs read noise, and is the same in every sample
@@ -30,6 +32,10 @@ def decide_settings(data: ReadCounts, settings: Settings) -> tuple[Settings, lis
             value, reason = (_OF_THE_PAPER[name], "the paper does so") if by_paper else choose(data, decided)
             notes.append(f"{name.replace('_', ' ').capitalize()}: {value}, because {reason}.")
             decided = decided.model_copy(update={name: value})
+    if by_paper and data.clusters:
+        raise InputError("the paper's sampler cannot keep clusters fixed; leave out --clusters or --sampler paper")
+    if data.given_tree is not None:
+        check_scorable(data.given_tree, decided)
     learns_noise = settings.noise == "auto" and decided.noise == "beta-binomial"
     is_first_model = decided.copy_model == "pyclone" and decided.outliers == "off" and not learns_noise
     adapts = settings.warmup is None and not by_paper if settings.adaptive_warmup is None else settings.adaptive_warmup
@@ -102,6 +108,10 @@ def _choose_copy_model(data: ReadCounts, settings: Settings) -> Choice:
 
 
 def _choose_outliers(data: ReadCounts, settings: Settings) -> Choice:
+    if data.given_tree is not None and not data.given_tree.assignments.all():
+        return "on", "the given tree has some"
+    if data.clusters:
+        return "off", "the clusters are fixed; --outliers on lets whole clusters be set aside"
     if _is_amplicon(data) and data.purity is None:
         return "off", "SNVs sequenced this deeply have been validated"
     if _samples(data) < 2 and data.purity is None:
@@ -114,7 +124,7 @@ def _choose_tree_prior(data: ReadCounts, settings: Settings) -> Choice:
         getattr(settings, name) != Settings.model_fields[name].default for name in ("alpha0", "gamma", "depth_decay")
     ):
         return "stick-breaking", "its parameters were set"
-    if settings.copy_model == "pyclone" and settings.outliers == "off":
+    if settings.copy_model == "pyclone" and settings.outliers == "off" and not data.clusters:
         return "stick-breaking", "without histories and outliers the model is the paper's"
     return "uniform", "with many SNVs stick-breaking would choose forks over chains by itself"
 

@@ -11,19 +11,18 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from phylosub_jax.data.counts import ReadCounts
-from phylosub_jax.errors import InputError
-from phylosub_jax.model.user_trees import as_clone_tree, as_graph, outlier_groups_of
+from phylosub_jax.data.user_trees import as_given_tree, as_graph
 from phylosub_jax.plots.chains import plot_autocorrelation, plot_traces
 from phylosub_jax.plots.composition import plot_composition, plot_fish
 from phylosub_jax.plots.partial_order import plot_partial_order
 from phylosub_jax.plots.reads import plot_allele_frequencies, plot_fit
 from phylosub_jax.plots.trees import plot_alternatives, plot_tree
 from phylosub_jax.posterior.arviz_bridge import inference_data
+from phylosub_jax.posterior.comparison import compare_with_best
 from phylosub_jax.posterior.record import Posterior
 from phylosub_jax.posterior.rules import snv_numbers
 from phylosub_jax.posterior.storage import arviz_groups, read_posterior
 from phylosub_jax.posterior.summaries import MOST_RANKED, Summaries
-from phylosub_jax.posterior.tree_scores import complete_log_likelihood
 from phylosub_jax.report import tables
 from phylosub_jax.report.folder import POSTERIOR, claimed, finish_publishing, refuse_existing
 from phylosub_jax.report.outputs import write_outputs
@@ -97,21 +96,8 @@ class Result:
 
         `tree` is a DiGraph like `best_tree`, or a `truth.json` or `summary.json` file. Higher is better.
         """
-        summaries, settings, graph = self._summaries, self._posterior.settings, as_graph(tree)
-        parameters, given = summaries.parameters, as_clone_tree(graph, self.data.snvs)
-        if not given.assignments.all() and settings.outliers == "off":
-            raise InputError("the tree has outliers, which this fit rules out; fit with outliers='on'")
-        trees = {
-            "given": (given, outlier_groups_of(graph, self.data.snvs)),
-            "best": (summaries.tree, summaries.outlier_groups),
-        }
-        if any((scored.parents == 0).sum() > 1 for scored, _ in trees.values()):
-            if not parameters.prior.many_founders and settings.sampler != "paper":
-                raise InputError("the tree has several founders, which this fit rules out; fit with founders='many'")
-            parameters = parameters._replace(prior=parameters.prior._replace(many_founders=True))
-        rows = summaries.histories.likeliest
-        scores = [complete_log_likelihood(summaries.model, *scored, parameters, rows) for scored in trees.values()]
-        table = pd.DataFrame(scores, pd.Index(list(trees), name="tree"), ["log_prior", "log_likelihood"])
+        scores = compare_with_best(self._summaries, as_given_tree(tree, self.data.snvs))[:2]
+        table = pd.DataFrame(scores, pd.Index(["given", "best"], name="tree"), ["log_prior", "log_likelihood"])
         return table.assign(complete_log_likelihood=table.sum(axis=1))
 
     def plot_tree(self, reference: Any = None) -> Figure:

@@ -2,13 +2,18 @@ import logging
 import os
 import subprocess
 
+import dask
 import distributed
 import jax
 import pandas as pd
 import psutil
 
+from phylosub_jax.errors import InputError
+from phylosub_jax.inference.chains.checkpoint import Checkpoint
+from phylosub_jax.progress import Reporter
+from phylosub_jax.workflow.cohort import scheduling
 from phylosub_jax.workflow.cohort.manifest import Patient
-from phylosub_jax.workflow.cohort.patient import fit_patient
+from phylosub_jax.workflow.cohort.patient import Task, fit_patient
 from tests.helpers import command, phylosub, table_of, tables_in, wait_until, write
 
 QUICK = "--chains", 2, "--warmup", 20
@@ -82,12 +87,51 @@ def test_a_killed_worker_loses_no_patient(tmp_path):
     assert tables_in(out / interrupted) == tables_in(tmp_path / "single") != {}
 
 
+def test_a_patient_that_kills_its_workers_is_retried_once_and_fails_alone(tmp_path, monkeypatch):
+    names = ["fatal", "p2", "p3", "p4"]
+
+    def fit_or_die(task):
+        def run(task, resume):
+            with (task.folder.parent / f"{task.patient.name}.log").open("a") as log:
+                log.write("started\n")
+            if task.patient.name == "fatal":
+                os._exit(1)
+            raise InputError("survived")
+
+        from phylosub_jax.workflow.cohort import patient
+
+        patient._run = run
+        return patient.fit_patient(task)
+
+    monkeypatch.setattr(scheduling, "fit_patient", fit_or_die)
+    patients, how = [Patient(name, [], {}) for name in names], {"scheduler": None, "overwrite": False, "report": False}
+    with dask.config.set({"distributed.scheduler.allowed-failures": 0}):  # so that Dask blames those that wait
+        outcomes = scheduling.run_cohort(patients, {"jobs": 1}, tmp_path, Reporter(quiet=True), **how)
+    assert "killed twice" in outcomes[0].message and {outcome.message for outcome in outcomes[1:]} == {"survived"}
+    assert (tmp_path / "fatal.log").read_text().count("started") == 2
+
+
+def test_a_patient_out_of_memory_goes_on_from_its_checkpoint(tmp_path, monkeypatch):
+    resumes = []
+
+    def run(task, resume):
+        resumes.append(resume)
+        Checkpoint(task.folder).begin({})
+        raise MemoryError
+
+    monkeypatch.setattr("phylosub_jax.workflow.cohort.patient._run", run)
+    outcome, _ = fit_patient(Task(Patient("p", [], {}), {}, tmp_path, True, False, tmp_path / "starts"))
+    assert resumes == [False, True] and outcome.message.startswith("it ran out of memory")
+
+
 def test_a_worker_compiles_nothing_for_a_second_patient(tmp_path, caplog):
     def compiles(name, copies):
         caplog.clear()
         patient = Patient(name, [write_patient(tmp_path, name, 0.3, copies)], {})
         with jax.log_compiles(), caplog.at_level(logging.WARNING):
-            outcome, _ = fit_patient(patient, {"draws": 5, "warmup": 5}, tmp_path / name, False, False)
+            outcome, _ = fit_patient(
+                Task(patient, {"draws": 5, "warmup": 5}, tmp_path / name, False, False, tmp_path / "x")
+            )
         assert outcome.status == "finished"
         return "Compiling" in caplog.text
 

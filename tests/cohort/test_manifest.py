@@ -35,3 +35,11 @@ def test_decimal_commas(tmp_path):
 def test_bad_manifests_are_refused(tmp_path, rows, cause):
     with pytest.raises(ps.InputError, match=cause):
         read_manifest(write(tmp_path, f"patient,input,purity\n{rows}\n"))
+
+
+def test_a_patient_has_a_file_of_segments_and_of_purity_for_each_sample(tmp_path):
+    text = "patient,input,segments,purity,drivers\np,a.vcf,a.cns,a.txt,TP53\np,b.vcf,b.cns;c=c.cns,b.txt,TP53\n"
+    ((patient,), _) = read_manifest(write(tmp_path, text))
+    segments = [(tmp_path / "a.cns", None), (tmp_path / "b.cns", None), (tmp_path / "c.cns", "c")]
+    purities = [(tmp_path / "a.txt", None), (tmp_path / "b.txt", None)]
+    assert patient.options == {"segments": segments, "purity": purities, "drivers": "TP53"}

@@ -1,129 +1,160 @@
 """Reads a table of segments, by its caller's declaration."""
 
+import re
 from collections import defaultdict
 from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
 from phylosub_jax.data import columns
-from phylosub_jax.data.copy_number.callers import Caller, caller_of
-from phylosub_jax.data.copy_number.columns import CopyColumns, parse_normal_copies
-from phylosub_jax.data.copy_number.states import Copies, State, mean_copies
+from phylosub_jax.data.copy_number.callers import ASCAT_NGS_HEADER, Caller, caller_of, is_ascat_ngs_row
+from phylosub_jax.data.copy_number.columns import StateColumns, parse_normal_copies
+from phylosub_jax.data.copy_number.states import Copies, State, mean_copies, with_normal_rest
 from phylosub_jax.data.faults import Faults
 from phylosub_jax.data.positions import plain_chromosome
 from phylosub_jax.data.text.numbers import MISSING, parse_count, parse_probability, required
 from phylosub_jax.data.text.opening import open_sheet
-from phylosub_jax.data.text.sheet import Sheet
 from phylosub_jax.errors import InputError
 
-_HINT = "A segment table needs the columns chromosome, start and end, with major and minor, total_cn, or Battenberg's."
+_HINT = (
+    "A segment table needs the columns chromosome, start and end, with major and minor or total_cn, "
+    "unless it is a known caller's own."
+)
 
 
 class Span(NamedTuple):
     """Includes both its ends."""
 
-    sample: str | None  # None if it holds for every sample
     chromosome: str
     start: int
     end: int
 
 
-class Segment(NamedTuple):
+class Listing(NamedTuple):
+    """A segment as its rows give it."""
+
     span: Span
-    line: int
-    copies: Copies
-    normal: int | None
-
-
-class SegmentTable(NamedTuple):
-    segments: list[Segment]  # in order of place
-    unknown_lines: list[int]  # of segments whose copy number is missing
-    headings: list[str]  # of the columns that gave the copy number
-
-
-class _Row(NamedTuple):
     line: int
     states: list[State]
     normal: int | None
+    is_flagged_subclonal: bool
 
 
-def read_segments(path: Path) -> SegmentTable:
-    sheet = open_sheet(path, [lambda header: caller_of(header) is not None], Faults(), _HINT)
-    sheet.drop_row_numbers()
-    caller = caller_of(sheet.header)
-    assert caller is not None
-    reader, segments, unknown_lines = _SegmentColumns(sheet, caller), [], []
-    for span, rows in reader.rows_by_segment():
-        sheet.line, normals = rows[0].line, {row.normal for row in rows if row.normal}
-        if len(normals) > 1:
-            sheet.fault(reader.normal, "the segment's rows differ in their normal copy number")
-        try:
-            copies = mean_copies([state for row in rows for state in row.states])
-        except ValueError as error:
-            sheet.fault(reader.share, str(error))
-            continue
-        if copies is None:
-            unknown_lines.append(sheet.line)
-        else:
-            segments.append(Segment(span, sheet.line, copies, min(normals, default=None)))
-    segments.sort(key=lambda segment: (segment.span, segment.line))
-    _check_overlaps(segments, sheet, reader.start)
-    sheet.faults.raise_if_any()
-    return SegmentTable(segments, unknown_lines, reader.headings)
+class Segment(NamedTuple):
+    span: Span
+    line: int
+    copies: Copies | None  # None if missing or incomplete
+    normal: int | None
 
 
-def _check_overlaps(segments: list[Segment], sheet: Sheet, column: int) -> None:
-    for before, after in pairwise(segments):
-        if before.span[:2] == after.span[:2] and after.span.start < before.span.end:
-            sheet.line = after.line
-            sheet.fault(
-                column,
-                f"the segment overlaps that of line {before.line}; subclonal states need rows with the same start "
-                "and end, and their shares of the tumour cells in a column named fraction",
-            )
+class SegmentTable:
+    def __init__(self, path: Path) -> None:
+        sheet = open_sheet(path, [lambda header: caller_of(header) is not None, is_ascat_ngs_row], Faults(), _HINT)
+        self.path, self.sheet = path, sheet.under(ASCAT_NGS_HEADER) if is_ascat_ngs_row(sheet.header) else sheet
+        self.sheet.drop_row_names()
+        caller = caller_of(self.sheet.header)
+        assert caller is not None
+        self.caller: Caller = caller
+        self._find_columns()
+        self.listings: dict[str | None, list[Listing]] = defaultdict(list)  # by sample, or under None
+        self.purity: dict[str | None, float] = {}
+        self._read_rows()
+        self.sheet.faults.raise_if_any()
 
+    @property
+    def headings(self) -> list[str]:
+        """Of the columns that give the copy number."""
+        return [self.sheet.header[number] for number in self._states.numbers]
 
-class _SegmentColumns:
-    def __init__(self, sheet: Sheet, caller: Caller) -> None:
-        self._sheet = sheet
-        self._chromosome, self.start, self._end = (
+    def purity_file(self) -> Path | None:
+        """The one that the caller writes beside its segments."""
+        for ending, other in self.caller.purity_files:
+            name, is_like = re.subn(rf"{ending}(\.gz)?$", other, self.path.name)
+            if is_like and self.path.with_name(name).is_file():
+                return self.path.with_name(name)
+        return None
+
+    def largest_share(self, listings: list[Listing]) -> float | None:
+        """Where shares are of all cells, that of a clonal segment is the purity."""
+        skips_normal = self.caller.normal_state_has_share_one
+
+        def tells(state: State, chromosome: str) -> bool:
+            is_altered = state.copies is not None and state.copies.minor >= 0 and state.copies[1:] != (1, 1)
+            return not skips_normal or (is_altered and chromosome not in ("X", "Y") and state.share != 1)
+
+        sums = (sum(state.share or 0 for state in states if tells(state, span[0])) for span, _, states, *_ in listings)
+        return min(max(sums, default=0), 1) or None
+
+    def segments(self, listings: list[Listing], purity: float | None, sex: str | None) -> list[Segment]:
+        """One sample's, in order of place, each with its mean copies in the tumour cells."""
+        sheet, caller, segments = self.sheet, self.caller, []
+        for span, line, states, normal, _ in sorted(listings, key=lambda listing: listing[:2]):
+            sheet.line = line
+            if caller.rest_is_normal and all(state.copies for state in states):
+                usual = normal or (1 if sex == "male" and span.chromosome in ("X", "Y") else 2)
+                states = with_normal_rest(states, purity or 1 if caller.shares_of_all_cells else 1, usual)
+            try:
+                segments.append(Segment(span, line, mean_copies(states), normal))
+            except ValueError as error:
+                sheet.fault(self._states.share, str(error))
+        for before, after in pairwise(segment for segment in segments if segment.copies):
+            if before.span.chromosome == after.span.chromosome and after.span.start < before.span.end:
+                sheet.line = after.line
+                sheet.fault(
+                    self._start,
+                    f"the segment overlaps that of line {before.line}; several samples need a sample column, and "
+                    "subclonal states need rows with the same start and end, and their shares of the tumour cells in "
+                    "a column named fraction",
+                )
+        sheet.faults.raise_if_any()
+        return segments
+
+    def _find_columns(self) -> None:
+        sheet, caller = self.sheet, self.caller
+        self._chromosome, self._start, self._end = (
             sheet.require(*keys) for keys in (caller.chromosome, caller.start, caller.end)
         )
-        self._sample, self.normal = sheet.column(*caller.sample), sheet.column(*columns.NORMAL_COPIES)
-        self._states = [(CopyColumns(sheet, keys), sheet.column(*keys.share)) for keys in caller.states]
-        first, self.share = self._states[0]
-        if not first.numbers:
-            raise InputError(f"{sheet.where(None)}: no copy number among {', '.join(sheet.header[:30])}. {_HINT}")
-        self._joins_rows = caller.row_per_state and self.share is not None
-        used = {number for copies, share in self._states for number in (*copies.numbers, share) if number is not None}
-        self.headings = [sheet.header[number] for number in sorted(used)]
+        self._sample, self._normal, self._purity = (
+            sheet.column(*keys) for keys in (caller.sample, columns.NORMAL_COPIES, columns.PURITY)
+        )
+        self._flags = [sheet.require(key) for key in caller.subclonal_flags if key in sheet.keys]
+        self._states = StateColumns(sheet, caller.states)
+        if not self._states.first.numbers:
+            hint = (
+                "Log ratios are no copy numbers; for CNVkit, run its `call` first." if "log2" in sheet.keys else _HINT
+            )
+            raise InputError(f"{sheet.where(None)}: no copy number among {', '.join(sheet.header[:30])}. {hint}")
 
-    def rows_by_segment(self) -> list[tuple[Span, list[_Row]]]:
-        """Without the segments that have a row at fault, whose shares would only seem wrong too."""
-        sheet, faulty = self._sheet, set()
-        groups: dict[tuple[Span, int | None], list[_Row]] = defaultdict(list)
+    def _read_rows(self) -> None:
+        sheet, joins_rows = self.sheet, self.caller.row_per_state and self._states.share is not None
+        earlier: dict[tuple[str | None, Span], Listing] = {}
         for cells in sheet:
-            faults, span = sheet.faults.count, self._span(cells)
-            states = [
-                State(copies.read(cells), sheet.parse(cells, share, parse_probability))
-                for copies, share in self._states
-            ]
-            row = _Row(sheet.line, states, sheet.parse(cells, self.normal, parse_normal_copies))
-            if span is not None:
-                groups[span, None if self._joins_rows else sheet.line].append(row)
-            if sheet.faults.count > faults:
-                faulty.add(span)
-        return [(span, rows) for (span, _), rows in groups.items() if span not in faulty]
+            span, states = self._span(cells), self._states.read(cells)
+            sample = None if self._sample is None else cells[self._sample]
+            normal = sheet.parse(cells, self._normal, lambda text: None if text == "0" else parse_normal_copies(text))
+            purity = sheet.parse(cells, self._purity, parse_probability)
+            if purity is not None and self.purity.setdefault(sample, purity) != purity:
+                sheet.fault(self._purity, f"the sample had the purity {self.purity[sample]:g} before")
+            if span is None:
+                continue
+            if joins_rows and (first := earlier.get((sample, span))):
+                first.states.extend(states)
+                if normal not in (None, first.normal):
+                    sheet.fault(self._normal, "the segment's rows differ in their normal copy number")
+                continue
+            is_flagged = any(cells[flag].lower() in ("1", "true") for flag in self._flags)
+            earlier[sample, span] = Listing(span, sheet.line, states, normal, is_flagged)
+            self.listings[sample].append(earlier[sample, span])
 
     def _span(self, cells: list[str]) -> Span | None:
-        sheet = self._sheet
+        sheet = self.sheet
         chromosome = sheet.parse(cells, self._chromosome, required(_parse_chromosome, "the segment has no chromosome"))
-        start, end = (sheet.parse(cells, column, required(parse_count)) for column in (self.start, self._end))
+        start, end = (sheet.parse(cells, column, required(parse_count)) for column in (self._start, self._end))
         if chromosome is None or start is None or end is None:
             return None
         if start > end:
             sheet.fault(self._end, f"the segment ends at {end}, before it starts")
-        return Span(None if self._sample is None else cells[self._sample], chromosome, start, end)
+        return Span(chromosome, start + self.caller.starts_at_zero, end)
 
 
 def _parse_chromosome(text: str) -> str | None:

@@ -14,6 +14,7 @@ _END_OF_PSEUDOAUTOSOMAL_REGION = 2_781_479  # the first of the two, in GRCh38
 
 def apply_sex(sex: str | None, found: Observations, loci: np.ndarray) -> None:
     """Changes `loci` where the input leaves the normal copy number of X and Y open."""
+    is_stated = np.array([locus.normal is not None for locus in found.loci])
     is_open = np.array([locus.normal is None and locus.mixture is None for locus in found.loci])
     places = {number: place_of(found.snvs[number]) for number in np.flatnonzero(is_open[loci].any(axis=1)).tolist()}
     snvs = [number for number, (chromosome, _) in places.items() if chromosome in ("X", "Y")]
@@ -31,7 +32,7 @@ def apply_sex(sex: str | None, found: Observations, loci: np.ndarray) -> None:
         )
     elif on_y := [found.snvs[number].name for number in snvs if places[number][0] == "Y"]:
         found.warnings.append(f"The patient is given as female, but has SNVs on Y: {listing(on_y)}.")
-    elif sex == "male" and not any(chromosome for chromosome, _ in places.values()):
+    elif sex == "male" and not any(place[0] for place in places.values()) and not is_stated[loci].all():
         found.warnings.append(
             "--sex changes nothing here: the input names no chromosomes, or gives the genotypes itself."
         )

@@ -69,6 +69,16 @@ def mean_copies(states: Sequence[State]) -> Copies | None:
     return Copies(total) if math.isnan(major) else Copies(major + minor, major, minor)
 
 
+def with_normal_rest(states: Sequence[State], whole: float, normal: int) -> list[State]:
+    """From states that leave out the unchanged cells, and whose shares are of a `whole`: 1, or the purity."""
+    if any(state.share is None for state in states):
+        return list(states)
+    listed = sum(state.share or 0 for state in states)
+    whole = max(whole, listed, 1e-9)  # a clonal state's share may pass the purity
+    unchanged = Copies(normal, (normal + 1) // 2, normal // 2)
+    return [*(State(copies, (share or 0) / whole) for copies, share in states), State(unchanged, 1 - listed / whole)]
+
+
 def _tidy(value: float) -> float:
     """A whole number must stay whole, whatever floating-point error arithmetic has added."""
     return round(value, 9)

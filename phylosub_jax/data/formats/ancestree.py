@@ -6,7 +6,6 @@ from phylosub_jax.data.loci import Locus
 from phylosub_jax.data.observations import Observations, Snv
 from phylosub_jax.data.text.numbers import parse_count
 from phylosub_jax.data.text.sheet import Sheet
-from phylosub_jax.settings import ReadOptions
 
 
 def is_ancestree(header: list[str]) -> bool:
@@ -14,8 +13,9 @@ def is_ancestree(header: list[str]) -> bool:
     return len(names) >= 2 and all(names) and names[::2] == names[1::2]
 
 
-def read_ancestree(sheet: Sheet, found: Observations, options: ReadOptions) -> None:
+def read_ancestree(sheet: Sheet, found: Observations) -> None:
     parse, where = partial(parse_count, decimal_commas=sheet.decimal_commas), partial(sheet.where, 0)
+    sheet.read_all_columns()
     for cells in sheet:
         for column in range(1, len(sheet.header), 2):
             reference, variant = sheet.parse(cells, column, parse), sheet.parse(cells, column + 1, parse)

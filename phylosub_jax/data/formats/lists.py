@@ -1,24 +1,23 @@
 """Formats with a row per SNV and comma lists over samples: PhyloSub's and Pairtree's."""
 
-import json
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
 from phylosub_jax.data.loci import Locus
 from phylosub_jax.data.observations import Observations, Snv
-from phylosub_jax.data.text.files import decode, read_bytes
+from phylosub_jax.data.text.files import read_json
 from phylosub_jax.data.text.numbers import comma_list, parse_count, parse_number, parse_probability, required
 from phylosub_jax.data.text.sheet import Sheet
 from phylosub_jax.errors import InputError
-from phylosub_jax.settings import ReadOptions
 
 _COUNTS = comma_list(parse_count)
 
 
-def read_phylosub(sheet: Sheet, found: Observations, options: ReadOptions) -> None:
+def read_phylosub(sheet: Sheet, found: Observations) -> None:
     gene, reference, total, mu_r, mu_v = (sheet.require(key) for key in ("gene", "a", "d", "mur", "muv"))
     identifier, delta_v = sheet.column("id"), sheet.column("deltav")
+    sheet.column("deltar")  # it weighs a single genotype
     samples: list[str] = []
     for cells in sheet:
         counts = _count_lists(sheet, cells, reference, total, samples, "reference")
@@ -42,7 +41,16 @@ def read_phylosub(sheet: Sheet, found: Observations, options: ReadOptions) -> No
                 found.add(snv, sample, variant, depth, locus, where)
 
 
-def read_pairtree(sheet: Sheet, found: Observations, options: ReadOptions) -> None:
+def read_phylowgs(sheet: Sheet, found: Observations) -> None:
+    if found.options.segments is None:
+        found.warnings.append(
+            "PhyloWGS's cnv_data.txt is not read, so SNVs in its segments may be misplaced. "
+            "Give the cnvs.txt that it was made from to --segments."
+        )
+    read_phylosub(sheet, found)
+
+
+def read_pairtree(sheet: Sheet, found: Observations) -> None:
     identifier, variant, total, probability = (
         sheet.require(key) for key in ("id", "varreads", "totalreads", "varreadprob")
     )
@@ -50,7 +58,7 @@ def read_pairtree(sheet: Sheet, found: Observations, options: ReadOptions) -> No
     samples, garbage = _read_parameters(sheet.path, found)
     for cells in sheet:
         if cells[identifier] in garbage:
-            found.left_out["listed as garbage in the .params.json file"] += 1
+            found.leave_out("listed as garbage in the .params.json file", cells[identifier])
             continue
         counts = _count_lists(sheet, cells, variant, total, samples, "variant")
         probabilities = sheet.parse(cells, probability, _decimal_list(parse_probability, len(samples) == 1))
@@ -116,16 +124,13 @@ def _read_parameters(ssm_path: Path | None, found: Observations) -> tuple[list[s
     if not path.exists():
         found.notes.append(f"There is no {path.name} beside the input, so the samples are numbered.")
         return [], set()
-    try:
-        parameters = json.load(decode(read_bytes(path), str(path)).lines())
-    except json.JSONDecodeError as error:
-        raise InputError(f"{path}, line {error.lineno}, column {error.colno}: not valid JSON: {error.msg}") from None
+    parameters = read_json(path)
     lists = [parameters.get(key, []) for key in ("samples", "garbage")] if isinstance(parameters, dict) else [None]
     if not all(isinstance(names, list) and all(isinstance(name, str | int) for name in names) for names in lists):
         raise InputError(f"{path}: 'samples' and 'garbage' must be lists of names")
     samples, garbage = ([str(name) for name in names or []] for names in lists)
     if len(set(samples)) < len(samples):
         raise InputError(f"{path}: a name in 'samples' is repeated")
-    if parameters.get("clusters"):
-        found.notes.append(f"The clusters in {path.name} are not used: clusters are inferred together with the tree.")
+    if parameters.get("clusters") and found.options.clusters is None:
+        found.warnings.append(f"The clusters in {path.name} are not used; to keep them fixed, give it to --clusters.")
     return samples, set(garbage)

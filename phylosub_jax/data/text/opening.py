@@ -53,7 +53,7 @@ def _from_text(text: Text, path: Path, tests: HeaderTests, faults: Faults) -> tu
                 for delimiter in delimiters:
                     if delimiter in line and is_header(without_blank_end(header := _split_header(line, delimiter))):
                         sheet = Sheet(str(path), number, header, _rows(lines, number, delimiter, str(path)), faults)
-                        sheet.path, sheet.decimal_commas = path, delimiter == ";"
+                        sheet.path, sheet.decimal_commas, sheet.is_legacy_text = path, delimiter == ";", text.is_legacy
                         return sheet, ""
                 if line.strip(_DELIMITERS + ' "\n') and not line.startswith("#"):
                     titles.append(line.strip())

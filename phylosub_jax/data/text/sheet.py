@@ -12,6 +12,8 @@ from phylosub_jax.errors import InputError
 Value = TypeVar("Value")
 Rows = Iterator[tuple[int, list[str]]]  # each with its line number
 
+_ROW_NAME = re.compile(r"\d+|ASCAT|FRAC_GENOME|REF_SEG")  # the last three are Battenberg's
+_BLANKS = frozenset({"", ".", "NA", "nan", "NaN", "__UNKNOWN__"})
 _MOST_REMEMBERED = 20_000  # bounds the memory where rows never repeat
 
 
@@ -32,40 +34,64 @@ class Sheet:
         self.source, self.line, self.header, self.faults = source, line, header, faults
         self.keys = [column_key(heading) for heading in header]
         self.path: Path | None = None
-        self.decimal_commas = False
+        self.decimal_commas = self.is_legacy_text = self.has_long_rows = False
         self._rows = rows
+        self._unread, self._blank = set(range(len(header))), set(range(len(header)))
+
+    @property
+    def name(self) -> str:
+        return self.path.name if self.path else self.source
+
+    def under(self, header: list[str], first_row_is_data: bool = True) -> "Sheet":
+        """For a table whose own first row is no header, or not one that we know."""
+        rows = chain([(self.line, self.header)] * first_row_is_data, self._rows)
+        sheet = Sheet(self.source, self.line, header, rows, self.faults)
+        sheet.path, sheet.decimal_commas, sheet.is_legacy_text = self.path, self.decimal_commas, self.is_legacy_text
+        return sheet
+
+    def read_all_columns(self) -> None:
+        self._unread.clear()
+
+    def unread_headings(self) -> list[str]:
+        """Of the columns that hold something and were never asked for. A first one without a heading numbers rows."""
+        unread = sorted(self._unread - self._blank)
+        return [self.header[column] or f"column {column + 1}" for column in unread if column or self.header[0]]
 
     def __iter__(self) -> Iterator[list[str]]:
-        width = len(self.header)
+        width, self._blank = len(self.header), self._blank & self._unread
         for line, cells in self._rows:
             self.line = line
             if not self._is_data(cells):
                 continue
             if len(cells) < width:
                 self.fault(len(cells), f"the row ends after {len(cells)} of {width} columns")
-            elif len(cells) > width and any(cells[width:]):
+            elif len(cells) > width and not self.has_long_rows and any(cells[width:]):
                 self.fault(
                     width,
                     f"the row has {len(cells)} cells, but the header has {width}; quote cells that hold the separator",
                 )
             else:
+                if self._blank:
+                    self._blank = {column for column in self._blank if cells[column] in _BLANKS}
                 yield cells
 
     def _is_data(self, cells: list[str]) -> bool:
         """Neither a header repeated by joining files, nor a comment."""
         return cells[: len(self.header)] != self.header and not (cells[0].startswith("#") and not any(cells[1:]))
 
-    def drop_row_numbers(self) -> None:
-        """R starts each row with its number and gives that column no heading, so rows are one cell too long."""
-        rows, width = [row for row in self._rows if self._is_data(row[1])], len(self.header)
-        numbered = all(len(cells) > width and cells[0].isdigit() for _, cells in rows)
-        if numbered and any(cells[width] for _, cells in rows):
+    def drop_row_names(self) -> None:
+        """R starts each row with its name or number and gives that column no heading, so rows are one cell too long."""
+        if len(self.peek()) <= (width := len(self.header)):
+            return
+        rows = [row for row in self._rows if self._is_data(row[1])]
+        named = all(len(cells) > width and _ROW_NAME.fullmatch(cells[0]) for _, cells in rows)
+        if named and any(cells[width] for _, cells in rows):
             rows = [(line, cells[1:]) for line, cells in rows]
         self._rows = iter(rows)
 
     def peek(self) -> list[str]:
         """The first data row, which iterating still yields."""
-        first = list(islice(self._rows, 1))
+        first = list(islice((row for row in self._rows if self._is_data(row[1])), 1))
         self._rows = chain(first, self._rows)
         return first[0][1] if first else []
 
@@ -75,6 +101,7 @@ class Sheet:
             if self.keys.count(key) > 1:
                 raise InputError(f"{self.where(self.keys.index(key))}: the header has this column more than once")
             if key in self.keys:
+                self._unread.discard(self.keys.index(key))
                 return self.keys.index(key)
         return None
 

@@ -11,7 +11,7 @@ from threadpoolctl import ThreadpoolController
 
 from phylosub_jax.errors import InputError
 
-_LOOP_OPTIONS = {
+_LOOP_OPTIONS: dict[str, Any] = {
     "xla_cpu_copy_insertion_use_region_analysis": True,  # or a loop's arrays are copied at every step
     "xla_cpu_prefer_vector_width": 512,
     # The older code generators compile our many small loops up to twice as fast, and the loops run no slower.

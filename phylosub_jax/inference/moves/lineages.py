@@ -125,7 +125,7 @@ class Lineage:
     def misfits(self) -> np.ndarray:
         """As (member, sample): how far under its own best each count's log likelihood is at the rough φ."""
         rung = self.sums.near
-        fits = np.einsum("msp,sp->ms", rung.mixed.take(self.members, axis=0), self.basis)
+        fits = np.einsum("msp,sp->ms", rung.mixed.take(self.members, axis=0), np.asarray(self.basis))
         return (rung.count_tops.take(self.members, axis=0) - fits) * (self.size / max(self.size - 1, 1))
 
     @cached_property
@@ -136,7 +136,7 @@ class Lineage:
     @cached_property
     def departures(self) -> Departures:
         if self.size <= (self.basis is not None):
-            return Departures(*np.zeros((3, self.size)), 0.0)
+            return Departures(nothing := np.zeros(self.size), nothing, nothing, 0.0)
         if self.basis is None:
             return departures_of_singles(self.sums.near, self.sums.tables, self.members)
         return departures_from(self.sums.near, self.sums.tables, self.members, self.misfits, self.choices)

@@ -33,6 +33,7 @@ MOVES: dict[Move, float] = {  # each with the attempts in a round that a rate of
 }
 # Two moves that mostly find better modes, and seldom pass between equals.
 WARMUP_MOVES = MOVES | {exchange: 0.08, retell: 0.08}
+_CHANGING_CLUSTERS = transfer, split_or_merge, gather_or_dissolve
 
 _UNSCREENED_SHARE = 0.02  # so that a tree which the rough score misjudges is still reached
 
@@ -41,6 +42,11 @@ class Scored(NamedTuple):
     tree: LineageTree
     eta: np.ndarray  # a group's row is its φ
     log_prior: float
+
+
+def moves_for(is_warmup: bool, keeps_clusters: bool) -> dict[Move, float]:
+    moves = WARMUP_MOVES if is_warmup else MOVES
+    return {move: pace for move, pace in moves.items() if not (keeps_clusters and move in _CHANGING_CLUSTERS)}
 
 
 def run_moves(rng: np.random.Generator, state: Scored, target: Target, moves: dict[Move, float]) -> Scored:

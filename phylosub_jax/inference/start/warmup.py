@@ -48,9 +48,13 @@ def jump_if_due(rng: np.random.Generator, state: State, tables: CurveTables, swe
 
 def _cluster(rng: np.random.Generator, state: State, tables: CurveTables, scatter: float = 0.0) -> State:
     target = state.target(tables)
-    singles, *clusters = starting_clusters(rng, target)
-    if scatter:
-        clusters = [part for rows in clusters for part in _cut_at_times(rng, rows, scatter)]
+    if (fixed := tables.model.clusters) is not None:
+        rows = state.rows if len(state.rows) else tables.model.rows.first[:-1]
+        singles, *clusters = (rows[fixed == cluster] for cluster in range(-1, fixed.max() + 1))
+    else:
+        singles, *clusters = starting_clusters(rng, target)
+        if scatter:
+            clusters = [part for rows in clusters for part in _cut_at_times(rng, rows, scatter)]
     prepare(lineages := [target.sums.lineage(rows) for rows in clusters])
     tree = search_trees(rng, (target.sums.singles(singles), *lineages), target)
     return _on_tree(rng, state, tree, target)

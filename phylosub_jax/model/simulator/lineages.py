@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import networkx as nx
 import numpy as np
 
+from phylosub_jax.data.user_trees import as_graph, top_down_nodes
 from phylosub_jax.errors import InputError
 from phylosub_jax.model.simulator.mixtures import draw_from_frequency_prior, draw_regions
 from phylosub_jax.model.simulator.options import (
@@ -16,7 +17,6 @@ from phylosub_jax.model.simulator.options import (
 )
 from phylosub_jax.model.simulator.random_trees import draw_from_prior, draw_uniform_tree, tree_that_fits
 from phylosub_jax.model.tree import shape_of
-from phylosub_jax.model.user_trees import as_graph, top_down_nodes
 from phylosub_jax.settings import Settings
 
 _SNVS_PER_LINEAGE, _SNVS_FROM_PRIOR = 9, 30

@@ -5,11 +5,13 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from phylosub_jax.data.faults import Faults, listing
+from phylosub_jax.data.leftovers import legacy_text_warning
 from phylosub_jax.data.text.numbers import MISSING
 from phylosub_jax.data.text.opening import open_sheet
 from phylosub_jax.data.text.sheet import column_key
 from phylosub_jax.errors import InputError
-from phylosub_jax.settings import ReadOptions, Settings
+from phylosub_jax.read_options import ReadOptions, SampleFile, with_paths_under
+from phylosub_jax.settings import Settings
 
 TABLE, INDEX = "cohort.tsv", "index.html"
 
@@ -25,6 +27,11 @@ class Patient(NamedTuple):
     name: str
     inputs: list[Path]
     options: dict[str, Any]
+
+
+def _files_in(option: str, cell: str, folder: Path) -> list[SampleFile]:
+    parts = with_paths_under(folder, {option: [part.strip() for part in cell.split(";") if part.strip()]})[option]
+    return [part for part in parts if isinstance(part, SampleFile)]
 
 
 def read_manifest(path: Path) -> tuple[list[Patient], list[str]]:
@@ -51,8 +58,11 @@ def read_manifest(path: Path) -> tuple[list[Patient], list[str]]:
             value: Any = cells[column]
             if value.lower() in MISSING and (option, value.lower()) != ("normal", "none"):
                 continue
-            if option == "segments":
-                value = folder / Path(value).expanduser()
+            if option in ("segments", "purity") and (files := _files_in(option, value, folder)):
+                patient.options[option] = list(dict.fromkeys([*patient.options.get(option, []), *files]))
+                continue
+            if option in ("clusters", "tree", "drivers"):
+                value = with_paths_under(folder, {option: value})[option]
             elif (
                 option in ("purity", "error_rate")
                 and sheet.decimal_commas
@@ -65,11 +75,7 @@ def read_manifest(path: Path) -> tuple[list[Patient], list[str]]:
     sheet.faults.raise_if_any()
     if not patients:
         raise InputError(f"{path}: the manifest lists no patients")
-    unused = [
-        heading
-        for heading, key in zip(sheet.header, sheet.keys, strict=True)
-        if key and key not in (*_OPTIONS, "patient", "input")
-    ]
-    return list(patients.values()), [
-        f"These columns of the manifest name no option, and are not used: {listing(unused, 20)}."
-    ] * bool(unused)
+    warnings = [legacy_text_warning(sheet.name)] * sheet.is_legacy_text
+    if unused := sheet.unread_headings():
+        warnings.append(f"These columns of the manifest name no option, and are not used: {listing(unused, 20)}.")
+    return list(patients.values()), warnings

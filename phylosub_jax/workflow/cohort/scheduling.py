@@ -7,6 +7,7 @@ import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import loky
@@ -18,7 +19,7 @@ from phylosub_jax.report.folder import claimed
 from phylosub_jax.report.spreadsheets import as_text
 from phylosub_jax.report.templating import environment
 from phylosub_jax.workflow.cohort.manifest import INDEX, TABLE, Patient
-from phylosub_jax.workflow.cohort.patient import Outcome, failure, fit_patient
+from phylosub_jax.workflow.cohort.patient import MOST_STARTS, Outcome, Task, failure, fit_patient
 
 
 def run_cohort(
@@ -40,25 +41,46 @@ def run_cohort(
     folder = folder.absolute()
     outcomes = {patient.name: Outcome(patient.name, "waiting") for patient in patients}
     workers = min(len(patients), shared.get("jobs") or (1 if shared.get("device") == "gpu" else loky.cpu_count()))
-    with claimed(folder), _client(distributed, scheduler, workers) as client:
-        run = uuid.uuid4().hex
-        names = {
-            client.submit(
-                fit_patient, patient, shared, folder / patient.name, overwrite, report, key=f"patient-{run}-{number}"
-            ): patient.name
+    with (
+        claimed(folder),
+        TemporaryDirectory(prefix=".starts-", dir=folder) as starts,
+        _client(distributed, scheduler, workers) as client,
+    ):
+        tasks = [
+            Task(patient, shared, folder / patient.name, overwrite, report, Path(starts, str(number)))
             for number, patient in enumerate(patients)
-        }
-        for done, future in enumerate(distributed.as_completed(names), start=1):
-            try:
-                outcome, skipped = future.result()
-            except Exception as error:  # such as a patient that kills every worker it is given to
-                outcome, skipped = failure(names[future], error), False
-            future.release()  # or Dask would run it again if the worker that holds its result were lost
+        ]
+        for done, (outcome, skipped) in enumerate(_outcomes(distributed, client, tasks), start=1):
             outcomes[outcome.patient] = outcome
             status = "already finished, skipped" if skipped else outcome.status
             reporter.note(f"[{done}/{len(patients)}] {outcome.patient}: {status}")
             _write_overview(folder, list(outcomes.values()))
     return list(outcomes.values())
+
+
+def _outcomes(distributed: Any, client: Any, tasks: list[Task]) -> Iterator[tuple[Outcome, bool]]:
+    """Dask gives up on any task that several lost workers held, started or not. Such a task is handed in again."""
+    pending, waiting = {}, distributed.as_completed()
+
+    def submit(task: Task, tries_left: int) -> None:
+        future = client.submit(fit_patient, task, key=f"patient-{uuid.uuid4().hex}")
+        pending[future.key] = task, tries_left
+        waiting.add(future)
+
+    for task in tasks:
+        submit(task, MOST_STARTS * len(tasks))  # more losses than that are no patient's doing
+    for future in waiting:
+        task, tries_left = pending.pop(future.key)
+        try:
+            yield future.result()
+        except distributed.KilledWorker:
+            if tries_left:
+                submit(task, tries_left - 1)
+            else:
+                yield Outcome(task.patient.name, "failed", message="workers keep dying; see their logs"), False
+        except Exception as error:
+            yield failure(task.patient.name, error), False
+        future.release()  # or Dask would run it again if the worker that holds its result were lost
 
 
 @contextmanager

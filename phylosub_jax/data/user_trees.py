@@ -1,6 +1,5 @@
 """Trees as users give them."""
 
-import json
 import os
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -10,10 +9,10 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
+from phylosub_jax.data.counts import GivenTree
 from phylosub_jax.data.faults import listing
-from phylosub_jax.data.text.files import decode, read_bytes
+from phylosub_jax.data.text.files import read_json
 from phylosub_jax.errors import InputError
-from phylosub_jax.model.tree import CloneTree
 
 _OUTLIER_KEYS = "outliers", "outlier_groups", "artefacts", "artefact_kinds"
 
@@ -21,12 +20,7 @@ _OUTLIER_KEYS = "outliers", "outlier_groups", "artefacts", "artefact_kinds"
 def as_graph(tree: Any) -> nx.DiGraph:
     """A rooted tree whose root has no SNVs, from a DiGraph, a `summary.json` or `truth.json` file, or their content."""
     if isinstance(tree, str | os.PathLike):
-        try:
-            tree = json.load(decode(read_bytes(Path(tree)), str(tree)).lines())
-        except json.JSONDecodeError as error:
-            raise InputError(
-                f"{tree}, line {error.lineno}, column {error.colno}: not valid JSON: {error.msg}"
-            ) from None
+        tree = read_json(Path(tree))
     graph = tree.copy() if isinstance(tree, nx.DiGraph) else _graph_from_nodes(tree)
     graph.graph |= _outliers_in(graph.graph)
     if not len(graph) or not nx.is_arborescence(graph):
@@ -78,7 +72,7 @@ def top_down_nodes(graph: nx.DiGraph) -> tuple[list[Any], np.ndarray]:
     return nodes, np.array([-1, *(number[next(graph.predecessors(node))] for node in nodes[1:])])
 
 
-def as_clone_tree(tree: Any, snvs: Sequence[str]) -> CloneTree:
+def as_given_tree(tree: Any, snvs: Sequence[str]) -> GivenTree:
     """The tree must hold each of the SNVs once or name it as an outlier, and have at least one in every lineage."""
     graph = as_graph(tree)
     nodes, parents = top_down_nodes(graph)
@@ -96,17 +90,16 @@ def as_clone_tree(tree: Any, snvs: Sequence[str]) -> CloneTree:
     if len(nodes) == 1:
         raise InputError("the tree has no lineage; at least one SNV must not be an outlier")
     node_of = dict(placed)
-    return CloneTree(parents, np.array([node_of[snv] for snv in snvs]))
+    return GivenTree(parents, np.array([node_of[snv] for snv in snvs]), _outlier_groups(graph, snvs))
 
 
-def outlier_groups_of(graph: nx.DiGraph, snvs: Sequence[str]) -> list[np.ndarray]:
-    """`graph` comes from `as_graph`."""
-    number = {snv: index for index, snv in enumerate(snvs)}
+def _outlier_groups(graph: nx.DiGraph, snvs: Sequence[str]) -> np.ndarray:
     free, groups = set(graph.graph["outliers"]), graph.graph["outlier_groups"]
     named = [snv for group in groups for snv in group]
     if len(set(named)) < len(named) or not free.issuperset(named):
         raise InputError("each SNV in the tree's outlier_groups must be in one group only, and among its outliers")
-    return [np.array([number[snv] for snv in group]) for group in groups]
+    group_of = {snv: number for number, group in enumerate(groups, start=1) for snv in group}
+    return np.array([group_of.get(snv, 0) for snv in snvs])
 
 
 def _graph_from_nodes(content: Any) -> nx.DiGraph:
