@@ -1,4 +1,4 @@
-"""The tumours of the PhyloSub paper, by name."""
+"""A simulated solid tumour, and the tumours of the PhyloSub paper, by name."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
@@ -13,12 +13,12 @@ from phylosub_jax.settings import make_read_options as _make_read_options
 if TYPE_CHECKING:
     import networkx as nx
 
-__all__ = ["load", "names", "reference_tree"]
+__all__ = ["folder_of", "load", "names", "reference_tree"]
 
 
 def names() -> tuple[str, ...]:
     """The names that `load` takes."""
-    return (*_examples.EXAMPLES, *_published.SOURCES)
+    return (*_examples.EXAMPLES, *_published.SOURCES, "solid")
 
 
 def load(
@@ -26,22 +26,36 @@ def load(
 ) -> ReadCounts:
     """A tumour's read counts. The other options are those of `read`.
 
-    `su070` and `su048` are built in. The rest are read from `folder` or $PHYLOSUB_DATA_DIR if either is given, and
-    are otherwise downloaded once and cached. `zygosity="uniform"` makes every SNV as likely homozygous as heterozygous.
+    `solid`, which is simulated, `su070` and `su048` are built in. The rest are read from `folder` or
+    $PHYLOSUB_DATA_DIR if either is given, and are otherwise downloaded once and cached. `zygosity="uniform"` makes
+    every SNV as likely homozygous as heterozygous.
     """
     if zygosity not in ("known", "uniform"):
         raise InputError(f"zygosity = {zygosity!r}: choose 'known' or 'uniform'")
     if source := _published.SOURCES.get(_known(name)):
         data = _published.complete(_read(_published.locate(source, folder), **options), source)
+    elif _known(name) == "solid":
+        data = _examples.load_solid(options)
     else:
         data = _examples.load_example(_known(name), _make_read_options(**options))
     return data if zygosity == "known" else _published.with_uniform_zygosity(data)
 
 
+def folder_of(name: str) -> Path:
+    """Where the callers' files of `solid` are, to read as you would your own."""
+    if _known(name) != "solid":
+        raise InputError("only the example 'solid' comes as files")
+    return _examples.SOLID
+
+
 def reference_tree(name: str) -> "nx.DiGraph":
-    """The tree of Jan et al. or Schuh et al. that the paper compares with. docs/api.md says how each was derived."""
+    """The true tree of `solid`, or that of Jan et al. or Schuh et al., derived as docs/api.md says."""
     import networkx as nx
 
+    if _known(name) == "solid":
+        from phylosub_jax.data.user_trees import as_graph
+
+        return as_graph(_examples.SOLID / "truth.json")
     graph = nx.DiGraph()
     graph.add_node(0, snvs=[])
     for node, (parent, snvs) in enumerate(_published.REFERENCE_TREES[_known(name)], start=1):

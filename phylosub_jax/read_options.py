@@ -30,6 +30,7 @@ class ReadOptions(BaseModel):
     samples: tuple[str, ...] | None = None
     clusters: Path | None = None
     tree: Path | None = None
+    times: bool | None = None
     drivers: SkipValidation[Path | tuple[str, ...] | None] = None
 
     @field_validator("normal", "samples", mode="before")

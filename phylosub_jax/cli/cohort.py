@@ -21,6 +21,7 @@ def cohort(
     purity: options.Purity = None,
     sex: options.Sex = None,
     drivers: options.Drivers = None,
+    times: options.Times = None,
     normal: options.Normal = None,
     error_rate: options.ErrorRate = None,
     noise: options.Noise = None,
@@ -50,8 +51,9 @@ def cohort(
 
     from phylosub_jax.inference.chains.workers import configure_own_process
     from phylosub_jax.read_options import with_paths_under
+    from phylosub_jax.report.cohort import INDEX
     from phylosub_jax.settings import make_read_options
-    from phylosub_jax.workflow.cohort.manifest import INDEX, read_manifest
+    from phylosub_jax.workflow.cohort.manifest import read_manifest
     from phylosub_jax.workflow.cohort.scheduling import run_cohort
 
     configure_own_process()

@@ -20,7 +20,7 @@ Resume = Annotated[bool, Option("--resume", help="Go on with a run that was stop
 NoReport = Annotated[bool, Option("--no-report", help="Leave out the figures and report.html.")]
 Quiet = Annotated[bool, Option("--quiet", help="Print only warnings and errors.")]
 
-Example = Annotated[str | None, _option("Input", "A published tumour instead of files, such as su070.", "NAME")]
+Example = Annotated[str | None, _option("Input", "An example instead of files: solid, su070, cll077 and more.", "NAME")]
 Purity = Annotated[
     list[str] | None,
     _option("Input", "Each sample's purity: 0.6,0.8 in order, a=0.6,b=0.8, or a caller's file.", "LIST"),
@@ -33,6 +33,7 @@ Segments = Annotated[
 Clusters = Annotated[Path | None, _option("Input", "Keep these clusters fixed, and infer only their tree.", "FILE")]
 Tree = Annotated[Path | None, _option("Input", "Score your own tree beside the best one.", "FILE")]
 Drivers = Annotated[str | None, _option("Input", "Genes or SNVs to show on the tree: a file, or TP53,KRAS.", "LIST")]
+Times = Annotated[bool | None, _option("Input", "Whether samples are times, for a fish plot. Default: by their names.")]
 Normal = Annotated[str | None, _option("Input", "The normal sample, where the input does not say; or none.", "NAME")]
 Patient = Annotated[str | None, _option("Input", "One patient of a MAF or table that has several.", "NAME")]
 Samples = Annotated[str | None, _option("Input", "Only these samples, in this order: a,b,c.", "LIST")]

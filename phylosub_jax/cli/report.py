@@ -15,13 +15,14 @@ def report(
     folder: Annotated[Path, Argument(metavar="DIR", help="The folder of a finished run.")],
     tree: options.Tree = None,
     drivers: options.Drivers = None,
+    times: options.Times = None,
     quiet: options.Quiet = False,
 ) -> None:
     """Rebuild the tables, figures and report from DIR/posterior.nc."""
     if not folder.is_dir():
         raise InputError(f"{folder}: no such folder")
 
-    from phylosub_jax.data.assembly import with_tree_and_drivers
+    from phylosub_jax.data.assembly import with_options_of_the_report
     from phylosub_jax.posterior.storage import read_posterior
     from phylosub_jax.posterior.summaries import Summaries
     from phylosub_jax.report.folder import POSTERIOR, REPORT, claimed
@@ -30,7 +31,7 @@ def report(
 
     with claimed(folder):
         stored = read_posterior(folder / POSTERIOR)
-        data = with_tree_and_drivers(stored.data, make_read_options(tree=tree, drivers=drivers))
+        data = with_options_of_the_report(stored.data, make_read_options(tree=tree, drivers=drivers, times=times))
         for warning in data.warnings[len(stored.data.warnings) :]:
             Reporter(quiet).warn(warning)
         summaries = Summaries(replace(stored, data=data))

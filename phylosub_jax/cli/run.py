@@ -14,6 +14,7 @@ def run(
     clusters: options.Clusters = None,
     tree: options.Tree = None,
     drivers: options.Drivers = None,
+    times: options.Times = None,
     normal: options.Normal = None,
     patient: options.Patient = None,
     samples: options.Samples = None,

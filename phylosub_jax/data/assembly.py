@@ -73,14 +73,16 @@ def assemble(found: Observations, format_name: str, source: str) -> ReadCounts:
         copy_number=copy_number,
         annotations=_annotations(found),
         clusters=clusters,
+        times=found.times,
     )
     data = screen(data, source)
     data = replace(data, warnings=(*data.warnings, *_unasked_omissions(found)))
-    return with_tree_and_drivers(data, options)
+    return with_options_of_the_report(data, options)
 
 
-def with_tree_and_drivers(data: ReadCounts, options: ReadOptions) -> ReadCounts:
-    """Neither changes the draws, so a finished run can take them too."""
+def with_options_of_the_report(data: ReadCounts, options: ReadOptions) -> ReadCounts:
+    """A tree to score, drivers, and whether samples are times. A finished run can take these too."""
+    data = data if options.times is None else replace(data, times=options.times)
     if options.tree is not None:
         from phylosub_jax.data.tree_files import with_given_tree  # networkx is slow to import
 

@@ -78,6 +78,7 @@ class ReadCounts:
     annotations: Annotations | None = None
     clusters: tuple[str, ...] | None = None  # each SNV's, if the user fixed them
     given_tree: GivenTree | None = None  # to be scored beside the best one
+    times: bool | None = None  # whether the samples are times; None leaves it to their names
 
     @property
     def drivers(self) -> np.ndarray:

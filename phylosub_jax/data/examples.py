@@ -1,14 +1,20 @@
-"""The two AML patients of the PhyloSub paper's tables.
+"""The built-in examples: a simulated solid tumour, and the two AML patients of the PhyloSub paper's tables.
 
-The counts are those of Jan et al. (2012), Science Translational Medicine 4:149ra118, as Jiao et al. (2014) print them.
+Theirs are the counts of Jan et al. (2012), Science Translational Medicine 4:149ra118, as Jiao et al. print them.
 """
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
 
 from phylosub_jax.data.assembly import assemble
 from phylosub_jax.data.counts import ReadCounts
 from phylosub_jax.data.loci import Locus
 from phylosub_jax.data.observations import Observations, Snv
+from phylosub_jax.data.reading import read
 from phylosub_jax.read_options import ReadOptions
 
+SOLID = Path(__file__).with_name("solid_example")
 EXAMPLES = {  # variant reads and depth
     "su070": {
         "CACNA1H": (12085, 24860),
@@ -31,6 +37,13 @@ EXAMPLES = {  # variant reads and depth
         "ZMYM3": (18536, 307346),
     },
 }
+
+
+def load_solid(options: dict[str, Any]) -> ReadCounts:
+    own = {"segments": sorted(SOLID.glob("*_subclones.txt")), "drivers": SOLID / "drivers.txt"}
+    data = read(SOLID / "calls.vcf", **own | options)
+    note = "This tumour is simulated. Its genes were assigned to SNVs afterwards, and are not at their real positions."
+    return replace(data, format="simulated example", notes=(note, *data.notes))
 
 
 def load_example(name: str, options: ReadOptions) -> ReadCounts:

@@ -48,6 +48,7 @@ class Observations:
         self.normals: set[str] = set()
         self.germline: set[str] = set()  # SNVs that a normal sample has
         self.sex: str | None = options.sex
+        self.times: bool | None = None
         self.faults = Faults()
         self.snvs: list[Snv] = []
         self.samples: dict[str, int] = {}

@@ -4,12 +4,12 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from phylosub_jax.model.tree import shape_of
+from phylosub_jax.plots.colours import colour, ink_on
 from phylosub_jax.plots.style import (
     NotebookFigure,
-    colour,
-    ink_on,
     label_samples,
     lineage_legend,
+    of_lineage,
     sample_axis_width,
     styled,
 )
@@ -28,7 +28,9 @@ def plot_composition(summaries: Summaries) -> Figure:
             np.column_stack([level, np.full(len(samples), np.nan)]).ravel()[:-1]
             for level in (bottom + eta[node], bottom)
         ]
-        axes.stairs(heights[0], edges, baseline=heights[1], fill=True, color=colour(node), lw=0)
+        of_lineage(
+            axes.stairs(heights[0], edges, baseline=heights[1], fill=True, color=colour(node), lw=0), node or None
+        )
         for sample in np.flatnonzero(eta[node] > 0.05).tolist() if node and len(samples) <= 30 else ():
             axes.text(
                 sample,
@@ -62,7 +64,9 @@ def plot_fish(summaries: Summaries) -> Figure:
         for child in shape.children[node]:
             bottoms[child], level = level, level + phi[child] + gap
         if node:
-            axes.fill_between(times, bottoms[node], bottoms[node] + phi[node], color=colour(node), lw=0)
+            of_lineage(
+                axes.fill_between(times, bottoms[node], bottoms[node] + phi[node], color=colour(node), lw=0), node
+            )
     axes.vlines(range(len(samples)), 0, 1, "white", lw=1.2 if len(samples) <= 30 else 0.3)
     axes.set(xlim=(times[0], times[-1]), ylim=(0, 1), ylabel="share of cells (φ)", facecolor="#f2f2f2")
     label_samples(axes, samples)

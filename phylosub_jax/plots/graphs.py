@@ -7,14 +7,12 @@ import numpy as np
 import pygraphviz
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.font_manager import FontProperties
 from matplotlib.patches import FancyBboxPatch, PathPatch, Polygon
 from matplotlib.path import Path
-from matplotlib.textpath import text_to_path
 
-from phylosub_jax.plots.style import INK, NotebookFigure, blend
-
-POINTS_PER_INCH = 72
+from phylosub_jax.plots.canvas import POINTS_PER_INCH, text_width
+from phylosub_jax.plots.colours import INK, blend
+from phylosub_jax.plots.style import NotebookFigure, of_lineage
 
 _BLANK_LABEL = '<<table border="0" fixedsize="true" width="{width}" height="12"><tr><td></td></tr></table>>'
 _WIDEST_ROW = 1000
@@ -25,6 +23,7 @@ class Box(NamedTuple):
     lines: Sequence[str]
     colour: str
     heading: bool = False  # whether the first line is bold
+    lineage: int | None = None
 
 
 class Arrow(NamedTuple):
@@ -54,11 +53,11 @@ class Drawing:
                 height=height / POINTS_PER_INCH,
             )
         for arrow in arrows:
-            room = _BLANK_LABEL.format(width=int(_text_width(arrow.label)) + 8) if arrow.label else ""
+            room = _BLANK_LABEL.format(width=int(text_width(arrow.label)) + 8) if arrow.label else ""
             self._graph.add_edge(arrow.source, arrow.target, weight=max(1, round(arrow.width)), label=room)
         self._graph.layout("dot")
         self._extent = _points(self._graph.graph_attr["bb"].replace(",", " ", 2).replace(" ", ",", 1))[1]
-        self.width = max(self._extent[0], _text_width(title) * 1.1) + 2 * _MARGIN
+        self.width = max(self._extent[0], max(map(text_width, title.split("\n"))) * 1.12) + 2 * _MARGIN
         self.height = self._extent[1] + 2 * _MARGIN + _TITLE_HEIGHT * bool(title)
 
     def draw(self, figure: Figure, left: float, top: float) -> None:
@@ -77,7 +76,7 @@ class Drawing:
             _draw_box(axes, box, _points(self._graph.get_node(number).attr["pos"])[0], size)
 
 
-def side_by_side(drawings: Sequence[Drawing], extra_height: float = 0, least_width: float = 0) -> Figure:
+def side_by_side(drawings: Sequence[Drawing]) -> Figure:
     """In as many rows as it takes."""
     rows: list[list[Drawing]] = [[]]
     for drawing in drawings:
@@ -88,8 +87,8 @@ def side_by_side(drawings: Sequence[Drawing], extra_height: float = 0, least_wid
         [sum(item.width for item in row) for row in rows],
         [max(item.height for item in row) for row in rows],
     )
-    width = max(*widths, least_width)
-    figure = NotebookFigure(figsize=(width / POINTS_PER_INCH, (sum(heights) + extra_height) / POINTS_PER_INCH))
+    width = max(widths)
+    figure = NotebookFigure(figsize=(width / POINTS_PER_INCH, sum(heights) / POINTS_PER_INCH))
     for number, row in enumerate(rows):
         left = (width - widths[number]) / 2
         for drawing in row:
@@ -98,13 +97,8 @@ def side_by_side(drawings: Sequence[Drawing], extra_height: float = 0, least_wid
     return figure
 
 
-def _text_width(text: str, bold: bool = False) -> float:
-    font = FontProperties(size=_FONT_SIZE, weight="bold" if bold else "normal")
-    return text_to_path.get_text_width_height_descent(text, font, ismath=False)[0] if text else 0
-
-
 def _box_size(box: Box) -> tuple[float, float]:
-    width = max(_text_width(line, box.heading and number == 0) for number, line in enumerate(box.lines))
+    width = max(text_width(line, _FONT_SIZE, box.heading and number == 0) for number, line in enumerate(box.lines))
     return width + 2 * _PADDING, len(box.lines) * _LINE_HEIGHT + 1.5 * _PADDING
 
 
@@ -115,13 +109,13 @@ def _points(text: str) -> np.ndarray:
 def _draw_box(axes: Axes, box: Box, centre: np.ndarray, size: tuple[float, float]) -> None:
     corner = centre[0] - size[0] / 2, centre[1] - size[1] / 2
     fill = blend(box.colour, "white", 0.85)
-    axes.add_artist(
-        FancyBboxPatch(corner, *size, boxstyle="round,pad=0,rounding_size=5", fc=fill, ec=box.colour, lw=2.2, zorder=2)
-    )
+    frame = FancyBboxPatch(corner, *size, boxstyle="round,pad=0,rounding_size=5", fc=fill, ec=box.colour, lw=2.2)
+    axes.add_artist(of_lineage(frame, box.lineage))
     for number, line in enumerate(box.lines):
         height = centre[1] + ((len(box.lines) - 1) / 2 - number) * _LINE_HEIGHT - 3.2
         weight = "bold" if box.heading and number == 0 else "normal"
-        axes.text(centre[0], height, line, ha="center", va="baseline", fontsize=_FONT_SIZE, fontweight=weight)
+        text = axes.text(centre[0], height, line, ha="center", va="baseline", fontsize=_FONT_SIZE, fontweight=weight)
+        of_lineage(text, box.lineage)
 
 
 def _draw_arrow(axes: Axes, arrow: Arrow, layout: dict[str, str]) -> None:

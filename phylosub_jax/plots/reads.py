@@ -1,16 +1,17 @@
 """Figures of the reads themselves."""
 
+from typing import Any
+
 import numpy as np
-from matplotlib.collections import LineCollection
-from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 from scipy.special import betaincinv
 
+from phylosub_jax.plots.colours import colour
 from phylosub_jax.plots.style import (
     NotebookFigure,
-    colour,
     label_samples,
     lineage_legend,
+    of_lineage,
     sample_axis_width,
     shorten,
     styled,
@@ -20,7 +21,7 @@ from phylosub_jax.posterior.trees import evenly_spaced
 
 _MOST_SNVS_DRAWN = 200
 _MOST_SNVS_NAMED = 40
-_MOST_POINTS = 10_000
+_MOST_POINTS = 3000
 
 
 @styled
@@ -32,7 +33,7 @@ def plot_allele_frequencies(summaries: Summaries) -> Figure:
     snvs = np.concatenate([members[evenly_spaced(len(members), per_node)] for members in groups])
     variant, total = data.variant_reads[snvs], np.where(data.total_reads[snvs] > 0, data.total_reads[snvs], np.nan)
     low, high = (betaincinv(variant + 0.5, total - variant + 0.5, tail) for tail in (0.025, 0.975))
-    colours, fractions = np.array([colour(node) for node in summaries.tree.assignments[snvs]]), variant / total
+    lineages, fractions = summaries.tree.assignments[snvs], variant / total
 
     figure = NotebookFigure(figsize=(sample_axis_width(data.samples) + 1, 4.2), layout="constrained")
     axes, crowded = figure.subplots(), fractions.size > 500
@@ -42,16 +43,18 @@ def plot_allele_frequencies(summaries: Summaries) -> Figure:
         axes.set_xticks(range(len(named)), [shorten(data.labels[snv]) for snv in named], rotation=90, parse_math=False)
     else:
         positions = np.arange(len(data.samples)) + np.linspace(-0.08, 0.08, len(snvs))[:, None]
-        lines = list(np.stack([positions, fractions], axis=2))
-        axes.add_collection(
-            LineCollection(lines, colors=colours, lw=0.5 if crowded else 1, alpha=0.6, rasterized=crowded)
-        )
         label_samples(axes, data.samples)
-    each = colours.repeat(len(data.samples)).tolist()
-    axes.vlines(
-        positions.ravel(), low.ravel(), high.ravel(), each, lw=0.4 if crowded else 1, alpha=0.7, rasterized=crowded
-    )
-    axes.scatter(positions.ravel(), fractions.ravel(), 3 if crowded else 12, each, linewidths=0, rasterized=crowded)
+    for node in nodes:
+        x, y, bottom, top = (field[lineages == node] for field in (positions, fractions, low, high))
+        # A gap in a line parts it, so each lineage needs only two.
+        style: dict[str, Any] = {"color": colour(node), "lw": 0.5 if crowded else 1, "alpha": 0.7}
+        paths = (np.pad(field, ((0, 0), (0, 1)), constant_values=np.nan).ravel() for field in (x, y))
+        intervals = (np.stack([*ends, x * np.nan], axis=2).ravel() for ends in ((x, x), (bottom, top)))
+        for line in (
+            *axes.plot(*intervals, **style),
+            *axes.plot(*paths, "o-", ms=1.7 if crowded else 3.5, mew=0, **style),
+        ):
+            of_lineage(line, node)
     axes.set_ylabel("variant allele fraction, with 95% interval")
     axes.set_title(f"{len(snvs)} of {len(data.snvs):,} SNVs" if len(snvs) < len(data.snvs) else "")
     lineage_legend(figure, nodes)
@@ -66,21 +69,14 @@ def plot_fit(summaries: Summaries) -> Figure:
     known = np.count_nonzero(data.total_reads)
     observed, fitted = (data.variant_reads / np.maximum(data.total_reads, 1)).ravel(), checks.fitted.ravel()
     shown, poor = np.random.default_rng(0).permutation(cells)[:_MOST_POINTS], np.flatnonzero(checks.misfit)
-    palette = np.array([to_rgb(colour(node)) for node in range(len(summaries.children))])
 
     figure = NotebookFigure(figsize=(6, 4.8), layout="constrained")
     axes, crowded = figure.subplots(), len(shown) > 500
     axes.axline((0, 0), slope=1, color="#bbbbbb", lw=1, zorder=0)
-    lineages = summaries.tree.assignments[shown // len(data.samples)]
-    axes.scatter(
-        fitted[shown],
-        observed[shown],
-        6 if crowded else 20,
-        palette[lineages],
-        alpha=0.7,
-        linewidths=0,
-        rasterized=crowded,
-    )
+    for node in summaries.lineages:
+        own = shown[summaries.tree.assignments[shown // len(data.samples)] == node]
+        size = 2.5 if crowded else 4.5
+        of_lineage(axes.plot(fitted[own], observed[own], "o", ms=size, mew=0, color=colour(node), alpha=0.7)[0], node)
     if len(poor):
         axes.scatter(
             fitted[poor],
@@ -91,6 +87,7 @@ def plot_fit(summaries: Summaries) -> Figure:
             linewidths=0.7,
             label="misfit",
             rasterized=len(poor) > 500,
+            zorder=3,
         )
         axes.legend(loc="upper left")
     top = np.max([observed[cells], fitted[cells]], initial=0.05) * 1.05

@@ -1,40 +1,28 @@
-"""What all figures share: colours, and text that stays text."""
+"""What all figures share: their style, and text that stays text."""
 
 import functools
 import io
+import itertools
+import re
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any, ParamSpec
+from typing import Any, ParamSpec, TypeVar
 
 import matplotlib
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.colors import to_hex, to_rgb
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
+from phylosub_jax.plots.colours import colour
 from phylosub_jax.progress import printable
 
 Arguments = ParamSpec("Arguments")
+Value = TypeVar("Value")
+Drawn = TypeVar("Drawn", bound=Artist)
 
-NORMAL, INK = "#d9d9d9", "#333333"
-
-# Okabe and Ito's palette, then Tol's muted one: both are made for colour-blind readers.
-_PALETTE = (
-    "#0072b2",
-    "#e69f00",
-    "#009e73",
-    "#cc79a7",
-    "#56b4e9",
-    "#d55e00",
-    "#f0e442",
-    "#332288",
-    "#999933",
-    "#882255",
-    "#44aa99",
-    "#664422",
-)
 _STYLE: Any = {
     "text.parse_math": False,
     "text.usetex": False,
@@ -46,9 +34,12 @@ _STYLE: Any = {
     "axes.spines.right": False,
     "axes.formatter.use_mathtext": False,
     "legend.frameon": False,
+    "pdf.fonttype": 42,
     "svg.fonttype": "none",
     "svg.hashsalt": "phylosub",
 }
+_UNDATED: dict[str, Any] = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
+_LINEAGE_ID = re.compile(rb'(<(?:g|image)\b[^<>]*? id="lineage-\d+-)"')
 
 
 class NotebookFigure(Figure):
@@ -58,21 +49,11 @@ class NotebookFigure(Figure):
         return render(self, "png")
 
 
-def colour(lineage: int) -> str:
-    """Past the palette its colours return, lighter and then darker; figures also number their lineages."""
-    if lineage == 0:
-        return NORMAL
-    turn, index = divmod(lineage - 1, len(_PALETTE))
-    return (_PALETTE[index], blend(_PALETTE[index], "white", 0.5), blend(_PALETTE[index], "black", 0.4))[turn % 3]
-
-
-def blend(first: str, second: str, share: float) -> str:
-    red, green, blue = np.array(to_rgb(first)) * (1 - share) + np.array(to_rgb(second)) * share
-    return to_hex((red, green, blue))
-
-
-def ink_on(background: str) -> str:
-    return "black" if np.dot(to_rgb(background), (0.299, 0.587, 0.114)) > 0.5 else "white"
+def of_lineage(artist: Drawn, lineage: int | None) -> Drawn:
+    """Gives it an id in an SVG, by which the report's page can mark the lineage. `render` makes those unique."""
+    if lineage is not None:
+        artist.set_gid(f"lineage-{lineage}-")
+    return artist
 
 
 def shorten(name: str, most: int = 28) -> str:
@@ -87,9 +68,9 @@ def _style() -> Iterator[None]:
         yield
 
 
-def styled(plot: Callable[Arguments, Figure]) -> Callable[Arguments, Figure]:
+def styled(plot: Callable[Arguments, Value]) -> Callable[Arguments, Value]:
     @functools.wraps(plot)
-    def plot_in_style(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Figure:
+    def plot_in_style(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Value:
         with _style():
             return plot(*args, **kwargs)
 
@@ -100,12 +81,13 @@ def render(figure: Figure, file_format: str) -> bytes:
     buffer = io.BytesIO()
     dots_per_inch = min(130, 4000 / max(figure.get_size_inches()))
     with _style():
-        figure.savefig(
-            buffer, format=file_format, dpi=dots_per_inch, metadata={"Date": None} if file_format == "svg" else None
-        )
+        figure.savefig(buffer, format=file_format, dpi=dots_per_inch, metadata=_UNDATED.get(file_format))
     if figure.get_layout_engine() is not None:
         figure.set_layout_engine("none")  # the layout is done, and costs more than drawing
-    return buffer.getvalue()
+    numbers = itertools.count()
+    if file_format != "svg":
+        return buffer.getvalue()
+    return _LINEAGE_ID.sub(lambda match: b'%s%d"' % (match[1], next(numbers)), buffer.getvalue())
 
 
 def sample_axis_width(samples: Sequence[str]) -> float:

@@ -1,4 +1,4 @@
-"""The best tree with its frequencies, alone or beside others."""
+"""The best tree beside others: a reference, or its likeliest rivals."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -9,9 +9,11 @@ from matplotlib.figure import Figure
 
 from phylosub_jax.data.faults import counted, listing
 from phylosub_jax.data.user_trees import top_down_nodes
-from phylosub_jax.plots.graphs import POINTS_PER_INCH, Arrow, Box, Drawing, side_by_side
-from phylosub_jax.plots.style import NORMAL, colour, ink_on, label_samples, sample_axis_width, shorten, styled
-from phylosub_jax.posterior.summaries import SETTLED, Summaries
+from phylosub_jax.plots.colours import NORMAL, colour
+from phylosub_jax.plots.graphs import Arrow, Box, Drawing, side_by_side
+from phylosub_jax.plots.style import shorten, styled
+from phylosub_jax.posterior.summaries import Summaries
+from phylosub_jax.posterior.thresholds import SETTLED
 
 _MOST_SAMPLES_IN_BOX = 6
 _NORMAL_CELLS = Box(["normal cells"], NORMAL)
@@ -25,20 +27,12 @@ def name_lines(names: Sequence[str], most: int, longest: int = 28) -> list[str]:
 
 
 @styled
-def plot_tree(summaries: Summaries, reference: nx.DiGraph | None = None) -> Figure:
-    samples, in_boxes = summaries.data.samples, len(summaries.data.samples) <= _MOST_SAMPLES_IN_BOX
-    title = "Best tree" + (f", with φ in {', '.join(shorten(name, 14) for name in samples)}" if in_boxes else "")
+def plot_beside(summaries: Summaries, reference: nx.DiGraph) -> Figure:
+    samples, with_phi = summaries.data.samples, len(summaries.data.samples) <= _MOST_SAMPLES_IN_BOX
+    title = "Best tree" + (f", with φ in {', '.join(shorten(name, 14) for name in samples)}" if with_phi else "")
     if outliers := len(summaries.members[0]):
         title += f"; {counted(outliers, 'outlier')} set aside"
-    drawings = [_best_tree(summaries, in_boxes, title)]
-    if reference is not None:
-        drawings.insert(0, _reference_tree(summaries, reference))
-    if in_boxes:
-        return side_by_side(drawings)
-    map_height, label_height = 14.0 * len(summaries.lineages), 30 + 5 * min(24, max(map(len, samples)))
-    figure = side_by_side(drawings, map_height + label_height + 20, sample_axis_width(samples) * POINTS_PER_INCH)
-    _draw_heat_map(figure, summaries, map_height, label_height)
-    return figure
+    return side_by_side([_reference_tree(summaries, reference), _best_tree(summaries, with_phi, title)])
 
 
 @styled
@@ -50,7 +44,7 @@ def plot_alternatives(summaries: Summaries) -> Figure:
             [0],
             *((np.flatnonzero(tree.assignments == node) + 1).tolist() for node in range(1, len(tree.parents))),
         ]
-        boxes = [Box([" + ".join(map(str, group))], colour(group[0]), True) for group in groups]
+        boxes = [Box([" + ".join(map(str, group))], colour(group[0]), True, group[0] or None) for group in groups]
         arrows = [
             Arrow(parent, node, dashed=best_parents[groups[node][0]] not in groups[parent])
             for node, parent in enumerate(tree.parents.tolist())
@@ -97,20 +91,4 @@ def _reference_tree(summaries: Summaries, reference: nx.DiGraph) -> Drawing:
         boxes.append(Box([counted(len(snvs), "SNV"), *names, *frequencies], colour(homes.most_common(1)[0][0]), True))
     return Drawing(
         boxes, [Arrow(parent, node) for node, parent in enumerate(parents.tolist()) if node], "Reference tree"
-    )
-
-
-def _draw_heat_map(figure: Figure, summaries: Summaries, map_height: float, label_height: float) -> None:
-    width, height = figure.get_size_inches() * POINTS_PER_INCH
-    axes = figure.add_axes((55 / width, label_height / height, 1 - 120 / width, map_height / height))
-    image = axes.imshow(
-        summaries.lineage_frequencies["phi"].mean[1:], cmap="Greys", vmin=0, vmax=1, aspect="auto", interpolation="none"
-    )
-    label_samples(axes, summaries.data.samples)
-    axes.set_yticks(range(len(summaries.lineages)), list(map(str, summaries.lineages)), fontsize=8)
-    for node, label in zip(summaries.lineages, axes.get_yticklabels(), strict=True):
-        label.set(color=ink_on(colour(node)), bbox={"fc": colour(node), "lw": 0, "pad": 1.5})
-    axes.set_ylabel("lineage")
-    figure.colorbar(
-        image, figure.add_axes((1 - 55 / width, label_height / height, 8 / width, map_height / height)), label="φ"
     )

@@ -158,15 +158,19 @@ def _precision_within_lineages(summaries: "Summaries") -> Array:
 
 
 def _sum_rule_finding(summaries: "Summaries", nodes: list[int], snvs: np.ndarray, samples: list[int]) -> Finding:
-    data, means = summaries.data, summaries.free_moments[0][:, samples[0]]
+    data, sample = summaries.data, samples[0]
+    means = summaries.free_moments[0][:, sample] * summaries.posterior.scale[sample]
     children, whole = listing([str(node) for node in nodes[1:]], 10), f"lineage {nodes[0]}" if nodes[0] else "all cells"
+    # A few SNVs with a wrong copy number are a likelier cause than many, so the smallest lineages come first.
+    lineages = summaries.tree.assignments[snvs]
+    snvs = snvs[np.argsort(np.bincount(lineages)[lineages], kind="stable")]
     message = (
-        f"The sum rule is broken in {sample_names(summaries, samples)}: below {whole} ({means[nodes[0]]:.2f} in "
-        f"{data.samples[samples[0]]}), the reads of {children} add up to {means[nodes[1:]].sum():.2f}. No tree fits "
-        "well, and this is only the closest. Check the copy number of "
+        f"The sum rule is broken in {sample_names(summaries, samples)}: below {whole} (φ = {means[nodes[0]]:.2f} of "
+        f"all cells in {data.samples[sample]}), the reads of {children} add up to φ = {means[nodes[1:]].sum():.2f}. "
+        "No tree fits well, and this is only the closest. Check the copy number of "
         f"{listing([data.labels[snv] for snv in snvs], 15)}."
     )
-    return Finding("sum rule", message, [node for node in nodes if node], snvs.tolist(), samples)
+    return Finding("sum rule", message, [node for node in nodes if node], sorted(snvs.tolist()), samples)
 
 
 def _founder_findings(summaries: "Summaries", breaks: dict[int, list[int]]) -> list[Finding]:

@@ -9,7 +9,7 @@ from scipy.spatial.distance import squareform
 from phylosub_jax.posterior.summaries import Summaries
 from phylosub_jax.posterior.trees import parent_probabilities, relation_probabilities, sampled_trees
 
-_MOST_UNGROUPED, _MOST_GROUPS, _MOST_SNVS_IN_MATRIX = 20, 35, 1000
+MOST_UNGROUPED, _MOST_GROUPS, _MOST_SNVS_IN_MATRIX = 20, 35, 1000
 _FEWEST_GROUPS_ALLOWED, _GROUPS_PER_LINEAGE = 12, 2.5
 _THRESHOLDS = (0.99, 0.95, 0.9, 0.75, 0.5)
 
@@ -32,7 +32,7 @@ def partial_order(summaries: Summaries, snvs: np.ndarray) -> PartialOrder:
 
 def _group(summaries: Summaries, snvs: np.ndarray) -> tuple[np.ndarray, str]:
     """By the strictest rule that leaves few enough groups to read."""
-    if len(snvs) <= _MOST_UNGROUPED:
+    if len(snvs) <= MOST_UNGROUPED:
         return np.arange(len(snvs)), ""
     if len(snvs) <= _MOST_SNVS_IN_MATRIX:
         apart = 1 - relation_probabilities(sampled_trees(summaries.draws, snvs, 400))[0]

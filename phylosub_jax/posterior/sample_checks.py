@@ -30,7 +30,8 @@ def tumour_content_findings(summaries: "Summaries", unjudged: list[int]) -> Iter
         most = listing([f"{share[sample] + 2 * deviation[sample]:.2g}" for sample in samples], 10)
         message = (
             f"Too little tumour to measure in {sample_names(summaries, samples)}: at most {most} of the cells. A "
-            "lineage that is not seen there may still be present, and cancer cell fractions there mean little."
+            "lineage that is not seen there may still be present, and cancer cell fractions there mean little. "
+            "Sequence it deeper, or leave it out with --samples."
         )
         yield Finding("weak sample", message, [], [], samples)
     if samples := np.flatnonzero(depth == 0).tolist():

@@ -100,7 +100,7 @@ def write_posterior(posterior: Posterior, path: Path) -> None:
         "diagnostics": asdict(posterior.diagnostics),
         "notes": posterior.notes,
         "versions": posterior.versions,
-        "input": {"format": data.format, "notes": data.notes, "warnings": data.warnings},
+        "input": {"format": data.format, "notes": data.notes, "warnings": data.warnings, "times": data.times},
     }
     attributes = {"format_version": FORMAT_VERSION} | {name: json.dumps(value) for name, value in described.items()}
     encoding = {
@@ -183,6 +183,7 @@ def _from_groups(stored: Any) -> Posterior:
             if "total_cn" in constants
             else None
         ),
+        times=described["input"].get("times"),
         annotations=Annotations._make(map(per_snv, Annotations._fields)) if "gene" in constants else None,
         clusters=per_snv("given_cluster") if "given_cluster" in constants else None,
         given_tree=(

@@ -17,6 +17,7 @@ from phylosub_jax.posterior.clustering import cluster_snvs
 from phylosub_jax.posterior.comparison import Comparison, compare_with_best
 from phylosub_jax.posterior.frequencies import Estimate, lineage_frequencies, lineage_presence, snv_frequencies
 from phylosub_jax.posterior.multiplicity import likeliest_multiplicities
+from phylosub_jax.posterior.naming import names_on_branches
 from phylosub_jax.posterior.rankings import Rankings, rank
 from phylosub_jax.posterior.record import Posterior, typical_parameters
 from phylosub_jax.posterior.rules import Reason, explain_tree
@@ -26,8 +27,6 @@ from phylosub_jax.posterior.trees import overlaps, relation_probabilities, sampl
 MOST_SNVS_RELATED = 500
 MOST_RANKED = 100
 _MOST_ALTERNATIVES = 3
-PROBABLY_LOST = 0.75
-SETTLED = 0.9  # the support from which a part of the tree is no longer called uncertain
 
 
 class Summaries:
@@ -194,6 +193,15 @@ class Summaries:
         ranked = [(tree, probability) for tree, probability in ranked if tree.assignments.any()]
         rivals = [(tree, probability) for tree, probability in ranked if not is_own(tree)]
         return [(own, sum(probability for tree, probability in ranked if is_own(tree))), *rivals[:_MOST_ALTERNATIVES]]
+
+    @cached_property
+    def branch_names(self) -> tuple[list[list[str]], bool]:
+        return names_on_branches(self)
+
+    def truncal_probabilities(self, snvs: np.ndarray) -> np.ndarray:
+        """That each is in a founder lineage."""
+        trees = sampled_trees(self.draws, snvs, 2000)
+        return (np.take_along_axis(trees.parents, trees.assignments, axis=1) == 0).mean(axis=0)
 
     @cached_property
     def comparison(self) -> Comparison | None:

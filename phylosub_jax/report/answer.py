@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from phylosub_jax.data.faults import counted, listing
-from phylosub_jax.posterior.summaries import SETTLED, Summaries
+from phylosub_jax.posterior.summaries import Summaries
+from phylosub_jax.posterior.thresholds import SETTLED
 
 _MOST_DOUBTS, _MOST_FAMILIES = 8, 6
 
@@ -19,12 +20,13 @@ class Answer(NamedTuple):
 def answer_of(summaries: Summaries) -> Answer:
     data, outliers = summaries.data, len(summaries.members[0])
     aside = f", with {counted(outliers, 'outlier')} set aside" if outliers else ""
+    noun = "simulated " * data.format.startswith("simulated") + "SNV"
     headline = (
-        f"The best tree has {counted(len(summaries.lineages), 'lineage')}, from {counted(len(data.snvs), 'SNV')} "
+        f"The best tree has {counted(len(summaries.lineages), 'lineage')}, from {counted(len(data.snvs), noun)} "
         f"in {counted(len(data.samples), 'sample')}{aside}."
     )
     return Answer(
-        headline, _shape(summaries), [*_count_doubt(summaries), *_edge_doubts(summaries), *_snv_doubt(summaries)]
+        headline, _shape(summaries), [*_edge_doubts(summaries), *_count_doubt(summaries), *_snv_doubt(summaries)]
     )
 
 
@@ -33,7 +35,8 @@ def _joined(words: list[str]) -> str:
 
 
 def _named(summaries: Summaries, node: int) -> str:
-    return f"{node} ({listing([summaries.data.labels[snv] for snv in summaries.members[node]], 2)})"
+    names = summaries.branch_names[0][node]
+    return f"{node} ({listing(names, 2) or counted(len(summaries.members[node]), 'SNV')})"
 
 
 def _shape(summaries: Summaries) -> str:
@@ -61,7 +64,7 @@ def _count_doubt(summaries: Summaries) -> list[str]:
     low, high = np.quantile(counts, [0.05, 0.95], method="nearest")
     span = f"{low:.0f}" if low == high else f"{low:.0f} to {high:.0f}"
     exactly = f"{share:.0%} have exactly {len(summaries.lineages)}"
-    return [f"The number of lineages: most sampled trees have {span}, and {exactly}."]
+    return [f"Most sampled trees have {span} lineages, and {exactly}."]
 
 
 def _edge_doubts(summaries: Summaries) -> list[str]:
@@ -70,14 +73,13 @@ def _edge_doubts(summaries: Summaries) -> list[str]:
         parent = int(summaries.tree.parents[node])
         if (share := support.parents[node, parent]) < SETTLED:
             options = [
-                f"below {rival or 'the normal cells'} in {chance:.0%}"
-                for rival, chance in summaries.rival_parents(node)
+                f"under {above or 'the normal cells'} ({chance:.2f})"
+                for above, chance in [(parent, share), *summaries.rival_parents(node)]
             ]
             if (absent := 1 - support.lineages[node]) >= 0.05:
-                options.append(f"not a lineage of its own in {absent:.0%}")
-            others = f", but {_joined(options)}" if options else ""
-            edge = f"Lineage {_named(summaries, node)} is directly below {parent or 'the normal cells'}"
-            doubts.append((share, f"{edge} in {share:.0%} of sampled trees{others}."))
+                options.append(f"part of another lineage ({absent:.2f})")
+            options += ["in one of several unlikely places"] * (len(options) == 1)
+            doubts.append((share, f"Lineage {_named(summaries, node)} is {' or '.join(options)}."))
     rest = [f"{len(doubts) - _MOST_DOUBTS} more edges, in the table of lineages."] if len(doubts) > _MOST_DOUBTS else []
     return [text for _, text in sorted(doubts)[:_MOST_DOUBTS]] + rest
 
@@ -85,11 +87,11 @@ def _edge_doubts(summaries: Summaries) -> list[str]:
 def _snv_doubt(summaries: Summaries) -> list[str]:
     unsure = [
         summaries.data.labels[snv]
-        for snv in np.argsort(summaries.support.snvs, kind="stable")
+        for snv in np.lexsort((summaries.support.snvs, ~summaries.data.drivers))
         if summaries.support.snvs[snv] < SETTLED
     ]
     return (
-        [f"The lineage of {counted(len(unsure), 'SNV')}, with support under {SETTLED:.0%}: {listing(unsure)}."]
+        [f"{counted(len(unsure), 'SNV')} could be in another lineage (support under {SETTLED}): {listing(unsure)}."]
         if unsure
         else []
     )

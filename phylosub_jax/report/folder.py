@@ -16,9 +16,11 @@ import filelock
 from phylosub_jax.errors import InputError
 
 SUMMARY, POSTERIOR = "summary.json", "posterior.nc"
-REPORT, FIGURE_FOLDER = "report.html", "figures"
+REPORT, METHODS, FIGURE_FOLDER = "report.html", "methods.txt", "figures"
+FIGURE_FORMATS = "png", "svg", "pdf"
 FIGURES = (
     "best_tree",
+    "heat_map",
     "alternative_trees",
     "partial_order",
     "composition",
@@ -35,7 +37,8 @@ OUTPUTS = (
     "best_tree.nwk",
     "best_tree.dot",
     REPORT,
-    *(f"{FIGURE_FOLDER}/{name}.{extension}" for name in FIGURES for extension in ("svg", "png")),
+    METHODS,
+    *(f"{FIGURE_FOLDER}/{name}.{extension}" for name in FIGURES for extension in FIGURE_FORMATS),
 )
 
 _WRITING, _WRITTEN, _STALE_LIST, _LOCK = ".writing", ".written", ".stale", ".lock"

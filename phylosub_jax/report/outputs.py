@@ -7,7 +7,18 @@ from phylosub_jax.plots.style import render
 from phylosub_jax.posterior.storage import write_posterior
 from phylosub_jax.posterior.summaries import Summaries
 from phylosub_jax.report import exports, page, tables
-from phylosub_jax.report.folder import FIGURE_FOLDER, OUTPUTS, POSTERIOR, REPORT, SUMMARY, publishing
+from phylosub_jax.report.figures import plots_for
+from phylosub_jax.report.folder import (
+    FIGURE_FOLDER,
+    FIGURE_FORMATS,
+    METHODS,
+    OUTPUTS,
+    POSTERIOR,
+    REPORT,
+    SUMMARY,
+    publishing,
+)
+from phylosub_jax.report.methods import methods_of
 from phylosub_jax.report.summary import summary_of
 
 _TABLES = {
@@ -19,7 +30,7 @@ _TABLES = {
     "genotypes.tsv": tables.genotype_table,
     "fishplot.tsv": tables.fishplot_table,
 }
-_EXPORTS = {"best_tree.nwk": exports.newick, "best_tree.dot": exports.dot}
+_EXPORTS = {"best_tree.nwk": exports.newick, "best_tree.dot": exports.dot, METHODS: methods_of}
 
 
 def write_outputs(summaries: Summaries, folder: Path, *, report: bool, with_posterior: bool = True) -> None:
@@ -40,9 +51,9 @@ def write_outputs(summaries: Summaries, folder: Path, *, report: bool, with_post
 def _write_report(summaries: Summaries, folder: Path) -> None:
     (folder / FIGURE_FOLDER).mkdir()
     svgs = {}
-    for name, plot in page.FIGURES.items():
+    for name, plot in plots_for(summaries).items():
         figure = plot(summaries)
-        (folder / FIGURE_FOLDER / f"{name}.png").write_bytes(render(figure, "png"))
-        svgs[name] = render(figure, "svg")
-        (folder / FIGURE_FOLDER / f"{name}.svg").write_bytes(svgs[name])
+        for file_format in FIGURE_FORMATS:
+            (folder / FIGURE_FOLDER / f"{name}.{file_format}").write_bytes(render(figure, file_format))
+        svgs[name] = (folder / FIGURE_FOLDER / f"{name}.svg").read_bytes()
     (folder / REPORT).write_text(page.report_html(summaries, svgs), encoding="utf-8")

@@ -7,6 +7,7 @@ import numpy as np
 
 from phylosub_jax.model.tree import sum_subtrees
 from phylosub_jax.posterior.summaries import Summaries
+from phylosub_jax.report.concerns import is_sampling_in_doubt, verdict_line
 from phylosub_jax.report.spreadsheets import apostrophe_notes
 
 FORMAT_VERSION = 1
@@ -23,6 +24,7 @@ def summary_of(summaries: Summaries) -> dict[str, Any]:
         "samples": list(data.samples),
         "purity": None if data.purity is None else data.purity.tolist(),
         "best_tree": {"nodes": best_tree_nodes(summaries), **outlier_names(summaries)},
+        "drivers": _drivers(summaries),
         "fixed_clusters": None if data.clusters is None else len(set(data.clusters)),
         "given_tree": _given_tree(summaries),
         "highest_likelihood_draw": _highest_likelihood_draw(summaries),
@@ -48,6 +50,7 @@ def summary_of(summaries: Summaries) -> dict[str, Any]:
             }
             for finding in summaries.checks.findings
         ],
+        "verdict": verdict_line(summaries),
         "warnings": warnings_of(summaries),
         "notes": [*data.notes, *posterior.notes, *apostrophe_notes(data)],
         "input_fingerprint": data.fingerprint(),
@@ -58,8 +61,7 @@ def summary_of(summaries: Summaries) -> dict[str, Any]:
 
 def warnings_of(summaries: Summaries) -> list[str]:
     diagnostics, findings = summaries.posterior.diagnostics, [finding.message for finding in summaries.checks.findings]
-    in_doubt = not diagnostics.converged or summaries.posterior.settings.sampler == "paper"
-    return [*summaries.data.warnings, *[diagnostics.verdict] * in_doubt, *findings]
+    return [*summaries.data.warnings, *[diagnostics.verdict] * is_sampling_in_doubt(summaries), *findings]
 
 
 def best_tree_nodes(summaries: Summaries) -> list[dict[str, Any]]:
@@ -80,6 +82,22 @@ def outlier_names(summaries: Summaries) -> dict[str, list[Any]]:
     names = np.array(summaries.data.snvs, dtype=object)
     groups = [names[group].tolist() for group in summaries.outlier_groups]
     return {"outliers": names[summaries.members[0]].tolist(), "outlier_groups": groups}
+
+
+def _drivers(summaries: Summaries) -> list[dict[str, Any]]:
+    data, snvs = summaries.data, np.flatnonzero(summaries.data.drivers)
+    if data.annotations is None or not len(snvs):
+        return []
+    return [
+        {
+            "snv": data.snvs[snv],
+            "label": data.labels[snv],
+            "gene": data.annotations.gene[snv],
+            "lineage": int(summaries.tree.assignments[snv]) or -1,
+            "truncal": round(float(truncal), 4),
+        }
+        for snv, truncal in zip(snvs, summaries.truncal_probabilities(snvs), strict=True)
+    ]
 
 
 def _given_tree(summaries: Summaries) -> dict[str, Any] | None:

@@ -14,7 +14,7 @@ def tree_text(summaries: Summaries) -> str:
         f"with φ in {listing(data.samples, _MOST_SAMPLES_SHOWN)}",
         "",
     ]
-    rows = [("0 normal cells", "")]
+    rows, drivers = [("0 normal cells", "")], data.drivers
     stack = [(child, "") for child in reversed(summaries.children[0])]
     while stack:
         node, indent = stack.pop()
@@ -23,7 +23,8 @@ def tree_text(summaries: Summaries) -> str:
         stack += [(child, indent + ("  " if last else "│ ")) for child in reversed(summaries.children[node])]
         rivals = "".join(f", or below {rival} {share:.2f}" for rival, share in summaries.rival_parents(node)[:2])
         frequencies = " ".join(f"{value:.3f}" for value in phi[node, :_MOST_SAMPLES_SHOWN])
-        names = listing([data.labels[snv] for snv in summaries.members[node]], 4)
+        snvs = sorted(summaries.members[node], key=lambda snv: not drivers[snv])
+        names = listing([data.labels[snv] for snv in snvs], 4)
         details = f"φ {frequencies}  {names}  (edge support {summaries.support.parents[node, parent]:.2f}{rivals})"
         rows.append((f"{indent}{'└─' if last else '├─'}{node}", details))
     width = max(len(branch) for branch, _ in rows[1:])

@@ -14,9 +14,11 @@ from phylosub_jax.data.counts import ReadCounts
 from phylosub_jax.data.user_trees import as_given_tree, as_graph
 from phylosub_jax.plots.chains import plot_autocorrelation, plot_traces
 from phylosub_jax.plots.composition import plot_composition, plot_fish
+from phylosub_jax.plots.heat_map import plot_heat_map
+from phylosub_jax.plots.overview import plot_overview
 from phylosub_jax.plots.partial_order import plot_partial_order
 from phylosub_jax.plots.reads import plot_allele_frequencies, plot_fit
-from phylosub_jax.plots.trees import plot_alternatives, plot_tree
+from phylosub_jax.plots.trees import plot_alternatives, plot_beside
 from phylosub_jax.posterior.arviz_bridge import inference_data
 from phylosub_jax.posterior.comparison import compare_with_best
 from phylosub_jax.posterior.record import Posterior
@@ -25,6 +27,7 @@ from phylosub_jax.posterior.storage import arviz_groups, read_posterior
 from phylosub_jax.posterior.summaries import MOST_RANKED, Summaries
 from phylosub_jax.report import tables
 from phylosub_jax.report.folder import POSTERIOR, claimed, finish_publishing, refuse_existing
+from phylosub_jax.report.methods import methods_of
 from phylosub_jax.report.outputs import write_outputs
 from phylosub_jax.report.page import notebook_html
 from phylosub_jax.report.summary import best_tree_nodes, outlier_names, summary_of
@@ -100,15 +103,24 @@ class Result:
         table = pd.DataFrame(scores, pd.Index(["given", "best"], name="tree"), ["log_prior", "log_likelihood"])
         return table.assign(complete_log_likelihood=table.sum(axis=1))
 
+    def methods(self) -> str:
+        """A paragraph for a paper's methods, with the citation."""
+        return methods_of(self._summaries)
+
     def plot_tree(self, reference: Any = None) -> Figure:
-        """The best tree with its frequencies and edge support, alone or beside a tree like that of `score_tree`."""
-        return plot_tree(self._summaries, None if reference is None else as_graph(reference))
+        """The best tree and the samples that hold each lineage; or beside a tree like that of `score_tree`."""
+        summaries = self._summaries
+        return plot_overview(summaries) if reference is None else plot_beside(summaries, as_graph(reference))
+
+    def plot_heat_map(self) -> Figure:
+        """Each SNV's observed cancer cell fraction in each sample, in tree order, with losses and outliers marked."""
+        return plot_heat_map(self._summaries)
 
     def plot_partial_order(self, snvs: Sequence[str] | None = None, *, threshold: float = 0.1) -> Figure:
         """An edge's width is the probability that one SNV's lineage is the parent of the other's.
 
-        Edges under `threshold` are left out, and border colours are the correlation clusters. Beyond 20 SNVs, those
-        that go together share a box.
+        Edges under `threshold` are left out, and border colours are the correlation clusters. Beyond 20 SNVs, a box is
+        a lineage or, among chosen `snvs`, those that go together.
         """
         return plot_partial_order(self._summaries, self._numbers(snvs), threshold)
 

@@ -120,7 +120,7 @@ def test_a_patient_out_of_memory_goes_on_from_its_checkpoint(tmp_path, monkeypat
         raise MemoryError
 
     monkeypatch.setattr("phylosub_jax.workflow.cohort.patient._run", run)
-    outcome, _ = fit_patient(Task(Patient("p", [], {}), {}, tmp_path, True, False, tmp_path / "starts"))
+    outcome, *_ = fit_patient(Task(Patient("p", [], {}), {}, tmp_path, True, False, tmp_path / "starts"))
     assert resumes == [False, True] and outcome.message.startswith("it ran out of memory")
 
 
@@ -129,7 +129,7 @@ def test_a_worker_compiles_nothing_for_a_second_patient(tmp_path, caplog):
         caplog.clear()
         patient = Patient(name, [write_patient(tmp_path, name, 0.3, copies)], {})
         with jax.log_compiles(), caplog.at_level(logging.WARNING):
-            outcome, _ = fit_patient(
+            outcome, *_ = fit_patient(
                 Task(patient, {"draws": 5, "warmup": 5}, tmp_path / name, False, False, tmp_path / "x")
             )
         assert outcome.status == "finished"

@@ -89,7 +89,7 @@ VCFS = {
 }  # fmt: skip
 
 MAF = "Hugo_Symbol Chromosome Start_Position Reference_Allele Tumor_Seq_Allele2 t_ref_count t_alt_count"
-# In each, the first SNV has 12 variant reads of 42, at 1:100, with 1.5 + 1 copies and a purity of 0.8 where it is given.
+# In each, the first SNV has 12 variant reads of 42, at 1:100, with 1.5 + 1 copies and any purity at 0.8.
 TABLES = {
     "CONIPHER": tsv(
         "CASE_ID SAMPLE CHR POS REF ALT REF_COUNT VAR_COUNT DEPTH COPY_NUMBER_A COPY_NUMBER_B ACF PLOIDY",

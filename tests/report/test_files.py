@@ -41,10 +41,15 @@ def test_graphviz_draws_names_as_they_are(odd_names):
 
 def test_figures_draw_names_as_they_are(odd_names):
     figures = odd_names[1] / "figures"
-    for name in ("best_tree", "partial_order"):
+    for name in ("best_tree", "heat_map", "partial_order"):
         assert set(SNVS[1:]) <= set(svg_texts((figures / f"{name}.svg").read_bytes()))
-    for name in ("composition", "fish", "allele_frequencies"):
+    for name in ("best_tree", "heat_map", "composition", "fish", "allele_frequencies"):
         assert set(SAMPLES) <= set(svg_texts((figures / f"{name}.svg").read_bytes()))
+
+
+def test_a_pdf_has_real_fonts(odd_names):
+    content = (odd_names[1] / "figures" / "best_tree.pdf").read_bytes()
+    assert b"/FontFile2" in content and b"/Type3" not in content
 
 
 def test_no_cell_is_a_formula_and_json_keeps_the_names(odd_names):

@@ -3,51 +3,110 @@ import shutil
 import pytest
 from playwright.sync_api import sync_playwright
 
-from phylosub_jax.plots.style import colour
-from tests.report.names import SAMPLES, SNVS
+from phylosub_jax.plots.colours import colour
+from tests.report.names import GENES, SAMPLES, SNVS
 
 OFFLINE = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
+LABELS = [GENES.get(snv, snv) for snv in SNVS]
+CLASHES = """[...document.querySelectorAll("h2 ~ figure svg, #best_tree svg")].flatMap(figure => {
+    const overlap = (a, b) => Math.min(
+        Math.min(a.right, b.right) - Math.max(a.left, b.left), Math.min(a.bottom, b.bottom) - Math.max(a.top, b.top));
+    const texts = [...figure.querySelectorAll("text")], boxes = texts.map(text => text.getBoundingClientRect());
+    const frame = figure.getBoundingClientRect();
+    return texts.filter((_, i) => boxes[i].left < frame.left || boxes[i].right > frame.right
+        || boxes.slice(0, i).some(other => overlap(boxes[i], other) > 2)).map(text => text.textContent);
+})"""
+
+
+@pytest.fixture(scope="module")
+def browser():
+    path = next(filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None)
+    if path is None:
+        pytest.skip("no Chromium on PATH")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path, args=OFFLINE)
 
 
 @pytest.fixture
-def page():
-    browser = next(filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None)
-    if browser is None:
-        pytest.skip("no Chromium on PATH")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=browser, args=OFFLINE).new_page()
+def visit(browser, tmp_path):
+    """Opens a copy of a page, alone and offline. It must cause no error, dialog or request."""
+    events = []
 
+    def open_page(path, **options):
+        address, page = shutil.copy(path, tmp_path / "alone.html").as_uri(), browser.new_page(offline=True, **options)
+        for event in ("console", "pageerror"):
+            page.on(event, lambda message: events.append(str(message)))
+        page.on("dialog", lambda dialog: (events.append(dialog.message), dialog.dismiss()))
+        page.on("request", lambda request: request.url.startswith(("data:", address)) or events.append(request.url))
+        page.goto(address)
+        return page
 
-def test_the_report_works_alone_in_a_browser(odd_names, page, tmp_path):
-    result, folder = odd_names
-    address, events, requests = shutil.copy(folder / "report.html", tmp_path / "alone.html").as_uri(), [], []
-    for event in ("console", "pageerror"):
-        page.on(event, lambda message: events.append(str(message)))
-    page.on("dialog", lambda dialog: (events.append(dialog.message), dialog.dismiss()))
-    page.on("request", lambda request: requests.append(request.url))
-    page.goto(address)
-
-    assert page.inner_text("h1").startswith(f"The best tree has {len(result.best_tree) - 1} lineages")
-    assert page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True] * 9
-    assert f"φ in {SAMPLES[0]}" in page.locator("#snv-table th").all_inner_texts()
-    names = page.locator("#snv-table tbody td:first-child")
-    assert names.all_inner_texts() == SNVS
-    for query, found in {"X_1": ["$x_1$"], "<script": SNVS[:1], "lineage 1": SNVS[:1], "nothing": []}.items():
-        page.fill("#search", query)
-        assert names.all_inner_texts() == found
+    yield open_page
     assert events == []
-    assert [url for url in requests if not url.startswith("data:")] == [address]
+
+
+def column(page, number):
+    return page.locator(f"#snv-table tbody td:nth-child({number})").all_inner_texts()
+
+
+def marked(page):
+    """The lineages that stand out in each view."""
+    return page.evaluate(
+        """views => views.map(view =>
+            [...new Set([...document.querySelectorAll(`#${view} .marked`)].map(part => +part.dataset.lineage))])""",
+        ["best_tree", "heat_map", "partial_order", "fish", "composition", "fit", "allele_frequencies", "snv-table"],
+    )
+
+
+def test_names_stay_text_through_search_and_sorting(odd_names, visit):
+    page = visit(odd_names[1] / "report.html")
+    assert sorted(column(page, 1)) == sorted(LABELS) and page.locator("b, img").count() == 0
+    assert page.locator("#snv-table th").all_inner_texts()[-2:] == SAMPLES
+    for query, found in {"X_1": ["$x_1$"], "<b>": LABELS[:1], "lineage 1": LABELS[:1], "nothing": []}.items():
+        page.fill("#search", query)
+        assert column(page, 1) == found
+    page.fill("#search", "driver")
+    for descending in (False, True):
+        page.click("#snv-table th:last-child button")
+        fractions = list(map(float, column(page, 7)))
+        assert fractions == sorted(fractions, reverse=descending) and len(set(fractions)) > 3
+    assert sorted(column(page, 1)) == sorted(SNVS[1:])
+
+
+def test_a_gene_or_lineage_is_marked_in_every_view(odd_names, visit):
+    page = visit(odd_names[1] / "report.html")
+    page.fill("#search", "</script>")
+    page.click("#snv-table tbody td")
+    assert marked(page) == [[1]] * 8 and page.inner_text("#marked span") == "</script><b>: lineage 1"
+    pointer, block = (page.locator(f"#heat_map {part}").first.bounding_box() for part in (".pointer", "image"))
+    assert pointer == pytest.approx(block, abs=4)
+    page.fill("#search", "")
+    page.locator('#best_tree [data-lineage="3"] text', has_text="3").first.click()
+    assert marked(page) == [[3]] * 8 and page.locator(".pointer").count() == 0
+    page.click("#marked button")
+    assert marked(page) == [[]] * 8
+
+
+def test_the_page_reads_without_scripts_and_nothing_overlaps(solid, visit, tmp_path):
+    solid.save(tmp_path / "out")
+    page = visit(tmp_path / "out" / "report.html", java_script_enabled=False)
+    assert len(column(page, 1)) == len(solid.data.snvs) and not page.is_visible("#search")
+    assert page.locator("#fish").count() == 0 and not (tmp_path / "out" / "figures" / "fish.svg").exists()
+    tree = page.locator("#best_tree").bounding_box()
+    assert page.inner_text("#verdict") == solid.summary()["verdict"] and tree["y"] + tree["height"] < 720
+    assert page.inner_text("#methods-text") == solid.methods()
+    assert page.evaluate(CLASHES) == []
 
 
 def test_a_lineage_has_one_colour_everywhere(odd_names):
     result, folder = odd_names
     for node in range(1, len(result.best_tree)):
         assert f".lineage-{node} {{ background: {colour(node)}" in (folder / "report.html").read_text(encoding="utf-8")
-        for name in ("best_tree", "alternative_trees", "composition", "fish", "fit"):
+        for name in ("best_tree", "heat_map", "alternative_trees", "composition", "fish", "fit"):
             assert colour(node) in (folder / "figures" / f"{name}.svg").read_text(encoding="utf-8")
 
 
 def test_a_notebook_shows_the_answer_with_names_as_text(odd_names):
     shown = odd_names[0]._repr_html_()
     assert "The best tree has" in shown and "data:image/svg+xml" in shown
-    assert "&lt;script&gt;" in shown and "<script" not in shown
+    assert "&lt;/script&gt;" in shown and "script>" not in shown

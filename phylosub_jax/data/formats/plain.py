@@ -26,6 +26,8 @@ def read_plain(sheet: Sheet, found: Observations) -> None:
     counts, loci = CountColumns(sheet, found), LocusColumns(sheet, found)
     sample_column, patient = sheet.column(*columns.SAMPLE), sheet.column(*columns.PATIENT)
     names, found.lacks_sample_column = SnvColumns(sheet, counts.numbers), sample_column is None
+    if sample_column is not None and sheet.keys[sample_column] == "timepoint":
+        found.times = True
     where = partial(sheet.where, names.column)
     for cells in sheet:
         sample = found.unnamed_sample("sample1") if sample_column is None else cells[sample_column]

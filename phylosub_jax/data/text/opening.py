@@ -44,14 +44,16 @@ def is_binary_table(content: bytes) -> bool:
 
 
 def _from_text(text: Text, path: Path, tests: HeaderTests, faults: Faults) -> tuple[Sheet | None, str]:
-    """Spaces are the last separator tried, since a title has them too."""
+    """Spaces are the last separator tried, since a title has them too, and serve for a single column."""
     titles: list[str] = []
     for is_header in tests:
         for delimiters in (_DELIMITERS, " "):
             lines, titles = enumerate(text.lines(), start=1), []
             for number, line in lines:
                 for delimiter in delimiters:
-                    if delimiter in line and is_header(without_blank_end(header := _split_header(line, delimiter))):
+                    if delimiter in f"{line} " and is_header(
+                        without_blank_end(header := _split_header(line, delimiter))
+                    ):
                         sheet = Sheet(str(path), number, header, _rows(lines, number, delimiter, str(path)), faults)
                         sheet.path, sheet.decimal_commas, sheet.is_legacy_text = path, delimiter == ";", text.is_legacy
                         return sheet, ""

@@ -9,6 +9,7 @@ from phylosub_jax.data.reading import read
 from phylosub_jax.errors import InputError, SeveralPatientsError
 from phylosub_jax.inference.chains.checkpoint import Checkpoint
 from phylosub_jax.progress import Reporter
+from phylosub_jax.report.cohort import Digest, Outcome
 from phylosub_jax.report.folder import REPORT, SUMMARY
 from phylosub_jax.settings import gather_options
 from phylosub_jax.workflow.cohort.manifest import Patient
@@ -17,21 +18,6 @@ from phylosub_jax.workflow.patient_folder import run_patient
 # Sampling holds the interpreter lock anyway, and Matplotlib's and BLAS's settings belong to the whole process.
 _ONE_AT_A_TIME = threading.Lock()
 MOST_STARTS = 2
-
-
-class Outcome(NamedTuple):
-    """A row of `cohort.tsv`."""
-
-    patient: str
-    status: str  # "waiting", "finished" or "failed"
-    snvs: int | None = None
-    samples: int | None = None
-    lineages: int | None = None
-    converged: bool | None = None
-    warnings: int | None = None
-    seed: int | None = None
-    report: str = ""
-    message: str = ""
 
 
 class _Silent(Reporter):
@@ -52,28 +38,38 @@ class Task(NamedTuple):
     starts: Path
 
 
-def fit_patient(task: Task) -> tuple[Outcome, bool]:
-    """The outcome, and whether it was there already. An unfinished run is resumed."""
-    patient, folder = task.patient, task.folder
+class Answer(NamedTuple):
+    outcome: Outcome
+    digest: Digest | None = None
+    was_finished: bool = False  # before this task
+
+
+def fit_patient(task: Task) -> Answer:
+    """An unfinished run is resumed."""
+    name, folder = task.patient.name, task.folder
     try:
         with _ONE_AT_A_TIME:
             was_finished = _try_twice(task)
         task.starts.unlink()  # a result that is lost on its way is fetched again
         summary = json.loads((folder / SUMMARY).read_text(encoding="utf-8"))
     except Exception as error:  # one patient must not stop the rest
-        return failure(patient.name, error), False
-    return Outcome(
-        patient.name,
+        return failure(name, error)
+    converged, digest = summary["diagnostics"]["converged"], Digest.of(summary)
+    outcome = Outcome(
+        name,
         "finished",
         len(summary["snvs"]),
         len(summary["samples"]),
         len(summary["best_tree"]["nodes"]) - 1,
-        summary["diagnostics"]["converged"],
+        converged,
         len(summary["warnings"]),
         summary["settings"]["seed"],
-        f"{patient.name}/{REPORT}" if (folder / REPORT).exists() else "",
+        f"{name}/{REPORT}" if (folder / REPORT).exists() else "",
         " ".join(summary["warnings"]),
-    ), was_finished
+        summary.get("verdict", "Converged." if converged else "Not converged."),
+        "; ".join(digest.truncal),
+    )
+    return Answer(outcome, digest, was_finished)
 
 
 def _try_twice(task: Task) -> bool:
@@ -102,6 +98,6 @@ def _run(task: Task, resume: bool) -> bool:
     return run_patient(data, settings, task.folder, _Silent(quiet=True), **how) is None
 
 
-def failure(name: str, error: BaseException) -> Outcome:
+def failure(name: str, error: BaseException) -> Answer:
     message = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
-    return Outcome(name, "failed", message=" | ".join(message.splitlines()))
+    return Answer(Outcome(name, "failed", message=" | ".join(message.splitlines())))

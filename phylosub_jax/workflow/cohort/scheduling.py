@@ -1,7 +1,5 @@
 """Hands the patients to Dask, and keeps the cohort's table and index page up to date."""
 
-import csv
-import io
 import logging
 import uuid
 from collections.abc import Iterator
@@ -13,13 +11,11 @@ from typing import Any
 import loky
 
 from phylosub_jax.errors import InputError
-from phylosub_jax.folders import replace_file
 from phylosub_jax.progress import Reporter
+from phylosub_jax.report.cohort import Digest, Outcome, write_overview
 from phylosub_jax.report.folder import claimed
-from phylosub_jax.report.spreadsheets import as_text
-from phylosub_jax.report.templating import environment
-from phylosub_jax.workflow.cohort.manifest import INDEX, TABLE, Patient
-from phylosub_jax.workflow.cohort.patient import MOST_STARTS, Outcome, Task, failure, fit_patient
+from phylosub_jax.workflow.cohort.manifest import Patient
+from phylosub_jax.workflow.cohort.patient import MOST_STARTS, Answer, Task, failure, fit_patient
 
 
 def run_cohort(
@@ -40,6 +36,7 @@ def run_cohort(
 
     folder = folder.absolute()
     outcomes = {patient.name: Outcome(patient.name, "waiting") for patient in patients}
+    digests: dict[str, Digest] = {}
     workers = min(len(patients), shared.get("jobs") or (1 if shared.get("device") == "gpu" else loky.cpu_count()))
     with (
         claimed(folder),
@@ -50,15 +47,16 @@ def run_cohort(
             Task(patient, shared, folder / patient.name, overwrite, report, Path(starts, str(number)))
             for number, patient in enumerate(patients)
         ]
-        for done, (outcome, skipped) in enumerate(_outcomes(distributed, client, tasks), start=1):
+        for done, (outcome, digest, skipped) in enumerate(_outcomes(distributed, client, tasks), start=1):
             outcomes[outcome.patient] = outcome
+            digests |= {outcome.patient: digest} if digest else {}
             status = "already finished, skipped" if skipped else outcome.status
             reporter.note(f"[{done}/{len(patients)}] {outcome.patient}: {status}")
-            _write_overview(folder, list(outcomes.values()))
+            write_overview(folder, list(outcomes.values()), digests)
     return list(outcomes.values())
 
 
-def _outcomes(distributed: Any, client: Any, tasks: list[Task]) -> Iterator[tuple[Outcome, bool]]:
+def _outcomes(distributed: Any, client: Any, tasks: list[Task]) -> Iterator[Answer]:
     """Dask gives up on any task that several lost workers held, started or not. Such a task is handed in again."""
     pending, waiting = {}, distributed.as_completed()
 
@@ -77,9 +75,9 @@ def _outcomes(distributed: Any, client: Any, tasks: list[Task]) -> Iterator[tupl
             if tries_left:
                 submit(task, tries_left - 1)
             else:
-                yield Outcome(task.patient.name, "failed", message="workers keep dying; see their logs"), False
+                yield failure(task.patient.name, InputError("workers keep dying; see their logs"))
         except Exception as error:
-            yield failure(task.patient.name, error), False
+            yield failure(task.patient.name, error)
         future.release()  # or Dask would run it again if the worker that holds its result were lost
 
 
@@ -99,11 +97,3 @@ def _client(distributed: Any, scheduler: str | None, workers: int) -> Iterator[A
         raise InputError(f"cannot reach a Dask scheduler at {scheduler}: {error}") from None
     with client:
         yield client
-
-
-def _write_overview(folder: Path, outcomes: list[Outcome]) -> None:
-    table = io.StringIO()
-    rows = ([as_text(cell) if isinstance(cell, str) else cell for cell in outcome] for outcome in outcomes)
-    csv.writer(table, delimiter="\t", lineterminator="\n").writerows([Outcome._fields, *rows])
-    replace_file(folder / TABLE, table.getvalue().encode())
-    replace_file(folder / INDEX, environment().get_template("cohort.html").render(outcomes=outcomes).encode())

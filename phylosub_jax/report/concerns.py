@@ -1,0 +1,48 @@
+"""The warnings, grouped by cause with the most serious first, and the verdict on them all."""
+
+from typing import NamedTuple
+
+from phylosub_jax.data.faults import counted
+from phylosub_jax.posterior.summaries import Summaries
+
+_CAUSES = {  # each with a title, and what it means for the result
+    "sampling": ("The sampling", "The tree and its probabilities could change in another run."),
+    "founders": ("More than one founder", "The samples may hold independent tumours, which one tree cannot describe."),
+    "sum rule": ("No tree fits well", "Some lineages are too frequent for their parent, so their place is in doubt."),
+    "purity": ("The stated purity", "Copy numbers that were called with a wrong purity can misplace SNVs."),
+    "samples": ("Noisy samples", "Intervals there are too narrow, and noise can pass for a lineage."),
+    "snvs": ("SNVs that fit badly", "These may be in the wrong lineage. The rest of the tree can still be right."),
+    "weak sample": ("Samples with little tumour", "They say little about which lineages they hold."),
+    "input": ("The input", "Check that it was read as you meant."),
+    "copy number": (
+        "Copy number at odds with the reads",
+        "The model allowed for this, and it seldom changes the tree.",
+    ),
+    "outliers": ("SNVs set aside", "They are in no lineage, and so do not shape the tree."),
+}
+
+
+class Concern(NamedTuple):
+    title: str
+    meaning: str
+    messages: list[str]  # each says what to do
+
+
+def concerns_of(summaries: Summaries) -> list[Concern]:
+    diagnostics, messages = summaries.posterior.diagnostics, {cause: list[str]() for cause in _CAUSES}
+    messages["sampling"] += [diagnostics.verdict] * is_sampling_in_doubt(summaries)
+    messages["input"] += summaries.data.warnings
+    for finding in summaries.checks.findings:
+        messages[finding.kind].append(finding.message)
+    return [Concern(*_CAUSES[cause], some) for cause, some in messages.items() if some]
+
+
+def is_sampling_in_doubt(summaries: Summaries) -> bool:
+    return not summaries.posterior.diagnostics.converged or summaries.posterior.settings.sampler == "paper"
+
+
+def verdict_line(summaries: Summaries) -> str:
+    converged, others = summaries.posterior.diagnostics.converged, len(concerns_of(summaries))
+    others -= not converged
+    checks = f"{counted(others, 'check')} need{'s' * (others == 1)} a look" if others else "no check needs a look"
+    return f"Converged; {checks}." if converged else f"Do not rely on this tree yet: it has not converged; {checks}."

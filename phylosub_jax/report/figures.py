@@ -1,0 +1,38 @@
+"""A result's figures, as files and as parts of a page."""
+
+import re
+from collections.abc import Callable
+
+from markupsafe import Markup
+from matplotlib.figure import Figure
+
+from phylosub_jax.data.times import are_times
+from phylosub_jax.plots import chains, composition, heat_map, overview, partial_order, reads, trees
+from phylosub_jax.posterior.summaries import Summaries
+
+_PLOTS: dict[str, Callable[[Summaries], Figure]] = {
+    "best_tree": overview.plot_overview,
+    "heat_map": heat_map.plot_heat_map,
+    "alternative_trees": trees.plot_alternatives,
+    "partial_order": partial_order.plot_partial_order,
+    "composition": composition.plot_composition,
+    "fish": composition.plot_fish,
+    "allele_frequencies": reads.plot_allele_frequencies,
+    "fit": reads.plot_fit,
+    "traces": chains.plot_traces,
+    "autocorrelation": chains.plot_autocorrelation,
+}
+
+
+def plots_for(summaries: Summaries) -> dict[str, Callable[[Summaries], Figure]]:
+    return {name: plot for name, plot in _PLOTS.items() if name != "fish" or are_times(summaries.data)}
+
+
+def inline_svg(svg: bytes, name: str) -> Markup:
+    """Matplotlib has escaped all text, so the tags that are changed here can only be its own."""
+    text = re.sub(r"(?s)<metadata>.*?</metadata>|<!--.*?-->", "", svg.decode()[svg.index(b"<svg") :])
+    text = re.sub(r'(<(?:g|image)\b[^<>]*?) id="lineage-(\d+)-\d+"', r'\1 data-lineage="\2"', text)
+    text = re.sub(r'<g id="[^"]*"', "<g", text)
+    # Ids are shared by the whole page, in which a closed figure must not hold another's clip path.
+    text = re.sub(r"<[^<>]*>", lambda tag: re.sub(r'( id="|url\(#|href="#)', rf"\1{name}-", tag[0]), text)
+    return Markup(re.sub(r">\s+<", "><", text))
