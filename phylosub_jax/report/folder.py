@@ -17,7 +17,6 @@ from phylosub_jax.errors import InputError
 
 SUMMARY, POSTERIOR = "summary.json", "posterior.nc"
 REPORT, METHODS, FIGURE_FOLDER = "report.html", "methods.txt", "figures"
-FIGURE_FORMATS = "png", "svg", "pdf"
 FIGURES = (
     "best_tree",
     "heat_map",
@@ -38,7 +37,7 @@ OUTPUTS = (
     "best_tree.dot",
     REPORT,
     METHODS,
-    *(f"{FIGURE_FOLDER}/{name}.{extension}" for name in FIGURES for extension in FIGURE_FORMATS),
+    *(f"{FIGURE_FOLDER}/{name}.{extension}" for name in FIGURES for extension in ("png", "svg", "pdf")),
 )
 
 _WRITING, _WRITTEN, _STALE_LIST, _LOCK = ".writing", ".written", ".stale", ".lock"

@@ -1,6 +1,8 @@
 """Writes a result's files."""
 
 import json
+from concurrent.futures import Executor
+from functools import partial
 from pathlib import Path
 
 from phylosub_jax.plots.style import render
@@ -10,7 +12,6 @@ from phylosub_jax.report import exports, page, tables
 from phylosub_jax.report.figures import plots_for
 from phylosub_jax.report.folder import (
     FIGURE_FOLDER,
-    FIGURE_FORMATS,
     METHODS,
     OUTPUTS,
     POSTERIOR,
@@ -33,12 +34,14 @@ _TABLES = {
 _EXPORTS = {"best_tree.nwk": exports.newick, "best_tree.dot": exports.dot, METHODS: methods_of}
 
 
-def write_outputs(summaries: Summaries, folder: Path, *, report: bool, with_posterior: bool = True) -> None:
+def write_outputs(
+    summaries: Summaries, folder: Path, *, report: bool, with_posterior: bool = True, executor: Executor | None = None
+) -> None:
     with publishing(folder, [name for name in OUTPUTS if with_posterior or name != POSTERIOR]) as staging:
         if with_posterior:
             write_posterior(summaries.posterior, staging / POSTERIOR)
         if report:
-            _write_report(summaries, staging)
+            _write_report(summaries, staging, executor)
         for name, make_table in _TABLES.items():
             tables.write_table(make_table(summaries), staging / name)
         for name, export in _EXPORTS.items():
@@ -48,12 +51,16 @@ def write_outputs(summaries: Summaries, folder: Path, *, report: bool, with_post
         )
 
 
-def _write_report(summaries: Summaries, folder: Path) -> None:
-    (folder / FIGURE_FOLDER).mkdir()
-    svgs = {}
+def _write_report(summaries: Summaries, folder: Path, executor: Executor | None) -> None:
+    """Embedding fonts makes the PDFs as slow as all the rest, so any idle workers draw them."""
+    figures, svgs, pdfs = folder / FIGURE_FOLDER, {}, {}
+    figures.mkdir()
     for name, plot in plots_for(summaries).items():
         figure = plot(summaries)
-        for file_format in FIGURE_FORMATS:
-            (folder / FIGURE_FOLDER / f"{name}.{file_format}").write_bytes(render(figure, file_format))
-        svgs[name] = (folder / FIGURE_FOLDER / f"{name}.svg").read_bytes()
+        (figures / f"{name}.png").write_bytes(render(figure, "png"))
+        svgs[name] = render(figure, "svg")
+        (figures / f"{name}.svg").write_bytes(svgs[name])
+        pdfs[name] = executor.submit(render, figure, "pdf").result if executor else partial(render, figure, "pdf")
     (folder / REPORT).write_text(page.report_html(summaries, svgs), encoding="utf-8")
+    for name, pdf in pdfs.items():
+        (figures / f"{name}.pdf").write_bytes(pdf())

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 from phylosub_jax.data.counts import ReadCounts
 from phylosub_jax.errors import InputError
 from phylosub_jax.inference.chains.checkpoint import Checkpoint
+from phylosub_jax.inference.chains.workers import count_jobs, worker_pool
 from phylosub_jax.progress import Reporter
 from phylosub_jax.report.folder import SUMMARY, claimed, refuse_existing
 from phylosub_jax.report.spreadsheets import apostrophe_notes
@@ -70,7 +71,8 @@ def run_patient(
 
         try:
             result = fit_counts(data, settings, reporter, checkpoint)
-            result._write(folder, report)
+            with worker_pool(count_jobs(settings)) as executor:
+                result._write(folder, report, executor)
         except InputError:
             if not earlier:  # such as a missing GPU: nothing was sampled, so nothing should block the next try
                 checkpoint.remove()

@@ -1,6 +1,7 @@
 """What a fit returns."""
 
 from collections.abc import Sequence
+from concurrent.futures import Executor
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -163,8 +164,8 @@ class Result:
                 refuse_existing(folder)
             self._write(folder, report)
 
-    def _write(self, folder: Path, report: bool) -> None:
-        write_outputs(self._summaries, folder, report=report)
+    def _write(self, folder: Path, report: bool, executor: Executor | None = None) -> None:
+        write_outputs(self._summaries, folder, report=report, executor=executor)
 
     def _repr_html_(self) -> str:
         return notebook_html(self._summaries)

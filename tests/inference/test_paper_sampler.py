@@ -20,6 +20,16 @@ def test_algorithm_1_sums_to_one():
     assert stats.kstest(eta[0], "uniform").pvalue > 1e-3
 
 
+def test_a_new_node_takes_one_uniform_share_of_its_parent_in_all_samples():
+    rng, before, shares = np.random.default_rng(0), np.array([0.9, 0.3, 0.05]), []
+    for _ in range(500):
+        tree = StickTree(Node(0, draw_stick(rng, 1, 1e6), before.copy(), np.ones(3)), TreePrior(1.0, 1.0, 1.0), 1)
+        child, _ = tree.find(rng, 0.5)
+        assert child.eta + tree.root.eta == pytest.approx(before) and np.ptp(child.eta / before) < 1e-12
+        shares.append(child.eta[0] / before[0])
+    assert stats.kstest(shares, "uniform").pvalue > 1e-3
+
+
 def test_empty_nodes_are_folded_into_their_parents():
     eta = np.array([[0.1], [0.2], [0.3], [0.4]])
     parents, assignments, folded = fold_empty_nodes(np.array([-1, 0, 1, 1]), np.array([2, 3]), eta)

@@ -12,7 +12,7 @@ from Bio import Phylo
 import phylosub_jax as ps
 from phylosub_jax.report.folder import OUTPUTS
 from tests.helpers import fit, phylosub, table_of
-from tests.report.names import SAMPLES, SNVS
+from tests.report.names import GENES, SAMPLES, SNVS
 
 
 def svg_texts(content):
@@ -36,7 +36,7 @@ def test_graphviz_draws_names_as_they_are(odd_names):
     result, folder = odd_names
     graph = pygraphviz.AGraph(string=(folder / "best_tree.dot").read_text(encoding="utf-8"))
     assert {(int(parent), int(child)) for parent, child in graph.edges()} == set(result.best_tree.edges)
-    assert set(SNVS) <= set(svg_texts(graph.draw(format="svg", prog="dot")))
+    assert {*SNVS[1:], *GENES.values()} <= set(svg_texts(graph.draw(format="svg", prog="dot")))
 
 
 def test_figures_draw_names_as_they_are(odd_names):
