@@ -43,7 +43,7 @@ def test_the_input_chooses_the_model_and_each_choice_has_a_reason(data, expected
 @pytest.mark.parametrize("noise", ["binomial", "beta-binomial"])
 @pytest.mark.parametrize("prior", ["flat", "sparse"])
 def test_explicit_options_give_the_first_model(noise, prior):
-    options = {"outliers": "off", "copy_model": "pyclone", "noise": noise, "frequency_prior": prior}
+    options = {"outliers": "off", "copy_model": "pyclone", "noise": noise, "frequency_prior": prior, "warmup": 100}
     assert (FIRST_MODEL | options).items() <= decided(ps.read(SOLID), **options).items()
 
 

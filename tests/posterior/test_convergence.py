@@ -82,6 +82,8 @@ def test_the_screen_follows_arviz():
 
 
 def test_reported_figures_are_arviz_on_every_quantity(fork):
+    # Without exact zeros or outliers, which the test ranks in its own way.
+    fork = ps.fit(fork.data, outliers="off", frequency_prior="flat", seed=1, chains=2, draws=100, jobs=1, quiet=True)
     names, diagnostics = ["log_density", "phi"], fork.summary()["diagnostics"]
     if np.ptp(fork.idata.posterior["lineages"].values):
         names.append("lineages")

@@ -1,8 +1,10 @@
 import shutil
+from dataclasses import replace
 
 import pytest
 from playwright.sync_api import sync_playwright
 
+import phylosub_jax as ps
 from phylosub_jax.plots.colours import colour
 from tests.report.names import GENES, SAMPLES, SNVS
 
@@ -107,6 +109,7 @@ def test_a_lineage_has_one_colour_everywhere(odd_names):
 
 
 def test_a_notebook_shows_the_answer_with_names_as_text(odd_names):
-    shown = odd_names[0]._repr_html_()
+    posterior = odd_names[0]._posterior
+    shown = ps.Result(replace(posterior, data=replace(posterior.data, warnings=(SNVS[0],))))._repr_html_()
     assert "The best tree has" in shown and "data:image/svg+xml" in shown
     assert "&lt;/script&gt;" in shown and "script>" not in shown
