@@ -23,6 +23,8 @@ def assign_clusters(path: Path, found: Observations, snvs: list[int]) -> tuple[l
     lookup = SnvLookup([found.snvs[snv].name for snv in snvs], [found.snvs[snv].label for snv in snvs])
     content = read_json(path)
     listed = _from_table(path, found, lookup) if content is None else clusters_in_parameters(content, path)
+    if not listed:
+        raise InputError(f"{path} gives no SNV a cluster. {_HINT}")
     clusters: dict[int, str] = {}
     for name, cluster in listed:
         if (number := lookup.find(name)) is not None and clusters.setdefault(number, cluster) != cluster:

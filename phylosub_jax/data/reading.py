@@ -12,7 +12,7 @@ from phylosub_jax.data.assembly import assemble
 from phylosub_jax.data.counts import ReadCounts
 from phylosub_jax.data.faults import Faults, listing
 from phylosub_jax.data.formats.ancestree import is_ancestree, read_ancestree
-from phylosub_jax.data.formats.decifer import read_decifer
+from phylosub_jax.data.formats.decifer import DECIFER_KEYS, read_decifer
 from phylosub_jax.data.formats.lists import parameters_path, read_pairtree, read_phylosub, read_phylowgs
 from phylosub_jax.data.formats.maf import read_maf
 from phylosub_jax.data.formats.plain import is_nearly_plain, is_plain, read_plain
@@ -48,10 +48,6 @@ def _has(*keys: str, without: tuple[str, ...] = ()) -> Callable[[list[str]], boo
     return lambda header: set(keys) <= (present := set(map(column_key, header))) and present.isdisjoint(without)
 
 
-def _is_decifer(header: list[str]) -> bool:
-    return " ".join(map(column_key, header)) == "sampleindex samplelabel characterindex characterlabel ref var"
-
-
 _OF_A_MAF = "chromosome", "startposition", "referenceallele", "tumorseqallele2"
 _FORMATS = (
     Format("PhyloWGS", _has("id", "a", "d", "muv", without=("deltav",)), read_phylowgs),
@@ -63,7 +59,7 @@ _FORMATS = (
     Format("PyClone-VI", _has("mutationid", "refcounts", "majorcn", "minorcn", "normalcn"), read_plain),
     Format("CONIPHER", _has("refcount", "varcount", "copynumbera", "acf"), read_plain, "mut_copy"),
     Format("DPClust", _has("wtcount", "mutcount", "chr"), read_plain, "mutation.copy"),
-    Format("DeCiFer", _is_decifer, read_decifer),
+    Format("DeCiFer", _has(*DECIFER_KEYS), read_decifer),
     Format("AncesTree", is_ancestree, read_ancestree),
     Format("plain table", is_plain, read_plain),
     Format("plain table", is_nearly_plain, read_plain),

@@ -13,7 +13,7 @@ from phylosub_jax.data.counts import ReadCounts
 from phylosub_jax.data.faults import Faults, counted, listing
 from phylosub_jax.data.snv_lookup import SnvLookup
 from phylosub_jax.data.text.files import decode, read_bytes, read_json
-from phylosub_jax.data.text.numbers import MISSING
+from phylosub_jax.data.text.numbers import MISSING, required
 from phylosub_jax.data.text.opening import is_binary_table, open_sheet
 from phylosub_jax.data.text.sheet import column_key
 from phylosub_jax.data.user_trees import as_given_tree, as_graph, root_of
@@ -104,8 +104,10 @@ def _table_edges(path: Path) -> Edges:
     sheet = open_sheet(path, [is_header, lambda cells: len(cells) == 2], Faults(), _HINT)
     sheet = sheet if is_header(sheet.header) else sheet.under(["parent", "child"])
     parent, child = sheet.require(*_PARENT), sheet.require(*_CHILD)
-    edges = [(cells[parent], cells[child]) for cells in sheet]
+    edges = [(cells[parent], sheet.parse(cells, child, required(lambda text: text or None))) for cells in sheet]
     sheet.faults.raise_if_any()
+    if not edges:
+        raise InputError("the table has no rows")
     return edges
 
 

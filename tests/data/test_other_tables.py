@@ -134,3 +134,14 @@ def test_drivers_are_marked(tmp_path, drivers, marked):
     data = ps.read(path, drivers=write(tmp_path, drivers, "list") if "\n" in drivers else drivers)
     assert data.drivers.tolist() == marked
     assert ["MYC" in warning for warning in data.warnings] == [True] * ("MYC" in drivers)
+
+
+def test_a_chromosome_saved_as_a_float_keeps_its_name(tmp_path):
+    assert ps.read(write(tmp_path, TABLES["CONIPHER"].replace("a\t1\t", "a\t1.0\t"))).snvs == ("1:100:C>T",)
+
+
+def test_decifer_with_a_column_added(tmp_path):
+    text = TABLES["DeCiFer"].replace("index\tsample", "index\tchecked\tsample").replace("0\ta\t", "0\tyes\ta\t")
+    data = ps.read(write(tmp_path, text), purity=0.8)
+    assert first_cell(data) == (12, 42, 2.5, 1.5, 1)
+    assert any("checked" in text for text in (*data.notes, *data.warnings))

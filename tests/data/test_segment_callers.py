@@ -157,3 +157,15 @@ def test_what_is_not_used_is_named(tmp_path, text, named):
 def test_a_total_must_be_the_sum_of_its_parts(tmp_path, caller, old, new):
     with pytest.raises(ps.InputError, match="total copy number"):
         ps.read(counts(), segments=write(tmp_path, SEGMENTS[caller].replace(old, new)))
+
+
+@pytest.mark.parametrize("first_row", ["1.0,1.0,1.0,2E+02,2.0,1.0,3.0,1.0", "NA,1,1,200,2,1,3,1"])
+def test_ascat_ngs_keeps_a_first_row_that_was_saved_otherwise(tmp_path, first_row):
+    text = "\n".join([first_row, *SEGMENTS["ascatNgs"].splitlines()[1:]])
+    data = ps.read(counts(), segments=write(tmp_path, text), purity=0.8, sex="male")
+    np.testing.assert_allclose(copies_of(data)[:, 0], EXPECTED["ascatNgs"])
+
+
+def test_a_damaged_first_row_of_ascat_ngs_is_no_title(tmp_path):
+    with pytest.raises(ps.InputError, match=r"line 1, column 4 \(end\)"):
+        ps.read(counts(), segments=write(tmp_path, SEGMENTS["ascatNgs"].replace("200", "?", 1)), purity=0.8)

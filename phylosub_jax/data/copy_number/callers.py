@@ -1,9 +1,9 @@
 """How each copy-number caller writes its segments, in keys as `column_key` writes them."""
 
-import re
 from typing import NamedTuple
 
 from phylosub_jax.data import columns
+from phylosub_jax.data.text.numbers import parse_number
 from phylosub_jax.data.text.sheet import column_key
 
 Keys = tuple[str, ...]
@@ -158,11 +158,25 @@ ASCAT_NGS_HEADER = [
     "tumour_total",
     "tumour_minor",
 ]
-_ASCAT_NGS_ROW = re.compile(r"\d+ \w+( [\d.e+]+){2} [012] [01]( \d+){2}", re.IGNORECASE)
 
 
 def is_ascat_ngs_row(cells: list[str]) -> bool:
-    return bool(_ASCAT_NGS_ROW.fullmatch(" ".join(cells)))
+    numbers = list(map(_number_or_none, cells))
+    return (
+        could_be_ascat_ngs_row(cells) and None not in numbers[2:] and numbers[4] in (0, 1, 2) and numbers[5] in (0, 1)
+    )
+
+
+def could_be_ascat_ngs_row(cells: list[str]) -> bool:
+    """True of a damaged row too, which must not pass for a title."""
+    return len(cells) == len(ASCAT_NGS_HEADER) and sum(_number_or_none(cell) is not None for cell in cells) > 3
+
+
+def _number_or_none(text: str) -> float | None:
+    try:
+        return parse_number(text)
+    except ValueError:
+        return None
 
 
 def caller_of(header: list[str]) -> Caller | None:

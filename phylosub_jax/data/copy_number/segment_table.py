@@ -7,7 +7,13 @@ from pathlib import Path
 from typing import NamedTuple
 
 from phylosub_jax.data import columns
-from phylosub_jax.data.copy_number.callers import ASCAT_NGS_HEADER, Caller, caller_of, is_ascat_ngs_row
+from phylosub_jax.data.copy_number.callers import (
+    ASCAT_NGS_HEADER,
+    Caller,
+    caller_of,
+    could_be_ascat_ngs_row,
+    is_ascat_ngs_row,
+)
 from phylosub_jax.data.copy_number.columns import StateColumns, parse_normal_copies
 from phylosub_jax.data.copy_number.states import Copies, State, mean_copies, with_normal_rest
 from phylosub_jax.data.faults import Faults
@@ -50,7 +56,9 @@ class Segment(NamedTuple):
 class SegmentTable:
     def __init__(self, path: Path) -> None:
         sheet = open_sheet(path, [lambda header: caller_of(header) is not None, is_ascat_ngs_row], Faults(), _HINT)
-        self.path, self.sheet = path, sheet.under(ASCAT_NGS_HEADER) if is_ascat_ngs_row(sheet.header) else sheet
+        if is_ascat_ngs_row(sheet.header):
+            sheet = open_sheet(path, [could_be_ascat_ngs_row], Faults(), _HINT).under(ASCAT_NGS_HEADER)
+        self.path, self.sheet = path, sheet
         self.sheet.drop_row_names()
         caller = caller_of(self.sheet.header)
         assert caller is not None

@@ -13,6 +13,7 @@ from phylosub_jax.data.text.numbers import parse_count, parse_number, required
 from phylosub_jax.data.text.sheet import Sheet, without_blank_end
 from phylosub_jax.read_options import SampleFile
 
+DECIFER_KEYS = "sampleindex", "samplelabel", "characterindex", "characterlabel", "ref", "var"
 _SHARE_ROUNDING = 0.021
 
 
@@ -28,8 +29,8 @@ class _Row(NamedTuple):
 
 def read_decifer(sheet: Sheet, found: Observations) -> None:
     sheet.has_long_rows = True
-    sheet.read_all_columns()
-    rows = [row for cells in sheet if (row := _read_row(sheet, cells, found)) and found.wants(row.sample)]
+    numbers = [sheet.require(key) for key in DECIFER_KEYS]
+    rows = [row for cells in sheet if (row := _read_row(sheet, numbers, cells, found)) and found.wants(row.sample)]
     samples = list(dict.fromkeys(row.sample for row in rows))
     for sample in samples:
         found.sample_number(sample, sheet.source)
@@ -46,27 +47,30 @@ def read_decifer(sheet: Sheet, found: Observations) -> None:
             sheet.fault(len(sheet.header), reason)
             continue
         copies = Copies(major + minor, major, minor)
-        found.add(*row[1:5], Locus(None, None, *copies.whole()), partial(sheet.where, 3), copies)
+        found.add(*row[1:5], Locus(None, None, *copies.whole()), partial(sheet.where, numbers[3]), copies)
     if short:
         found.warnings.append(
             f"In {counted(short, 'row')} of {sheet.name}, more cells have a changed copy number than the purity allows."
         )
 
 
-def _read_row(sheet: Sheet, cells: list[str], found: Observations) -> _Row | None:
-    faults, cells = sheet.faults.count, cells[:6] + without_blank_end(cells[6:])
-    reference, variant = (sheet.parse(cells, column, required(parse_count)) or 0 for column in (4, 5))
-    values = [sheet.parse(cells, column, required(parse_number)) or 0 for column in range(6, len(cells))]
+def _read_row(sheet: Sheet, numbers: list[int], cells: list[str], found: Observations) -> _Row | None:
+    """`numbers` are the columns of `DECIFER_KEYS`. The triples follow the last of them."""
+    faults, first = sheet.faults.count, max(numbers) + 1
+    cells = cells[:first] + without_blank_end(cells[first:])
+    index, sample, _, name = (cells[column] for column in numbers[:4])
+    reference, variant = (sheet.parse(cells, column, required(parse_count)) or 0 for column in numbers[4:])
+    values = [sheet.parse(cells, column, required(parse_number)) or 0 for column in range(first, len(cells))]
     states = list(zip(values[::3], values[1::3], values[2::3], strict=False))
     if sheet.faults.count > faults:
         return None
     if len(values) % 3 or min(values, default=-1) < 0 or abs(sum(values[2::3]) - 1) > _SHARE_ROUNDING:
-        sheet.fault(6, "expected triples of two copy numbers and a share of the cells, with shares that sum to 1")
+        sheet.fault(first, "expected triples of two copy numbers and a share of the cells, with shares that sum to 1")
         return None
-    found.sample_aliases[cells[0]] = cells[1]
+    found.sample_aliases[index] = sample
     unchanged = sum(share for *copies, share in states if copies == [1, 1])
     changed = [state for state in states if state[:2] != (1, 1)]
-    return _Row(sheet.line, Snv(cells[3]), cells[1], variant, reference + variant, unchanged, [*changed])
+    return _Row(sheet.line, Snv(name), sample, variant, reference + variant, unchanged, [*changed])
 
 
 def _purities(sheet: Sheet, found: Observations, rows: list[_Row], samples: list[str]) -> dict[str, float]:

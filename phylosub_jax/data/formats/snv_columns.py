@@ -47,6 +47,7 @@ class SnvColumns:
 
     def read(self, cells: list[str]) -> Snv | None:
         contig, label, reference, alternate = ("" if column is None else cells[column] for column in self._texts)
+        contig = contig[:-2] if contig.endswith(".0") and contig[:-2].isdigit() else contig  # saved as a float
         start = self._sheet.parse(cells, self._position, self._parse_position)
         label, annotation = "" if label.lower() in MISSING else label, self._annotations.read(cells)
         if self._name is not None:
