@@ -1,6 +1,7 @@
 """One iteration of the published sampler, and its translation into the trees that results hold."""
 
 from collections.abc import Callable
+from functools import cache, partial
 from math import inf
 from typing import Any, NamedTuple
 
@@ -16,6 +17,11 @@ from phylosub_jax.model.reads import log_likelihood_at, log_read_kernel
 from phylosub_jax.model.tree import subtree_matrix, without_empty_nodes
 from phylosub_jax.settings import Settings
 
+# The paper names no start. This is that of its program, which holds it through the burn-in: sampled at once, α₀ falls
+# before the tree has grown the empty nodes through which clusters split.
+_FIRST_PRIOR = {"alpha0": 25.0, "gamma": 1.0, "depth_decay": 0.25}
+_SCORED_AT_ONCE = 64  # SNVs; this many cost little more than one
+
 
 class State(NamedTuple):
     tree: StickTree
@@ -29,8 +35,9 @@ class PaperSampler:
         self._algorithm_2 = Algorithm2(self._reads, device, settings.sigma, settings.mh_steps)
 
     def start(self, rng: np.random.Generator) -> State:
-        """All SNVs in the root. A low λ keeps the first trees from growing hundreds of empty nodes."""
-        prior = TreePrior.draw(rng, self._settings)._replace(depth_decay=self._settings.depth_decay[0])
+        """All SNVs in the root."""
+        first = (float(np.clip(value, *getattr(self._settings, name))) for name, value in _FIRST_PRIOR.items())
+        prior = TreePrior.draw(rng, self._settings)._replace(**dict(zip(_FIRST_PRIOR, first, strict=True)))
         snvs, samples = self._reads.variant.shape
         root = Node(0, draw_stick(rng, 1, prior.alpha0), np.ones(samples), np.ones(samples), snvs)
         return State(
@@ -54,7 +61,8 @@ class PaperSampler:
         tree.resample_sticks(rng)
         tree.resample_order(rng)
         tree.resample_sticks(rng)
-        tree.prior = update_tree_prior(rng, tree.prior, tree.stick_density(), self._settings)
+        if warmup_sweep is None:
+            tree.prior = update_tree_prior(rng, tree.prior, tree.stick_density(), self._settings)
 
         def fit(precision: float | None) -> float:
             return float(log_likelihood_at(self._reads, phi[assignments], precision).sum())
@@ -75,17 +83,23 @@ class PaperSampler:
     def resample_assignments(self, rng: np.random.Generator, state: State) -> list[Node]:
         paths, homes = state.tree.paths(), []
         for snv, home in enumerate(state.homes):
-            homes.append(state.tree.slice_sample(rng, home, paths[home], self._scorer(snv, state.precision)))
+            if snv % _SCORED_AT_ONCE == 0:
+                score = self._scorer(slice(snv, snv + _SCORED_AT_ONCE), state.precision)
+            homes.append(state.tree.slice_sample(rng, home, paths[home], partial(score, snv % _SCORED_AT_ONCE)))
             home.size -= 1
             homes[-1].size += 1
         return homes
 
-    def _scorer(self, snv: int, precision: float | None) -> Callable[[Node], float]:
-        curves = self._reads.curves.take(self._reads.kind[snv])
-        variant, reference = self._reads.variant[snv], self._reads.reference[snv]
-        return lambda node: log_read_kernel(
-            variant, reference, curves.probability(node.phi), curves.log_weight, precision
-        ).sum()
+    def _scorer(self, snvs: slice, precision: float | None) -> Callable[[int, Node], float]:
+        """No φ changes while SNVs are assigned, so a node is scored once."""
+        curves = self._reads.curves.take(self._reads.kind[snvs])
+        counts = self._reads.variant[snvs], self._reads.reference[snvs]
+
+        @cache
+        def scores(node: Node) -> list[float]:
+            return log_read_kernel(*counts, curves.probability(node.phi), curves.log_weight, precision).sum(1).tolist()
+
+        return lambda snv, node: scores(node)[snv]
 
     def pack(self, state: State) -> dict[str, np.ndarray]:
         nodes, _, assignments = _number(state.tree, state.homes)
