@@ -106,6 +106,11 @@ class ReadModel(NamedTuple):
         return self.strays is not None and bool(self.strays.altered.any())
 
     @property
+    def has_open_genotypes(self) -> bool:
+        """Whether SNVs have several histories, and no copy number ties those of a lineage together."""
+        return len(self.rows.snv) > len(self.variant) and not self.rows.choices.any()
+
+    @property
     def plain(self) -> Reads:
         return self.given(self.rows.first[:-1])
 

@@ -68,20 +68,18 @@ def _masses_by_draw(trees: Trees, tree: CloneTree) -> np.ndarray:
     return total.astype(float).reshape(-1, 4, nodes).swapaxes(0, 1) / len(trees.parents)
 
 
-def least_error_tree(draws: Draws, evidence: Evidence, many_founders: bool, keeps_clusters: bool = False) -> CloneTree:
+def least_error_tree(
+    draws: Draws, evidence: Evidence, many_founders: bool, keeps_clusters: bool = False, start: CloneTree | None = None
+) -> CloneTree:
     """An SNV is set aside if it is an outlier in most draws, or in many and has no place in this tree."""
-    drawn = [draws.full_tree(*position) for position in zip(*full_positions(draws, _MOST_CANDIDATES), strict=True)]
+    positions = zip(*full_positions(draws, _MOST_CANDIDATES), strict=True)
+    drawn = [draws.full_tree(*position) for position in positions] if start is None else [start]
     kept = np.flatnonzero((outlying := outlier_probabilities(draws)) <= 0.5)
     candidates = [without_empty_nodes(tree.parents, tree.assignments[kept]) for tree in drawn]
     if not (candidates := [tree for tree in candidates if _is_allowed(tree, many_founders)]):
         return in_display_order(drawn[-1], evidence)
     pairs, own_evidence = PairMasses(draws, kept), Evidence(*(field[kept] for field in evidence))
-    compared = np.flatnonzero(np.isin(kept, draws.tracked_snvs))
-    compared = compared[evenly_spaced(len(compared), _MOST_SNVS_COMPARED)]
-    judge = pairs if len(compared) == len(kept) else PairMasses(draws, kept[compared])
-    parts = (CloneTree(candidate.parents, candidate.assignments[compared]) for candidate in candidates)
-    scores = np.array([_score(part, judge.masses(part)) for part in parts])
-
+    scores = pair_scores(draws, candidates, kept, pairs)
     breaches = np.array([_breach(tree, own_evidence) for tree in candidates])
     limit = np.quantile(breaches, _USUAL_BREACH)
     tree = candidates[int(np.where(breaches <= limit, scores, -np.inf).argmax())]
@@ -91,6 +89,15 @@ def least_error_tree(draws: Draws, evidence: Evidence, many_founders: bool, keep
     assignments = np.zeros(len(evidence.signal), dtype=int)
     assignments[kept] = tree.assignments
     return in_display_order(CloneTree(tree.parents, assignments), evidence)
+
+
+def pair_scores(draws: Draws, trees: list[CloneTree], snvs: np.ndarray, pairs: PairMasses | None = None) -> np.ndarray:
+    """How many pairs each tree of these SNVs is expected to have right, among some of them if they are many."""
+    compared = np.flatnonzero(np.isin(snvs, draws.tracked_snvs))
+    compared = compared[evenly_spaced(len(compared), _MOST_SNVS_COMPARED)]
+    judge = pairs if pairs and len(compared) == len(snvs) else PairMasses(draws, snvs[compared])
+    parts = (CloneTree(tree.parents, tree.assignments[compared]) for tree in trees)
+    return np.array([_score(part, judge.masses(part)) for part in parts])
 
 
 def _with_homes(tree: CloneTree, masses: np.ndarray, outlying: np.ndarray) -> CloneTree:

@@ -20,6 +20,7 @@ from phylosub_jax.posterior.multiplicity import likeliest_multiplicities
 from phylosub_jax.posterior.naming import names_on_branches
 from phylosub_jax.posterior.rankings import Rankings, rank
 from phylosub_jax.posterior.record import Posterior, typical_parameters
+from phylosub_jax.posterior.reported_histories import reported_histories
 from phylosub_jax.posterior.rules import Reason, explain_tree
 from phylosub_jax.posterior.support import Support, measure_support
 from phylosub_jax.posterior.trees import overlaps, relation_probabilities, sampled_trees
@@ -88,7 +89,7 @@ class Summaries:
 
     @cached_property
     def histories(self) -> origins.Histories:
-        return origins.sampled_histories(self.draws, self.model)
+        return reported_histories(self.draws, self.model).histories
 
     @cached_property
     def sampled_phi(self) -> np.ndarray:
@@ -176,7 +177,7 @@ class Summaries:
 
     @cached_property
     def chains(self) -> list[dict[str, Any]]:
-        return describe_chains(self.draws)
+        return describe_chains(self.draws.statistics["complete_log_likelihood"])
 
     @cached_property
     def alternatives(self) -> list[tuple[CloneTree, float]]:

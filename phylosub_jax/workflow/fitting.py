@@ -25,8 +25,8 @@ from phylosub_jax.model.tree import CloneTree
 from phylosub_jax.posterior.arviz_bridge import arviz
 from phylosub_jax.posterior.best_tree import in_display_order, least_error_tree
 from phylosub_jax.posterior.convergence import ConvergenceTest
-from phylosub_jax.posterior.origins import sampled_histories
 from phylosub_jax.posterior.record import Diagnostics, Posterior, model_of, typical_parameters
+from phylosub_jax.posterior.reported_histories import reported_histories
 from phylosub_jax.progress import Outlook, Reporter
 from phylosub_jax.settings import Settings, gather_options
 from phylosub_jax.workflow.planning import decide_settings, versions
@@ -135,11 +135,12 @@ def _test_points(settings: Settings) -> Iterator[int]:
 
 
 def _best_tree(job: Job, draws: Draws, executor: Executor) -> tuple[CloneTree, Future[np.ndarray]]:
-    parameters, rows = typical_parameters(draws, job.settings), sampled_histories(draws, job.model).likeliest
+    histories, start = reported_histories(draws, job.model)
+    parameters, rows = typical_parameters(draws, job.settings), histories.likeliest
     reads = job.model.given(rows)
     evidence = read_evidence(reads).scaled(overdispersion_discount(reads, job.model.precision(parameters.noise)))
     if job.settings.sampler == "paper":
         tree = in_display_order(draws.full_tree(*draws.highest_likelihood()), evidence)
     else:
-        tree = least_error_tree(draws, evidence, parameters.prior.many_founders, job.model.clusters is not None)
+        tree = least_error_tree(draws, evidence, parameters.prior.many_founders, job.model.clusters is not None, start)
     return tree, executor.submit(sample_frequencies, job, tree, parameters, rows)

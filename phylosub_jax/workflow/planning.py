@@ -16,6 +16,7 @@ from phylosub_jax.model.prior import PRECISION_RANGE
 from phylosub_jax.posterior.comparison import check_scorable
 from phylosub_jax.settings import FIRST_MODEL, Settings
 
+_SURE_GENOTYPE = 0.95  # below this prior, an SNV has two likely φ, and the tree moves must know which it is at
 _AMPLICON_DEPTH = 5000  # past it, an SNV's own bias outweighs read noise, and is the same in every sample
 _FIRST_DEPTH_FOR_NOISE = 500
 _WARMUP_SWEEPS, _MOST_ADAPTIVE_SWEEPS, _PAPER_DRAWS = 100, 250, 5000
@@ -102,6 +103,8 @@ def _choose_frequency_prior(data: ReadCounts, settings: Settings) -> Choice:
 
 def _choose_copy_model(data: ReadCounts, settings: Settings) -> Choice:
     if data.copy_number is None and data.purity is None:
+        if (data.genotypes.weight.max(axis=2) < _SURE_GENOTYPE).any():
+            return "history", "the input leaves genotypes open, and an SNV has the same one in every sample"
         return "pyclone", "the input has neither copy number nor purity"
     hint = "; the purity that copy number needs is estimated from the reads, so give it if you can"
     return "history", "the input has " + (f"copy number{hint}" if data.purity is None else "a purity")

@@ -98,7 +98,8 @@ class Lineage:
     @cached_property
     def share_with_a_choice(self) -> float:
         """Of the SNVs, those with more than one history."""
-        return np.count_nonzero(self.sums.rows.choices.take(self.members, axis=0).any(axis=1)) / self.size
+        first, snvs = self.sums.rows.first, self.sums.rows.snv[self.members]
+        return np.count_nonzero(first[snvs + 1] - first[snvs] > 1) / self.size
 
     def log_history_prior(self, parent: int) -> float:
         if (prior := prior_under(parent)) not in self._history_priors:
