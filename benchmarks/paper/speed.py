@@ -1,6 +1,6 @@
 """One chain at the paper's settings on one core, against the authors' program.
 
-python -m benchmarks.paper_sampler
+python -m benchmarks.paper.speed
 """
 
 import os
@@ -8,10 +8,10 @@ import subprocess
 import sys
 import tempfile
 import time
-from pathlib import Path
+
+from benchmarks.paper.records import CONFIG
 
 BASELINE_SECONDS = {"su070-full": 240, "cll077": 400}  # the authors' C++ and Python program, on one core like ours
-CONFIG = Path(__file__).parents[1] / "configs" / "paper.toml"
 
 
 def main() -> None:
