@@ -24,7 +24,7 @@ from benchmarks.outputs import Outputs
 from benchmarks.scoring import Share, score
 from phylosub_jax.model.tree import RELATIONS
 from phylosub_jax.posterior.storage import read_posterior
-from phylosub_jax.posterior.trees import evenly_spaced, relation_probabilities, sampled_trees
+from phylosub_jax.posterior.trees.sampled import evenly_spaced, relation_probabilities, sampled_trees
 
 Row = dict[str, Any]
 

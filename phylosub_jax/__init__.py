@@ -14,8 +14,8 @@ if TYPE_CHECKING:
     from phylosub_jax.inference.blocks.kernel import DirichletMH
     from phylosub_jax.model.fixing import fixed_tree
     from phylosub_jax.model.numpyro_model import phylosub_model
-    from phylosub_jax.posterior.clustering import correlation_clustering
-    from phylosub_jax.posterior.rules import crossing_rule, sum_rule
+    from phylosub_jax.posterior.trees.clustering import correlation_clustering
+    from phylosub_jax.posterior.trees.rules import crossing_rule, sum_rule
     from phylosub_jax.workflow.fitting import fit
     from phylosub_jax.workflow.result import Result, load
     from phylosub_jax.workflow.simulation import simulate

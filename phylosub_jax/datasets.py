@@ -3,9 +3,9 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
-from phylosub_jax.data import examples as _examples
-from phylosub_jax.data import published as _published
 from phylosub_jax.data.counts import ReadCounts
+from phylosub_jax.data.examples import built_in as _examples
+from phylosub_jax.data.examples import published as _published
 from phylosub_jax.data.reading import read as _read
 from phylosub_jax.errors import InputError
 from phylosub_jax.settings import make_read_options as _make_read_options
@@ -53,7 +53,7 @@ def reference_tree(name: str) -> "nx.DiGraph":
     import networkx as nx
 
     if _known(name) == "solid":
-        from phylosub_jax.data.user_trees import as_graph
+        from phylosub_jax.data.given.trees import as_graph
 
         return as_graph(_examples.SOLID / "truth.json")
     graph = nx.DiGraph()

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import phylosub_jax as ps
-from phylosub_jax.data import published
+from phylosub_jax.data.examples import published
 from tests.helpers import write
 
 TABLE = b"gene_id\ta\ta\tb\tb\nSAMHD1\t10\t90\t5\t95\nOTHER\t50\t50\t60\t40\n"

@@ -25,8 +25,8 @@ def report(
     from phylosub_jax.data.assembly import with_options_of_the_report
     from phylosub_jax.posterior.storage import read_posterior
     from phylosub_jax.posterior.summaries import Summaries
-    from phylosub_jax.report.folder import POSTERIOR, REPORT, claimed
     from phylosub_jax.report.outputs import write_outputs
+    from phylosub_jax.report.publishing import POSTERIOR, REPORT, claimed
     from phylosub_jax.settings import make_read_options
 
     with claimed(folder):

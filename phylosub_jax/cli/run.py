@@ -47,7 +47,7 @@ def run(
     data = options.read_input(inputs, example, for_reading)
 
     from phylosub_jax.inference.chains.workers import configure_own_process
-    from phylosub_jax.workflow.patient_folder import run_patient
+    from phylosub_jax.workflow.resumable_run import run_patient
 
     configure_own_process()
     result = run_patient(

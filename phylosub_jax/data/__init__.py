@@ -1,1 +1,1 @@
-"""The read-count table and one reader per format."""
+"""The read-count table, and the way from files to it."""

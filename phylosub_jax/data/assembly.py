@@ -6,19 +6,19 @@ from dataclasses import replace
 import numpy as np
 
 from phylosub_jax.data.annotations import Annotation, Annotations
-from phylosub_jax.data.clusters import assign_clusters
 from phylosub_jax.data.copy_number.segments import apply_segments
 from phylosub_jax.data.copy_number.sex import apply_sex
 from phylosub_jax.data.counts import CopyNumber, Genotypes, ReadCounts
-from phylosub_jax.data.drivers import with_drivers
 from phylosub_jax.data.faults import counted, listing
-from phylosub_jax.data.leftovers import legacy_text_warning
+from phylosub_jax.data.formats.uncalled import add_uncalled_counts
+from phylosub_jax.data.given.clusters import assign_clusters
+from phylosub_jax.data.given.drivers import with_drivers
 from phylosub_jax.data.limits import check_limit
 from phylosub_jax.data.loci import DEFAULT_ERROR_RATE, Locus, genotypes_of
 from phylosub_jax.data.observations import Observations
-from phylosub_jax.data.purity import all_purities, offer_purity, purities_in_files
-from phylosub_jax.data.screening import screen
-from phylosub_jax.data.uncalled import add_uncalled_counts
+from phylosub_jax.data.plausibility import screen
+from phylosub_jax.data.samples.purity import all_purities, offer_purity, purities_in_files
+from phylosub_jax.data.text.leftovers import legacy_text_warning
 from phylosub_jax.errors import InputError, SeveralPatientsError
 from phylosub_jax.read_options import ReadOptions
 
@@ -84,7 +84,7 @@ def with_options_of_the_report(data: ReadCounts, options: ReadOptions) -> ReadCo
     """A tree to score, drivers, and whether samples are times. A finished run can take these too."""
     data = data if options.times is None else replace(data, times=options.times)
     if options.tree is not None:
-        from phylosub_jax.data.tree_files import with_given_tree  # networkx is slow to import
+        from phylosub_jax.data.given.tree_files import with_given_tree  # networkx is slow to import
 
         data = with_given_tree(data, options.tree.expanduser())
     return data if options.drivers is None else with_drivers(data, options.drivers)

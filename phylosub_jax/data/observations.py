@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from phylosub_jax.data.annotations import Annotation
-from phylosub_jax.data.copy_number.states import Copies
+from phylosub_jax.data.copy_states import Copies
 from phylosub_jax.data.faults import Faults
 from phylosub_jax.data.limits import check_limit
 from phylosub_jax.data.loci import Locus

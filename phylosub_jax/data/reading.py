@@ -17,11 +17,11 @@ from phylosub_jax.data.formats.lists import parameters_path, read_pairtree, read
 from phylosub_jax.data.formats.maf import read_maf
 from phylosub_jax.data.formats.plain import is_nearly_plain, is_plain, read_plain
 from phylosub_jax.data.formats.sample_sheets import is_sample_sheet, read_sample_sheet
-from phylosub_jax.data.leftovers import tell_leftovers
 from phylosub_jax.data.observations import Observations
-from phylosub_jax.data.purity_files import read_purities
-from phylosub_jax.data.sample_names import names_from_paths
+from phylosub_jax.data.samples.names import names_from_paths
+from phylosub_jax.data.samples.purity_files import read_purities
 from phylosub_jax.data.text.files import decode, read_bytes
+from phylosub_jax.data.text.leftovers import tell_leftovers
 from phylosub_jax.data.text.opening import is_binary_table, open_sheet
 from phylosub_jax.data.text.sheet import Sheet, column_key
 from phylosub_jax.errors import InputError

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phylosub_jax.model.prior import TreePrior
+from phylosub_jax.model.priors.stick_breaking import TreePrior
+from phylosub_jax.model.priors.uniform import UniformPrior
 from phylosub_jax.model.read_model import Noise
 from phylosub_jax.model.tree import CloneTree
-from phylosub_jax.model.uniform_prior import UniformPrior
 
-_MOST_TRACKED = 1000
+_MOST_TRACKED = 1000  # SNVs kept in every draw: the size of a result, against what the convergence test sees
 _MOST_FULL_DRAWS = 128  # per chain
 
 STATISTICS = (

@@ -6,33 +6,32 @@ from typing import Any
 import numpy as np
 
 from phylosub_jax.inference import steps
-from phylosub_jax.inference.curve_tables import CurveTables
+from phylosub_jax.inference.curves.tables import CurveTables
+from phylosub_jax.inference.curves.target import Target
 from phylosub_jax.inference.draws import SINGLE_OUTLIER, Draw, Parameters
-from phylosub_jax.inference.moves.free_nodes import draw_frequencies
-from phylosub_jax.inference.moves.hyperparameters import (
+from phylosub_jax.inference.hyperparameters import (
     update_absence,
     update_kappa,
     update_noise,
     update_tree_prior,
 )
+from phylosub_jax.inference.moves.free_nodes import draw_frequencies
 from phylosub_jax.inference.moves.rearrange import refresh
-from phylosub_jax.inference.moves.target import Target
 from phylosub_jax.inference.moves.tree_moves import moves_for
 from phylosub_jax.inference.start import schedule
-from phylosub_jax.inference.start.warmup import first_state, jump_if_due, state_without_tree
-from phylosub_jax.inference.state import State, count_present
+from phylosub_jax.inference.start.warmup import adapted, first_state, jump_if_due, state_without_tree
+from phylosub_jax.inference.state import State
 from phylosub_jax.inference.steps import Point
-from phylosub_jax.model.frequency_prior import FrequencyPrior
 from phylosub_jax.model.outliers import snv_cost
-from phylosub_jax.model.prior import TreePrior
+from phylosub_jax.model.priors.frequencies import FrequencyPrior
+from phylosub_jax.model.priors.stick_breaking import TreePrior
 from phylosub_jax.model.read_model import Noise, ReadModel
 from phylosub_jax.model.structure_prior import log_structure_prior
 from phylosub_jax.model.tree import CloneTree, renumber, shape_of, top_down
 from phylosub_jax.settings import Settings
 
-_ROUNDS = 2
-_EARLY_NOISE_UPDATES = 3  # in each sweep, until the warm-up clusters again
-_FIXED_TREE_WARMUP, _FIXED_TREE_DRAWS = 20, 200
+_ROUNDS = 2  # in a sweep; more spread the cost of the noise update and the record, but test convergence later
+_FIXED_TREE_WARMUP, _FIXED_TREE_DRAWS = 20, 200  # for the best tree's intervals, which more draws steady
 
 
 class SplitMergeSampler:
@@ -48,28 +47,19 @@ class SplitMergeSampler:
         if warmup_sweep is not None:
             state = jump_if_due(rng, state, self._tables, warmup_sweep, self._warmup)
         point, keeps_clusters = self._point(state), self._model.clusters is not None
-        moves = moves_for(warmup_sweep is not None, keeps_clusters)
+
         for _ in range(_ROUNDS):
             target = state.target(self._tables, steps.draw_strays(rng, point, self._tables))
-            point, tree = steps.change_tree(rng, point, target, moves)
+            point, tree = steps.change_tree(rng, point, target, moves_for(warmup_sweep is not None, keeps_clusters))
             point = steps.change_frequencies(rng, point, tree, target)
             point = steps.change_assignments(rng, point, target, stay=keeps_clusters)
             state = self._update_priors(rng, state, point)
-        if state.noise.precision is not None:
-            is_early = warmup_sweep is not None and warmup_sweep < schedule.clustering_sweep(self._warmup)
-            for _ in range(_EARLY_NOISE_UPDATES if is_early else 1):
-                point = self._update_noise(rng, point)
-        state = state._replace(
-            parents=np.array(point.parents),
-            assignments=point.assignments,
-            rows=point.rows,
-            eta=point.eta,
-            noise=point.noise,
-        )
-        draw = self._describe(state, point, target)
+        for _ in range(0 if state.noise.precision is None else schedule.noise_updates(warmup_sweep, self._warmup)):
+            point = self._update_noise(rng, point)
+
+        draw = self._describe(state := state.at(point), point, target)
         if warmup_sweep is not None:
-            present = 0.85 * state.typical_present + 0.15 * count_present(state.parents, state.eta)
-            state = state._replace(typical_present=present, climb=np.append(state.climb, draw.statistics[0]))
+            state = adapted(state, log_density=draw.statistics[0])
         self._latest = state, point
         return state, draw
 

@@ -4,14 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phylosub_jax.inference.curve_tables import CurveTables
-from phylosub_jax.inference.moves.lineages import RowSums
-from phylosub_jax.inference.moves.rough import RoughPrior
-from phylosub_jax.inference.moves.target import Target
-from phylosub_jax.model.frequency_prior import FrequencyPrior
-from phylosub_jax.model.prior import TreePrior
+from phylosub_jax.inference.curves.lineages import RowSums
+from phylosub_jax.inference.curves.rough import RoughPrior
+from phylosub_jax.inference.curves.tables import CurveTables
+from phylosub_jax.inference.curves.target import Target
+from phylosub_jax.inference.steps import Point
+from phylosub_jax.model.priors.frequencies import FrequencyPrior
+from phylosub_jax.model.priors.stick_breaking import TreePrior
+from phylosub_jax.model.priors.uniform import UniformPrior
 from phylosub_jax.model.read_model import Noise, ReadModel
-from phylosub_jax.model.uniform_prior import UniformPrior
 
 
 def count_present(parents: np.ndarray, eta: np.ndarray) -> np.ndarray:
@@ -34,6 +35,15 @@ class State(NamedTuple):
         frequency_prior = FrequencyPrior(self.kappa, self.absence, tables.model.guide)
         rough = RoughPrior.like(frequency_prior, self.typical_present, tables.tumour_share)
         return Target(RowSums(tables, self.noise, strayed), self.prior, frequency_prior, rough)
+
+    def at(self, point: Point) -> "State":
+        return self._replace(
+            parents=np.array(point.parents),
+            assignments=point.assignments,
+            rows=point.rows,
+            eta=point.eta,
+            noise=point.noise,
+        )
 
     def packed(self) -> dict[str, np.ndarray]:
         fields = self._asdict() | self.noise._asdict() | {"noise": None}

@@ -13,14 +13,14 @@ from phylosub_jax.inference.blocks.frequencies import update_frequencies
 from phylosub_jax.inference.blocks.likelihood import Cells
 from phylosub_jax.inference.blocks.padding import node_capacity, tight_node_capacity
 from phylosub_jax.inference.blocks.presence import update_presence
-from phylosub_jax.inference.curve_tables import CurveTables
-from phylosub_jax.inference.moves.lineages import LineageTree
+from phylosub_jax.inference.curves.lineages import LineageTree
+from phylosub_jax.inference.curves.tables import CurveTables
+from phylosub_jax.inference.curves.target import Target
 from phylosub_jax.inference.moves.proposal import Move
-from phylosub_jax.inference.moves.target import Target
 from phylosub_jax.inference.moves.tree_moves import Scored, run_moves
-from phylosub_jax.model.frequency_prior import is_visible
-from phylosub_jax.model.history_prior import CHOICES, log_rates, prior_counts, summed_choices
 from phylosub_jax.model.outliers import draw_log_shares
+from phylosub_jax.model.priors.frequencies import is_visible
+from phylosub_jax.model.priors.histories import CHOICES, log_rates, prior_counts, summed_choices
 from phylosub_jax.model.read_model import Noise
 from phylosub_jax.model.tree import shape_of
 

@@ -6,11 +6,11 @@ import jax
 import jax.numpy as jnp
 import numpyro.distributions as dist
 
-from phylosub_jax.model.frequency_prior import FrequencyPrior
+from phylosub_jax.model.priors.frequencies import FrequencyPrior
 from phylosub_jax.model.read_model import log_stray_count, log_stray_probability
 from phylosub_jax.model.reads import Array, Backend, log_read_kernel, log_read_normaliser
 
-_SHIFT = 6
+_SHIFT = 6  # larger makes Stirling's series more exact, at two products for each 2
 
 
 def _stirling(value: Array) -> Array:

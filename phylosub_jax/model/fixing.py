@@ -5,11 +5,11 @@ from typing import Any, Literal
 import numpy as np
 
 from phylosub_jax.data.counts import ReadCounts
-from phylosub_jax.data.user_trees import as_given_tree, as_graph
+from phylosub_jax.data.given.trees import as_given_tree, as_graph
 from phylosub_jax.errors import InputError
 from phylosub_jax.model.estimates import pooled_moments
-from phylosub_jax.model.history_prior import prior_counts
 from phylosub_jax.model.numpyro_model import FixedTree
+from phylosub_jax.model.priors.histories import prior_counts
 from phylosub_jax.model.read_model import Rows, Strays, read_model
 from phylosub_jax.model.tree import OUTSIDE, subtree_matrix
 

@@ -13,7 +13,7 @@ TO_COEFFICIENTS = np.linalg.inv(np.vander(np.arange(-1.0, 3), increasing=True)).
 # Points per unit of: log φ, the log distance from the clonal frequency, and φ. More cost time and memory; fewer, and
 # the exact test rejects more often.
 _NEAR_ZERO, _NEAR_CLONAL, _THROUGHOUT = 2.0, 4.0, 8.0
-_READS_FOR_A_FINER_GRID = 1e5
+_READS_FOR_A_FINER_GRID = 1e5  # summed curves add their errors, so past this many the grid grows
 
 
 class Grid(NamedTuple):

@@ -9,7 +9,7 @@ import numpyro
 import numpyro.distributions as dist
 
 from phylosub_jax.model.distributions import JAX, GenotypeMixture, ReadsOrStrays, SpikeDirichlet, StrayReads
-from phylosub_jax.model.frequency_prior import FrequencyPrior, PurityGuide
+from phylosub_jax.model.priors.frequencies import FrequencyPrior, PurityGuide
 from phylosub_jax.model.read_model import Noise, Rows, Strays
 from phylosub_jax.model.reads import Array
 

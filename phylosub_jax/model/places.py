@@ -10,7 +10,7 @@ from phylosub_jax.model.tree import OUTSIDE, shape_of
 
 VACANT = -2  # the parent of a slot whose node was removed, so that the other nodes keep their numbers
 
-_MOST_CHILDREN_FOR_ALL_SUBSETS = 5
+_MOST_CHILDREN_FOR_ALL_SUBSETS = 5  # that a new node may adopt; each more doubles the places to score
 
 
 class Place(NamedTuple):

@@ -7,10 +7,10 @@ from phylosub_jax.model.reads import log_read_kernel
 _PURITIES = np.r_[0.01, 0.02, 0.04, 0.07, np.linspace(0.1, 1, 31)]
 _CELL_FRACTIONS = np.linspace(0, 1, 7)[:-1]
 _LOG_WEIGHTS = np.log([0.2, 0.3, *[0.5 / len(_CELL_FRACTIONS)] * len(_CELL_FRACTIONS)])
-_MOST_SNVS = 300
+_MOST_SNVS = 300  # more steady the estimate, at a proportional cost
 _MOST_MISFIT = 6.0  # of one SNV, in log units, so that artefacts do not set the purity
-_GAIN_PER_SNV = 0.2
-_PRECISION = 200.0
+_GAIN_PER_SNV = 0.2  # in log likelihood; higher doubts a stated purity less often
+_PRECISION = 200.0  # of the reads; lower forgives more noise, and tells purities apart less well
 
 
 class PurityProfile:

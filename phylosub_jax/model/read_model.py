@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from phylosub_jax.data.counts import ReadCounts
-from phylosub_jax.model.frequency_prior import PurityGuide
 from phylosub_jax.model.histories import History, locus_histories, stray_copies, unchanged
-from phylosub_jax.model.history_prior import CHOICES, choices_and_weights
 from phylosub_jax.model.outliers import single_log_likelihoods
+from phylosub_jax.model.priors.frequencies import PurityGuide
+from phylosub_jax.model.priors.histories import CHOICES, choices_and_weights
 from phylosub_jax.model.purity import PurityProfile
 from phylosub_jax.model.reads import (
     NUMPY,

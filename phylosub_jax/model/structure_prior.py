@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from phylosub_jax.model.history_prior import log_choice_probability, prior_counts, summed_choices
 from phylosub_jax.model.outliers import log_outlier_prior
-from phylosub_jax.model.prior import TreePrior
+from phylosub_jax.model.priors.histories import log_choice_probability, prior_counts, summed_choices
+from phylosub_jax.model.priors.stick_breaking import TreePrior
+from phylosub_jax.model.priors.uniform import UniformPrior
 from phylosub_jax.model.read_model import ReadModel
 from phylosub_jax.model.tree import shape_of
-from phylosub_jax.model.uniform_prior import UniformPrior
 
 
 def log_partition_prior(

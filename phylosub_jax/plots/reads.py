@@ -17,7 +17,7 @@ from phylosub_jax.plots.style import (
     styled,
 )
 from phylosub_jax.posterior.summaries import Summaries
-from phylosub_jax.posterior.trees import evenly_spaced
+from phylosub_jax.posterior.trees.sampled import evenly_spaced
 
 _MOST_SNVS_DRAWN = 200
 _MOST_SNVS_NAMED = 40

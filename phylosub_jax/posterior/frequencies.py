@@ -8,7 +8,7 @@ from scipy.special import ndtri
 from phylosub_jax.model.estimates import read_evidence
 from phylosub_jax.model.tree import subtree_matrix, sum_subtrees
 from phylosub_jax.posterior.record import Posterior
-from phylosub_jax.posterior.trees import full_positions
+from phylosub_jax.posterior.trees.sampled import full_positions
 
 INTERVAL = 0.9
 

@@ -7,7 +7,7 @@ from scipy.cluster.hierarchy import fcluster, linkage
 from scipy.spatial.distance import squareform
 
 from phylosub_jax.posterior.summaries import Summaries
-from phylosub_jax.posterior.trees import parent_probabilities, relation_probabilities, sampled_trees
+from phylosub_jax.posterior.trees.sampled import parent_probabilities, relation_probabilities, sampled_trees
 
 MOST_UNGROUPED, _MOST_GROUPS, _MOST_SNVS_IN_MATRIX = 20, 35, 1000
 _FEWEST_GROUPS_ALLOWED, _GROUPS_PER_LINEAGE = 12, 2.5
@@ -27,7 +27,7 @@ def partial_order(summaries: Summaries, snvs: np.ndarray) -> PartialOrder:
     probability = parent_probabilities(sampled_trees(summaries.draws, snvs, 4000 if len(snvs) <= 100 else 400), labels)
     shown = np.sort(np.argsort(-sizes, kind="stable")[: max(_MOST_GROUPS, len(summaries.lineages))])
     groups = [snvs[labels == label] for label in shown]
-    return PartialOrder(groups, probability[np.ix_(shown, shown)], grouping, len(snvs) - sizes[shown].sum())
+    return PartialOrder(groups, probability[np.ix_(shown, shown)], grouping, len(snvs) - int(sizes[shown].sum()))
 
 
 def _group(summaries: Summaries, snvs: np.ndarray) -> tuple[np.ndarray, str]:

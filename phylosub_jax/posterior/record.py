@@ -8,11 +8,13 @@ import numpy as np
 from phylosub_jax.data.counts import ReadCounts
 from phylosub_jax.inference.draws import Draws, Parameters
 from phylosub_jax.model.error_rate import with_lower_error_rates
-from phylosub_jax.model.prior import TreePrior
+from phylosub_jax.model.priors.stick_breaking import TreePrior
+from phylosub_jax.model.priors.uniform import UniformPrior
 from phylosub_jax.model.read_model import Noise, ReadModel, read_model
 from phylosub_jax.model.tree import CloneTree
-from phylosub_jax.model.uniform_prior import UniformPrior
 from phylosub_jax.settings import Settings
+
+PAPER_CAUTION = "The paper's sampler can leave every chain on the same wrong tree: confirm with the default one."
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,10 @@ class Diagnostics:
     mean_pair_mcse: float | None  # Monte Carlo standard error of the uncertain pair probabilities
     max_pair_mcse: float | None
     unsettled: tuple[str, ...]
+
+    @property
+    def is_warning(self) -> bool:
+        return not self.converged or self.verdict.endswith(PAPER_CAUTION)
 
 
 @dataclass(frozen=True, eq=False)

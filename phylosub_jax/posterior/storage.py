@@ -17,7 +17,7 @@ from phylosub_jax.inference.draws import STATISTICS, Draws
 from phylosub_jax.model.estimates import read_evidence
 from phylosub_jax.model.tree import CloneTree, sum_subtrees
 from phylosub_jax.posterior.record import Diagnostics, Posterior
-from phylosub_jax.posterior.trees import evenly_spaced
+from phylosub_jax.posterior.trees.sampled import evenly_spaced
 from phylosub_jax.settings import Settings
 
 FORMAT_VERSION = 2

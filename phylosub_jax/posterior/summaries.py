@@ -5,43 +5,25 @@ from typing import Any
 
 import numpy as np
 
-from phylosub_jax.inference.draws import Parameters
-from phylosub_jax.model.estimates import pooled_moments
-from phylosub_jax.model.read_model import ReadModel
-from phylosub_jax.model.reads import Array, Reads
-from phylosub_jax.model.tree import CloneTree, children_of, relation_matrix, subtree_matrix
-from phylosub_jax.posterior import origins
-from phylosub_jax.posterior.chain_choice import describe_chains
-from phylosub_jax.posterior.checks import Checks, check_model
-from phylosub_jax.posterior.clustering import cluster_snvs
-from phylosub_jax.posterior.comparison import Comparison, compare_with_best
-from phylosub_jax.posterior.frequencies import Estimate, lineage_frequencies, lineage_presence, snv_frequencies
-from phylosub_jax.posterior.multiplicity import likeliest_multiplicities
-from phylosub_jax.posterior.naming import names_on_branches
-from phylosub_jax.posterior.rankings import Rankings, rank
-from phylosub_jax.posterior.record import Posterior, typical_parameters
-from phylosub_jax.posterior.reported_histories import reported_histories
-from phylosub_jax.posterior.rules import Reason, explain_tree
-from phylosub_jax.posterior.support import Support, measure_support
-from phylosub_jax.posterior.trees import overlaps, relation_probabilities, sampled_trees
+from phylosub_jax.model.tree import CloneTree, relation_matrix
+from phylosub_jax.posterior.checks.model_fit import Checks, check_model
+from phylosub_jax.posterior.convergence.chain_choice import describe_chains
+from phylosub_jax.posterior.frequencies import Estimate, lineage_frequencies, snv_frequencies
+from phylosub_jax.posterior.tree_fit import TreeFit
+from phylosub_jax.posterior.trees.clustering import cluster_snvs
+from phylosub_jax.posterior.trees.rankings import Rankings, rank
+from phylosub_jax.posterior.trees.rules import Reason, explain_tree
+from phylosub_jax.posterior.trees.sampled import overlaps, relation_probabilities, sampled_trees
+from phylosub_jax.posterior.trees.support import Support, measure_support
+from phylosub_jax.posterior.views.comparison import Comparison, compare_with_best
+from phylosub_jax.posterior.views.naming import names_on_branches
 
 MOST_SNVS_RELATED = 500
 MOST_RANKED = 100
 _MOST_ALTERNATIVES = 3
 
 
-class Summaries:
-    def __init__(self, posterior: Posterior) -> None:
-        self.posterior, self.data, self.draws, self.tree = (
-            posterior,
-            posterior.data,
-            posterior.draws,
-            posterior.best_tree,
-        )
-        self.children = children_of(self.tree.parents)
-        self.members = [np.flatnonzero(self.tree.assignments == node) for node in range(len(self.children))]
-        self.lineages = range(1, len(self.children))
-
+class Summaries(TreeFit):
     @cached_property
     def support(self) -> Support:
         return measure_support(self.tree, sampled_trees(self.draws, most=2000))
@@ -74,79 +56,6 @@ class Summaries:
         row = self.support.parents[lineage]
         rivals = [int(node) for node in np.argsort(-row, kind="stable") if row[node] >= 0.05]
         return [(node, float(row[node])) for node in rivals if node != self.tree.parents[lineage]]
-
-    @property
-    def model(self) -> ReadModel:
-        return self.posterior.model
-
-    @cached_property
-    def parameters(self) -> Parameters:
-        return typical_parameters(self.draws, self.posterior.settings)
-
-    @cached_property
-    def precision(self) -> Array:
-        return self.model.precision(self.parameters.noise)
-
-    @cached_property
-    def histories(self) -> origins.Histories:
-        return reported_histories(self.draws, self.model).histories
-
-    @cached_property
-    def sampled_phi(self) -> np.ndarray:
-        """Each SNV's mean frequency in the best tree, on the sampler's scale."""
-        return (subtree_matrix(self.tree.parents) @ self.posterior.best_tree_eta.mean(axis=0))[self.tree.assignments]
-
-    @cached_property
-    def stray_probabilities(self) -> np.ndarray:
-        """That each count strays from its SNV's likeliest history."""
-        if self.model.strays is None:
-            return np.zeros(self.data.total_reads.shape)
-        usual, stray = self.model.log_likelihoods(self.histories.likeliest, self.sampled_phi, self.parameters.noise)
-        return np.exp(stray - np.logaddexp(usual, stray)) * (self.tree.assignments > 0)[:, None]
-
-    @cached_property
-    def reads(self) -> Reads:
-        """Given the likeliest histories, and without the counts that outliers and strays account for."""
-        reads = self.model.given(self.histories.likeliest)
-        counts = (self.stray_probabilities < 0.5) & (self.tree.assignments > 0)[:, None]
-        return reads._replace(variant=reads.variant * counts, reference=reads.reference * counts)
-
-    @cached_property
-    def presence(self) -> dict[str, np.ndarray]:
-        return lineage_presence(self.posterior)
-
-    @cached_property
-    def losses(self) -> np.ndarray:
-        """As (SNV, sample): that some of the SNV's lineage has lost it there."""
-        present = self.presence["present"][self.tree.assignments] * (self.tree.assignments > 0)[:, None]
-        return origins.loss_probabilities(self.histories, self.model) * present
-
-    @cached_property
-    def multiplicities(self) -> np.ndarray:
-        return likeliest_multiplicities(self.posterior, self.histories, self.sampled_phi)
-
-    @cached_property
-    def outlier_probabilities(self) -> np.ndarray:
-        return origins.outlier_probabilities(self.draws)
-
-    @cached_property
-    def outlier_groups(self) -> list[np.ndarray]:
-        return origins.outlier_groups(self.draws, self.members[0])
-
-    @cached_property
-    def outlier_kinds(self) -> dict[int, str]:
-        return origins.outlier_kinds(self.model, self.members[0], self.outlier_groups)
-
-    @cached_property
-    def outlier_reasons(self) -> dict[int, str]:
-        return origins.outlier_reasons(self.outlier_kinds, self.outlier_groups)
-
-    @cached_property
-    def free_moments(self) -> np.ndarray:
-        """The mean and variance of each node's frequency from its own reads, without the tree."""
-        moments = pooled_moments(self.reads, self.members, self.precision)
-        moments[0, 0], moments[1, 0] = 1, 0
-        return moments
 
     @cached_property
     def reasons(self) -> list[Reason]:

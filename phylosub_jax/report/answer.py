@@ -6,7 +6,7 @@ import numpy as np
 
 from phylosub_jax.data.faults import counted, listing
 from phylosub_jax.posterior.summaries import Summaries
-from phylosub_jax.posterior.thresholds import SETTLED
+from phylosub_jax.posterior.views.thresholds import SETTLED
 
 _MOST_DOUBTS, _MOST_FAMILIES = 8, 6
 

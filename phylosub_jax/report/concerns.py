@@ -30,15 +30,11 @@ class Concern(NamedTuple):
 
 def concerns_of(summaries: Summaries) -> list[Concern]:
     diagnostics, messages = summaries.posterior.diagnostics, {cause: list[str]() for cause in _CAUSES}
-    messages["sampling"] += [diagnostics.verdict] * is_sampling_in_doubt(summaries)
+    messages["sampling"] += [diagnostics.verdict] * diagnostics.is_warning
     messages["input"] += summaries.data.warnings
     for finding in summaries.checks.findings:
         messages[finding.kind].append(finding.message)
     return [Concern(*_CAUSES[cause], some) for cause, some in messages.items() if some]
-
-
-def is_sampling_in_doubt(summaries: Summaries) -> bool:
-    return not summaries.posterior.diagnostics.converged or summaries.posterior.settings.sampler == "paper"
 
 
 def verdict_line(summaries: Summaries) -> str:

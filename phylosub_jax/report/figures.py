@@ -6,7 +6,7 @@ from collections.abc import Callable
 from markupsafe import Markup
 from matplotlib.figure import Figure
 
-from phylosub_jax.data.times import are_times
+from phylosub_jax.data.samples.times import are_times
 from phylosub_jax.plots import chains, composition, heat_map, overview, partial_order, reads, trees
 from phylosub_jax.posterior.summaries import Summaries
 

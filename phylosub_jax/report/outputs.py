@@ -10,7 +10,8 @@ from phylosub_jax.posterior.storage import write_posterior
 from phylosub_jax.posterior.summaries import Summaries
 from phylosub_jax.report import exports, page, tables
 from phylosub_jax.report.figures import plots_for
-from phylosub_jax.report.folder import (
+from phylosub_jax.report.methods import methods_of
+from phylosub_jax.report.publishing import (
     FIGURE_FOLDER,
     METHODS,
     OUTPUTS,
@@ -19,7 +20,6 @@ from phylosub_jax.report.folder import (
     SUMMARY,
     publishing,
 )
-from phylosub_jax.report.methods import methods_of
 from phylosub_jax.report.summary import summary_of
 
 _TABLES = {

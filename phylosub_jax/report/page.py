@@ -9,10 +9,10 @@ from phylosub_jax.data.faults import listing
 from phylosub_jax.plots import heat_map, overview
 from phylosub_jax.plots.colours import colour, ink_on
 from phylosub_jax.plots.style import render
-from phylosub_jax.posterior.convergence import MAX_PAIR_MCSE_LIMIT, MEAN_PAIR_MCSE_LIMIT
+from phylosub_jax.posterior.convergence.stopping_rule import MAX_PAIR_MCSE_LIMIT, MEAN_PAIR_MCSE_LIMIT
 from phylosub_jax.posterior.summaries import Summaries
-from phylosub_jax.posterior.thresholds import PROBABLY_LOST, SETTLED
-from phylosub_jax.posterior.whereabouts import whereabouts
+from phylosub_jax.posterior.views.thresholds import PROBABLY_LOST, SETTLED
+from phylosub_jax.posterior.views.whereabouts import whereabouts
 from phylosub_jax.report.answer import answer_of
 from phylosub_jax.report.concerns import concerns_of, verdict_line
 from phylosub_jax.report.figures import inline_svg

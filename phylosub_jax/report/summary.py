@@ -7,7 +7,7 @@ import numpy as np
 
 from phylosub_jax.model.tree import sum_subtrees
 from phylosub_jax.posterior.summaries import Summaries
-from phylosub_jax.report.concerns import is_sampling_in_doubt, verdict_line
+from phylosub_jax.report.concerns import verdict_line
 from phylosub_jax.report.spreadsheets import apostrophe_notes
 
 FORMAT_VERSION = 1
@@ -61,7 +61,7 @@ def summary_of(summaries: Summaries) -> dict[str, Any]:
 
 def warnings_of(summaries: Summaries) -> list[str]:
     diagnostics, findings = summaries.posterior.diagnostics, [finding.message for finding in summaries.checks.findings]
-    return [*summaries.data.warnings, *[diagnostics.verdict] * is_sampling_in_doubt(summaries), *findings]
+    return [*summaries.data.warnings, *[diagnostics.verdict] * diagnostics.is_warning, *findings]
 
 
 def best_tree_nodes(summaries: Summaries) -> list[dict[str, Any]]:

@@ -23,18 +23,18 @@ from phylosub_jax.inference.draws import Draws, choose_tracked_snvs
 from phylosub_jax.model.estimates import overdispersion_discount, read_evidence
 from phylosub_jax.model.tree import CloneTree
 from phylosub_jax.posterior.arviz_bridge import arviz
-from phylosub_jax.posterior.best_tree import in_display_order, least_error_tree
-from phylosub_jax.posterior.convergence import ConvergenceTest
+from phylosub_jax.posterior.convergence.stopping_rule import ConvergenceTest
 from phylosub_jax.posterior.record import Diagnostics, Posterior, model_of, typical_parameters
-from phylosub_jax.posterior.reported_histories import reported_histories
+from phylosub_jax.posterior.snvs.histories import reported_histories
+from phylosub_jax.posterior.trees.best import in_display_order, least_error_tree
 from phylosub_jax.progress import Outlook, Reporter
 from phylosub_jax.settings import Settings, gather_options
-from phylosub_jax.workflow.planning import decide_settings, versions
+from phylosub_jax.workflow.defaults import decide_settings, versions
 
 if TYPE_CHECKING:
     from phylosub_jax.workflow.result import Result
 
-_FIRST_TEST, _GROWTH_BETWEEN_TESTS = 200, 1.2
+_FIRST_TEST, _GROWTH_BETWEEN_TESTS = 200, 1.2  # frequent tests stop sooner, but cost time and pass by luck more often
 
 
 def fit(data: Any, *, config: str | Path | None = None, quiet: bool = False, **options: Any) -> "Result":

@@ -12,7 +12,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from phylosub_jax.data.counts import ReadCounts
-from phylosub_jax.data.user_trees import as_given_tree, as_graph
+from phylosub_jax.data.given.trees import as_given_tree, as_graph
 from phylosub_jax.plots.chains import plot_autocorrelation, plot_traces
 from phylosub_jax.plots.composition import plot_composition, plot_fish
 from phylosub_jax.plots.heat_map import plot_heat_map
@@ -21,16 +21,16 @@ from phylosub_jax.plots.partial_order import plot_partial_order
 from phylosub_jax.plots.reads import plot_allele_frequencies, plot_fit
 from phylosub_jax.plots.trees import plot_alternatives, plot_beside
 from phylosub_jax.posterior.arviz_bridge import inference_data
-from phylosub_jax.posterior.comparison import compare_with_best
 from phylosub_jax.posterior.record import Posterior
-from phylosub_jax.posterior.rules import snv_numbers
 from phylosub_jax.posterior.storage import arviz_groups, read_posterior
 from phylosub_jax.posterior.summaries import MOST_RANKED, Summaries
+from phylosub_jax.posterior.trees.rules import snv_numbers
+from phylosub_jax.posterior.views.comparison import compare_with_best
 from phylosub_jax.report import tables
-from phylosub_jax.report.folder import POSTERIOR, claimed, finish_publishing, refuse_existing
 from phylosub_jax.report.methods import methods_of
 from phylosub_jax.report.outputs import write_outputs
 from phylosub_jax.report.page import notebook_html
+from phylosub_jax.report.publishing import POSTERIOR, claimed, finish_publishing, refuse_existing
 from phylosub_jax.report.summary import best_tree_nodes, outlier_names, summary_of
 from phylosub_jax.report.text import tree_text
 

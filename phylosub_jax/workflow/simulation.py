@@ -13,11 +13,11 @@ import pandas as pd
 
 from phylosub_jax.data.counts import ReadCounts
 from phylosub_jax.data.reading import read
-from phylosub_jax.folders import replace_file
+from phylosub_jax.disk import replace_file
 from phylosub_jax.model.simulator.lineages import draw_lineages
 from phylosub_jax.model.simulator.options import make_simulation_options
 from phylosub_jax.model.simulator.tumours import diploid_tumour, solid_tumour
-from phylosub_jax.report.folder import claimed, refuse_existing
+from phylosub_jax.report.publishing import claimed, refuse_existing
 from phylosub_jax.settings import Settings, validated
 
 _SEGMENTS = "segments.tsv"

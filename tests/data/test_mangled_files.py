@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 
 import phylosub_jax as ps
 from phylosub_jax.model.read_model import read_model
+from tests.data.copy_number.test_segment_callers import counts
+from tests.data.given.test_given_structure import CLUSTERS, TABLE, TREES
 from tests.data.samples import MAF, SEGMENTS, TABLES, VCFS, tsv
-from tests.data.test_given_structure import CLUSTERS, TABLE, TREES
-from tests.data.test_segment_callers import counts
 from tests.helpers import write
 
 SPLICES = (

@@ -1,6 +1,7 @@
 import pytest
 
-from phylosub_jax.model import outliers, read_model, uniform_prior
+from phylosub_jax.model import outliers, read_model
+from phylosub_jax.model.priors import uniform as uniform_prior
 from tests import enumeration_solid as solid
 
 

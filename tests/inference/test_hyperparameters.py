@@ -3,15 +3,15 @@ import pytest
 from scipy import stats
 
 import phylosub_jax as ps
-from phylosub_jax.inference.moves.hyperparameters import (
+from phylosub_jax.inference.hyperparameters import (
     update_absence,
     update_kappa,
     update_noise,
     update_precision,
     update_tree_prior,
 )
-from phylosub_jax.model.frequency_prior import FrequencyPrior
-from phylosub_jax.model.prior import TreePrior
+from phylosub_jax.model.priors.frequencies import FrequencyPrior
+from phylosub_jax.model.priors.stick_breaking import TreePrior
 from phylosub_jax.model.read_model import DOSAGE_ERRORS, Noise, read_model
 from phylosub_jax.model.reads import log_likelihood_at, prepare_reads
 from phylosub_jax.settings import Settings

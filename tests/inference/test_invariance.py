@@ -10,7 +10,10 @@ import pytest
 import phylosub_jax as ps
 from phylosub_jax.inference import steps
 from phylosub_jax.inference.blocks import presence
-from phylosub_jax.inference.curve_tables import CurveTables
+from phylosub_jax.inference.curves.lineages import RowSums
+from phylosub_jax.inference.curves.rough import RoughPrior
+from phylosub_jax.inference.curves.tables import CurveTables
+from phylosub_jax.inference.curves.target import Target
 from phylosub_jax.inference.moves import (
     free_nodes,
     gather_dissolve,
@@ -20,15 +23,12 @@ from phylosub_jax.inference.moves import (
     transfer,
     tree_moves,
 )
-from phylosub_jax.inference.moves.lineages import RowSums
-from phylosub_jax.inference.moves.rough import RoughPrior
-from phylosub_jax.inference.moves.target import Target
 from phylosub_jax.inference.moves.tree_moves import MOVES
-from phylosub_jax.model.frequency_prior import FrequencyPrior
-from phylosub_jax.model.prior import TreePrior
+from phylosub_jax.model.priors.frequencies import FrequencyPrior
+from phylosub_jax.model.priors.stick_breaking import TreePrior
+from phylosub_jax.model.priors.uniform import UniformPrior
 from phylosub_jax.model.read_model import Noise, read_model
 from phylosub_jax.model.tree import renumber, shape_of
-from phylosub_jax.model.uniform_prior import UniformPrior
 from tests import enumeration_solid as solid
 from tests.enumeration import Enumeration, Problem, path_to
 from tests.helpers import write

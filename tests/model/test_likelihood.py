@@ -8,14 +8,14 @@ from scipy import special, stats
 
 import phylosub_jax as ps
 from phylosub_jax.inference.blocks.likelihood import Likelihood
-from phylosub_jax.inference.curve_tables import CurveTables
-from phylosub_jax.inference.moves.lineages import RowSums, prepare
+from phylosub_jax.inference.curves.lineages import RowSums, prepare
+from phylosub_jax.inference.curves.tables import CurveTables
 from phylosub_jax.model.distributions import log_rising
-from phylosub_jax.model.prior import TreePrior
+from phylosub_jax.model.priors.stick_breaking import TreePrior
+from phylosub_jax.model.priors.uniform import UniformPrior
 from phylosub_jax.model.read_model import Noise, read_model
 from phylosub_jax.model.reads import log_likelihood_at, prepare_reads
 from phylosub_jax.model.structure_prior import log_structure_prior
-from phylosub_jax.model.uniform_prior import UniformPrior
 from tests import enumeration_solid as solid
 from tests.enumeration import all_trees, urn_probability
 from tests.helpers import table_of, write

@@ -8,10 +8,10 @@ import pandas as pd
 import pytest
 
 import phylosub_jax as ps
-from phylosub_jax.data.drivers import with_drivers
-from phylosub_jax.data.times import are_times
+from phylosub_jax.data.given.drivers import with_drivers
+from phylosub_jax.data.samples.times import are_times
 from phylosub_jax.plots.heat_map import lay_out
-from phylosub_jax.posterior.whereabouts import observed_cell_fractions, whereabouts
+from phylosub_jax.posterior.views.whereabouts import observed_cell_fractions, whereabouts
 from phylosub_jax.report.cohort import Digest, Outcome, write_overview
 from phylosub_jax.report.concerns import concerns_of
 from tests.helpers import phylosub, table_of

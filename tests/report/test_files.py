@@ -10,7 +10,7 @@ import pytest
 from Bio import Phylo
 
 import phylosub_jax as ps
-from phylosub_jax.report.folder import OUTPUTS
+from phylosub_jax.report.publishing import OUTPUTS
 from tests.helpers import fit, phylosub, table_of
 from tests.report.names import GENES, SAMPLES, SNVS
 

@@ -12,7 +12,7 @@ import pytest
 import phylosub_jax as ps
 from phylosub_jax.progress import Reporter
 from phylosub_jax.settings import FIRST_MODEL, gather_options
-from phylosub_jax.workflow.patient_folder import run_patient
+from phylosub_jax.workflow.resumable_run import run_patient
 from tests.helpers import lineage_sets, phylosub
 
 HERE = Path(__file__).parent

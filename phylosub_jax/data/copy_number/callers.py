@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from phylosub_jax.data import columns
+from phylosub_jax.data.text import columns
 from phylosub_jax.data.text.numbers import parse_number
 from phylosub_jax.data.text.sheet import column_key
 

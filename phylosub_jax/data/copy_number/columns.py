@@ -1,7 +1,7 @@
 """Copy number from the cells of one row, in a table of counts or of segments."""
 
 from phylosub_jax.data.copy_number.callers import USUAL_STATE, StateKeys
-from phylosub_jax.data.copy_number.states import ROUNDING, Copies, State, copies_from
+from phylosub_jax.data.copy_states import ROUNDING, Copies, State, copies_from
 from phylosub_jax.data.limits import LIMITS
 from phylosub_jax.data.text.numbers import parse_number, parse_probability
 from phylosub_jax.data.text.sheet import Sheet

@@ -6,7 +6,6 @@ from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
-from phylosub_jax.data import columns
 from phylosub_jax.data.copy_number.callers import (
     ASCAT_NGS_HEADER,
     Caller,
@@ -15,9 +14,10 @@ from phylosub_jax.data.copy_number.callers import (
     is_ascat_ngs_row,
 )
 from phylosub_jax.data.copy_number.columns import StateColumns, parse_normal_copies
-from phylosub_jax.data.copy_number.states import Copies, State, mean_copies, with_normal_rest
+from phylosub_jax.data.copy_states import Copies, State, mean_copies, with_normal_rest
 from phylosub_jax.data.faults import Faults
 from phylosub_jax.data.positions import plain_chromosome
+from phylosub_jax.data.text import columns
 from phylosub_jax.data.text.numbers import MISSING, parse_count, parse_probability, required
 from phylosub_jax.data.text.opening import open_sheet
 from phylosub_jax.errors import InputError

@@ -7,11 +7,11 @@ import numpy as np
 from phylosub_jax.data.copy_number.columns import past_limit
 from phylosub_jax.data.copy_number.segment_table import Listing, Segment, SegmentTable
 from phylosub_jax.data.faults import Faults, counted, listing
-from phylosub_jax.data.leftovers import legacy_text_warning, tell_leftovers
 from phylosub_jax.data.observations import Observations, Snv
 from phylosub_jax.data.positions import place_of
-from phylosub_jax.data.purity import offer_purity, purities_in_files, stated_purities
-from phylosub_jax.data.sample_files import Source, pair_with_samples
+from phylosub_jax.data.samples.matching import Source, pair_with_samples
+from phylosub_jax.data.samples.purity import offer_purity, purities_in_files, stated_purities
+from phylosub_jax.data.text.leftovers import legacy_text_warning, tell_leftovers
 from phylosub_jax.errors import InputError
 from phylosub_jax.read_options import SampleFile
 

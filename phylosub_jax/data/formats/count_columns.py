@@ -3,8 +3,8 @@
 import re
 from functools import partial
 
-from phylosub_jax.data import columns
 from phylosub_jax.data.observations import Observations
+from phylosub_jax.data.text import columns
 from phylosub_jax.data.text.numbers import MISSING, parse_count, parse_probability
 from phylosub_jax.data.text.sheet import Sheet
 from phylosub_jax.errors import InputError

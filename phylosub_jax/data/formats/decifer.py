@@ -4,11 +4,11 @@ from functools import partial
 from typing import NamedTuple
 
 from phylosub_jax.data.copy_number.columns import past_limit
-from phylosub_jax.data.copy_number.states import Copies
+from phylosub_jax.data.copy_states import Copies
 from phylosub_jax.data.faults import counted
 from phylosub_jax.data.loci import Locus
 from phylosub_jax.data.observations import Observations, Snv
-from phylosub_jax.data.purity import purities_in_files, stated_purities
+from phylosub_jax.data.samples.purity import purities_in_files, stated_purities
 from phylosub_jax.data.text.numbers import parse_count, parse_number, required
 from phylosub_jax.data.text.sheet import Sheet, without_blank_end
 from phylosub_jax.read_options import SampleFile

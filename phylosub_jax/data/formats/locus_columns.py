@@ -1,11 +1,11 @@
 """What a row of a table says of its locus and sample: copy number, zygosity, error rate and purity."""
 
-from phylosub_jax.data import columns
 from phylosub_jax.data.copy_number.callers import USUAL_STATE, StateKeys
 from phylosub_jax.data.copy_number.columns import StateColumns, parse_normal_copies, past_limit
-from phylosub_jax.data.copy_number.states import ROUNDING, Copies, mean_copies
+from phylosub_jax.data.copy_states import ROUNDING, Copies, mean_copies
 from phylosub_jax.data.loci import DEFAULT_ERROR_RATE, Locus
 from phylosub_jax.data.observations import Observations
+from phylosub_jax.data.text import columns
 from phylosub_jax.data.text.numbers import MISSING, parse_number, parse_probability
 from phylosub_jax.data.text.sheet import Sheet
 

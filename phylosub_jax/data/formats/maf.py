@@ -3,13 +3,13 @@
 import re
 from functools import partial
 
-from phylosub_jax.data import columns
 from phylosub_jax.data.formats.count_columns import CountColumns
 from phylosub_jax.data.formats.locus_columns import LocusColumns
 from phylosub_jax.data.formats.snv_columns import AnnotationColumns
 from phylosub_jax.data.observations import FAILED_FILTER, Count, Observations, place_key
 from phylosub_jax.data.positions import snv_at
-from phylosub_jax.data.sample_names import is_placeholder
+from phylosub_jax.data.samples.names import is_placeholder
+from phylosub_jax.data.text import columns
 from phylosub_jax.data.text.numbers import MISSING, parse_count, required
 from phylosub_jax.data.text.sheet import Sheet
 

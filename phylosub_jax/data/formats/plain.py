@@ -2,11 +2,11 @@
 
 from functools import partial
 
-from phylosub_jax.data import columns
 from phylosub_jax.data.formats.count_columns import COUNTS, CountColumns
 from phylosub_jax.data.formats.locus_columns import LocusColumns
 from phylosub_jax.data.formats.snv_columns import NAMES, SnvColumns
 from phylosub_jax.data.observations import Observations
+from phylosub_jax.data.text import columns
 from phylosub_jax.data.text.sheet import Sheet, column_key
 
 

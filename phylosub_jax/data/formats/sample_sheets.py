@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from phylosub_jax.data import columns
 from phylosub_jax.data.observations import Observations
-from phylosub_jax.data.purity_files import parse_sex
+from phylosub_jax.data.samples.purity_files import parse_sex
+from phylosub_jax.data.text import columns
 from phylosub_jax.data.text.numbers import parse_probability
 from phylosub_jax.data.text.sheet import Sheet, column_key
 from phylosub_jax.read_options import SampleFile

@@ -1,9 +1,9 @@
 """The name, place and annotation of the SNV in a row of a table."""
 
-from phylosub_jax.data import columns
 from phylosub_jax.data.annotations import Annotation
 from phylosub_jax.data.observations import Snv
 from phylosub_jax.data.positions import snv_at
+from phylosub_jax.data.text import columns
 from phylosub_jax.data.text.numbers import MISSING, parse_count, required
 from phylosub_jax.data.text.sheet import Sheet
 

@@ -11,13 +11,13 @@ from phylosub_jax.inference.blocks.kernel import DirichletMH, draw_noise, run_ke
 from phylosub_jax.inference.blocks.padding import pad, pad_square
 from phylosub_jax.inference.blocks.pairings import Pairing, draw_pairings
 from phylosub_jax.model.distributions import JAX
-from phylosub_jax.model.frequency_prior import FrequencyPrior, PurityGuide
 from phylosub_jax.model.grid import Grid
 from phylosub_jax.model.numpyro_model import FixedTree, frequency_sites
+from phylosub_jax.model.priors.frequencies import FrequencyPrior, PurityGuide
 from phylosub_jax.model.reads import Array
 from phylosub_jax.model.tree import shape_of
 
-_STEPS, _DISTINCT_PAIRINGS = 12, 4
+_STEPS, _DISTINCT_PAIRINGS = 12, 4  # steps mix η; distinct pairings cost Python time
 
 
 class _Curves(NamedTuple):

@@ -18,8 +18,8 @@ from phylosub_jax.model.numpyro_model import FixedTree, phylosub_model
 from phylosub_jax.model.reads import Array
 from phylosub_jax.model.tree import parents_from_subtrees
 
-_PAIRINGS_KEPT = 256
-_DEEPEST_IN_FLOAT32 = 1e4
+_PAIRINGS_KEPT = 256  # drawn once, since they cannot be under `jit`; enough for every pair to occur
+_DEEPEST_IN_FLOAT32 = 1e4  # past this depth, rounding disturbs the acceptance ratio
 
 
 class StepNoise(NamedTuple):

@@ -13,7 +13,7 @@ import jax.numpy as jnp
 from phylosub_jax.inference.blocks.runtime import jit_with_loops
 from phylosub_jax.model.reads import Array
 
-PLACES_AT_ONCE = 16
+PLACES_AT_ONCE = 16  # more vectorise better, and score more padding
 
 
 class _Likelihood(NamedTuple):

@@ -19,12 +19,12 @@ import numpy as np
 
 from phylosub_jax.inference.blocks.runtime import jit_with_loops
 from phylosub_jax.model.distributions import JAX
-from phylosub_jax.model.frequency_prior import FrequencyPrior, PurityGuide
 from phylosub_jax.model.grid import Grid
+from phylosub_jax.model.priors.frequencies import FrequencyPrior, PurityGuide
 from phylosub_jax.model.reads import Array
 
-PARTICLES = 16
-_DEVIATIONS_PER_LOGISTIC_SCALE = 1.7
+PARTICLES = 16  # more give a steadier ratio and so more accepted moves, at a proportional cost
+_DEVIATIONS_PER_LOGISTIC_SCALE = 1.7  # at which a logistic is closest to the normal
 _LEAST_CHANCE = 0.03  # of an η being 0, or not: the nodes above may need either, and have not been heard yet
 
 

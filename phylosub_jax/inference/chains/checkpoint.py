@@ -14,8 +14,8 @@ from typing import Any
 
 import numpy as np
 
+from phylosub_jax.disk import replace_file
 from phylosub_jax.errors import InputError
-from phylosub_jax.folders import replace_file
 from phylosub_jax.inference.chains.chain import Chain
 from phylosub_jax.inference.draws import STATISTICS, Segment
 

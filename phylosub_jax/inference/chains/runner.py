@@ -12,6 +12,7 @@ from phylosub_jax.inference.chains.checkpoint import Checkpoint
 from phylosub_jax.inference.draws import Draws, Segment, full_stride, gather_draws
 from phylosub_jax.inference.start.schedule import SHORTEST_WARMUP
 
+# Shorter loses less to a kill and balances better, but writes more checkpoints.
 _STRETCH_SECONDS, _STRETCHES_TIMED = 1.0, 9
 
 

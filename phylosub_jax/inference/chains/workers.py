@@ -15,10 +15,10 @@ from typing import Any
 
 import loky
 
-from phylosub_jax.folders import cache_folder
+from phylosub_jax.disk import cache_folder
 from phylosub_jax.settings import Settings
 
-_IDLE_SECONDS = 120
+_IDLE_SECONDS = 120  # the memory of idle workers, against starting them for the next fit
 _ALLOCATIONS_BETWEEN_COLLECTIONS = 100_000  # imports and tree moves make many objects, but few cycles
 
 

@@ -1,1 +1,1 @@
-"""What runs in Python: the tree moves, and what they share."""
+"""What runs in Python: the tree moves. `tree_moves` lists and judges them."""

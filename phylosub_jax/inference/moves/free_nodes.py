@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from phylosub_jax.inference.blocks.reproposal import PARTICLES, Slots, weigh_particles
-from phylosub_jax.inference.moves.lineages import LineageTree
-from phylosub_jax.inference.moves.target import Target
+from phylosub_jax.inference.curves.lineages import LineageTree
+from phylosub_jax.inference.curves.target import Target
 from phylosub_jax.model.tree import OUTSIDE
 
 # Each number of slots is compiled once. With many samples, empty slots cost more than a second compilation.
@@ -49,7 +49,8 @@ def repropose(
     links = np.zeros((2, capacity, 2), dtype=np.int32)
     values = target.curves.scratch((2, capacity, samples, 5 + target.curves.points))
     number = {node: index for index, node in enumerate(sorted(free))}
-    held_present, held_phi = np.zeros(samples), eta
+    held_present: np.ndarray = np.zeros(samples)
+    held_phi = eta
     if old is not None:
         held_phi = old.shape.subtrees @ eta
         held_present = (eta[[node for node in old.shape.order[1:] if node not in free]] > 0).sum(axis=0)

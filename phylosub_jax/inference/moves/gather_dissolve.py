@@ -8,20 +8,20 @@ from math import lgamma, log
 
 import numpy as np
 
-from phylosub_jax.inference.moves.departures import rate_if_odd
+from phylosub_jax.inference.curves.departures import rate_if_odd
+from phylosub_jax.inference.curves.lineages import LineageTree, RowSums
+from phylosub_jax.inference.curves.pseudo_counts import log_allele_shares
+from phylosub_jax.inference.curves.rough import Choice
 from phylosub_jax.inference.moves.homes import Homes, Snvs
-from phylosub_jax.inference.moves.lineages import LineageTree, RowSums
 from phylosub_jax.inference.moves.proposal import Move, Options, Proposal, Setting, insert, remove
-from phylosub_jax.inference.moves.pseudo_counts import log_allele_shares
-from phylosub_jax.inference.moves.rough import Choice
 from phylosub_jax.inference.moves.split_merge import merge_rates, merging_rates
-from phylosub_jax.model.history_prior import LATE, RATES_ALONE, log_rates
 from phylosub_jax.model.outliers import GROUP_COST, snv_cost
+from phylosub_jax.model.priors.histories import LATE, RATES_ALONE, log_rates
 from phylosub_jax.model.tree import OUTSIDE
 
 _MOST_NEIGHBOURS = 160  # and so the largest node that is gathered; the cost of a proposal grows with it
 _REFITS = 3  # of the new node's frequency and size, before its SNVs are drawn
-_FIRST_SIZE = 4.0
+_FIRST_SIZE = 4.0  # expected before the first refit; larger recruits more SNVs, wanted or not
 _RATE_IF_APART = 0.7  # of dissolving one SNV's node that is near no other; other histories may still house it
 
 

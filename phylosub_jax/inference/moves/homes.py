@@ -4,9 +4,9 @@ from math import log
 
 import numpy as np
 
-from phylosub_jax.inference.moves.lineages import LineageTree, RowSums
-from phylosub_jax.model.history_prior import log_rates, prior_counts
+from phylosub_jax.inference.curves.lineages import LineageTree, RowSums
 from phylosub_jax.model.outliers import snv_cost
+from phylosub_jax.model.priors.histories import log_rates, prior_counts
 
 _NEGLIGIBLE = -50  # a log weight this far under the best; a floor keeps every total above 0
 

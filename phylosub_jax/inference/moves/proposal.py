@@ -9,11 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phylosub_jax.inference.moves.lineages import Lineage, LineageTree
-from phylosub_jax.inference.moves.rough import Choice
-from phylosub_jax.inference.moves.target import Target
+from phylosub_jax.inference.curves.lineages import Lineage, LineageTree
+from phylosub_jax.inference.curves.rough import Choice
+from phylosub_jax.inference.curves.target import Target
 from phylosub_jax.model.outliers import GROUP_COST, snv_cost
 from phylosub_jax.model.places import places_in
+
+_COST_OF_STAYING = 3  # in log odds; higher tries rivals more often, and wastes more on hopeless ones
 
 
 class Setting(NamedTuple):
@@ -93,7 +95,7 @@ def another(rng: np.random.Generator, scores: np.ndarray, current: int) -> tuple
 
     def leaving(option: int) -> Choice:
         handicapped = scores.copy()
-        handicapped[option] -= 3
+        handicapped[option] -= _COST_OF_STAYING
         return Choice(handicapped)
 
     there = leaving(current)

@@ -7,18 +7,18 @@ from math import log
 
 import numpy as np
 
+from phylosub_jax.inference.curves.lineages import LineageTree, prepare
+from phylosub_jax.inference.curves.pseudo_counts import log_allele_shares
+from phylosub_jax.inference.curves.rough import Choice
 from phylosub_jax.inference.moves.homes import Snvs
-from phylosub_jax.inference.moves.lineages import LineageTree, prepare
 from phylosub_jax.inference.moves.proposal import Move, Proposal, Setting, insert, remove
-from phylosub_jax.inference.moves.pseudo_counts import log_allele_shares
-from phylosub_jax.inference.moves.rough import Choice
-from phylosub_jax.model.history_prior import LATE, log_rates
+from phylosub_jax.model.priors.histories import LATE, log_rates
 from phylosub_jax.model.tree import OUTSIDE
 
-_REFITS = 3
+_REFITS = 3  # of the node's frequency; more propose better histories, at a proportional cost
 _LEAST_SHARE_WITH_A_CHOICE = 0.5  # of a node's SNVs; the others would pin its φ
 _LEAST_SHARE_CHANGED = 0.25  # smaller changes are left to the assignment block
-_LARGEST_NODE = 300
+_LARGEST_NODE = 300  # larger ones cost much, and seldom change at once
 _RATE_OF_GROUPS = 6.0  # a lineage under wrong histories fits nowhere, and so is often a group
 _RATE_IF_GENOTYPES_ARE_OPEN = 25.0  # without a copy number, half the φ fits as well, and such moves mix slowest
 

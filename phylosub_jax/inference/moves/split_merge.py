@@ -5,10 +5,10 @@ from math import exp, log
 
 import numpy as np
 
+from phylosub_jax.inference.curves.lineages import Lineage, LineageTree, prepare
+from phylosub_jax.inference.curves.rough import Choice
 from phylosub_jax.inference.moves.allocation import Cuts
-from phylosub_jax.inference.moves.lineages import Lineage, LineageTree, prepare
 from phylosub_jax.inference.moves.proposal import Move, Proposal, Setting, insert, remove
-from phylosub_jax.inference.moves.rough import Choice
 
 _RATE_IF_TIGHT = 0.25  # of splitting a lineage whose reads scatter no more than they should
 

@@ -4,10 +4,10 @@ from math import log
 
 import numpy as np
 
+from phylosub_jax.inference.curves.lineages import LineageTree
+from phylosub_jax.inference.curves.rough import Choice
 from phylosub_jax.inference.moves.homes import Snvs
-from phylosub_jax.inference.moves.lineages import LineageTree
 from phylosub_jax.inference.moves.proposal import Move, Proposal, Setting, another
-from phylosub_jax.inference.moves.rough import Choice
 
 _LARGEST_SOURCE = 30  # one SNV hardly moves a larger lineage's frequencies, so the assignment block does as well
 

@@ -8,16 +8,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from phylosub_jax.inference.curves.lineages import LineageTree
+from phylosub_jax.inference.curves.target import Target
 from phylosub_jax.inference.moves.free_nodes import repropose, with_ancestors
 from phylosub_jax.inference.moves.gather_dissolve import gather_or_dissolve
-from phylosub_jax.inference.moves.lineages import LineageTree
 from phylosub_jax.inference.moves.proposal import Move, Proposal, Setting
 from phylosub_jax.inference.moves.rearrange import exchange, refresh, regraft, reinsert, reinsert_several, swap
 from phylosub_jax.inference.moves.retell import retell
 from phylosub_jax.inference.moves.split_merge import split_or_merge
-from phylosub_jax.inference.moves.target import Target
 from phylosub_jax.inference.moves.transfer import transfer
-from phylosub_jax.model.frequency_prior import is_visible
+from phylosub_jax.model.priors.frequencies import is_visible
 
 MOVES: dict[Move, float] = {  # each with the attempts in a round that a rate of 1 stands for
     refresh: 0.08,

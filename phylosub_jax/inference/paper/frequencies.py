@@ -52,9 +52,9 @@ def _pooled(
     """Under one binomial, a node's SNVs of one kind count as a single SNV with all their reads. Padding has none."""
     _, first, pool = np.unique(kind * (nodes.max() + 1) + nodes, return_index=True, return_inverse=True)
     rows = row_capacity(max(len(first), fewest))
-    sums = np.zeros((2, rows, variant.shape[1]))
-    np.add.at(sums, (slice(None), pool), np.stack([variant, reference]))
-    return sums[0], sums[1], pad(kind[first], rows), pad(nodes[first], rows)
+    sums = np.zeros((rows, 2, variant.shape[1]))
+    np.add.at(sums, pool, np.stack([variant, reference], axis=1))
+    return sums[:, 0], sums[:, 1], pad(kind[first], rows), pad(nodes[first], rows)
 
 
 def gamma_noise(bits: Array) -> GammaNoise:

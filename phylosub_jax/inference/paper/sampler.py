@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from phylosub_jax.inference.draws import Draw
-from phylosub_jax.inference.moves.hyperparameters import update_precision, update_tree_prior
+from phylosub_jax.inference.hyperparameters import update_precision, update_tree_prior
 from phylosub_jax.inference.paper.frequencies import Algorithm2
 from phylosub_jax.inference.paper.sticks import Node, Stick, StickTree, draw_stick
-from phylosub_jax.model.prior import TreePrior
+from phylosub_jax.model.priors.stick_breaking import TreePrior
 from phylosub_jax.model.read_model import ReadModel
 from phylosub_jax.model.reads import log_likelihood_at, log_read_kernel
 from phylosub_jax.model.tree import subtree_matrix, without_empty_nodes
@@ -36,8 +36,10 @@ class PaperSampler:
 
     def start(self, rng: np.random.Generator) -> State:
         """All SNVs in the root."""
-        first = (float(np.clip(value, *getattr(self._settings, name))) for name, value in _FIRST_PRIOR.items())
-        prior = TreePrior.draw(rng, self._settings)._replace(**dict(zip(_FIRST_PRIOR, first, strict=True)))
+        alpha0, gamma, decay = (
+            float(np.clip(value, *getattr(self._settings, name))) for name, value in _FIRST_PRIOR.items()
+        )
+        prior = TreePrior.draw(rng, self._settings)._replace(alpha0=alpha0, gamma=gamma, depth_decay=decay)
         snvs, samples = self._reads.variant.shape
         root = Node(0, draw_stick(rng, 1, prior.alpha0), np.ones(samples), np.ones(samples), snvs)
         return State(

@@ -4,14 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phylosub_jax.inference.moves.peaks import above_zero, find_peaks, log_share_below_one
-from phylosub_jax.inference.moves.target import Target
-from phylosub_jax.model.history_prior import EARLY, LATE, log_choice_probability, log_rates
+from phylosub_jax.inference.curves.peaks import above_zero, find_peaks, log_share_below_one
+from phylosub_jax.inference.curves.target import Target
+from phylosub_jax.model.priors.histories import EARLY, LATE, log_choice_probability, log_rates
 
-_MOST_SNVS_CLUSTERED = 1500
-_MOST_SEEDS = 60
-_PRICE_OF_A_TRUNK = 15.0
-_FAILED_REMOVALS_BEFORE_STOPPING = 4
+_MOST_SNVS_CLUSTERED = 1500  # more find smaller lineages at the start, at a proportional cost
+_MOST_SEEDS = 60  # the same for the number of lineages
+_PRICE_OF_A_TRUNK = 15.0  # in log odds; lower lets more clusters explain themselves by gains and losses
+_FAILED_REMOVALS_BEFORE_STOPPING = 4  # more leave fewer spare clusters, and take longer
 _SHARE_OF_SINGLE_OUTLIERS = 0.002  # low, so that a few alike SNVs start as a cluster
 
 

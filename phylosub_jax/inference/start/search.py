@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from phylosub_jax.inference.moves.lineages import Lineage, LineageTree
+from phylosub_jax.inference.curves.lineages import Lineage, LineageTree
+from phylosub_jax.inference.curves.target import Target
 from phylosub_jax.inference.moves.proposal import Setting, insert
-from phylosub_jax.inference.moves.target import Target
 from phylosub_jax.model.places import VACANT
 
 _INSERTIONS_PER_PAIR, _MOST_INSERTIONS_PER_LINEAGE = 4, 80  # of lineages; a small tree has few arrangements
-_SEARCHES = 4
+_SEARCHES = 4  # share one budget: more escape a bad first tree, and fewer go deeper
 _HEAT = 2.0  # a step this much worse, in log units, is still taken about one time in three
 
 

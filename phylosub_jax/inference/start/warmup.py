@@ -2,20 +2,21 @@
 
 import numpy as np
 
-from phylosub_jax.inference.curve_tables import CurveTables
+from phylosub_jax.inference.curves.lineages import LineageTree, prepare
+from phylosub_jax.inference.curves.tables import CurveTables
+from phylosub_jax.inference.curves.target import Target
 from phylosub_jax.inference.moves.free_nodes import draw_frequencies
-from phylosub_jax.inference.moves.lineages import LineageTree, prepare
-from phylosub_jax.inference.moves.target import Target
 from phylosub_jax.inference.start.clustering import starting_clusters
 from phylosub_jax.inference.start.schedule import clustering_sweep, is_search_due
 from phylosub_jax.inference.start.search import rough_log_posterior, search_trees
-from phylosub_jax.inference.state import State
-from phylosub_jax.model.prior import TreePrior
+from phylosub_jax.inference.state import State, count_present
+from phylosub_jax.model.priors.stick_breaking import TreePrior
+from phylosub_jax.model.priors.uniform import UniformPrior
 from phylosub_jax.model.read_model import Noise
-from phylosub_jax.model.uniform_prior import UniformPrior
 from phylosub_jax.settings import Settings
 
-_FIRST_ABSENCE, _FIRST_DOSAGE_ERROR, _FIRST_PRESENT = 0.4, 0.15, 4.0
+_FIRST_ABSENCE, _FIRST_DOSAGE_ERROR, _FIRST_PRESENT = 0.4, 0.15, 4.0  # guesses that the first sweeps replace
+_LEARNING_RATE = 0.15  # of the typical number of lineages in a sample; higher forgets the start sooner, but is noisier
 _GAIN_WORTH_A_JUMP = 8.0  # in rough log posterior; the best tree is always a little better than a typical one
 _FIRST_SCATTER = 0.25  # the share of the first clusters that are cut at random, so that chains start apart
 
@@ -44,6 +45,12 @@ def jump_if_due(rng: np.random.Generator, state: State, tables: CurveTables, swe
     if 0 < sweep == clustering_sweep(warmup):
         return _cluster(rng, state, tables)
     return _search_again(rng, state, tables) if is_search_due(sweep, warmup) else state
+
+
+def adapted(state: State, log_density: float) -> State:
+    """With what the warm-up learns from one sweep."""
+    present = (1 - _LEARNING_RATE) * state.typical_present + _LEARNING_RATE * count_present(state.parents, state.eta)
+    return state._replace(typical_present=present, climb=np.append(state.climb, log_density))
 
 
 def _cluster(rng: np.random.Generator, state: State, tables: CurveTables, scatter: float = 0.0) -> State:

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import networkx as nx
 import numpy as np
 
-from phylosub_jax.data.user_trees import as_graph, top_down_nodes
+from phylosub_jax.data.given.trees import as_frequencies, as_graph, top_down_nodes
 from phylosub_jax.errors import InputError
 from phylosub_jax.model.simulator.mixtures import draw_from_frequency_prior, draw_regions
 from phylosub_jax.model.simulator.options import (
@@ -106,13 +106,10 @@ def _draw_sizes(rng: np.random.Generator, parents: list[int], options: Simulatio
 
 
 def _with_normal_cells(frequencies: Any) -> np.ndarray:
-    try:
-        phi = np.array(frequencies, dtype=float)
-    except (TypeError, ValueError):
-        raise InputError("frequencies must be numbers, with as many samples in every lineage") from None
-    if phi.ndim > 2 or not phi.size or not ((phi >= 0) & (phi <= 1)).all():
+    phi = as_frequencies(frequencies, "frequencies must be numbers, with as many samples in every lineage")
+    if not phi.size or not ((phi >= 0) & (phi <= 1)).all():
         raise InputError("frequencies must be between 0 and 1, with a row per lineage and a column per sample")
-    phi = phi.reshape(len(np.atleast_1d(phi)), -1)
+    phi = phi.reshape(len(phi), -1)
     return np.vstack([np.ones_like(phi[:1]), phi])
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from phylosub_jax.model.prior import KAPPA_RANGE
+from phylosub_jax.model.priors.stick_breaking import KAPPA_RANGE
 
 _DEEP = 500
 _PURITY_RANGE = (0.35, 0.85)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from phylosub_jax.errors import InputError
-from phylosub_jax.model.prior import TreePrior
+from phylosub_jax.model.priors.stick_breaking import TreePrior
 from phylosub_jax.settings import Settings
 
 _MOST_ATTEMPTS = 2_000_000

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from phylosub_jax.data.faults import Faults, listing
-from phylosub_jax.data.leftovers import legacy_text_warning
+from phylosub_jax.data.text.leftovers import legacy_text_warning
 from phylosub_jax.data.text.numbers import MISSING
 from phylosub_jax.data.text.opening import open_sheet
 from phylosub_jax.data.text.sheet import column_key

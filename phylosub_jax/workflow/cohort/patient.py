@@ -10,10 +10,10 @@ from phylosub_jax.errors import InputError, SeveralPatientsError
 from phylosub_jax.inference.chains.checkpoint import Checkpoint
 from phylosub_jax.progress import Reporter
 from phylosub_jax.report.cohort import Digest, Outcome
-from phylosub_jax.report.folder import REPORT, SUMMARY
+from phylosub_jax.report.publishing import REPORT, SUMMARY
 from phylosub_jax.settings import gather_options
 from phylosub_jax.workflow.cohort.manifest import Patient
-from phylosub_jax.workflow.patient_folder import run_patient
+from phylosub_jax.workflow.resumable_run import run_patient
 
 # Sampling holds the interpreter lock anyway, and Matplotlib's and BLAS's settings belong to the whole process.
 _ONE_AT_A_TIME = threading.Lock()

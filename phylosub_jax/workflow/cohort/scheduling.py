@@ -13,7 +13,7 @@ import loky
 from phylosub_jax.errors import InputError
 from phylosub_jax.progress import Reporter
 from phylosub_jax.report.cohort import Digest, Outcome, write_overview
-from phylosub_jax.report.folder import claimed
+from phylosub_jax.report.publishing import claimed
 from phylosub_jax.workflow.cohort.manifest import Patient
 from phylosub_jax.workflow.cohort.patient import MOST_STARTS, Answer, Task, failure, fit_patient
 

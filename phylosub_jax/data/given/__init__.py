@@ -1,0 +1,1 @@
+"""What a user gives beside the reads: clusters, trees and drivers."""

@@ -1,0 +1,138 @@
+"""A user's tree from a file: JSON, Newick, or a table of parents and children."""
+
+import re
+from collections import defaultdict
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import networkx as nx
+
+from phylosub_jax.data.counts import ReadCounts
+from phylosub_jax.data.faults import Faults, counted, listing
+from phylosub_jax.data.given.clusters import clusters_in_parameters
+from phylosub_jax.data.given.snv_lookup import SnvLookup
+from phylosub_jax.data.given.trees import as_given_tree, as_graph, root_of
+from phylosub_jax.data.text.files import decode, read_bytes, read_json
+from phylosub_jax.data.text.numbers import MISSING, required
+from phylosub_jax.data.text.opening import is_binary_table, open_sheet
+from phylosub_jax.data.text.sheet import column_key
+from phylosub_jax.errors import InputError
+
+_HINT = "A tree is JSON like summary.json's, Pairtree's params.json, Newick, or a table of parent and child."
+_PARENT, _CHILD = ("parent", "from", "ancestor"), ("child", "to", "lineage", "node", "clone", "cluster", "id")
+_NEWICK_TOKEN = re.compile(r"\[[^\]]*\]|:[^(),;\[]*|'(?:[^']|'')*'|[(),;]|[^(),;:\[]+")
+
+Edges = list[tuple[Any, Any]]
+
+
+def with_given_tree(data: ReadCounts, path: Path) -> ReadCounts:
+    """SNVs that the tree lacks count as its outliers, and those that the data lack are dropped."""
+    try:
+        graph, lookup = _read_graph(path, data), SnvLookup(data.snvs, data.labels)
+        strangers: list[str] = []
+
+        def known(names: list[Any]) -> list[str]:
+            numbers = [lookup.find(str(name)) for name in names]
+            strangers.extend(str(name) for name, number in zip(names, numbers, strict=True) if number is None)
+            return [data.snvs[number] for number in numbers if number is not None]
+
+        for _, fields in graph.nodes(data=True):
+            fields["snvs"] = known(_listed(fields.get("snvs", [])))
+        _drop_empty_lineages(graph)
+        outliers, groups = known(graph.graph["outliers"]), list(map(known, graph.graph["outlier_groups"]))
+        placed = {snv for _, snvs in graph.nodes(data="snvs") for snv in snvs}.union(outliers)
+        if len(graph) == 1:
+            raise InputError(f"the tree names no SNV or cluster of the input; it has {listing(strangers) or 'none'}")
+        lacking = [snv for snv in data.snvs if snv not in placed]
+        graph.graph = {"outliers": outliers + lacking, "outlier_groups": list(filter(None, groups))}
+        tree = as_given_tree(graph, data.snvs)
+    except InputError as error:
+        raise InputError(str(error) if str(error).startswith(str(path)) else f"{path}: {error}") from None
+    warnings = [
+        f"{counted(len(names), 'SNV')} {problem}: {listing(names)}."
+        for problem, names in {
+            f"of the tree in {path.name} not in the input": list(dict.fromkeys(strangers)),
+            f"missing from the tree in {path.name}, and scored there as outliers": lacking,
+        }.items()
+        if names
+    ]
+    note = f"The tree in {path.name} is scored beside the best one. It does not guide the fit."
+    return replace(data, given_tree=tree, notes=(*data.notes, note), warnings=(*data.warnings, *warnings))
+
+
+def _listed(names: Any) -> list[Any]:
+    if not isinstance(names, list):
+        raise InputError("a node's snvs must be a list")
+    return names
+
+
+def _read_graph(path: Path, data: ReadCounts) -> nx.DiGraph:
+    members = defaultdict(list)
+    if (content := read_json(path)) is not None:
+        if not isinstance(content, dict) or "structures" not in content:
+            return as_graph(content)
+        for snv, cluster in clusters_in_parameters(content, path):
+            members[cluster].append(snv)
+        return _graph_of(_pairtree_edges(content["structures"]), members)
+    for snv, cluster in zip(data.snvs, data.clusters or (), strict=False):
+        members[cluster].append(snv)
+    text = "" if is_binary_table(raw := read_bytes(path)) else decode(raw, str(path)).lines().read().strip()
+    return _graph_of(_newick_edges(text) if text.startswith("(") else _table_edges(path), members)
+
+
+def _graph_of(edges: Edges, members: dict[str, list[str]]) -> nx.DiGraph:
+    """A node's name is that of a cluster, or of its SNVs. The root's may be neither."""
+    graph = nx.DiGraph([((parent,), (child,)) for parent, child in edges])
+    for (name,), fields in graph.nodes(data=True):
+        is_normal = not isinstance(name, str) or name.lower() in ("root", "normal", "germline", "0", "-1", *MISSING)
+        fields["snvs"] = members.get(name) or ([] if is_normal else re.split(r"\s*[,;+|]\s*", name))
+    return as_graph(graph)
+
+
+def _pairtree_edges(structures: Any) -> Edges:
+    if not isinstance(structures, list) or len(structures) != 1 or not isinstance(structures[0], list):
+        raise InputError("'structures' must hold exactly one list of parents")
+    return [(str(parent), str(child)) for child, parent in enumerate(structures[0], start=1)]
+
+
+def _table_edges(path: Path) -> Edges:
+    def is_header(cells: list[str]) -> bool:
+        keys = set(map(column_key, cells))
+        return not keys.isdisjoint(_PARENT) and not keys.isdisjoint(_CHILD)
+
+    sheet = open_sheet(path, [is_header, lambda cells: len(cells) == 2], Faults(), _HINT)
+    sheet = sheet if is_header(sheet.header) else sheet.under(["parent", "child"])
+    parent, child = sheet.require(*_PARENT), sheet.require(*_CHILD)
+    edges = [(cells[parent], sheet.parse(cells, child, required(lambda text: text or None))) for cells in sheet]
+    sheet.faults.raise_if_any()
+    if not edges:
+        raise InputError("the table has no rows")
+    return edges
+
+
+def _newick_edges(text: str) -> Edges:
+    """A node without a label is named by a number."""
+    labels: list[Any] = [0]
+    parents, current = [-1], 0
+    for token in map(str.strip, _NEWICK_TOKEN.findall(text.rstrip(";"))):
+        if token in (",", ")"):
+            current = parents[current]
+        if current < 0 or token == ";":
+            raise InputError("the brackets do not match, or there are several trees")
+        if token in (",", "("):
+            parents.append(current)
+            labels.append(current := len(labels))
+        elif token and token[0] not in "):[":
+            labels[current] = token[1:-1].replace("''", "'") if token[0] == "'" else token
+    if current:
+        raise InputError("a bracket is left open")
+    return [(labels[parent], label) for parent, label in zip(parents[1:], labels[1:], strict=True)]
+
+
+def _drop_empty_lineages(graph: nx.DiGraph) -> None:
+    for node in list(nx.dfs_postorder_nodes(graph, root_of(graph)))[:-1]:
+        if not graph.nodes[node]["snvs"]:
+            parent = next(graph.predecessors(node))
+            graph.add_edges_from([(parent, child) for child in graph.successors(node)])
+            graph.remove_node(node)

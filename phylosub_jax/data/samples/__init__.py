@@ -1,0 +1,1 @@
+"""What is known of each sample: its name, its purity, and whether it is a time."""

@@ -1,0 +1,243 @@
+"""Sets of SNVs with their summed curves, and trees of such sets: what the tree moves work on."""
+
+import numpy as np
+
+from phylosub_jax.inference.curves.caching import cached_property
+from phylosub_jax.inference.curves.departures import Departures, departures_from, departures_of_singles
+from phylosub_jax.inference.curves.peaks import above_zero, find_peaks, log_share_below_one
+from phylosub_jax.inference.curves.tables import CurveTables
+from phylosub_jax.model.places import VACANT, Place
+from phylosub_jax.model.priors.histories import CHOICES, log_choice_probability, prior_under
+from phylosub_jax.model.read_model import Noise
+from phylosub_jax.model.tree import Shape, renumber, shape_of
+
+_CHOICES, _LOG_WEIGHT = slice(CHOICES), CHOICES
+
+
+class RowSums:
+    """Adds up rows, at one level of noise and with it known which counts stray."""
+
+    def __init__(self, tables: CurveTables, noise: Noise, strayed: np.ndarray | None) -> None:
+        self.tables, self.rows, self.samples = tables, tables.model.rows, tables.samples
+        self.near, self._far, self._weight = tables.around(noise)
+        self.has_histories = len(self.rows.snv) > len(tables.as_single)
+        self.noise, self.strayed = noise, strayed
+
+    def lineage(self, members: np.ndarray) -> "Lineage":
+        curve = self._blend(*(rung.curves.take(members, axis=0).sum(axis=0, dtype=float) for rung in self._rungs))
+        if self.strayed is not None and self.tables.stray_curves is not None:
+            snvs = self.rows.snv[members]
+            places, samples = self.strayed[snvs].nonzero()
+            if len(places):
+                usual = self._blend(*(rung.curves[members[places], samples].astype(float) for rung in self._rungs))
+                curve += np.eye(self.samples)[:, samples] @ (self.tables.stray_curves[snvs[places], samples] - usual)
+        return Lineage(self, members, curve, self.near.features.take(members, axis=0).sum(axis=0))
+
+    def tree(self, parents: tuple[int, ...], assignments: np.ndarray, rows: np.ndarray) -> "LineageTree":
+        order = np.argsort(assignments.astype(np.int16), kind="stable")
+        singles, *members = np.split(rows[order], np.searchsorted(assignments[order], np.arange(1, len(parents))))
+        lineages = [self.lineage(some) for some in members]
+        prepare(lineages)
+        return LineageTree(parents, (self.singles(singles), *lineages))
+
+    def alone(self, row: int) -> "Lineage":
+        """A stand-in for proposals, which depends on the rung alone so that it can be kept."""
+        if row not in self.near.lineages_alone:
+            lineage = Lineage(self, np.array([row]), self.near.mixed[row].astype(float), self.near.features[row])
+            prepare([lineage])
+            self.near.lineages_alone[row] = lineage
+        return self.near.lineages_alone[row]
+
+    def singles(self, members: np.ndarray) -> "Lineage":
+        """Node 0, which stands for the normal cells and holds the single outliers."""
+        node = Lineage(self, members, np.zeros(self.tables.phi.shape), np.zeros(self.near.features.shape[1]))
+        node.moments = np.array([[1.0], [0.0]]).repeat(self.samples, axis=1)
+        return node
+
+    @property
+    def _rungs(self) -> tuple:
+        return (self.near, self._far) if self._weight else (self.near,)
+
+    def _blend(self, near: np.ndarray, far: np.ndarray | None = None) -> np.ndarray:
+        return near if far is None else near + self._weight * (far - near)
+
+
+class Lineage:
+    """An immutable set of rows, each an SNV with one of its histories."""
+
+    # Set by `prepare`, each per sample:
+    peaks: np.ndarray  # from `find_peaks`
+    moments: np.ndarray  # the rough mean and variance of φ, knowing only that it is positive
+    log_area: float  # under the curves
+    rough_likelihood: np.ndarray  # the log of the curve at 0 over its area, and the moments
+    basis: np.ndarray | None = None  # reads a curve at the rough φ; node 0 has none
+
+    def __init__(self, sums: RowSums, members: np.ndarray, curve: np.ndarray, features: np.ndarray) -> None:
+        self.sums, self.members, self.curve, self.features, self.size = sums, members, curve, features, len(members)
+        self._history_priors: dict[tuple[float, ...], float] = {}
+
+    def joined(self, other: "Lineage") -> "Lineage":
+        members = np.concatenate([self.members, other.members])
+        return Lineage(self.sums, members, self.curve + other.curve, self.features + other.features)
+
+    def without(self, part: "Lineage", kept: np.ndarray) -> "Lineage":
+        return Lineage(self.sums, self.members[kept], self.curve - part.curve, self.features - part.features)
+
+    @cached_property
+    def packed(self) -> np.ndarray:
+        return np.concatenate([self.peaks.T, self.curve], axis=1)
+
+    @cached_property
+    def log_area_as_group(self) -> float:
+        return self.log_area + float(log_share_below_one(self.peaks).sum())
+
+    @cached_property
+    def choices(self) -> np.ndarray:
+        return self.features[_CHOICES]
+
+    @cached_property
+    def share_with_a_choice(self) -> float:
+        """Of the SNVs, those with more than one history."""
+        first, snvs = self.sums.rows.first, self.sums.rows.snv[self.members]
+        return np.count_nonzero(first[snvs + 1] - first[snvs] > 1) / self.size
+
+    def log_history_prior(self, parent: int) -> float:
+        if (prior := prior_under(parent)) not in self._history_priors:
+            log_choices = log_choice_probability(self.choices.tolist(), prior)
+            self._history_priors[prior] = float(self.features[_LOG_WEIGHT]) + log_choices
+        return self._history_priors[prior]
+
+    @cached_property
+    def single_log_likelihood(self) -> float:
+        """With the chance of their stray counts, which curves hold too."""
+        snvs, tables = self.sums.rows.snv[self.members], self.sums.tables
+        total = float(tables.as_single[snvs].sum())
+        if self.sums.strayed is None or tables.model.strays is None or tables.is_sharp is None:
+            return total
+        rate = tables.model.strays.rate[snvs] * tables.is_sharp[snvs]
+        return total + float(np.log(np.where(self.sums.strayed[snvs], rate, 1 - rate)).sum())
+
+    @cached_property
+    def rank(self) -> tuple[int, int]:
+        """Puts the best measured first, whatever the lineages' numbers in a tree."""
+        return -self.size, int(self.members.min())
+
+    @cached_property
+    def misfits(self) -> np.ndarray:
+        """As (member, sample): how far under its own best each count's log likelihood is at the rough φ."""
+        rung = self.sums.near
+        fits = np.einsum("msp,sp->ms", rung.mixed.take(self.members, axis=0), np.asarray(self.basis))
+        return (rung.count_tops.take(self.members, axis=0) - fits) * (self.size / max(self.size - 1, 1))
+
+    @cached_property
+    def dispersions(self) -> np.ndarray:
+        """By how many standard errors each sample's reads scatter more than they should."""
+        return (2 * self.misfits.sum(axis=0) - self.size) / (2 * self.size) ** 0.5
+
+    @cached_property
+    def departures(self) -> Departures:
+        if self.size <= (self.basis is not None):
+            return Departures(nothing := np.zeros(self.size), nothing, nothing, 0.0)
+        if self.basis is None:
+            return departures_of_singles(self.sums.near, self.sums.tables, self.members)
+        return departures_from(self.sums.near, self.sums.tables, self.members, self.misfits, self.choices)
+
+
+def prepare(lineages: list[Lineage]) -> None:
+    """Finds the rough φ of several lineages, which costs little more than of one."""
+    if not lineages:
+        return
+    tables, curves = lineages[0].sums.tables, np.array([lineage.curve for lineage in lineages])
+    peaks = find_peaks(curves, tables.phi)
+    moments, log_areas = above_zero(peaks)
+    likelihoods, totals = np.array([curves[..., 0] - log_areas, *moments]), log_areas.sum(axis=1).tolist()
+    presence = 1 / (1 + np.exp(np.minimum(likelihoods[0], 30)) * tables.tumour_share / 3)
+    bases = tables.grid.basis(np.minimum(moments[0], 1) * presence, tables.points).reshape(curves.shape)
+    for number, lineage in enumerate(lineages):
+        lineage.peaks, lineage.moments, lineage.basis = peaks[:, number], moments[:, number], bases[number]
+        lineage.rough_likelihood, lineage.log_area = likelihoods[:, number], totals[number]
+
+
+class LineageTree:
+    """An immutable tree of lineages, with any groups of outliers beside it, and without frequencies."""
+
+    def __init__(self, parents: tuple[int, ...], lineages: tuple[Lineage, ...]) -> None:
+        self.parents, self.lineages = parents, lineages
+        self.shape: Shape = shape_of(parents)
+        self.rough_log_marginal: float | None = None  # a cache for `RoughPrior`
+
+    def has(self, node: int) -> bool:
+        return node < len(self.parents) and self.parents[node] != VACANT
+
+    @cached_property
+    def nodes(self) -> list[int]:
+        """The lineages from the top down, then the groups."""
+        return self.shape.order[1:] + self.shape.groups
+
+    @cached_property
+    def sizes(self) -> list[int]:
+        return [lineage.size for lineage in self.lineages]
+
+    @cached_property
+    def moments(self) -> np.ndarray:
+        """As (mean or variance, node, sample)."""
+        return np.array([lineage.moments for lineage in self.lineages]).swapaxes(0, 1)
+
+    @cached_property
+    def curves(self) -> np.ndarray:
+        return np.array([lineage.curve for lineage in self.lineages])
+
+    @cached_property
+    def assignments(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each SNV's node and row."""
+        present = [0, *self.nodes]
+        members = np.concatenate([self.lineages[node].members for node in present])
+        snvs, (nodes, rows) = self.lineages[0].sums.rows.snv[members], np.empty((2, len(members)), dtype=np.int32)
+        nodes[snvs], rows[snvs] = np.repeat(present, [self.sizes[node] for node in present]), members
+        return nodes, rows
+
+    def with_lineages(self, replacements: dict[int, Lineage]) -> "LineageTree":
+        return LineageTree(self.parents, tuple(replacements.get(node, old) for node, old in enumerate(self.lineages)))
+
+    def with_rows_removed(self, rows: dict[int, np.ndarray], *others: Lineage) -> "LineageTree":
+        """From each of some nodes. `others` are prepared along with the nodes that change."""
+        sums, changed = self.lineages[0].sums, {}
+        for node, leaving in rows.items():
+            old = self.lineages[node]
+            kept = (old.members != leaving[:, None]).all(axis=0)
+            changed[node] = old.without(sums.lineage(leaving), kept) if node else sums.singles(old.members[kept])
+        prepare([*others, *(changed[node] for node in changed if node)])
+        return self.with_lineages(changed)
+
+    def with_rows_added(self, rows: dict[int, np.ndarray]) -> "LineageTree":
+        sums, changed = self.lineages[0].sums, {}
+        for node, arriving in rows.items():
+            old = self.lineages[node]
+            changed[node] = (
+                old.joined(sums.lineage(arriving)) if node else sums.singles(np.append(old.members, arriving))
+            )
+        prepare([changed[node] for node in changed if node])
+        return self.with_lineages(changed)
+
+    def without(self, node: int) -> "LineageTree":
+        """The node's slot becomes vacant, and its children go to its parent."""
+        parents = list(self.parents)
+        for child in self.shape.children[node]:
+            parents[child] = parents[node]
+        parents[node] = VACANT
+        return LineageTree(tuple(parents), self.lineages)
+
+    def with_node(self, node: int, lineage: Lineage, place: Place) -> "LineageTree":
+        """`node` is a vacant slot, or one past the end."""
+        parents = [*self.parents[:node], place.parent, *self.parents[node + 1 :]]
+        for child in place.adopted:
+            parents[child] = node
+        return LineageTree(tuple(parents), (*self.lineages[:node], lineage, *self.lineages[node + 1 :]))
+
+    def place_of(self, node: int) -> Place:
+        return Place(self.parents[node], tuple(self.shape.children[node]))
+
+    def renumbered(self) -> "LineageTree":
+        """In the order of `nodes`, without vacant slots."""
+        parents, _ = renumber(self.parents, [0, *self.nodes])
+        return LineageTree(tuple(parents.tolist()), tuple(self.lineages[node] for node in (0, *self.nodes)))

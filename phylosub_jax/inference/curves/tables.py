@@ -1,0 +1,166 @@
+"""Each row's log likelihood on the grid, at a ladder of precisions.
+
+The tree moves and the Dirichlet kernel see only sums of these curves. An exact test follows each run of them.
+"""
+
+from functools import cached_property
+from math import expm1, floor, log1p
+from typing import Any
+
+import jax
+import numpy as np
+
+from phylosub_jax.inference.blocks.assignments import RowTable
+from phylosub_jax.inference.blocks.likelihood import Likelihood
+from phylosub_jax.inference.blocks.padding import pad, row_capacity
+from phylosub_jax.inference.curves.pseudo_counts import as_pseudo_counts, log_allele_shares, weighted_by_precision
+from phylosub_jax.model.estimates import Evidence, overdispersion_discount, read_evidence
+from phylosub_jax.model.grid import make_grid
+from phylosub_jax.model.priors.frequencies import PurityGuide
+from phylosub_jax.model.priors.histories import RATES_ALONE
+from phylosub_jax.model.read_model import Noise, ReadModel
+
+_RUNG = 0.2  # the step in the log of the reads' variance; between rungs, curves are interpolated
+_HIGHEST_PRECISION = 1e7  # of the top rung, which must lie above the prior's range
+# A deviation, in grid steps. Lower lets moves sum over more strays, and fail the exact test more.
+_NARROWEST_PEAK = 0.55
+_BYTES_KEPT, _FEWEST_RUNGS_KEPT = 4e8, 4  # memory, against tabulating a rung again
+
+
+class CurveTables:
+    def __init__(self, model: ReadModel, device: Any) -> None:
+        self.model, self.device, self.likelihood = model, device, Likelihood(model, device)
+        self.grid, self.phi = make_grid(model)
+        self.samples, self.points = self.phi.shape
+        guide = model.guide or PurityGuide.flat(self.samples)
+        self.constants = jax.device_put(np.array([*self.grid, *guide]), device)
+        self.placed_grid = jax.device_put(self.grid, device)
+        self.reads = model.given(np.arange(len(model.rows.snv)))
+        self.evidence = read_evidence(self.reads)
+        self.as_single = np.full(len(model.variant), -np.inf)
+        if model.single_outliers is not None:
+            self.as_single = np.logaddexp.reduce(model.single_outliers)
+        plain = self.evidence.mean[model.rows.first[:-1]]
+        self.tumour_share = np.clip(np.quantile(plain, 0.8, axis=0), 1e-3 if model.guide else 1, 1)
+        depths = model.variant + model.reference
+        self.depth = max(1.0, float(np.quantile(depths, 0.9)))
+        self._rungs: dict[Noise, Rung] = {}
+        self._scratch: dict[tuple[int, ...], np.ndarray] = {}
+        self.is_sharp = self._find_sharp_counts()
+        self.stray_curves: np.ndarray | None = None
+
+    def _find_sharp_counts(self) -> np.ndarray | None:
+        """The counts whose peak is too narrow for the grid, once it stands on the flat ground of the stray case."""
+        if self.model.strays is None:
+            return None
+        plain = Evidence(*(field[self.model.rows.first[:-1]] for field in self.evidence))
+        peak = plain.mean.clip(0, 1)
+        steps = self.grid.position(peak + plain.deviation) - self.grid.position(peak)
+        is_sharp = (steps < _NARROWEST_PEAK) & (self.model.strays.rate > 0)
+        return is_sharp if is_sharp.any() else None
+
+    def scratch(self, shape: tuple[int, ...]) -> np.ndarray:
+        """An array to fill again and again, aligned so that JAX reads it in place."""
+        if shape not in self._scratch:
+            memory = np.zeros(np.prod(shape) + 8)
+            start = -memory.ctypes.data % 64 // 8
+            self._scratch[shape] = memory[start : start + np.prod(shape)].reshape(shape)
+        return self._scratch[shape]
+
+    def around(self, noise: Noise) -> tuple["Rung", "Rung", float]:
+        """The rung nearest to a precision, the one on its other side, and the latter's weight."""
+        if noise.precision is None:
+            return self._rung(noise), self._rung(noise), 0.0
+        below = floor(log1p(self.depth / noise.precision) / _RUNG)
+        ends = self._at(below), self._at(below + 1)
+        low, high, here = (1 / (1 + self.depth / value) for value in (*ends, noise.precision))
+        weight, (first, second) = (
+            (here - low) / (high - low),
+            (self._rung(noise._replace(precision=end)) for end in ends),
+        )
+        return (first, second, weight) if weight < 0.5 else (second, first, 1 - weight)
+
+    def _at(self, number: int) -> float:
+        return self.depth / expm1(number * _RUNG) if number else max(_HIGHEST_PRECISION, 100 * self.depth)
+
+    def _rung(self, noise: Noise) -> "Rung":
+        rung = self._rungs.pop(noise, None)
+        if rung is None:
+            curves = self.likelihood.tabulate(self.phi, noise, self.is_sharp)
+            if self.is_sharp is not None and self.stray_curves is None:
+                self.stray_curves = self.likelihood.tabulate_strays(self.phi, noise)
+            rung = Rung(self, curves, noise)
+            while len(self._rungs) >= max(_FEWEST_RUNGS_KEPT, _BYTES_KEPT / curves.nbytes):
+                del self._rungs[next(iter(self._rungs))]
+        self._rungs[noise] = rung
+        return rung
+
+
+class Rung:
+    """The curves at one precision, and the rough figures that proposals use."""
+
+    def __init__(self, tables: CurveTables, curves: np.ndarray, noise: Noise) -> None:
+        self._tables, self.curves = tables, curves  # (row, sample, point)
+        rows, precision = tables.model.rows, tables.model.precision(noise, tables.model.rows.snv)
+        evidence = weighted_by_precision(tables.evidence.scaled(overdispersion_discount(tables.reads, precision)))
+        counts = np.stack(as_pseudo_counts(evidence), axis=1)  # (row, allele, sample)
+        self.counts = counts.reshape(len(counts), -1)
+        self.best_scores = (counts * log_allele_shares(counts)).sum(axis=(1, 2))
+        self.features = np.column_stack([rows.choices, rows.log_weight])
+        self._evidence = evidence
+        # Caches, by row, for the move that gathers SNVs around one.
+        self.neighbours: dict[int, np.ndarray] = {}
+        self.lineages_alone: dict[int, Any] = {}
+
+    @cached_property
+    def mixed(self) -> np.ndarray:
+        """With the stray case mixed in for the sharp counts too, where it makes a kink that only sums cannot bear."""
+        tables, snvs = self._tables, self._tables.model.rows.snv
+        if tables.stray_curves is None or tables.is_sharp is None:
+            return self.curves
+        curves, (sharp, samples) = self.curves.copy(), tables.is_sharp[snvs].nonzero()
+        curves[sharp, samples] = np.logaddexp(curves[sharp, samples], tables.stray_curves[snvs[sharp], samples])
+        return curves
+
+    @cached_property
+    def count_tops(self) -> np.ndarray:
+        """As (row, sample): the highest log likelihood, which may lie between two points."""
+        between = self._tables.grid.interpolate(self.curves, self._evidence.mean.clip(0, 1))
+        return np.maximum(self.mixed.max(axis=2), between)
+
+    @cached_property
+    def tops(self) -> np.ndarray:
+        return self.count_tops.sum(axis=1)
+
+    @cached_property
+    def log_widths(self) -> np.ndarray:
+        """As (row, sample): roughly the prior mass of the φ that fit a count."""
+        return np.log(np.minimum(4 * self._evidence.deviation / self._tables.tumour_share, 1))
+
+    @cached_property
+    def rows_alone(self) -> np.ndarray:
+        """Roughly the log marginal likelihood of each row as a leaf of its own."""
+        rows, absent = self._tables.model.rows, np.exp(self.mixed[..., 0] - self.count_tops)
+        fits = self.tops + np.log(0.6 * (absent + np.exp(self.log_widths))).sum(axis=1)
+        return fits + rows.log_weight + rows.choices @ RATES_ALONE
+
+    @cached_property
+    def alone(self) -> np.ndarray:
+        """The same for each SNV, under its best history."""
+        return np.maximum.reduceat(self.rows_alone, self._tables.model.rows.first[:-1])
+
+    @cached_property
+    def handicaps(self) -> np.ndarray:
+        """How much worse than an SNV's plain history each row is at its best, as the history of a subclone."""
+        rows = self._tables.model.rows
+        scores = self.tops + rows.log_weight + rows.choices @ RATES_ALONE
+        return np.maximum(scores[rows.first[rows.snv]] - scores, 0)
+
+    @cached_property
+    def table(self) -> RowTable:
+        tables, rows = self._tables, self._tables.model.rows
+        as_single = np.full(len(rows.snv), -np.inf)
+        as_single[rows.first[:-1]] = tables.as_single
+        fields = self.mixed.reshape(len(rows.snv), -1), rows.choices, rows.log_weight, as_single
+        padded = (pad(field.astype(np.float32, copy=False), row_capacity(len(rows.snv))) for field in fields)
+        return jax.device_put(RowTable(*padded), tables.device)

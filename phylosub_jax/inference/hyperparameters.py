@@ -1,0 +1,91 @@
+"""Updates of the scalar parameters: α₀, γ, λ, κ, the absence and the noise."""
+
+from collections.abc import Callable
+from math import exp, log
+
+import numpy as np
+
+from phylosub_jax.model.priors.frequencies import FrequencyPrior
+from phylosub_jax.model.priors.stick_breaking import KAPPA_RANGE, PRECISION_RANGE, TreePrior
+from phylosub_jax.model.read_model import DOSAGE_ERRORS, Noise, ReadModel
+from phylosub_jax.settings import Settings
+
+TREE_PARAMETERS = ("alpha0", "gamma", "depth_decay")
+
+
+def slice_sample(
+    rng: np.random.Generator, log_density: Callable[[float], float], value: float, bounds: tuple[float, float]
+) -> float:
+    """Neal's slice sampler on the log scale, shrinking from the whole range. The density is that of log(value)."""
+    if bounds[0] == bounds[1]:
+        return value
+    low, high, centre = log(bounds[0]), log(bounds[1]), log(value)
+    level = log_density(value) - rng.standard_exponential()
+    while high - low > 1e-12:
+        point = low + (high - low) * rng.random()
+        if log_density(exp(point)) > level:
+            return exp(point)
+        low, high = (point, high) if point < centre else (low, point)
+    return value
+
+
+def update_tree_prior(
+    rng: np.random.Generator, prior: TreePrior, log_density: Callable[[TreePrior], float], settings: Settings
+) -> TreePrior:
+    """Each of α₀, γ and λ in turn, under a uniform prior on its range."""
+    for name in TREE_PARAMETERS:
+
+        def conditional(value: float, prior: TreePrior = prior, name: str = name) -> float:
+            return log_density(prior._replace(**{name: value})) + log(value)  # type: ignore[arg-type]
+
+        value = slice_sample(rng, conditional, getattr(prior, name), getattr(settings, name))
+        prior = prior._replace(**{name: value})  # type: ignore[arg-type]
+    return prior
+
+
+def update_kappa(rng: np.random.Generator, prior: FrequencyPrior, eta: np.ndarray) -> float:
+    return slice_sample(rng, lambda value: prior._replace(kappa=value).log_density(eta).sum(), prior.kappa, KAPPA_RANGE)
+
+
+def update_absence(rng: np.random.Generator, eta: np.ndarray) -> float:
+    """Gibbs, under a uniform prior."""
+    absent = np.count_nonzero(eta[1:] == 0)
+    return rng.beta(1 + absent, 1 + eta[1:].size - absent)
+
+
+def update_precision(
+    rng: np.random.Generator,
+    precision: float,
+    log_likelihood: Callable[[float], float],
+    counts: int,
+    lowest: float | None,
+) -> float:
+    """Random-walk Metropolis on log s, since a slice sampler would need many more passes over the reads."""
+    current = log_likelihood(precision)
+    # The first step suits a precision that the reads pin down; the second, one that they do not.
+    shortest = min(1.0, 4 / counts**0.5)
+    for step in (shortest, shortest * (4 / shortest) ** rng.random() ** 0.5):
+        proposal = precision * exp(rng.standard_normal() * step)
+        if (lowest or PRECISION_RANGE[0]) <= proposal <= PRECISION_RANGE[1]:
+            proposed = log_likelihood(proposal)
+            if -rng.standard_exponential() < proposed - current:
+                precision, current = proposal, proposed
+    return precision
+
+
+def update_noise(
+    rng: np.random.Generator, noise: Noise, log_likelihood: Callable[[Noise], float], model: ReadModel,
+    lowest: float | None,
+) -> Noise:  # fmt: skip
+    """The dosage error steps to a neighbouring value, and then the precision moves."""
+    if model.has_dosage_error:
+        index = DOSAGE_ERRORS.index(noise.dosage_error) + int(rng.choice([-2, -1, -1, 1, 1, 2]))
+        if 0 <= index < len(DOSAGE_ERRORS):
+            proposal = noise._replace(dosage_error=DOSAGE_ERRORS[index])
+            if -rng.standard_exponential() < log_likelihood(proposal) - log_likelihood(noise):
+                noise = proposal
+
+    def at_precision(value: float) -> float:
+        return log_likelihood(noise._replace(precision=value))
+
+    return noise._replace(precision=update_precision(rng, noise.precision, at_precision, model.variant.size, lowest))

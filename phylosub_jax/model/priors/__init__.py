@@ -1,0 +1,1 @@
+"""The priors on the tree, the frequencies and the histories."""

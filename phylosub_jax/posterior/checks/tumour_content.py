@@ -1,0 +1,70 @@
+"""Checks of each sample's tumour content: too little to measure, or not what was stated."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from phylosub_jax.data.faults import listing
+from phylosub_jax.model.estimates import pooled_evidence
+from phylosub_jax.posterior.checks.findings import Finding, sample_names
+from phylosub_jax.posterior.tree_fit import TreeFit
+
+_WEAK_BELOW = 0.1  # in a purer sample, what is lacking is depth
+_DEVIATIONS_TO_SEE = 3.0  # a clonal SNV must stand this far out of its own noise
+_PURITY_TOLERANCE = 0.03, 0.1  # a gap under the first, plus the second times the purity, changes no conclusion
+_PURITY_DEVIATIONS = 3.5  # of the founders' estimate; lower finds smaller errors, with more false alarms
+
+
+def tumour_content_findings(fit: TreeFit, unjudged: list[int]) -> Iterator[Finding]:
+    data = fit.data
+    share, deviation = _tumour_share(fit)
+    depth = np.array([np.median(column[column > 0]) if column.any() else 0 for column in data.total_reads.T])
+    error = 1 - np.median(fit.posterior.modelled_data.genotypes.mu_normal[..., 0], axis=0)
+    reads = depth * share / 2
+    judged = (depth > 0) & ~np.isin(np.arange(len(depth)), unjudged)
+    weak = judged & (share < _WEAK_BELOW) & (reads <= _DEVIATIONS_TO_SEE * np.sqrt(reads + depth * error))
+    if samples := np.flatnonzero(weak).tolist():
+        most = listing([f"{share[sample] + 2 * deviation[sample]:.2g}" for sample in samples], 10)
+        message = (
+            f"Too little tumour to measure in {sample_names(fit, samples)}: at most {most} of the cells. A "
+            "lineage that is not seen there may still be present, and cancer cell fractions there mean little. "
+            "Sequence it deeper, or leave it out with --samples."
+        )
+        yield Finding("weak sample", message, [], [], samples)
+    if samples := np.flatnonzero(depth == 0).tolist():
+        message = f"There are no reads in {sample_names(fit, samples)}, so estimates there only repeat the prior."
+        yield Finding("weak sample", message, [], [], samples)
+    if data.purity is not None:
+        tolerance = np.maximum(
+            _PURITY_TOLERANCE[0] + _PURITY_TOLERANCE[1] * data.purity, _PURITY_DEVIATIONS * deviation
+        )
+        wrong = (np.abs(np.minimum(share, 1) - data.purity) > tolerance) | ((data.purity == 0) & ~weak)
+        if samples := np.flatnonzero(wrong & judged).tolist():
+            yield _purity_finding(fit, samples, data.purity, _fitting_purity(fit, share, data.purity))
+
+
+def _tumour_share(fit: TreeFit) -> tuple[np.ndarray, np.ndarray]:
+    """The founders' φ from their own reads, which the stated purity does not guide, with its standard error."""
+    founders = [fit.members[node] for node in fit.children[0]]
+    pooled, scale = pooled_evidence(fit.reads, founders, fit.precision), fit.posterior.scale
+    return np.maximum(pooled.mean, 0).sum(axis=0) * scale, np.sqrt((pooled.deviation**2).sum(axis=0)) * scale
+
+
+def _fitting_purity(fit: TreeFit, share: np.ndarray, stated: np.ndarray) -> np.ndarray:
+    """The purity that gives the founders' allele fractions, once it also sets how much of the DNA is the tumour's."""
+    snvs, data = np.isin(fit.tree.assignments, fit.children[0]), fit.data
+    excess = 0.0
+    if data.copy_number is not None:
+        excess = np.nan_to_num(data.copy_number.total[snvs] / data.genotypes.copies_normal[snvs, :, 0] - 1).mean(axis=0)
+    return np.minimum(share / np.maximum(1 + (stated - share) * excess, 1e-9), 1)
+
+
+def _purity_finding(fit: TreeFit, samples: list[int], stated: np.ndarray, fitting: np.ndarray) -> Finding:
+    names = fit.data.samples
+    told = [f"{names[sample]} ({stated[sample]:g} stated, {fitting[sample]:.2f} would fit)" for sample in samples]
+    follows = "The tree follows the reads. " * (fit.posterior.settings.copy_model == "history")
+    message = (
+        f"The stated purity does not fit the reads in {listing(told, 10)}. {follows}Check the purity and the copy "
+        "number that was called with it, and that no clonal SNVs were filtered out."
+    )
+    return Finding("purity", message, [], [], samples)

@@ -1,0 +1,1 @@
+"""The sampled trees, the best one, and what bears it out."""

@@ -1,0 +1,28 @@
+"""Which lineage, and how much of each SNV, is in which sample."""
+
+import numpy as np
+
+from phylosub_jax.model.estimates import read_evidence
+from phylosub_jax.posterior.tree_fit import TreeFit
+
+_ABSENT_BELOW, _PRESENT_FROM, _CLONAL_FROM = 0.5, 0.9, 0.5  # probabilities
+_LEAST_TUMOUR = 0.01  # below it, a fraction of the tumour cells is noise
+
+
+def whereabouts(fit: TreeFit) -> np.ndarray:
+    """As (node, sample): absent, perhaps present, subclonal or clonal."""
+    present, clonal = fit.presence["present"], fit.presence["clonal"]
+    conditions = [present < _ABSENT_BELOW, present < _PRESENT_FROM, clonal >= _CLONAL_FROM]
+    return np.select(conditions, ["absent", "perhaps present", "clonal"], "subclonal")
+
+
+def observed_cell_fractions(fit: TreeFit) -> np.ndarray:
+    """As (SNV, sample), from each count alone, at the SNV's multiplicity and without any loss. NaN where unknown."""
+    posterior = fit.posterior
+    shares = read_evidence(fit.model.plain).mean
+    if posterior.settings.copy_model == "history":
+        copies = fit.model.rows.multiplicity[fit.model.rows.first[:-1]]
+        shares = shares * (np.maximum(copies, 1) / np.maximum(fit.multiplicities, 1))[:, None]
+    tumour = 1.0 if posterior.has_tumour_shares else posterior.best_tree_eta[:, 1:].sum(axis=1).mean(axis=0)
+    is_known = (fit.data.total_reads > 0) & (tumour * posterior.scale >= _LEAST_TUMOUR)
+    return np.where(is_known, np.maximum(shares, 0) / np.maximum(tumour, _LEAST_TUMOUR), np.nan)

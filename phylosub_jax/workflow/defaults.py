@@ -1,0 +1,146 @@
+"""Decides what the settings leave open, so that a run can be repeated from its record."""
+
+import platform
+import secrets
+from collections.abc import Callable
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+
+from phylosub_jax.data.counts import ReadCounts
+from phylosub_jax.data.loci import DEFAULT_ERROR_RATE
+from phylosub_jax.errors import InputError
+from phylosub_jax.model.error_rate import lower_error_rates
+from phylosub_jax.model.priors.stick_breaking import PRECISION_RANGE
+from phylosub_jax.posterior.views.comparison import check_scorable
+from phylosub_jax.settings import FIRST_MODEL, Settings
+
+_SURE_GENOTYPE = 0.95  # below this prior, an SNV has two likely φ, and the tree moves must know which it is at
+_AMPLICON_DEPTH = 5000  # past it, an SNV's own bias outweighs read noise, and is the same in every sample
+_FIRST_DEPTH_FOR_NOISE = 500  # from which the release of format 1 chose beta-binomial noise
+_WARMUP_SWEEPS, _MOST_ADAPTIVE_SWEEPS, _PAPER_DRAWS = 100, 250, 5000
+_OF_THE_PAPER = FIRST_MODEL | {"noise": "binomial", "frequency_prior": "flat"}
+
+Choice = tuple[str, str]  # with its reason
+
+
+def decide_settings(data: ReadCounts, settings: Settings) -> tuple[Settings, list[str]]:
+    """The settings with the model, seed and warm-up filled in, and notes on the choices."""
+    by_paper, decided, notes = settings.sampler == "paper", settings, []
+    for name, choose in _CHOOSERS.items():
+        if getattr(settings, name) == "auto":
+            value, reason = (_OF_THE_PAPER[name], "the paper does so") if by_paper else choose(data, decided)
+            notes.append(f"{name.replace('_', ' ').capitalize()}: {value}, because {reason}.")
+            decided = decided.model_copy(update={name: value})
+    if by_paper and data.clusters:
+        raise InputError("the paper's sampler cannot keep clusters fixed; leave out --clusters or --sampler paper")
+    if data.given_tree is not None:
+        check_scorable(data.given_tree, decided)
+    learns_noise = settings.noise == "auto" and decided.noise == "beta-binomial"
+    is_first_model = decided.copy_model == "pyclone" and decided.outliers == "off" and not learns_noise
+    adapts = settings.warmup is None and not by_paper if settings.adaptive_warmup is None else settings.adaptive_warmup
+    defaults: dict[str, Any] = {
+        "lower_error_rate": learns_noise,
+        "min_precision": FIRST_MODEL["min_precision"] if is_first_model else PRECISION_RANGE[0],
+        "seed": secrets.randbelow(2**31),
+        "warmup": _MOST_ADAPTIVE_SWEEPS if adapts else _WARMUP_SWEEPS,
+        "adaptive_warmup": adapts,
+        "draws": _PAPER_DRAWS if by_paper else None,
+    }
+    decided = decided.model_copy(
+        update={name: value for name, value in defaults.items() if getattr(settings, name) is None}
+    )
+    if decided.copy_model == "pyclone" and data.copy_number is not None:
+        rounded = "" if data.copy_number.is_whole() else "rounded and "
+        notes.append(
+            f"Copy number is {rounded}taken as clonal, with PyClone's prior over how many copies carry the SNV."
+        )
+    if decided.lower_error_rate and (rates := lower_error_rates(data)).min() < DEFAULT_ERROR_RATE:
+        lowered = np.count_nonzero(rates < DEFAULT_ERROR_RATE)
+        notes.append(
+            f"The reads rule out an error rate of {DEFAULT_ERROR_RATE:g} in {lowered} of {len(rates)} samples, "
+            f"so there it is lowered to what they allow, at least {rates.min():.2g}."
+        )
+    return decided, notes
+
+
+def as_first_released(data: ReadCounts, settings: Settings) -> Settings:
+    """With the model that the release of format 1 chose, wherever the settings leave it open."""
+    depths, several = data.total_reads[data.total_reads > 0], _samples(data) > 1 and settings.sampler != "paper"
+    noise: str = settings.noise
+    if noise == "auto":
+        noise = "beta-binomial" if several and np.median(depths) >= _FIRST_DEPTH_FOR_NOISE else "binomial"
+    chosen = FIRST_MODEL | {"noise": noise, "frequency_prior": "sparse" if several and noise == "binomial" else "flat"}
+    return settings.model_copy(
+        update={name: value for name, value in chosen.items() if getattr(settings, name) in (None, "auto")}
+    )
+
+
+def _samples(data: ReadCounts) -> int:
+    return int(data.total_reads.any(axis=0).sum())
+
+
+def _is_amplicon(data: ReadCounts) -> bool:
+    """Every sample is very deep, unlike plasma beside a biopsy."""
+    depths = [np.median(column[column > 0]) for column in data.total_reads.T if column.any()]
+    return min(depths, default=0) >= _AMPLICON_DEPTH
+
+
+def _choose_noise(data: ReadCounts, settings: Settings) -> Choice:
+    if _samples(data) < 2:
+        return "binomial", "one sample cannot tell extra noise from extra lineages"
+    return "beta-binomial", "several samples can show how much more than a binomial the reads vary, if at all"
+
+
+def _choose_frequency_prior(data: ReadCounts, settings: Settings) -> Choice:
+    if _samples(data) < 2:
+        return "flat", "every lineage must be present in the only sample"
+    if _is_amplicon(data):
+        return "flat", "in reads this deep, a prior that expects absence can take one SNV's bias for a lineage"
+    return "spike", "there are several samples, and a lineage is often absent from some"
+
+
+def _choose_copy_model(data: ReadCounts, settings: Settings) -> Choice:
+    if data.copy_number is None and data.purity is None:
+        if (data.genotypes.weight.max(axis=2) < _SURE_GENOTYPE).any():
+            return "history", "the input leaves genotypes open, and an SNV has the same one in every sample"
+        return "pyclone", "the input has neither copy number nor purity"
+    hint = "; the purity that copy number needs is estimated from the reads, so give it if you can"
+    return "history", "the input has " + (f"copy number{hint}" if data.purity is None else "a purity")
+
+
+def _choose_outliers(data: ReadCounts, settings: Settings) -> Choice:
+    if data.given_tree is not None and not data.given_tree.assignments.all():
+        return "on", "the given tree has some"
+    if data.clusters:
+        return "off", "the clusters are fixed; --outliers on lets whole clusters be set aside"
+    if _is_amplicon(data) and data.purity is None:
+        return "off", "SNVs sequenced this deeply have been validated"
+    if _samples(data) < 2 and data.purity is None:
+        return "off", "in one sample of unknown purity, every SNV fits some tree"
+    return "on", "a false call should not become a lineage"
+
+
+def _choose_tree_prior(data: ReadCounts, settings: Settings) -> Choice:
+    if any(
+        getattr(settings, name) != Settings.model_fields[name].default for name in ("alpha0", "gamma", "depth_decay")
+    ):
+        return "stick-breaking", "its parameters were set"
+    if settings.copy_model == "pyclone" and settings.outliers == "off" and not data.clusters:
+        return "stick-breaking", "without histories and outliers the model is the paper's"
+    return "uniform", "with many SNVs stick-breaking would choose forks over chains by itself"
+
+
+_CHOOSERS: dict[str, Callable[[ReadCounts, Settings], Choice]] = {
+    "noise": _choose_noise,
+    "frequency_prior": _choose_frequency_prior,
+    "copy_model": _choose_copy_model,
+    "outliers": _choose_outliers,
+    "tree_prior": _choose_tree_prior,
+}
+
+
+def versions() -> dict[str, str]:
+    packages = ("phylosub-jax", "jax", "jaxlib", "numpyro", "arviz", "numpy", "scipy")
+    return {"python": platform.python_version()} | {name: version(name) for name in packages}
