@@ -8,7 +8,6 @@ six_1000_paper_2: the experiment, case, sampler and run.
 
 import argparse
 import os
-from concurrent.futures import as_completed
 from fnmatch import fnmatch
 from pathlib import Path
 
@@ -32,9 +31,8 @@ def main() -> None:
     waiting = [trial for trial in chosen if not path_of(trial, folder).exists()]
     folder.mkdir(parents=True, exist_ok=True)
     with worker_pool(arguments.jobs) as executor:
-        futures = {executor.submit(store, trial, folder): trial for trial in waiting}
-        for done, future in enumerate(as_completed(futures), start=1):
-            print(f"{done} of {len(waiting)}: {futures[future].name}, {future.result()['seconds']:.0f} s", flush=True)
+        for future in [executor.submit(store, trial, folder) for trial in waiting]:
+            future.result()
     for experiment, table in tables(chosen, folder).items():
         print(f"\n{experiment}\n{table.round(4).to_string(index=False)}")
 

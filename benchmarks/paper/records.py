@@ -21,12 +21,12 @@ def path_of(trial: Trial, folder: Path) -> Path:
     return folder / f"{trial.name}.json"
 
 
-def store(trial: Trial, folder: Path) -> Record:
+def store(trial: Trial, folder: Path) -> None:
     """The file appears whole or not at all, so an interrupted trial is simply run again."""
     record, unfinished = _record(trial), path_of(trial, folder).with_suffix(".part")
     unfinished.write_text(json.dumps(record))
     unfinished.replace(path_of(trial, folder))
-    return record
+    print(f"{trial.name}: {record['seconds']:.0f} s", flush=True)
 
 
 def _record(trial: Trial) -> Record:

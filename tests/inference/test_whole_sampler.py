@@ -22,6 +22,7 @@ def midpoints(low, high, count):
 GRID = np.meshgrid(midpoints(1, 50, 200), midpoints(1, 8, 14), midpoints(0.25, 1, 15), sparse=True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "problem",
     [
@@ -36,7 +37,7 @@ def test_pair_probabilities(problem, tmp_path):
         write(tmp_path, problem.text()),
         seed=3,
         warmup=20,
-        draws=500,
+        draws=1500,
         founders=founders,
         frequency_prior="flat",
         noise="binomial",

@@ -14,6 +14,7 @@ from phylosub_jax.inference.curves.rough import Choice
 from phylosub_jax.inference.curves.target import Target
 from phylosub_jax.model.outliers import GROUP_COST, snv_cost
 from phylosub_jax.model.places import places_in
+from phylosub_jax.model.priors.uniform import UniformPrior
 
 _COST_OF_STAYING = 3  # in log odds; higher tries rivals more often, and wastes more on hopeless ones
 
@@ -47,8 +48,10 @@ class Options:
         target, many_founders = setting.target, setting.target.prior.many_founders
         self.places = places_in(tree.parents, many_founders, target.has_outliers)
         self.rest_fit, self.gains = target.rough.score_places(tree, lineage, many_founders)
-        # A tree of K lineages has about e K ways to be one of K + 1, which the prior spreads over.
-        self.log_weights = self.gains - log(2.7 * len(tree.shape.order))
+        # A tree of K lineages has about e K ways to be one of K + 1, which the uniform prior spreads over.
+        # Stick-breaking gives each of them about as much as the tree had.
+        ways = 2.7 * len(tree.shape.order) if isinstance(target.prior, UniformPrior) else 1
+        self.log_weights = self.gains - log(ways)
         if len(self.gains) < len(self.places.places):
             cost = GROUP_COST + snv_cost(target.sums.noise.dosage_error) * lineage.size
             self.gains = np.append(self.gains, lineage.log_area_as_group)
