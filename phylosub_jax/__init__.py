@@ -43,15 +43,15 @@ _HOMES = {
     "InputError": "errors",
     "ReadCounts": "data.counts",
     "Result": "workflow.result",
-    "correlation_clustering": "posterior.clustering",
-    "crossing_rule": "posterior.rules",
+    "correlation_clustering": "posterior.trees.clustering",
+    "crossing_rule": "posterior.trees.rules",
     "fit": "workflow.fitting",
     "fixed_tree": "model.fixing",
     "load": "workflow.result",
     "phylosub_model": "model.numpyro_model",
     "read": "data.reading",
     "simulate": "workflow.simulation",
-    "sum_rule": "posterior.rules",
+    "sum_rule": "posterior.trees.rules",
 }
 
 

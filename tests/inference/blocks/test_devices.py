@@ -27,9 +27,11 @@ def spy(block):
 
 for module, name in (
     (likelihood, "_score_counts"), (free_nodes, "weigh_particles"), (frequencies, "_run"),
-    (assignments, "_choose_nodes"), (paper, "_update_all"), (rough, "score_places"), (presence, "_jump"),
+    (assignments, "_choose_nodes"), (rough, "score_places"), (presence, "_jump"),
 ):
     setattr(module, name, spy(getattr(module, name)))
+compile_for = paper._compiled
+paper._compiled = lambda sigma: spy(compile_for(sigma))
 with jax.transfer_guard_device_to_device("disallow"):
     for options in ({"noise": "beta-binomial", "frequency_prior": "spike"}, {"sampler": "paper", "mh_steps": 10}):
         ps.fit(ps.datasets.load("su048"), device="gpu", chains=1, warmup=1, draws=2, **options)
