@@ -51,10 +51,8 @@ def _gather(rng: np.random.Generator, tree: LineageTree, host: int, setting: Set
     if rng.random() > chance:
         return None
     around = _Neighbourhood(sums, seed)
-    joining, staying = around.chances_to_join(tree)
-    keys = joining + rng.gumbel(size=len(joining))
-    best = np.maximum.reduceat(keys, around.first)
-    places = np.flatnonzero((keys == best[around.owner]) & (best > staying + rng.gumbel(size=len(best)))[around.owner])
+    recruitment = _Recruitment(around, tree)
+    places = recruitment.draw(rng)
     snvs = around.snvs[around.owner[places]]
     nodes, rows = (field[snvs] for field in tree.assignments)
     donors = _by_node(nodes, rows)
@@ -64,7 +62,7 @@ def _gather(rng: np.random.Generator, tree: LineageTree, host: int, setting: Set
     step, guest, homes = insert(rng, rest, gathered, setting), len(tree.parents), Homes(rest, snvs)
     log_back = _log_dissolving_rate(step.tree, guest) + _log_chance_to_go_on(step.tree, guest, step.gain, homes)
     log_back += _seeds_among(homes).log_probability(int(snvs.searchsorted(snv))) + homes.log_probability(nodes, rows)
-    log_there = log_seed_rate + _log_joined(around, joining, staying, places) + step.log_probability
+    log_there = log_seed_rate + recruitment.log_probability(places) + step.log_probability
     gain = step.fit - setting.target.rough.log_marginal(tree)
     return Proposal(step.tree, log_back - log_there, gain, (guest, *donors))
 
@@ -83,7 +81,7 @@ def _dissolve(rng: np.random.Generator, tree: LineageTree, guest: int, setting: 
         return None
     nodes, rows = homes.draw(rng)
     merged = step.tree.with_rows_added(takers := _by_node(nodes, rows))
-    log_back = _seed_rate(merged, seed, setting)[0] + _log_joined(around, *around.chances_to_join(merged), places)
+    log_back = _seed_rate(merged, seed, setting)[0] + _Recruitment(around, merged).log_probability(places)
     log_there = _log_dissolving_rate(tree, guest) + log_going_on + seeds.log_probability(pick)
     log_hastings = log_back + step.log_probability - log_there - homes.log_probability(nodes, rows)
     return Proposal(merged, log_hastings, setting.target.rough.log_marginal(merged) - step.fit, (guest, *takers))
@@ -129,10 +127,31 @@ def _seed_rate(tree: LineageTree, seed: int, setting: Setting) -> tuple[float, f
     return log(rate * chance) + log_history, chance
 
 
-def _log_joined(around: "_Neighbourhood", joining: np.ndarray, staying: np.ndarray, places: np.ndarray) -> float:
-    stays = np.ones(len(staying), dtype=bool)
-    stays[around.owner[places]] = False
-    return float(joining[places].sum() + staying[stays].sum())
+class _Recruitment:
+    """Which rows of a neighbourhood form the new node.
+
+    Alike SNVs nearly always follow the seed, so it also goes alone outright. Or a pair could hardly ever part.
+    """
+
+    def __init__(self, around: "_Neighbourhood", tree: LineageTree) -> None:
+        self._around, (self._joining, self._staying) = around, around.chances_to_join(tree)
+        host = tree.assignments[0][around.sums.rows.snv[around.seed]]
+        self._chance_alone = 1 / max(tree.sizes[host], 2)
+
+    def draw(self, rng: np.random.Generator) -> np.ndarray:
+        around = self._around
+        if rng.random() < self._chance_alone:
+            return np.flatnonzero(around.rows == around.seed)
+        keys = self._joining + rng.gumbel(size=len(self._joining))
+        best = np.maximum.reduceat(keys, around.first)
+        joins = best > self._staying + rng.gumbel(size=len(best))
+        return np.flatnonzero((keys == best[around.owner]) & joins[around.owner])
+
+    def log_probability(self, places: np.ndarray) -> float:
+        stays = np.ones(len(self._staying), dtype=bool)
+        stays[self._around.owner[places]] = False
+        recruited = log(1 - self._chance_alone) + self._joining[places].sum() + self._staying[stays].sum()
+        return float(recruited if len(places) > 1 else np.logaddexp(recruited, log(self._chance_alone)))
 
 
 class _Neighbourhood(Snvs):
@@ -150,11 +169,11 @@ class _Neighbourhood(Snvs):
                 snvs = np.sort(snvs[np.argpartition(misfits[snvs], _MOST_NEIGHBOURS)[:_MOST_NEIGHBOURS]])
             rung.neighbours[seed] = snvs
         super().__init__(sums, snvs)
-        self._seed, self._seed_snv = seed, int(snvs.searchsorted(snv))
+        self.seed, self._seed_snv = seed, int(snvs.searchsorted(snv))
 
     def chances_to_join(self, tree: LineageTree) -> tuple[np.ndarray, np.ndarray]:
         """The log probability that each row joins a new node, and that each SNV stays. The seed always joins."""
-        rung, sizes, is_seed = self.sums.near, np.array(tree.sizes) + 1e-9, self.rows == self._seed
+        rung, sizes, is_seed = self.sums.near, np.array(tree.sizes) + 1e-9, self.rows == self.seed
         if len(self.snvs) == 1:
             return np.log(is_seed * 1.0), np.array([-np.inf])
         peaks, elsewhere = self.masses(self.scores(tree))
@@ -162,7 +181,7 @@ class _Neighbourhood(Snvs):
         offsets, choices = peaks[self.owner], self.choices[is_seed][0]
         counts, best_scores = rung.counts.take(self.rows, axis=0), rung.best_scores[self.rows]
         is_offered = is_seed | (self.owner != self._seed_snv)
-        pooled, size, kept = rung.counts[self._seed], 1.0, np.ones(len(sizes))
+        pooled, size, kept = rung.counts[self.seed], 1.0, np.ones(len(sizes))
         for refit in range(_REFITS + 1):
             shortfalls = counts @ log_allele_shares(pooled.reshape(2, -1)).ravel() - best_scores
             fits = self.predicted(shortfalls, size) + ((0 if refit else log(_FIRST_SIZE)) - offsets)
