@@ -22,6 +22,7 @@ from phylosub_jax.model.tree import OUTSIDE
 _MOST_NEIGHBOURS = 160  # and so the largest node that is gathered; the cost of a proposal grows with it
 _REFITS = 3  # of the new node's frequency and size, before its SNVs are drawn
 _FIRST_SIZE = 4.0  # expected before the first refit; larger recruits more SNVs, wanted or not
+_CHANCE_ALONE = 1 / 3  # that the seed recruits none; alike SNVs nearly always follow it, and could hardly ever part
 _RATE_IF_APART = 0.7  # of dissolving one SNV's node that is near no other; other histories may still house it
 
 
@@ -128,19 +129,14 @@ def _seed_rate(tree: LineageTree, seed: int, setting: Setting) -> tuple[float, f
 
 
 class _Recruitment:
-    """Which rows of a neighbourhood form the new node.
-
-    Alike SNVs nearly always follow the seed, so it also goes alone outright. Or a pair could hardly ever part.
-    """
+    """Which rows of a neighbourhood form the new node."""
 
     def __init__(self, around: "_Neighbourhood", tree: LineageTree) -> None:
         self._around, (self._joining, self._staying) = around, around.chances_to_join(tree)
-        host = tree.assignments[0][around.sums.rows.snv[around.seed]]
-        self._chance_alone = 1 / max(tree.sizes[host], 2)
 
     def draw(self, rng: np.random.Generator) -> np.ndarray:
         around = self._around
-        if rng.random() < self._chance_alone:
+        if rng.random() < _CHANCE_ALONE:
             return np.flatnonzero(around.rows == around.seed)
         keys = self._joining + rng.gumbel(size=len(self._joining))
         best = np.maximum.reduceat(keys, around.first)
@@ -150,8 +146,8 @@ class _Recruitment:
     def log_probability(self, places: np.ndarray) -> float:
         stays = np.ones(len(self._staying), dtype=bool)
         stays[self._around.owner[places]] = False
-        recruited = log(1 - self._chance_alone) + self._joining[places].sum() + self._staying[stays].sum()
-        return float(recruited if len(places) > 1 else np.logaddexp(recruited, log(self._chance_alone)))
+        recruited = log(1 - _CHANCE_ALONE) + self._joining[places].sum() + self._staying[stays].sum()
+        return float(recruited if len(places) > 1 else np.logaddexp(recruited, log(_CHANCE_ALONE)))
 
 
 class _Neighbourhood(Snvs):
