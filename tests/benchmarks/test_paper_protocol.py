@@ -11,6 +11,7 @@ def test_trials_have_their_own_files_and_cover_each_hyperparameter():
     assert [len(set(values)) for values in zip(*SETTINGS, strict=True)] == [6, 5, 3]
 
 
+@pytest.mark.slow
 def test_stored_runs_are_tabled_and_one_is_picked(tmp_path):
     source, short = {"frequencies": (1.0, 0.4), "seed": 1}, {"warmup": 20, "draws": 20, "mh_steps": 200}
     runs = [Trial("two", "1000", "paper", run, source, short) for run in (1, 2, 3)]

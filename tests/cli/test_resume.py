@@ -43,6 +43,7 @@ def is_alive(process):
         return False
 
 
+@pytest.mark.slow
 def test_a_run_stopped_at_several_points_resumes_to_the_same_tables(counts, tmp_path):
     folder = tmp_path / "broken"
     arguments, checkpoint = (counts, *OPTIONS, "-o", folder, "--resume", "--jobs"), folder / ".checkpoint"

@@ -6,6 +6,7 @@ import pytest
 from tests.helpers import phylosub, table_of, tables_in, write
 
 
+@pytest.mark.slow
 def test_the_example_converges_and_is_not_overwritten(tmp_path):
     run = phylosub("run", "--example", "su070", "-o", tmp_path)
     assert run.returncode == 0 and "DOCK9" in run.stdout
@@ -17,6 +18,7 @@ def test_the_example_converges_and_is_not_overwritten(tmp_path):
     assert (tmp_path / "summary.json").read_text() == written
 
 
+@pytest.mark.slow
 def test_a_seed_gives_the_same_tables_in_any_process(tmp_path):
     for jobs in (1, 2):
         environment = os.environ | {"PYTHONHASHSEED": str(jobs)}

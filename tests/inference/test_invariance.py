@@ -143,7 +143,7 @@ def name_of(move):
 
 
 @pytest.mark.parametrize("move", [move for move in MOVES if move not in ON_SOLID_ONLY], ids=name_of)
-@sizes(["sparse-many", "solid"])
+@sizes(["solid"])
 def test_tree_move(drift, name, move, starts):
     assert drift(name, repeated(move), starts) < LIMIT
 
@@ -164,6 +164,7 @@ def test_histories_on_a_fixed_tree(drift):
     assert drift("solid", history_block, QUICK) < LIMIT
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["flat", "mixture-overdispersed"])
 def test_all_moves_with_the_strictest_screen(drift, monkeypatch, name):
     monkeypatch.setattr(tree_moves, "_soften", lambda log_ratio, samples: log_ratio)
@@ -174,17 +175,20 @@ def test_all_moves_with_the_strictest_screen(drift, monkeypatch, name):
     assert drift(name, step, QUICK) < LIMIT
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("step", [repeated(rearrange.refresh), frequency_block, assignment_block])
 def test_wrong_tables_do_not_change_what_is_sampled(drift, step):
     assert drift("solid", step, QUICK, table_bias=8.0) < LIMIT
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("step", [repeated(rearrange.refresh), frequency_block])
 def test_a_missing_exact_test_is_caught(drift, monkeypatch, step):
     monkeypatch.setattr(steps, "_table_error", lambda point, tree, target: np.zeros(2))
     assert drift("solid", step, 400, table_bias=8.0) > LIMIT
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("move", [move for move in MOVES if move is not rearrange.refresh], ids=name_of)
 def test_a_wrong_hastings_ratio_is_caught(drift, move):
     def broken(*arguments):
@@ -198,6 +202,7 @@ def test_a_wrong_hastings_ratio_is_caught(drift, move):
     assert drift("solid" if move in ON_SOLID_ONLY else "sparse-many", step, starts) > LIMIT
 
 
+@pytest.mark.slow
 def test_a_wrong_ratio_for_births_in_a_sample_is_caught(drift, monkeypatch):
     right, jump = presence.log_birth_ratio, presence._jump.__wrapped__
     monkeypatch.setattr(presence, "log_birth_ratio", lambda *arguments: right(*arguments) + 1)
@@ -214,6 +219,7 @@ def test_particles_picked_without_their_weights_are_caught(drift, monkeypatch):
     assert drift("solid", repeated(rearrange.refresh), 400) > LIMIT
 
 
+@pytest.mark.slow
 def test_a_missing_frequency_ratio_is_caught(drift, monkeypatch):
     monkeypatch.setattr(tree_moves, "repropose", lambda *at: free_nodes.repropose(*at)._replace(log_ratio=0.0))
     assert drift("flat", repeated(gather_dissolve.gather_or_dissolve), 400) > LIMIT

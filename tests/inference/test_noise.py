@@ -14,6 +14,7 @@ def fitted(frequencies, precision):
     return result, float(result.idata.posterior["precision"].median()), error
 
 
+@pytest.mark.slow
 def test_a_precision_under_100_is_learned_at_depth_200():
     result, precision, error = fitted([[0.9, 0.9, 0.9, 0.9], [0.5, 0.1, 0.5, 0.0]], 40)
     assert precision == pytest.approx(40, rel=0.4)

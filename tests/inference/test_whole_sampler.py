@@ -50,8 +50,8 @@ def test_pair_probabilities(problem, tmp_path):
     assert np.abs(result.relations()[list(RELATIONS)].to_numpy() - exact).max() < 4 * error < 0.1
 
 
-@pytest.mark.parametrize("sweeps", [1200, pytest.param(8000, marks=pytest.mark.slow)])
-def test_a_solid_tumour(sampling, lowered_costs, monkeypatch, sweeps):
+@pytest.mark.slow
+def test_a_solid_tumour(sampling, lowered_costs, monkeypatch):
     """From its own start, with the scalar parameters held at the enumeration's."""
     monkeypatch.setattr(sampler, "update_absence", lambda rng, eta: solid.ABSENCE)
     monkeypatch.setattr(sampler, "update_noise", lambda rng, noise, *_: noise)
@@ -64,7 +64,7 @@ def test_a_solid_tumour(sampling, lowered_costs, monkeypatch, sweeps):
         absent = solid.phi_of(parents, eta)[list(labels)] == 0
         return np.concatenate([*fates, np.array(histories) == 1, absent.ravel(), np.arange(2, 6) == len(parents)])
 
-    rng, found = np.random.default_rng(0), []
+    rng, found, sweeps = np.random.default_rng(0), [], 8000
     state = chain.start(rng)._replace(noise=Noise(solid.PRECISION, solid.DOSAGE_ERROR))
     for _ in range(20 + sweeps):
         state, _ = chain.sweep(rng, state, None)

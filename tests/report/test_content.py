@@ -86,6 +86,7 @@ def test_a_cohort_shows_which_drivers_are_truncal(solid, tmp_path):
     assert page.count('title="truncal"') == 1
 
 
+@pytest.mark.slow
 def test_the_solid_example_says_what_it_is_and_gives_its_true_tree(tmp_path):
     run = phylosub(
         "run", "--example", "solid", "-o", tmp_path, "--draws", 40, "--chains", 2, "--seed", 1, "--no-report"

@@ -8,8 +8,11 @@ import numpy as np
 import pytest
 
 import phylosub_jax as ps
-from phylosub_jax.settings import gather_options
+from phylosub_jax.model.priors.stick_breaking import TreePrior
+from phylosub_jax.settings import Settings, gather_options
 from tests.helpers import QUICK, fit, lineage_sets, relation, table_of
+
+CHAIN_OR_FORK = {"A": (0.9,), "B": (0.4,), "C": (0.2,)}
 
 
 def test_crossing_frequencies_are_siblings(fork):
@@ -18,11 +21,23 @@ def test_crossing_frequencies_are_siblings(fork):
     assert relation(fork, "B1", "C1")["branched"] > 0.99
 
 
-@pytest.mark.parametrize(("prior", "least"), [("flat", 0.15), ("sparse", 0.05)])
-def test_one_sample_leaves_chain_and_fork_open(prior, least):
-    result = fit(table_of({"A": (0.9,), "B": (0.4,), "C": (0.2,)}), frequency_prior=prior, chains=2, warmup=20)
-    shares = relation(result, "B", "C")
-    assert shares["ancestor"] > least and shares["branched"] > least
+def test_one_sample_leaves_chain_and_fork_open():
+    shares = relation(fit(table_of(CHAIN_OR_FORK), frequency_prior="sparse", chains=2, warmup=20), "B", "C")
+    assert shares["ancestor"] > 0.05 and shares["branched"] > 0.05
+
+
+@pytest.mark.slow
+def test_under_flat_frequencies_the_tree_prior_alone_weighs_chain_against_fork():
+    rng = np.random.default_rng(0)
+    priors = [TreePrior.draw(rng, Settings()) for _ in range(10_000)]
+    chain, fork = (
+        np.exp([prior.log_density(parents, [0, 1, 1, 1]) for prior in priors]).sum()
+        for parents in [(-1, 0, 1, 2), (-1, 0, 1, 1)]
+    )
+    shares = relation(fit(table_of(CHAIN_OR_FORK), frequency_prior="flat", warmup=20, draws=600), "B", "C")
+    assert shares[["ancestor", "branched"]].tolist() == pytest.approx(
+        np.array([chain, fork]) / (chain + fork), abs=0.03
+    )
 
 
 @pytest.mark.parametrize("copies", [1, 6])
@@ -30,7 +45,8 @@ def test_snvs_alike_are_one_lineage(copies):
     assert len(lineage_sets(fit(table_of({"A": (0.6,)}, copies), chains=2, warmup=20, draws=100))) == 1
 
 
-@pytest.mark.parametrize("seed", [1, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(2, 11))])
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(1, 11))
 def test_an_uncertain_parent_is_shown(seed):
     frequencies = {"A": (1, 1), "B": (0.5, 1), "C": (0.5, 0), "D": (0, 1), "E": (0, 0.5)}
     result = fit(table_of(frequencies, copies=2), seed=seed)

@@ -18,12 +18,14 @@ def genome():
     return simulation, fit(simulation.data, chains=2, warmup=20, draws=140)
 
 
+@pytest.mark.slow
 def test_thousands_of_snvs_are_placed_rightly(genome):
     simulation, result = genome
     found, truth = result.summary()["best_tree"]["nodes"], simulation.truth()["nodes"]
     assert pair_error(found, truth) < 0.02 and phi_error(found, truth) < 0.01
 
 
+@pytest.mark.slow
 def test_nothing_is_kept_for_every_pair_or_every_draw(genome, tmp_path):
     _, result = genome
     draws = result._posterior.draws
@@ -36,6 +38,7 @@ def test_nothing_is_kept_for_every_pair_or_every_draw(genome, tmp_path):
     assert ps.load(tmp_path).snvs().equals(result.snvs()) and len(result.snvs()) == 3000
 
 
+@pytest.mark.slow
 def test_outliers_among_more_snvs_than_are_tracked(tmp_path):
     tumour = ps.simulate([[0.5, 0.5], [0.3, 0.05]], snvs=1100, depth=200, seed=1).counts
     germline = table_of({"G": (1, 1)}, copies=12, depth=200).replace({"s1": "sample1", "s2": "sample2"})

@@ -36,6 +36,7 @@ def test_likelihood_is_pyclones(tmp_path, copies, purity):
         assert log_likelihood_at(reads, np.array(fraction), None).item() == pytest.approx(expected, abs=1e-9)
 
 
+@pytest.mark.slow
 def test_a_male_x_is_one_copy():
     table = table_of({"A": (0.8,), "B": (0.8,), "C": (1.6,), "D": (1.6,)}).assign(chromosome=["1", "chr2", "X", "chrX"])
     assert "on X or Y" in ps.read(table).warnings[0]
@@ -43,12 +44,14 @@ def test_a_male_x_is_one_copy():
     assert lineages["phi:s1"].tolist() == [pytest.approx(0.8, abs=0.02)]
 
 
+@pytest.mark.slow
 def test_purity_gives_cancer_cell_fractions():
     lineages = fit(table_of({"A": (0.6,), "B": (0.3,)}, copies=4), purity=0.6).lineages()
     assert lineages["phi:s1"].tolist() == pytest.approx([0.6, 0.3], abs=0.02)
     assert lineages["ccf:s1"].tolist() == pytest.approx([1, 0.5], abs=0.03) and lineages["ccf_high:s1"].max() <= 1
 
 
+@pytest.mark.slow
 def test_a_gain_leaves_a_clonal_snv_possible():
     table = table_of({"A": (0.66,)}).assign(major_cn=2, minor_cn=1)
     snvs = fit(table, purity=1, copy_model="pyclone", outliers="off").snvs()

@@ -29,6 +29,7 @@ def sample_phi(kernel, tree, draws):
     return moments.mean(axis=0), moments.var(axis=0) / effective_sample_size(moments[None])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("blocks", "options"), [("pairs", {"kappa": 0.5, "precision": 50.0}), ("all", {"kappa": 1.5})])
 def test_agrees_with_nuts(sampling, blocks, options):
     tree = small_tree(**options)
@@ -46,6 +47,7 @@ def solid_tree(outliers, groups):
     return ps.fixed_tree(ps.read(solid.table()), tree, copy_model="history", absence=solid.ABSENCE, **noise)
 
 
+@pytest.mark.slow
 def test_histories_absence_and_groups_agree_with_enumeration(sampling, lowered_costs):
     mcmc = MCMC(ps.DirichletMH(), num_warmup=500, num_samples=40_000, progress_bar=False)
     mcmc.run(jax.random.key(0), solid_tree(["s2"], [["s2"]]))
@@ -59,6 +61,7 @@ def test_histories_absence_and_groups_agree_with_enumeration(sampling, lowered_c
         assert (found["history"] == number).mean(axis=0) == pytest.approx((histories == number).mean(axis=0), abs=0.03)
 
 
+@pytest.mark.slow
 def test_the_solid_model_simulates_and_scores(sampling):
     tree = solid_tree(["s2"], [])
     drawn = Predictive(ps.phylosub_model, num_samples=3000)(jax.random.key(0), tree._replace(variant=None))

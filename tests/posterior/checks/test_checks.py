@@ -11,6 +11,7 @@ def first_model(noise):
     return {"noise": noise, "frequency_prior": "sparse" if noise == "binomial" else "flat", "outliers": "off"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options", [first_model("binomial"), first_model("beta-binomial"), {}], ids=["binomial", "beta-binomial", "default"]
 )
@@ -42,6 +43,7 @@ def test_by_default_frequencies_that_no_tree_fits_are_named_or_set_aside():
     assert all(lineage in clones for lineage in lineage_sets(result))
 
 
+@pytest.mark.slow
 def test_an_impossible_snv_is_named_alone():
     table = table_of({"A": (1, 1), "B": (0.4, 0.3)}, copies=10, depth=200)
     table.loc[(table["snv"] == "A3") & (table["sample"] == "s2"), "variant_reads"] = 180
@@ -52,6 +54,7 @@ def test_an_impossible_snv_is_named_alone():
     assert by_default.best_tree.graph["outliers"] == findings(by_default)["outliers"]["snvs"] == ["A3"]
 
 
+@pytest.mark.slow
 def test_a_noisy_sample_is_named():
     clean, noisy = (ps.simulate([[1.0] * 6], snvs=40, depth=300, precision=s, seed=1).counts for s in (None, 60))
     table = clean.where(clean["sample"] != "sample4", noisy)
@@ -61,6 +64,7 @@ def test_a_noisy_sample_is_named():
     assert found["samples"] == ["sample4"] and "--noise" not in found["message"]
 
 
+@pytest.mark.slow
 @each_noise
 @pytest.mark.parametrize("depth", [1000, 50_000])
 def test_reads_without_errors_are_no_misfit(noise, depth):
@@ -68,13 +72,13 @@ def test_reads_without_errors_are_no_misfit(noise, depth):
     assert not findings(result) and not result.snvs()["misfit"].any()
 
 
-@pytest.mark.parametrize(("runs", "most"), [(4, 1), pytest.param(200, 9, marks=pytest.mark.slow)])
-def test_data_from_the_model_rarely_raise_a_warning(runs, most):
+@pytest.mark.slow
+def test_data_from_the_model_rarely_raise_a_warning():
     warned = 0
-    for seed in range(runs):
+    for seed in range(200):
         depth, precision = [(50, None), (200, None), (2000, None), (2000, 500)][seed % 4]
         samples = 2 + seed % 3 if precision else 1 + seed % 3
         data = ps.simulate(snvs=15, samples=samples, depth=depth, precision=precision, seed=seed).data
         warned += bool(findings(fit(data, seed=seed, **QUICK)) or data.warnings)
-    print(f"{warned} of {runs} runs warned")
-    assert warned <= most
+    print(f"{warned} of 200 runs warned")
+    assert warned <= 9

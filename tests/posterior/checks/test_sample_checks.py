@@ -28,6 +28,7 @@ def test_a_purity_that_fits_is_not_doubted(solid):
     assert list(findings(solid)) == ["outliers"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["near empty", "purity 0", "no reads"])
 def test_a_weak_sample_is_named_and_creates_no_lineage(kind):
     table = tumour([0.6, 0.5, {"near empty": 0.002, "purity 0": 0, "no reads": 0.5}[kind]])

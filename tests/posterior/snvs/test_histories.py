@@ -41,6 +41,7 @@ def test_lineages_are_present_clonal_or_absent(solid):
     assert left["phi_low:s3"] == solid.snvs().set_index("snv").loc["left1", "phi_low:s3"] == 0 < left["phi_low:s2"]
 
 
+@pytest.mark.slow
 def test_the_public_model_takes_the_best_tree_with_its_outliers(solid):
     tree = ps.fixed_tree(solid.data, solid.best_tree, copy_model="history", absence=0.3, precision=1000)
     sites = numpyro.handlers.trace(numpyro.handlers.seed(ps.phylosub_model, jax.random.key(0))).get_trace(tree)

@@ -5,6 +5,7 @@ from phylosub_jax.data.examples.published import with_uniform_zygosity
 from tests.helpers import findings, fit, table_of
 
 
+@pytest.mark.slow
 def test_each_zygosity_gets_its_exact_share_and_the_best_tree_fits_its_own():
     data = with_uniform_zygosity(ps.read(table_of({"A": (0.9,), "B": (0.6,)}, depth=20_000)))
     result = fit(data, chains=1, warmup=20, draws=400)

@@ -28,6 +28,7 @@ def read_overview(folder):
     return pd.read_csv(folder / "cohort.tsv", sep="\t", index_col="patient", dtype=str)
 
 
+@pytest.mark.slow
 def test_a_bad_patient_fails_alone_and_a_rerun_skips_the_rest(tmp_path):
     counts, out = write_patient(tmp_path, "good", 0.3), tmp_path / "out"
     manifest = write(tmp_path, "patient,input,purity\n<i>#1,good.csv,0.7\nlate,late.csv,\n")
@@ -50,6 +51,7 @@ def test_a_bad_patient_fails_alone_and_a_rerun_skips_the_rest(tmp_path):
     assert read_overview(out)["status"].tolist() == ["finished"] * 2
 
 
+@pytest.mark.slow
 def test_a_killed_worker_loses_no_patient(tmp_path):
     names, out = ["p1", "p2", "p3"], tmp_path / "out"
     rows = [f"{name},{write_patient(tmp_path, name, 0.2 + number / 10).name}" for number, name in enumerate(names)]
