@@ -7,6 +7,7 @@ import distributed
 import jax
 import pandas as pd
 import psutil
+import pytest
 
 from phylosub_jax.errors import InputError
 from phylosub_jax.inference.chains.checkpoint import Checkpoint
