@@ -32,7 +32,7 @@ def as_graph(tree: Any) -> nx.DiGraph:
     for node, fields in graph.nodes(data=True):
         if "phi" in fields:
             fault = f"the φ of node {node} must be a number for each sample, not {fields['phi']!r}"
-            fields["phi"] = as_frequencies(fields["phi"], fault).ravel().tolist()
+            fields["phi"] = as_frequencies(fields["phi"], fault, most_axes=1).tolist()
     return graph
 
 
@@ -54,13 +54,13 @@ def _names(values: Any) -> list[str]:
     return names
 
 
-def as_frequencies(values: Any, fault: str) -> np.ndarray:
+def as_frequencies(values: Any, fault: str, most_axes: int = 2) -> np.ndarray:
     """With a row per lineage or sample. `fault` is the message if they are not all numbers."""
     try:
         frequencies = np.array(values, dtype=float, ndmin=1)
     except (TypeError, ValueError):
         raise InputError(fault) from None
-    if values is None or frequencies.ndim > 2:
+    if frequencies.ndim > most_axes or None in np.array(values, dtype=object):  # NumPy reads None as NaN
         raise InputError(fault)
     return frequencies
 
