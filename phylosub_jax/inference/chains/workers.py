@@ -20,6 +20,8 @@ from phylosub_jax.settings import Settings
 
 _IDLE_SECONDS = 120  # the memory of idle workers, against starting them for the next fit
 _ALLOCATIONS_BETWEEN_COLLECTIONS = 100_000  # imports and tree moves make many objects, but few cycles
+# loky replaces a worker that grows by 300 MB, as one does when it fills its tables, which are bounded.
+_WORKER_ENVIRONMENT = {"LOKY_MAX_MEMORY_LEAK_SIZE": "1e15"}
 
 
 class _InProcess(Executor):
@@ -41,7 +43,7 @@ def worker_pool(jobs: int) -> Iterator[Executor]:
         yield _InProcess()
         return
     executor = loky.get_reusable_executor(
-        jobs, timeout=_IDLE_SECONDS, initializer=_start_worker, initargs=(os.getpid(),)
+        jobs, timeout=_IDLE_SECONDS, initializer=_start_worker, initargs=(os.getpid(),), env=_WORKER_ENVIRONMENT
     )
     try:
         yield executor
