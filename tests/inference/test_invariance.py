@@ -17,6 +17,7 @@ from phylosub_jax.inference.curves.target import Target
 from phylosub_jax.inference.moves import (
     free_nodes,
     gather_dissolve,
+    junction,
     rearrange,
     retell,
     split_merge,
@@ -43,7 +44,13 @@ NAMES = [*PROBLEMS, "solid"]
 LIMIT = 4.5  # standard errors, over some 70 statistics in each test
 QUICK, THOROUGH = 700, 12_000
 # Few tiny trees offer these moves.
-PACES = {rearrange.regraft: 8, rearrange.exchange: 4, transfer.transfer: 3, split_merge.split_or_merge: 12}
+PACES = {
+    rearrange.regraft: 8,
+    rearrange.exchange: 4,
+    transfer.transfer: 3,
+    split_merge.split_or_merge: 12,
+    junction.join_or_part_siblings: 25,
+}
 ON_SOLID_ONLY = [rearrange.exchange, retell.retell]
 
 
@@ -138,8 +145,8 @@ def sizes(quick_names):
 
 
 def name_of(move):
-    members = vars(rearrange) | vars(split_merge) | vars(gather_dissolve) | vars(transfer) | vars(retell)
-    return next(name for name, member in members.items() if member is move)
+    modules = rearrange, split_merge, gather_dissolve, junction, transfer, retell
+    return next(name for module in modules for name, member in vars(module).items() if member is move)
 
 
 @pytest.mark.parametrize("move", [move for move in MOVES if move not in ON_SOLID_ONLY], ids=name_of)

@@ -26,3 +26,15 @@ def log_allele_shares(counts: np.ndarray) -> np.ndarray:
     """Smoothed, for counts shaped (..., allele, sample)."""
     smoothed = counts + 0.5
     return np.log(smoothed / (smoothed[..., :1, :] + smoothed[..., 1:, :]))
+
+
+def log_allele_shares_at(phi: np.ndarray) -> np.ndarray:
+    """Flat, with the variant's shares first."""
+    variant = _BASELINE + phi.clip(0, 1) / 2
+    return np.log(np.concatenate([variant, 1 - variant]))
+
+
+def phi_of_counts(counts: np.ndarray) -> np.ndarray:
+    """For flat counts, with the variant's first."""
+    variant, reference = counts.reshape(2, -1) + 0.5
+    return 2 * (variant / (variant + reference) - _BASELINE)

@@ -4,7 +4,7 @@ A small lineage between larger ones draws on several of them, and its SNVs may h
 histories. No split of one lineage reaches it.
 """
 
-from math import lgamma, log
+from math import log
 
 import numpy as np
 
@@ -14,14 +14,18 @@ from phylosub_jax.inference.curves.pseudo_counts import log_allele_shares
 from phylosub_jax.inference.curves.rough import Choice
 from phylosub_jax.inference.moves.homes import Homes, Snvs
 from phylosub_jax.inference.moves.proposal import Move, Options, Proposal, Setting, insert, remove
+from phylosub_jax.inference.moves.recruitment import (
+    MOST_NEIGHBOURS,
+    Recruitment,
+    are_among,
+    by_node,
+    log_chance_to_dissolve,
+    snvs_near,
+    would_empty_a_node,
+)
 from phylosub_jax.inference.moves.split_merge import merge_rates, merging_rates
-from phylosub_jax.model.outliers import GROUP_COST, snv_cost
-from phylosub_jax.model.priors.histories import LATE, RATES_ALONE, log_rates
-from phylosub_jax.model.tree import OUTSIDE
+from phylosub_jax.model.priors.histories import RATES_ALONE
 
-_MOST_NEIGHBOURS = 160  # and so the largest node that is gathered; the cost of a proposal grows with it
-_REFITS = 3  # of the new node's frequency and size, before its SNVs are drawn
-_FIRST_SIZE = 4.0  # expected before the first refit; larger recruits more SNVs, wanted or not
 _CHANCE_ALONE = 1 / 3  # that the seed recruits none; alike SNVs nearly always follow it, and could hardly ever part
 _RATE_IF_APART = 0.7  # of dissolving one SNV's node that is near no other; other histories may still house it
 
@@ -32,7 +36,7 @@ def _rates(tree: LineageTree) -> np.ndarray:
 
 
 def _dissolving_rate(size: np.ndarray | int, merging_rate: np.ndarray | float) -> np.ndarray:
-    return (size <= _MOST_NEIGHBOURS) * (_RATE_IF_APART / size**0.75 + merging_rate / np.sqrt(size))
+    return (size <= MOST_NEIGHBOURS) * (_RATE_IF_APART / size**0.75 + merging_rate / np.sqrt(size))
 
 
 def _log_dissolving_rate(tree: LineageTree, guest: int) -> float:
@@ -51,19 +55,17 @@ def _gather(rng: np.random.Generator, tree: LineageTree, host: int, setting: Set
     log_seed_rate, chance = _seed_rate(tree, seed, setting)
     if rng.random() > chance:
         return None
-    around = _Neighbourhood(sums, seed)
-    recruitment = _Recruitment(around, tree)
-    places = recruitment.draw(rng)
-    snvs = around.snvs[around.owner[places]]
+    recruitment = _Neighbourhood(sums, seed).recruitment(tree)
+    members = np.array([seed]) if rng.random() < _CHANCE_ALONE else recruitment.draw(rng)
+    snvs = sums.rows.snv[members]
     nodes, rows = (field[snvs] for field in tree.assignments)
-    donors = _by_node(nodes, rows)
-    if any(node and len(given) == tree.sizes[node] for node, given in donors.items()):
+    if would_empty_a_node(tree, donors := by_node(nodes, rows)):
         return None
-    rest = tree.with_rows_removed(donors, gathered := sums.lineage(around.rows[places]))
+    rest = tree.with_rows_removed(donors, gathered := sums.lineage(members))
     step, guest, homes = insert(rng, rest, gathered, setting), len(tree.parents), Homes(rest, snvs)
-    log_back = _log_dissolving_rate(step.tree, guest) + _log_chance_to_go_on(step.tree, guest, step.gain, homes)
+    log_back = _log_dissolving_rate(step.tree, guest) + log_chance_to_dissolve(step.tree, guest, step.gain, homes)
     log_back += _seeds_among(homes).log_probability(int(snvs.searchsorted(snv))) + homes.log_probability(nodes, rows)
-    log_there = log_seed_rate + recruitment.log_probability(places) + step.log_probability
+    log_there = log_seed_rate + _log_chance_of(members, recruitment) + step.log_probability
     gain = step.fit - setting.target.rough.log_marginal(tree)
     return Proposal(step.tree, log_back - log_there, gain, (guest, *donors))
 
@@ -73,32 +75,18 @@ def _dissolve(rng: np.random.Generator, tree: LineageTree, guest: int, setting: 
     if not (step := remove(tree, guest, setting)):
         return None
     homes = Homes(step.tree, sums.rows.snv[members])
-    if -rng.standard_exponential() > (log_going_on := _log_chance_to_go_on(tree, guest, step.gain, homes)):
+    if -rng.standard_exponential() > (log_going_on := log_chance_to_dissolve(tree, guest, step.gain, homes)):
         return None
     seeds = _seeds_among(homes)
     around = _Neighbourhood(sums, seed := int(members[pick := seeds.draw(rng)]))
-    places = np.minimum(around.rows.searchsorted(members), len(around.rows) - 1)
-    if (around.rows[places] != members).any():
+    if not are_among(homes.snvs, around.snvs):
         return None
     nodes, rows = homes.draw(rng)
-    merged = step.tree.with_rows_added(takers := _by_node(nodes, rows))
-    log_back = _seed_rate(merged, seed, setting)[0] + _Recruitment(around, merged).log_probability(places)
+    merged = step.tree.with_rows_added(takers := by_node(nodes, rows))
+    log_back = _seed_rate(merged, seed, setting)[0] + _log_chance_of(members, around.recruitment(merged))
     log_there = _log_dissolving_rate(tree, guest) + log_going_on + seeds.log_probability(pick)
     log_hastings = log_back + step.log_probability - log_there - homes.log_probability(nodes, rows)
     return Proposal(merged, log_hastings, setting.target.rough.log_marginal(merged) - step.fit, (guest, *takers))
-
-
-def _by_node(nodes: np.ndarray, rows: np.ndarray) -> dict[int, np.ndarray]:
-    return {node: rows[nodes == node] for node in sorted(set(nodes.tolist()))}
-
-
-def _log_chance_to_go_on(tree: LineageTree, guest: int, gain: float, homes: Homes) -> float:
-    """Most nodes are plainly needed, and their dissolution stops here, before its costly part."""
-    lineage, need = tree.lineages[guest], gain - float(homes.log_totals.sum())
-    need += lgamma(lineage.size) + lineage.log_history_prior(tree.parents[guest])
-    if tree.parents[guest] == OUTSIDE:
-        need -= GROUP_COST + snv_cost(lineage.sums.noise.dosage_error) * lineage.size
-    return -log(1 + (max(need - 2, 0) / (3 + lineage.sums.samples / 4)) ** 3)
 
 
 def _seeds_among(homes: Homes) -> Choice:
@@ -128,69 +116,26 @@ def _seed_rate(tree: LineageTree, seed: int, setting: Setting) -> tuple[float, f
     return log(rate * chance) + log_history, chance
 
 
-class _Recruitment:
-    """Which rows of a neighbourhood form the new node."""
-
-    def __init__(self, around: "_Neighbourhood", tree: LineageTree) -> None:
-        self._around, (self._joining, self._staying) = around, around.chances_to_join(tree)
-
-    def draw(self, rng: np.random.Generator) -> np.ndarray:
-        around = self._around
-        if rng.random() < _CHANCE_ALONE:
-            return np.flatnonzero(around.rows == around.seed)
-        keys = self._joining + rng.gumbel(size=len(self._joining))
-        best = np.maximum.reduceat(keys, around.first)
-        joins = best > self._staying + rng.gumbel(size=len(best))
-        return np.flatnonzero((keys == best[around.owner]) & joins[around.owner])
-
-    def log_probability(self, places: np.ndarray) -> float:
-        stays = np.ones(len(self._staying), dtype=bool)
-        stays[self._around.owner[places]] = False
-        recruited = log(1 - _CHANCE_ALONE) + self._joining[places].sum() + self._staying[stays].sum()
-        return float(recruited if len(places) > 1 else np.logaddexp(recruited, log(_CHANCE_ALONE)))
-
-
-class _Neighbourhood(Snvs):
+class _Neighbourhood:
     """The SNVs whose reads are like those of a seed row. Which they are does not depend on the tree."""
 
     def __init__(self, sums: RowSums, seed: int) -> None:
-        rung, snv = sums.near, sums.rows.snv[seed]
-        if (snvs := rung.neighbours.get(seed)) is None:
-            misfits = rung.best_scores - rung.counts @ log_allele_shares(rung.counts[seed].reshape(2, -1)).ravel()
-            if sums.has_histories:
-                misfits = np.minimum.reduceat(misfits + rung.handicaps, sums.rows.first[:-1])
-            misfits[snv] = -np.inf
-            snvs = np.flatnonzero(misfits < 2 * sums.samples + 12)
-            if len(snvs) > _MOST_NEIGHBOURS:
-                snvs = np.sort(snvs[np.argpartition(misfits[snvs], _MOST_NEIGHBOURS)[:_MOST_NEIGHBOURS]])
-            rung.neighbours[seed] = snvs
-        super().__init__(sums, snvs)
-        self.seed, self._seed_snv = seed, int(snvs.searchsorted(snv))
+        self._sums, self._seed, self._log_shares = sums, seed, _log_shares(sums.near.counts[seed])
+        if seed not in sums.near.neighbours:
+            sums.near.neighbours[seed] = snvs_near(sums, self._log_shares, int(sums.rows.snv[seed]))
+        self.snvs = sums.near.neighbours[seed]
 
-    def chances_to_join(self, tree: LineageTree) -> tuple[np.ndarray, np.ndarray]:
-        """The log probability that each row joins a new node, and that each SNV stays. The seed always joins."""
-        rung, sizes, is_seed = self.sums.near, np.array(tree.sizes) + 1e-9, self.rows == self.seed
-        if len(self.snvs) == 1:
-            return np.log(is_seed * 1.0), np.array([-np.inf])
-        peaks, elsewhere = self.masses(self.scores(tree))
-        elsewhere[:, self._seed_snv], homes = 0, tree.assignments[0][self.snvs]
-        offsets, choices = peaks[self.owner], self.choices[is_seed][0]
-        counts, best_scores = rung.counts.take(self.rows, axis=0), rung.best_scores[self.rows]
-        is_offered = is_seed | (self.owner != self._seed_snv)
-        pooled, size, kept = rung.counts[self.seed], 1.0, np.ones(len(sizes))
-        for refit in range(_REFITS + 1):
-            shortfalls = counts @ log_allele_shares(pooled.reshape(2, -1)).ravel() - best_scores
-            fits = self.predicted(shortfalls, size) + ((0 if refit else log(_FIRST_SIZE)) - offsets)
-            if self.sums.has_histories:
-                fits += self.choices @ log_rates(choices + LATE)[0]
-            odds, rest = np.exp(np.minimum(np.maximum(fits, -40), 40)) * is_offered, kept @ elsewhere
-            totals = rest + np.add.reduceat(odds, self.first)
-            joining = odds / totals[self.owner]
-            pooled, choices, size = joining @ counts, joining @ self.choices, joining.sum()
-            if size < 1.1:
-                break
-            kept = np.maximum(1 - np.bincount(homes, 1 - rest / totals, len(sizes)) / sizes, 0.05)
-        return np.log(joining), np.log(rest / totals)
+    def recruitment(self, tree: LineageTree) -> Recruitment:
+        return Recruitment(Snvs(self._sums, self.snvs), tree, self._log_shares, _log_shares, self._seed)
+
+
+def _log_shares(pooled: np.ndarray) -> np.ndarray:
+    return log_allele_shares(pooled.reshape(2, -1)).ravel()
+
+
+def _log_chance_of(members: np.ndarray, recruitment: Recruitment) -> float:
+    recruited = log(1 - _CHANCE_ALONE) + recruitment.log_probability(members)
+    return recruited if len(members) > 1 else float(np.logaddexp(recruited, log(_CHANCE_ALONE)))
 
 
 gather_or_dissolve = Move(_rates, _propose)

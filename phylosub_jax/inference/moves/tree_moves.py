@@ -12,6 +12,7 @@ from phylosub_jax.inference.curves.lineages import LineageTree
 from phylosub_jax.inference.curves.target import Target
 from phylosub_jax.inference.moves.free_nodes import repropose, with_ancestors
 from phylosub_jax.inference.moves.gather_dissolve import gather_or_dissolve
+from phylosub_jax.inference.moves.junction import join_or_part_siblings
 from phylosub_jax.inference.moves.proposal import Move, Proposal, Setting
 from phylosub_jax.inference.moves.rearrange import exchange, refresh, regraft, reinsert, reinsert_several, swap
 from phylosub_jax.inference.moves.retell import retell
@@ -30,10 +31,11 @@ MOVES: dict[Move, float] = {  # each with the attempts in a round that a rate of
     transfer: 0.08,
     split_or_merge: 0.3,
     gather_or_dissolve: 0.4,
+    join_or_part_siblings: 0.35,
 }
 # Two moves that mostly find better modes, and seldom pass between equals.
 WARMUP_MOVES = MOVES | {exchange: 0.08, retell: 0.08}
-_CHANGING_CLUSTERS = transfer, split_or_merge, gather_or_dissolve
+_CHANGING_CLUSTERS = transfer, split_or_merge, gather_or_dissolve, join_or_part_siblings
 
 _UNSCREENED_SHARE = 0.02  # so that a tree which the rough score misjudges is still reached
 
