@@ -95,3 +95,5 @@ def test_the_solid_example_says_what_it_is_and_gives_its_true_tree(tmp_path):
     assert "is simulated" in run.stderr and len(summary["best_tree"]["nodes"]) == 6
     assert {driver["gene"] for driver in summary["drivers"] if driver["truncal"] > 0.9} == {"TP53", "KRAS"}
     assert set(summary["best_tree"]["outliers"]) <= set(ps.datasets.reference_tree("solid").graph["outliers"])
+    lost = ps.load(tmp_path).snvs().query("lost > 0.9")
+    assert len(lost) == 3 and set(lost["lost_in"]) == {"R3; R4"} and set(lost["lineage"]) == {1}
