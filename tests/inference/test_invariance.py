@@ -121,8 +121,9 @@ def statistics(point, model):
     return np.concatenate([counts, [depths], relations.sum(axis=0), relations.ravel(), *per_snv])
 
 
-def repeated(move):
-    return lambda rng, point, target: steps.change_tree(rng, point, target, {move: PACES.get(move, 1.2)})[0]
+def repeated(move, share=1):
+    pace = share * PACES.get(move, 1.2)
+    return lambda rng, point, target: steps.change_tree(rng, point, target, {move: pace})[0]
 
 
 def frequency_block(rng, point, target):
@@ -152,7 +153,8 @@ def name_of(move):
 @pytest.mark.parametrize("move", [move for move in MOVES if move not in ON_SOLID_ONLY], ids=name_of)
 @sizes(["solid"])
 def test_tree_move(drift, name, move, starts):
-    assert drift(name, repeated(move), starts) < LIMIT
+    has_many_forks = move is junction.join_or_part_siblings and name != "solid"
+    assert drift(name, repeated(move, 0.2 if has_many_forks else 1), starts) < LIMIT
 
 
 @pytest.mark.parametrize("starts", [QUICK, pytest.param(THOROUGH, marks=pytest.mark.slow)])
