@@ -17,7 +17,7 @@ from phylosub_jax.posterior.views.whereabouts import observed_cell_fractions
 _MARGIN, _WIDTH, _WIDEST_COLUMN, _GAP, _NARROWEST_BLOCK = 12, 640, 16, 3, 13
 _NAME_SIZE, _NAME_SPACING, _MOST_NAMED = 7.5, 10, 50
 _MOST_COLUMNS, _MOST_MARKS = 2000, 1500  # more could not be told apart
-_SHADES, _UNKNOWN, _LOST = colormaps["Blues"], (0.96, 0.89, 0.74, 1.0), "#d55e00"
+_SHADES, _UNKNOWN, _LOST = colormaps["Blues"], np.array([245, 227, 189, 255], np.uint8), "#d55e00"
 
 
 class Layout(NamedTuple):
@@ -66,7 +66,8 @@ def plot_heat_map(summaries: Summaries) -> Figure:
     for node, members in layout.blocks.items():
         start, end = layout.lefts[members[0]], layout.lefts[members[-1]] + layout.widths[members[-1]]
         shown = fractions[members[evenly_spaced(len(members), _MOST_COLUMNS)]].T
-        image = np.where(np.isnan(shown)[..., None], _UNKNOWN, _SHADES(np.nan_to_num(shown).clip(0, 1)))
+        # Bytes, because NumPy warns when a float image is drawn after its figure was sent to a worker.
+        image = np.where(np.isnan(shown)[..., None], _UNKNOWN, _SHADES(np.nan_to_num(shown).clip(0, 1), bytes=True))
         of_lineage(
             canvas.axes.imshow(image, extent=(start, end, bottom, top), aspect="auto", interpolation="none"), node
         )
@@ -117,5 +118,5 @@ def _draw_key(canvas: Canvas, left: float, top: float) -> None:
     canvas.text(left + 108, top + 4.5, "observed cancer cell fraction", 8)
     canvas.rectangles([(left + 250, top + 3, 12, 3)], fc=_LOST)
     canvas.text(left + 266, top + 4.5, "lost there", 8)
-    canvas.rectangles([(left + 325, top, 12, 9)], fc=_UNKNOWN)
+    canvas.rectangles([(left + 325, top, 12, 9)], fc=_UNKNOWN / 255)
     canvas.text(left + 341, top + 4.5, "unknown", 8)
