@@ -1,6 +1,7 @@
 """What the report says, apart from how a browser shows it."""
 
 import json
+import pickle
 from dataclasses import replace
 
 import numpy as np
@@ -10,7 +11,8 @@ import pytest
 import phylosub_jax as ps
 from phylosub_jax.data.given.drivers import with_drivers
 from phylosub_jax.data.samples.times import are_times
-from phylosub_jax.plots.heat_map import lay_out
+from phylosub_jax.plots.heat_map import lay_out, plot_heat_map
+from phylosub_jax.plots.style import render
 from phylosub_jax.posterior.views.whereabouts import observed_cell_fractions, whereabouts
 from phylosub_jax.report.cohort import Digest, Outcome, write_overview
 from phylosub_jax.report.concerns import concerns_of
@@ -37,6 +39,12 @@ def test_the_heat_map_shows_the_reads_in_tree_order(solid):
     assert fractions["lost1"] == pytest.approx([1, 1, 0], abs=0.06)
     lineages = solid.snvs()["lineage"].to_numpy()[lay_out(solid._summaries).lefts.argsort()]
     assert (np.diff(lineages[lineages > 0]) >= 0).all() and lineages[-1] == -1
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_the_heat_map_is_drawn_cleanly_after_its_trip_to_a_worker(solid):
+    figure = pickle.loads(pickle.dumps(plot_heat_map(solid._summaries)))
+    assert render(figure, "pdf").startswith(b"%PDF")
 
 
 def test_branches_are_as_long_as_their_snvs_and_carry_their_drivers(solid):
