@@ -1,11 +1,17 @@
+import io
+import os
 import subprocess
 import sys
 import time
+from contextlib import redirect_stderr, redirect_stdout
+from unittest import mock
 
 import numpy as np
 import pandas as pd
+import pytest
 
 import phylosub_jax as ps
+from phylosub_jax import cli
 
 QUICK = {"chains": 2, "warmup": 40, "draws": 60}
 
@@ -48,6 +54,20 @@ def command(*arguments):
 
 def phylosub(*arguments, **options):
     return subprocess.run(command(*arguments), capture_output=True, encoding="utf-8", timeout=500, **options)
+
+
+def phylosub_here(*arguments):
+    """The command in this process, which saves seconds of imports where a fresh one is not the point."""
+    words, out, errors = ["phylosub", *map(str, arguments)], io.StringIO(), io.StringIO()
+    with (
+        mock.patch.object(sys, "argv", words),
+        mock.patch.dict(os.environ),
+        redirect_stdout(out),
+        redirect_stderr(errors),
+        pytest.raises(SystemExit) as ended,
+    ):
+        cli.main()
+    return subprocess.CompletedProcess(words, ended.value.code or 0, out.getvalue(), errors.getvalue())
 
 
 def relation(result, first, second):

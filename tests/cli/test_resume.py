@@ -6,7 +6,7 @@ import subprocess
 import psutil
 import pytest
 
-from tests.helpers import command, phylosub, table_of, tables_in, wait_until, write
+from tests.helpers import command, phylosub, phylosub_here, table_of, tables_in, wait_until, write
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
 
@@ -80,10 +80,10 @@ def test_a_changed_run_is_refused_and_its_checkpoint_kept(counts, tmp_path):
         ((counts, "--resume", "--seed", 2), "seed was 1 and is now 2"),
         ((counts, "--resume", "--founders", "many"), "founders was one"),
     ]:
-        run = phylosub("run", *changed, *arguments)
+        run = phylosub_here("run", *changed, *arguments)
         assert run.returncode == 2 and cause in run.stderr
     assert state.read_bytes() == saved
 
     state.write_bytes(saved[:100])
-    run = phylosub("run", counts, *arguments, "--resume")
+    run = phylosub_here("run", counts, *arguments, "--resume")
     assert run.returncode == 2 and "damaged" in run.stderr

@@ -11,7 +11,7 @@ from Bio import Phylo
 
 import phylosub_jax as ps
 from phylosub_jax.report.publishing import OUTPUTS
-from tests.helpers import fit, phylosub, table_of
+from tests.helpers import fit, phylosub, phylosub_here, table_of
 from tests.report.names import GENES, SAMPLES, SNVS
 
 
@@ -82,7 +82,7 @@ def test_report_rebuilds_everything_from_the_posterior(odd_names, tmp_path):
 
 
 def test_report_needs_a_posterior(tmp_path):
-    run = phylosub("report", tmp_path)
+    run = phylosub_here("report", tmp_path)
     assert run.returncode == 2 and "posterior.nc: no such file" in run.stderr
 
 

@@ -13,7 +13,7 @@ import phylosub_jax as ps
 from phylosub_jax.progress import Reporter
 from phylosub_jax.settings import FIRST_MODEL, gather_options
 from phylosub_jax.workflow.resumable_run import run_patient
-from tests.helpers import lineage_sets, phylosub
+from tests.helpers import lineage_sets, phylosub_here
 
 HERE = Path(__file__).parent
 each_format = pytest.mark.parametrize("stored", sorted(HERE.glob("v*")), ids=lambda path: path.name)
@@ -44,7 +44,7 @@ def test_a_result_opens_whole(stored):
 def test_a_checkpoint_resumes_with_its_config(stored, tmp_path):
     shutil.copytree(stored / "checkpoint", tmp_path / ".checkpoint")
     options = "--config", stored / "config.toml", "--resume", "--no-report", "--jobs", 1
-    run = phylosub("run", stored / "counts.csv", *options, "-o", tmp_path)
+    run = phylosub_here("run", stored / "counts.csv", *options, "-o", tmp_path)
     assert run.returncode == 0 and "Resuming" in run.stderr, run.stderr
     resumed, unbroken = ps.load(tmp_path), ps.load(stored / "result")
     assert lineage_sets(resumed) == lineage_sets(unbroken)
@@ -57,7 +57,7 @@ def test_a_checkpoint_resumes_with_its_config(stored, tmp_path):
 @each_format
 def test_a_finished_run_stays_finished_even_if_rebuilt(stored, tmp_path):
     shutil.copytree(stored / "result", tmp_path, dirs_exist_ok=True)
-    run = phylosub("run", stored / "counts.csv", "--config", stored / "config.toml", "--resume", "-o", tmp_path)
+    run = phylosub_here("run", stored / "counts.csv", "--config", stored / "config.toml", "--resume", "-o", tmp_path)
     assert run.returncode == 0 and "already finished" in run.stdout, run.stderr
     ps.load(tmp_path).save(tmp_path, overwrite=True, report=False)
     assert resume(stored, tmp_path) is None

@@ -8,7 +8,7 @@ import phylosub_jax as ps
 from phylosub_jax.model.simulator.random_trees import draw_from_prior
 from phylosub_jax.settings import Settings
 from tests.enumeration import all_trees, urn_probability
-from tests.helpers import phylosub
+from tests.helpers import phylosub_here
 from tests.inference.test_whole_sampler import GRID
 
 
@@ -29,12 +29,12 @@ def test_prior_draws_match_enumeration(founders):
 
 
 def test_the_command_simulates_again_from_its_own_truth(tmp_path):
-    assert phylosub("simulate", "-o", tmp_path / "a", "--frequencies", "0.9,0.5;0.8,0.1").returncode == 0
-    assert phylosub("simulate", "-o", tmp_path / "b", "--tree", tmp_path / "a" / "truth.json").returncode == 0
+    assert phylosub_here("simulate", "-o", tmp_path / "a", "--frequencies", "0.9,0.5;0.8,0.1").returncode == 0
+    assert phylosub_here("simulate", "-o", tmp_path / "b", "--tree", tmp_path / "a" / "truth.json").returncode == 0
     first, second = (json.loads((tmp_path / name / "truth.json").read_text())["nodes"] for name in "ab")
     assert first == second and first[2]["phi"] == [0.5, 0.1]
     assert len(ps.read(tmp_path / "b" / "counts.tsv").snvs) == 18
-    assert phylosub("simulate", "-o", tmp_path / "a").returncode == 2
+    assert phylosub_here("simulate", "-o", tmp_path / "a").returncode == 2
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import phylosub_jax as ps
-from tests.helpers import phylosub
+from tests.helpers import phylosub_here
 
 
 def table(simulation, column):
@@ -89,7 +89,7 @@ def test_the_preset_gives_way_to_a_tree():
 
 
 def test_the_command_writes_a_tumour_that_can_be_read(tmp_path):
-    assert phylosub("simulate", "-o", tmp_path, "--solid", "--purity", "0.4,0.7,0.9", "--seed", 1).returncode == 0
+    assert phylosub_here("simulate", "-o", tmp_path, "--solid", "--purity", "0.4,0.7,0.9", "--seed", 1).returncode == 0
     truth = json.loads((tmp_path / "truth.json").read_text())
     sizes = [len(node["snvs"]) for node in truth["nodes"]]
     assert (len(sizes), sum(sizes), len(truth["artefacts"])) == (8, 300, 12) and sizes[1] > 100 and truth["lost"]

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import phylosub_jax as ps
-from tests.helpers import phylosub, table_of, write
+from tests.helpers import phylosub_here, table_of, write
 
 COUNTS = "snv,sample,alt_counts,depth,"
 BATTENBERG = (
@@ -198,12 +198,12 @@ def test_highest_allele_fraction_follows_the_measured_copies(tmp_path, copies, p
 
 def test_check_prints_copy_number(tmp_path):
     text = f"{COUNTS}major,minor,cn,purity\n=A,a,9,90,2.25,1,,0.6\n=A,b,0,80,,,3,0\nB,a,9,70,,,,0.6\n"
-    assert phylosub("check", write(tmp_path, text), "--copy-number").stdout.replace("\t", ",").splitlines() == [
+    assert phylosub_here("check", write(tmp_path, text), "--copy-number").stdout.replace("\t", ",").splitlines() == [
         "snv,sample,total_reads,total_cn,major_cn,minor_cn,purity",
         "'=A,a,90,3.25,2.25,1,0.6",
         "'=A,b,80,3,,,0",
         "B,a,70,,,,0.6",
         "B,b,0,,,,0",
     ]
-    bare = phylosub("check", write(tmp_path, "snv,alt_counts,depth\nA,1,9\n"), "--copy-number")
+    bare = phylosub_here("check", write(tmp_path, "snv,alt_counts,depth\nA,1,9\n"), "--copy-number")
     assert bare.stdout.splitlines()[1] == "A\tsample1\t9\t\t\t\t"

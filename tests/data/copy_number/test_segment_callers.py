@@ -7,7 +7,7 @@ import pytest
 
 import phylosub_jax as ps
 from tests.data.samples import SEGMENTS, tsv
-from tests.helpers import phylosub, table_of, write
+from tests.helpers import phylosub_here, table_of, write
 
 PLACES = "1:100", "2:100", "X:100"
 EXPECTED = {  # total, major and minor
@@ -122,7 +122,7 @@ def test_the_flags_repeat_and_a_config_lists_files(tmp_path):
     flags = "--segments", f"s2={first}", "--segments", f"s1={second}", "--purity", 0.5, "--purity", 0.6
     config = write(tmp_path, 'purity = [0.5, 0.6]\nsegments = { s2 = "a.tsv", s1 = "b.tsv" }', "run.toml")
     for options in (flags, ("--config", config)):
-        rows = phylosub("check", table, "--copy-number", *options).stdout.splitlines()
+        rows = phylosub_here("check", table, "--copy-number", *options).stdout.splitlines()
         assert [row.split("\t")[4::2] for row in rows[1:3]] == [["3", "0.5"], ["2", "0.6"]]
 
 

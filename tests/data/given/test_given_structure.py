@@ -6,7 +6,7 @@ import pytest
 
 import phylosub_jax as ps
 from tests.data.samples import tsv
-from tests.helpers import QUICK, fit, lineage_sets, phylosub, solid_table, table_of, write
+from tests.helpers import QUICK, fit, lineage_sets, phylosub_here, solid_table, table_of, write
 
 TABLE = table_of({"A": (0.9, 0.9), "B": (0.6, 0.1), "C": (0.1, 0.6)}, copies=2)
 PAIRS = [(snv, "xyz"["ABC".index(snv[0])]) for snv in TABLE["snv"].unique()]
@@ -85,13 +85,13 @@ def test_clusters_stay_as_given_against_the_reads(tmp_path, outliers):
 def test_a_tree_is_scored_from_the_command_line_and_kept(tmp_path):
     table, chain = write(tmp_path, TABLE.to_csv(index=False)), write(tmp_path, "((C1+C2)B1+B2)A1+A2;", "chain.nwk")
     options = "--chains", 2, "--warmup", 20, "--draws", 30, "--jobs", 1, "--no-report", "--drivers", "B1"
-    assert "Your tree scores" in phylosub("run", table, "--tree", chain, "-o", tmp_path / "out", *options).stdout
+    assert "Your tree scores" in phylosub_here("run", table, "--tree", chain, "-o", tmp_path / "out", *options).stdout
     result = ps.load(tmp_path / "out")
     scores = result.summary()["given_tree"]
     assert scores["given"]["log_likelihood"] < scores["best"]["log_likelihood"] - 100
     assert scores["pairs_that_differ"] == pytest.approx(4 / 15)
     assert result.snvs().query("driver")["snv"].tolist() == ["B1"]
-    refused = phylosub(
+    refused = phylosub_here(
         "run", table, "--tree", write(tmp_path, "(A1+A2,B1+B2+C1+C2);", "two.nwk"), "-o", tmp_path / "two"
     )
     assert refused.returncode == 2 and "--founders many" in refused.stderr
