@@ -2,6 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import xarray
 from scipy.signal import lfilter
 
 import phylosub_jax as ps
@@ -87,6 +88,8 @@ def test_reported_figures_are_arviz_on_every_quantity(fork):
     names, diagnostics = ["log_density", "phi"], fork.summary()["diagnostics"]
     if np.ptp(fork.idata.posterior["lineages"].values):
         names.append("lineages")
-    rhat, ess = arviz().rhat(fork.idata, var_names=names), arviz().ess(fork.idata, var_names=names)
+    # R-hat folds about the median, and in float32 its rounding can reorder the nearest ranks.
+    traces = xarray.Dataset({name: fork.idata.posterior[name].astype(float) for name in names})
+    rhat, ess = arviz().rhat(traces), arviz().ess(traces)
     assert diagnostics["max_rhat"] == pytest.approx(max(float(rhat[name].max()) for name in names), abs=1e-4)
     assert diagnostics["min_ess"] == pytest.approx(min(float(ess[name].min()) for name in names), rel=1e-3)
