@@ -34,7 +34,7 @@ def read_evidence(reads: Reads) -> Evidence:
     curves = reads.curves.take(reads.kind)
     depth = reads.variant + reads.reference
     observed = reads.variant / np.maximum(depth, 1)
-    best = _invert(curves, observed)
+    best = frequency_at(curves, observed)
     fitted = curves.probability(best)
     tangent = (curves.slope - curves.intercept * curves.bend) / (1 + curves.bend * best) ** 2
     exposure = depth * np.abs(tangent)
@@ -83,7 +83,8 @@ def excess_of_children(tree: CloneTree, evidence: Evidence) -> np.ndarray:
     return (children @ means - means) / np.sqrt(children @ variances + variances)
 
 
-def _invert(curves: Curves, probability: np.ndarray) -> np.ndarray:
+def frequency_at(curves: Curves, probability: np.ndarray) -> np.ndarray:
+    """Under each genotype, the frequency that comes nearest to this chance of a variant read."""
     ends = curves.probability(np.float64(0)), curves.probability(np.float64(1))
     reachable = np.clip(probability, np.minimum(*ends), np.maximum(*ends))
     denominator = curves.slope - reachable * curves.bend

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from phylosub_jax.model.estimates import frequency_at
 from phylosub_jax.model.read_model import ReadModel
 from phylosub_jax.model.reads import NUMPY, Array, Backend
 
@@ -14,6 +15,9 @@ TO_COEFFICIENTS = np.linalg.inv(np.vander(np.arange(-1.0, 3), increasing=True)).
 # the exact test rejects more often.
 _NEAR_ZERO, _NEAR_CLONAL, _THROUGHOUT = 2.0, 4.0, 8.0
 _READS_FOR_A_FINER_GRID = 1e5  # summed curves add their errors, so past this many the grid grows
+# The longest step at a mixture's peak, in its deviations. Longer, and the highest point may be on the wrong genotype.
+_STEP_AT_A_MIXTURE = 3.0
+_MOST_POINTS, _MOST_VALUES = 2048, 1e7  # for such peaks: time and memory, against the depth that they resolve
 
 
 class Grid(NamedTuple):
@@ -71,7 +75,10 @@ def make_grid(model: ReadModel) -> tuple[Grid, np.ndarray]:
     start, end = grid.position(np.array([[0.0], [1.0]]))
     pooled = max(1.0, model.variant.sum(axis=0).max() / _READS_FOR_A_FINER_GRID) ** (1 / 6)
     mixed = 2 if len(curves.slope) > 1 else 1  # a mixture has a kink where its likeliest genotype changes
-    points = 8 * int(np.ceil((end - start).max() * pooled * mixed / 8))
+    span = (end - start).max()
+    affordable = min(_MOST_POINTS, _MOST_VALUES / model.variant.size)
+    for_mixtures = min(span * _density_for_mixtures(model, grid), affordable)
+    points = 8 * int(np.ceil(max(span * pooled * mixed, for_mixtures) / 8))
     grid = grid._replace(origin=start, stretch=(points - 1) / (end - start))
     low, high = np.zeros((points, len(centre))), np.ones((points, len(centre)))
     for _ in range(60):
@@ -79,3 +86,17 @@ def make_grid(model: ReadModel) -> tuple[Grid, np.ndarray]:
         is_past = grid.position(middle) > np.arange(points)[:, None]
         low, high = np.where(is_past, low, middle), np.where(is_past, middle, high)
     return grid, np.ascontiguousarray(low.T)
+
+
+def _density_for_mixtures(model: ReadModel, grid: Grid) -> float:
+    """The points per step of `grid` that resolve every peak of the counts with several genotypes."""
+    if len(model.curves.slope) == 1:
+        return 0.0
+    curves, depth = model.curves.take(model.plain.kind), model.variant + model.reference + 1
+    observed = (model.variant + 0.5) / depth
+    deviation = np.sqrt(observed * (1 - observed) / depth)
+    low, high = (frequency_at(curves, observed + side * deviation) for side in (-0.5, 0.5))
+    is_allowed = np.isfinite(curves.log_weight)
+    is_inside = (np.minimum(low, high) > 1e-9) & (np.maximum(low, high) < 1 - 1e-9)
+    widths = np.abs(grid.position(high) - grid.position(low))[is_inside & is_allowed & (is_allowed.sum(axis=0) > 1)]
+    return 1 / (_STEP_AT_A_MIXTURE * widths[widths > 0].min(initial=np.inf))
