@@ -50,12 +50,15 @@ def trials(runs: int) -> Iterator[Trial]:
 
 def _causes() -> Iterator[Trial]:
     """Each changes one thing in an experiment above."""
-    su048, finer = {"name": "su048-full"}, {"max_depth": _DEPTH_IN_THE_PROGRAM, "sigma": 10_000.0}
+    su048, su070 = {"name": "su048-full"}, {"name": "su070-full"}
+    finer = {"max_depth": _DEPTH_IN_THE_PROGRAM, "sigma": 10_000.0}
     yield Trial("su048", "uniform-tree-prior", "default", 1, su048, {"tree_prior": "uniform"})
     yield Trial("su048", "tall-trees", "default", 1, su048, {"alpha0": 50.0, "gamma": 1.0, "depth_decay": 1.0})
     yield Trial("su048", "wide-trees", "default", 1, su048, {"alpha0": 50.0, "gamma": 8.0, "depth_decay": 1.0})
     yield Trial("su048", "assayed-only", "default", 1, {"name": "su048"}, {})
     yield Trial("su048", "fine-steps", "paper", 1, su048, finer)
-    yield Trial("su070", "fine-steps", "paper", 1, {"name": "su070-full"}, finer)
+    yield Trial("su070", "fine-steps", "paper", 1, su070, finer)
+    yield Trial("su070", "uniform-tree-prior", "default", 1, su070, {"tree_prior": "uniform"})
+    yield Trial("six", "fine-steps", "paper", 1, {"frequencies": SIX_CLUSTERS, "depth": 10_000, "seed": 1}, finer)
     yield Trial("cll", "cll077-binomial", "default", 1, {"name": "cll077"}, {"noise": "binomial", "max_draws": 200})
     yield Trial("cll", "cll006-binomial", "default", 1, {"name": "cll006"}, {"noise": "binomial", "max_draws": 200})
