@@ -59,6 +59,8 @@ def _causes() -> Iterator[Trial]:
     yield Trial("su048", "fine-steps", "paper", 1, su048, finer)
     yield Trial("su070", "fine-steps", "paper", 1, su070, finer)
     yield Trial("su070", "uniform-tree-prior", "default", 1, su070, {"tree_prior": "uniform"})
-    yield Trial("six", "fine-steps", "paper", 1, {"frequencies": SIX_CLUSTERS, "depth": 10_000, "seed": 1}, finer)
+    six = {"frequencies": SIX_CLUSTERS, "seed": 1}
+    yield Trial("six", "fine-steps", "paper", 1, six | {"depth": 10_000}, finer)
+    yield Trial("six", "200-uniform-tree-prior", "default", 1, six | {"depth": 200}, {"tree_prior": "uniform"})
     yield Trial("cll", "cll077-binomial", "default", 1, {"name": "cll077"}, {"noise": "binomial", "max_draws": 200})
     yield Trial("cll", "cll006-binomial", "default", 1, {"name": "cll006"}, {"noise": "binomial", "max_draws": 200})
