@@ -16,6 +16,7 @@ def test_it_is_committed_with_its_outputs(path):
     assert all(cell.execution_count for cell in cells)
     assert any("image/png" in output.get("data", {}) for output in outputs)
     assert not any(output.output_type == "error" for output in outputs)
+    assert "site-packages" not in path.read_text(encoding="utf-8")  # a warning would give the path of its machine
 
 
 @pytest.mark.notebook
