@@ -18,6 +18,7 @@ _IN_WORDS = {
 }
 _SHARE_OF_A_CLONE = 0.1  # of the SNVs, from which a lone outlier could be a clone of its own
 _SURELY_STRAY = 0.95
+_SURELY_AN_OUTLIER = 0.9  # a lineage of one SNV, at one level in all samples, can be an outlier in most draws
 
 
 def outlier_findings(fit: TreeFit) -> Iterator[Finding]:
@@ -29,6 +30,8 @@ def outlier_findings(fit: TreeFit) -> Iterator[Finding]:
             "call, or has a wrong copy number. snvs.tsv gives each one's probability and reason, and --outliers off "
             "keeps all SNVs in the tree."
         )
+        if doubtful := [snv for snv in snvs if fit.outlier_probabilities[snv] < _SURELY_AN_OUTLIER]:
+            message += f" Under {_SURELY_AN_OUTLIER:.0%} sure, and perhaps real: {snv_names(fit, doubtful)}."
         yield from _independent_clones(fit)
         yield Finding("outliers", message, [], snvs, [])
     cells = fit.stray_probabilities > _SURELY_STRAY

@@ -1,3 +1,4 @@
+import copy
 import json
 from dataclasses import replace
 
@@ -5,6 +6,7 @@ import numpy as np
 import pytest
 
 import phylosub_jax as ps
+from phylosub_jax.posterior.checks.outliers import outlier_findings
 from phylosub_jax.posterior.summaries import Summaries
 from tests.helpers import QUICK, findings, fit, lineage_sets, named, table_of
 
@@ -21,6 +23,14 @@ def test_single_and_grouped_outliers_are_set_aside_with_reasons(solid):
     assert not OUTLIERS & {snv for node in best["nodes"] for snv in node["snvs"]}
     assert "germline" in snvs.loc["germline1", "outlier_reason"] and "group 1" in snvs.loc["stray1", "outlier_reason"]
     assert snvs.loc["stray1", "phi:s2"] == pytest.approx(0.9, abs=0.05)
+
+
+@pytest.mark.parametrize("chance, is_named", [(0.6, True), (0.99, False)])
+def test_a_doubtful_outlier_is_called_perhaps_real(solid, chance, is_named):
+    tree_fit = copy.copy(solid._summaries)
+    tree_fit.outlier_probabilities = np.where(np.array(solid.data.snvs) == "germline1", chance, 1.0)
+    [finding] = [finding for finding in outlier_findings(tree_fit) if finding.kind == "outliers"]
+    assert finding.message.endswith("perhaps real: germline1.") == is_named == ("perhaps real" in finding.message)
 
 
 def test_a_small_lineage_that_fits_stays(solid):
