@@ -78,7 +78,8 @@ def test_data_from_the_model_rarely_raise_a_warning():
     for seed in range(200):
         depth, precision = [(50, None), (200, None), (2000, None), (2000, 500)][seed % 4]
         samples = 2 + seed % 3 if precision else 1 + seed % 3
-        data = ps.simulate(snvs=15, samples=samples, depth=depth, precision=precision, seed=seed).data
-        warned += bool(findings(fit(data, seed=seed, **QUICK)) or data.warnings)
+        simulation = ps.simulate(snvs=15, samples=samples, depth=depth, precision=precision, seed=seed)
+        if simulation.counts["variant_reads"].any():  # the prior can give almost no tumour, and that input is refused
+            warned += bool(findings(fit(simulation.data, seed=seed, **QUICK)) or simulation.data.warnings)
     print(f"{warned} of 200 runs warned")
     assert warned <= 9
