@@ -49,7 +49,7 @@ def _record(trial: Trial) -> Record:
         "trace": result.idata.posterior["complete_log_likelihood"].values[0].round(2).tolist(),
         "log_likelihood": float(result.idata.posterior["log_likelihood"].mean()),
     }
-    if not trial.experiment.startswith("su0"):  # those patients are judged by their genotypes
+    if trial.experiment not in ("su070", "su048"):  # those patients are judged by their genotypes
         scores = result.score_tree(reference)["complete_log_likelihood"]
         return record | {"lead_over_reference": scores["best"] - scores["given"]}
     genotypes = result.genotypes(known, most=None)
