@@ -17,6 +17,7 @@ from phylosub_jax.data.limits import check_limit
 from phylosub_jax.data.loci import DEFAULT_ERROR_RATE, Locus, genotypes_of
 from phylosub_jax.data.observations import Observations
 from phylosub_jax.data.plausibility import screen
+from phylosub_jax.data.positions import sites_of
 from phylosub_jax.data.samples.purity import all_purities, offer_purity, purities_in_files
 from phylosub_jax.data.text.leftovers import legacy_text_warning
 from phylosub_jax.errors import InputError, SeveralPatientsError
@@ -42,8 +43,9 @@ def assemble(found: Observations, format_name: str, source: str) -> ReadCounts:
 
     for sample, share in purities_in_files(found.purity_files, found, samples).items():
         offer_purity(found, sample, share, "The purity file")
+    segments = None
     if options.segments is not None:
-        apply_segments(options.segments, found, samples, locus_numbers, copies)
+        segments = apply_segments(options.segments, found, samples, locus_numbers, copies)
     purity = all_purities(found, samples)
     apply_sex(found.sex, found, locus_numbers)
     deleted = np.array([locus.major == 0 for locus in found.loci])[locus_numbers]
@@ -74,6 +76,7 @@ def assemble(found: Observations, format_name: str, source: str) -> ReadCounts:
         annotations=_annotations(found),
         clusters=clusters,
         times=found.times,
+        sites=sites_of(found.snvs, segments),
     )
     data = screen(data, source)
     data = replace(data, warnings=(*data.warnings, *_unasked_omissions(found)))

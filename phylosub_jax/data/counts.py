@@ -48,6 +48,27 @@ class CopyNumber(NamedTuple):
         return not (self.total_alone().any() or any((field % 1 > 0).any() for field in self))
 
 
+class Sites(NamedTuple):
+    """Each field has an entry per SNV, which is empty or -1 where the input does not say."""
+
+    chromosome: tuple[str, ...]  # as the input spells it
+    position: np.ndarray
+    reference_allele: tuple[str, ...]
+    alternative_allele: tuple[str, ...]
+    segment_start: np.ndarray  # of the stretch that its segments in all samples have in common
+    segment_end: np.ndarray
+
+    def is_placed(self) -> np.ndarray:
+        return (self.position >= 0) & (np.array(self.chromosome) != "")
+
+    def is_indel(self) -> np.ndarray:
+        pairs = zip(self.reference_allele, self.alternative_allele, strict=True)
+        return np.array([len(before.strip("-")) != len(after.strip("-")) for before, after in pairs])
+
+    def fingerprint(self) -> str:
+        return hashlib.sha256(json.dumps([np.asarray(field).tolist() for field in self]).encode()).hexdigest()
+
+
 class GivenTree(NamedTuple):
     """A user's tree, numbered from the top down. Node 0 holds its outliers."""
 
@@ -79,6 +100,7 @@ class ReadCounts:
     clusters: tuple[str, ...] | None = None  # each SNV's, if the user fixed them
     given_tree: GivenTree | None = None  # to be scored beside the best one
     times: bool | None = None  # whether the samples are times; None leaves it to their names
+    sites: Sites | None = None  # None if the input gives no SNV's place or alleles
 
     @property
     def drivers(self) -> np.ndarray:

@@ -23,6 +23,7 @@ class Snv(NamedTuple):
     chromosome: str = ""
     position: int | None = None
     annotation: Annotation = Annotation()
+    alleles: tuple[str, str] = ("", "")  # reference and alternative
 
 
 class Count(NamedTuple):

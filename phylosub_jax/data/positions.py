@@ -1,14 +1,20 @@
-"""Where an SNV lies, from columns or from its name."""
+"""Where an SNV lies and what it changes, from columns or from its name."""
 
 import re
 
+import numpy as np
+
 from phylosub_jax.data.annotations import Annotation
+from phylosub_jax.data.counts import Sites
 from phylosub_jax.data.observations import Snv
 
 _IN_NAME = re.compile(
     r"(?:^|[:_\s])(?:(?:chr)?(\d{1,2}|X|Y):(\d+)|chr(\d{1,2}|X|Y)[_-](\d+)|(\d{1,2}|X|Y)[_.-](\d{4,}))(?!\d)",
     re.IGNORECASE,
 )
+_BASES = r"[ACGTN]+|-"
+_ALLELES_IN_NAME = re.compile(rf"\d[:_.\s-]?r?({_BASES})[>:/_-]a?({_BASES})$")
+_ALLELE = re.compile(_BASES, re.IGNORECASE)
 
 
 def plain_chromosome(name: str) -> str:
@@ -26,7 +32,8 @@ def snv_at(
 ) -> Snv:
     """An SNV named after its place."""
     alleles = f":{reference}>{alternate}" if reference or alternate else ""
-    return Snv(f"{chromosome}:{position}{alleles}", label, chromosome, position, annotation or Annotation())
+    name = f"{chromosome}:{position}{alleles}"
+    return Snv(name, label, chromosome, position, annotation or Annotation(), (reference, alternate))
 
 
 def place_of(snv: Snv) -> tuple[str, int | None]:
@@ -37,3 +44,23 @@ def place_of(snv: Snv) -> tuple[str, int | None]:
         chromosome, position = filter(None, match.groups())
         return plain_chromosome(snv.chromosome or chromosome), int(position[:18])
     return plain_chromosome(snv.chromosome), None
+
+
+def sites_of(snvs: list[Snv], segments: np.ndarray | None) -> Sites | None:
+    """`segments` is each SNV's start and end."""
+    places, alleles = [place_of(snv) for snv in snvs], [_alleles_of(snv) for snv in snvs]
+    if not any(chromosome for chromosome, _ in places) and not any(map(any, alleles)):
+        return None
+    chromosomes = tuple(snv.chromosome or chromosome for snv, (chromosome, _) in zip(snvs, places, strict=True))
+    positions = np.array([-1 if position is None else position for _, position in places], dtype=np.int64)
+    starts, ends = np.full((2, len(snvs)), -1, dtype=np.int64) if segments is None else segments.T
+    references, alternatives = zip(*alleles, strict=True)
+    return Sites(chromosomes, positions, references, alternatives, starts, ends)
+
+
+def _alleles_of(snv: Snv) -> tuple[str, str]:
+    """Only bases count, since a column named `ref` or `alt` can hold anything."""
+    if any(snv.alleles) and all(_ALLELE.fullmatch(allele or "-") for allele in snv.alleles):
+        return snv.alleles
+    match = _ALLELES_IN_NAME.search(snv.name) or _ALLELES_IN_NAME.search(snv.label)
+    return (match[1], match[2]) if match else ("", "")

@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 
 from phylosub_jax.data.annotations import Annotations
-from phylosub_jax.data.counts import CopyNumber, Genotypes, GivenTree, ReadCounts
+from phylosub_jax.data.counts import CopyNumber, Genotypes, GivenTree, ReadCounts, Sites
 from phylosub_jax.errors import InputError
 from phylosub_jax.inference.draws import STATISTICS, Draws
 from phylosub_jax.model.estimates import read_evidence
@@ -122,6 +122,8 @@ def _given_by_the_user(data: ReadCounts) -> dict[str, Any]:
         name: ("snv", np.array(values, dtype=np.int8 if name == "is_driver" else object))
         for name, values in per_snv.items()
     }
+    for name, values in data.sites._asdict().items() if data.sites else ():
+        fields[name] = "snv", values if isinstance(values, np.ndarray) else np.array(values, dtype=object)
     if data.given_tree is not None:
         axes = "given_node", "snv", "snv"
         fields |= {f"given_{name}": pair for name, *pair in zip(GivenTree._fields, axes, data.given_tree, strict=True)}
@@ -167,6 +169,9 @@ def _from_groups(stored: Any) -> Posterior:
     def per_snv(name: str) -> tuple:
         return tuple(map(bool if name == "is_driver" else str, constants[name].values))
 
+    def of_sites(name: str) -> Any:
+        return constants[name].values if constants[name].dtype.kind == "i" else per_snv(name)
+
     data = ReadCounts(
         snvs=tuple(map(str, observed["snv"].values)),
         labels=tuple(map(str, constants["label"].values)),
@@ -185,6 +190,7 @@ def _from_groups(stored: Any) -> Posterior:
         ),
         times=described["input"].get("times"),
         annotations=Annotations._make(map(per_snv, Annotations._fields)) if "gene" in constants else None,
+        sites=Sites._make(map(of_sites, Sites._fields)) if "position" in constants else None,
         clusters=per_snv("given_cluster") if "given_cluster" in constants else None,
         given_tree=(
             GivenTree(*(constants[f"given_{name}"].values for name in GivenTree._fields))

@@ -2,10 +2,12 @@
 
 from itertools import compress
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from phylosub_jax.data.counts import ReadCounts
 from phylosub_jax.model.tree import RELATIONS, subtree_matrix
 from phylosub_jax.posterior.frequencies import Estimate
 from phylosub_jax.posterior.summaries import MOST_RANKED, Summaries
@@ -40,7 +42,20 @@ def snv_table(summaries: Summaries) -> pd.DataFrame:
         "driver": data.drivers,
         "given_cluster": data.clusters or "",
     }
-    return pd.DataFrame(columns | _frequency_columns(summaries.snv_frequencies, data.samples) | origins | names)
+    return pd.DataFrame(
+        columns | _frequency_columns(summaries.snv_frequencies, data.samples) | origins | names | _site_columns(data)
+    )
+
+
+def _site_columns(data: ReadCounts) -> dict[str, Any]:
+    sites = data.sites
+    positions = sites.position if sites else np.full(len(data.snvs), -1)
+    return {
+        "chromosome": sites.chromosome if sites else "",
+        "position": positions if positions.min() >= 0 else np.where(positions < 0, "", positions.astype(str)).tolist(),
+        "reference_allele": sites.reference_allele if sites else "",
+        "alternative_allele": sites.alternative_allele if sites else "",
+    }
 
 
 def lineage_table(summaries: Summaries) -> pd.DataFrame:
@@ -117,7 +132,9 @@ def fishplot_table(summaries: Summaries) -> pd.DataFrame:
 
 
 def write_table(table: pd.DataFrame, path: Path) -> None:
-    texts = {name: column.map(as_text) for name, column in table.items() if not pd.api.types.is_numeric_dtype(column)}
+    # An allele holds only bases, or a lone dash for none.
+    names = [name for name in table.select_dtypes(exclude=["number", "bool"]) if not name.endswith("_allele")]
+    texts = {name: table[name].map(as_text) for name in names}
     table.assign(**texts).round(6).to_csv(path, sep="\t", index=False, lineterminator="\n", encoding="utf-8")
 
 

@@ -18,13 +18,17 @@ from phylosub_jax.read_options import SampleFile
 
 def apply_segments(
     files: list[SampleFile], found: Observations, samples: list[str], loci: np.ndarray, copies: np.ndarray
-) -> None:
-    """Changes `loci`, which numbers each SNV and sample's entry in `found.loci`, and their measured `copies`."""
+) -> np.ndarray:
+    """Changes `loci`, which numbers each SNV and sample's entry in `found.loci`, and their measured `copies`.
+
+    Returns the start and end that each SNV's segments have in common, or -1 for an SNV that lies in none.
+    """
     tables, places = [SegmentTable(file.path) for file in files], _Places(found.snvs)
     sources = _sources(files, tables, samples, found)
     for sample, (number, names) in sources.items():
         _learn_purity(tables[number], names, sample, found, is_shared=not names and len(files) == 1 < len(samples))
     purities, uncovered = stated_purities(found, samples), np.zeros(loci.shape, dtype=bool)
+    spans = np.tile([-1, np.iinfo(np.int64).max], (len(loci), 1))
     if any(locus.mixture for locus in found.loci):
         found.warnings.append("The segments replace the genotypes that the input gives, wherever they cover an SNV.")
     for column, sample in enumerate(samples):
@@ -40,12 +44,15 @@ def apply_segments(
         if used := [segments[number] for number in numbers]:
             copies[inside, column] = np.array([segment.copies for segment in used])[inverse]
             loci[inside, column] = _loci_under(table, used, inverse, loci[inside, column], found)
+            starts, ends = np.array([segment.span[1:] for segment in used])[inverse].T
+            spans[inside] = np.column_stack([np.maximum(spans[inside, 0], starts), np.minimum(spans[inside, 1], ends)])
     if uncovered.any():
         found.warnings.append(
             f"{uncovered.sum():,} of {loci.size:,} counts lie in no segment of "
             f"{listing([file.path.name for file in files])}, and keep the input's copy number or the normal one: "
             f"{listing([found.snvs[snv].name for snv in np.flatnonzero(uncovered.any(axis=1))])}."
         )
+    return np.where(uncovered.all(axis=1, keepdims=True), -1, spans)
 
 
 def _sources(

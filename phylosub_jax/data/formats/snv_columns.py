@@ -51,5 +51,5 @@ class SnvColumns:
         start = self._sheet.parse(cells, self._position, self._parse_position)
         label, annotation = "" if label.lower() in MISSING else label, self._annotations.read(cells)
         if self._name is not None:
-            return Snv(cells[self._name], label, contig, start, annotation)
+            return Snv(cells[self._name], label, contig, start, annotation, (reference, alternate))
         return None if start is None else snv_at(contig, start, reference, alternate, label, annotation)
