@@ -75,7 +75,8 @@ def change_frequencies(rng: np.random.Generator, point: Point, tree: LineageTree
     nodes, tables, eta, prior = len(tree.shape.order), target.curves, point.eta.copy(), target.frequency_prior
     parents, curves, grid = tree.parents[:nodes], tree.curves[:nodes], tables.placed_grid
     variances, capacity = tree.moments[1, :nodes], node_capacity(nodes, len(point.rows))
-    for jumps in rng.permutation([False, True]):  # either order, which makes the pair reversible
+    # A test per sample needs each sample's own path to be reversible, so the order reads the same backwards.
+    for jumps in (True, False, True):
         if not jumps:
             eta[:nodes] = update_frequencies(rng, parents, eta[:nodes], curves, variances, grid, prior, capacity)
         elif prior.absence > 0:

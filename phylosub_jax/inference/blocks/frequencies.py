@@ -17,7 +17,8 @@ from phylosub_jax.model.priors.frequencies import FrequencyPrior, PurityGuide
 from phylosub_jax.model.reads import Array
 from phylosub_jax.model.tree import shape_of
 
-_STEPS, _DISTINCT_PAIRINGS = 12, 4  # steps mix η; distinct pairings cost Python time
+# Which pairing each step uses. All samples share the order, so it must read the same backwards to be reversible in each.
+_ORDER = np.array([0, 1, 2, 3, 0, 1, 2, 1, 0, 3, 2, 1, 0])
 
 
 class _Curves(NamedTuple):
@@ -44,9 +45,9 @@ def update_frequencies(
     grid: Grid, prior: FrequencyPrior, capacity: int,
 ) -> np.ndarray:  # fmt: skip
     """Reversible in each sample, for the posterior that the curves define. An η that is 0 stays so."""
-    pairings = draw_pairings(rng, parents, capacity, _DISTINCT_PAIRINGS)
-    repeated = Pairing(*(field[np.arange(_STEPS) % _DISTINCT_PAIRINGS] for field in pairings))
-    noise = draw_noise(rng, _KERNEL, _STEPS, (capacity, eta.shape[1]), repeated)
+    pairings = draw_pairings(rng, parents, capacity, _ORDER.max() + 1)
+    repeated = Pairing(*(field[_ORDER] for field in pairings))
+    noise = draw_noise(rng, _KERNEL, len(_ORDER), (capacity, eta.shape[1]), repeated)
     subtrees, information = pad_square(shape_of(parents).subtrees, capacity), 1 / np.maximum(variances, 1e-12)
     tabulated = _Curves(grid, pad(curves, capacity))
     updated = _run(pad(eta, capacity), noise, subtrees, pad(information, capacity), tabulated, prior.kappa, prior.guide)

@@ -15,7 +15,7 @@ from phylosub_jax.model.priors.frequencies import FrequencyPrior
 from phylosub_jax.model.reads import Array
 from phylosub_jax.model.tree import shape_of
 
-_STEPS_PER_NODE, _MOST_STEPS = 2, 64  # more shorten a rare state's stay, at a proportional cost
+_STEPS_PER_NODE, _MOST_STEPS = 1, 32  # more shorten a rare state's stay, at a proportional cost
 _BIRTH, _DEATH, _SHIFT, _TRADE = range(4)
 _LOG_SMALLEST_TRADE = -7.0  # as a share of the pool; lower reaches rarer lineages, and wastes more steps
 
