@@ -34,7 +34,7 @@ class Settings(BaseModel):
     format_version: Literal[1] = 1
 
     noise: Literal["auto", "binomial", "beta-binomial"] = "auto"
-    founders: Literal["one", "many"] = "one"
+    founders: Literal["auto", "one", "many"] = "auto"
     frequency_prior: Literal["auto", "flat", "sparse", "spike"] = "auto"
     tree_prior: Literal["auto", "stick-breaking", "uniform"] = "auto"
     copy_model: Literal["auto", "history", "pyclone"] = "auto"

@@ -15,6 +15,7 @@ class Problem(NamedTuple):
     many_founders: bool = False
     kappa: float = 1.0
     precision: float | None = None
+    founder_cost: float = 0.0
 
     def text(self):
         weights, mus = (",".join(map(str, column)) for column in zip(*self.genotypes, strict=True))
@@ -43,14 +44,16 @@ def all_trees(snvs, many_founders):
                 yield parents, labels
 
 
-def urn_probability(parents, labels, alpha0, gamma, decay, many_founders):
+def urn_probability(parents, labels, alpha0, gamma, decay, many_founders, founder_cost=0.0):
     """The chance that SNVs, walking down one after another as in a nested Chinese restaurant, build this tree."""
     stopped, passed, entered = Counter(), Counter(), Counter()
     probability = 1.0
     for label in labels:
         path = path_to(parents, label)
         for depth, (above, node) in enumerate(itertools.pairwise(path)):
-            if above or many_founders:
+            if founder_cost and not above:
+                probability = probability * ((entered[node] or np.exp(-founder_cost)) / passed[0] if passed[0] else 1)
+            elif above or many_founders:
                 probability = probability * (entered[node] or gamma) / (passed[above] + gamma)
             passed[above] += 1
             entered[node] += 1
@@ -102,7 +105,8 @@ class Enumeration:
             cells = np.rint(snv_phi(parents, labels, self._etas[len(parents)]) * 2000).astype(int)
             likelihood = np.prod([curves[snv][:, cells[snv]] for snv in range(snvs)], axis=0)
             self._cumulative.append(likelihood.cumsum(axis=1))
-            prior = np.mean(urn_probability(parents, labels, alpha0, gamma, decay, problem.many_founders))
+            founders = problem.many_founders, problem.founder_cost
+            prior = np.mean(urn_probability(parents, labels, alpha0, gamma, decay, *founders))
             weights.append(prior * likelihood.mean(axis=1).prod())
         self.probabilities = np.array(weights) / sum(weights)
 

@@ -75,13 +75,15 @@ def read_probability(snv, copies_at, phi):
     return (1 - rate) * beta_binomial(VARIANT[snv], mean, precision) + rate * stray
 
 
-def single_probability(snv):
-    everyone = 2 * (1 - PURITY) + PURITY * (MAJOR[snv] + MINOR[snv])
-    fractions = [np.full(2, 0.5), *((1 - PURITY + PURITY * copies[snv]) / everyone for copies in (MAJOR, MINOR))]
-    heterozygous = np.mean([beta_binomial(VARIANT[snv], fraction, 100) for fraction in fractions], axis=0).prod()
-    germline = 0.9 * heterozygous + 0.1 * beta_binomial(VARIANT[snv], 0.99, 100).prod()
-    level = np.mean([beta_binomial(VARIANT[snv], level, 200).prod() for level in np.geomspace(0.005, 0.4, 24)])
-    return (germline + level + beta_binomial(VARIANT[snv], 0.2, 3).prod()) / 3
+def single_probability(variant, major, minor, purity):
+    germline = 0
+    if purity is not None:
+        everyone = 2 * (1 - purity) + purity * (major + minor)
+        fractions = [np.full(2, 0.5), *((1 - purity + purity * copies) / everyone for copies in (major, minor))]
+        heterozygous = np.mean([beta_binomial(variant, fraction, 100) for fraction in fractions], axis=0).prod()
+        germline = 0.9 * heterozygous + 0.1 * beta_binomial(variant, 0.99, 100).prod()
+    level = np.mean([beta_binomial(variant, level, 200).prod() for level in np.geomspace(0.005, 0.4, 24)])
+    return (germline + level + beta_binomial(variant, 0.2, 3).prod()) / 3
 
 
 def partitions(items):
@@ -94,16 +96,16 @@ def partitions(items):
             yield [*rest[:index], [items[0], *rest[index]], *rest[index + 1 :]]
 
 
-def structures():
+def structures(snvs, many_founders=False):
     """Parents, with groups of outliers last, and each SNV's node."""
-    for fates in itertools.product(("tree", "group", "single"), repeat=len(VARIANT)):
+    for fates in itertools.product(("tree", "group", "single"), repeat=snvs):
         inside, grouped = ([snv for snv, fate in enumerate(fates) if fate == name] for name in ("tree", "group"))
         for (parents, labels), groups in itertools.product(
-            all_trees(len(inside), False) if inside else (), partitions(grouped)
+            all_trees(len(inside), many_founders) if inside else (), partitions(grouped)
         ):
             nodes = dict(zip(inside, labels, strict=True))
             nodes |= {snv: len(parents) + number for number, group in enumerate(groups) for snv in group}
-            yield (*parents, *[OUTSIDE] * len(groups)), tuple(nodes.get(snv, SINGLE) for snv in range(len(VARIANT)))
+            yield (*parents, *[OUTSIDE] * len(groups)), tuple(nodes.get(snv, SINGLE) for snv in range(snvs))
 
 
 @cache
@@ -172,10 +174,10 @@ class SolidEnumeration:
         self._etas = {lineages: draw_eta(rng, lineages, points) for lineages in range(1, len(VARIANT) + 1)}
         self._free, self._singles = (
             rng.random((len(VARIANT), points, 2)),
-            list(map(single_probability, range(len(VARIANT)))),
+            [single_probability(*locus, PURITY) for locus in zip(VARIANT, MAJOR, MINOR, strict=True)],
         )
         self.states, weights = [], []
-        for parents, labels in structures():
+        for parents, labels in structures(len(VARIANT)):
             visible, fits = self._fits(parents, labels)
             prior = structure_weight(parents, labels)
             for histories in itertools.product(*map(range, map(len, fits))):

@@ -40,7 +40,9 @@ Samples = Annotated[str | None, _option("Input", "Only these samples, in this or
 ErrorRate = Annotated[float | None, _option("Input", "Chance of a variant read without the SNV. Default: 0.001.")]
 
 Noise = Annotated[str | None, _option("Model", "auto (default), binomial or beta-binomial.")]
-Founders = Annotated[str | None, _option("Model", "one (default) or many.")]
+Founders = Annotated[
+    str | None, _option("Model", "auto (default) weighs one founder against several; or one, or many.")
+]
 FrequencyPrior = Annotated[str | None, _option("Model", "auto (default), flat, sparse or spike.")]
 TreePrior = Annotated[str | None, _option("Model", "auto (default), stick-breaking or uniform.")]
 CopyModel = Annotated[str | None, _option("Model", "auto (default), history or pyclone.")]

@@ -1,13 +1,10 @@
 """What the chains of either sampler leave behind."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
-from phylosub_jax.model.priors.stick_breaking import TreePrior
-from phylosub_jax.model.priors.uniform import UniformPrior
-from phylosub_jax.model.read_model import Noise
 from phylosub_jax.model.tree import CloneTree
 
 _MOST_TRACKED = 1000  # SNVs kept in every draw: the size of a result, against what the convergence test sees
@@ -28,6 +25,11 @@ STATISTICS = (
     "outliers",
 )
 
+SAMPLE_STATISTICS = (
+    "purity_of_dosages",  # in the allele fractions' denominator
+    "stray_factor",
+)
+
 SINGLE_OUTLIER = -1  # an origin; a history's number is 0 or more, and groups of outliers count down from -2
 
 
@@ -35,15 +37,8 @@ class Draw(NamedTuple):
     parents: np.ndarray  # numbered top-down
     assignments: np.ndarray  # 0 for an outlier
     eta: np.ndarray
-    statistics: tuple[float, ...]  # as in STATISTICS
+    statistics: tuple[float, ...]  # as in STATISTICS, and then any of SAMPLE_STATISTICS, NaN where not sampled
     origins: np.ndarray | None = None  # each SNV's history or kind of outlier, if the model has any
-
-
-class Parameters(NamedTuple):
-    prior: TreePrior | UniformPrior
-    kappa: float
-    absence: float
-    noise: Noise
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +57,10 @@ class Draws:
     full_assignments: np.ndarray  # int16 (chain, full, SNV)
     statistics: dict[str, np.ndarray]  # each of STATISTICS, as (chain, draw)
     origins: np.ndarray | None = None  # int16 (chain, evenly spaced draw, SNV)
+    of_samples: dict[str, np.ndarray] = field(default_factory=dict)  # those sampled, as (chain, draw, sample)
+
+    def chance_of_several_founders(self) -> float:
+        return float(((self.parents == 0).sum(axis=2) > 1).mean())
 
     def highest_likelihood(self) -> tuple[int, int]:
         """The chain, and the place among `full_draws`, of the draw with the highest complete-data likelihood."""
@@ -156,12 +155,25 @@ def gather_draws(chains: list[list[Segment]], count: int, tracked_snvs: np.ndarr
             ]
         )
 
-    statistics = dict(zip(STATISTICS, np.moveaxis(gather("statistics"), 2, 0), strict=True))
+    scalars, rest = np.split(gather("statistics"), [len(STATISTICS)], axis=2)
+    statistics = dict(zip(STATISTICS, np.moveaxis(scalars, 2, 0), strict=True))
+    columns = zip(SAMPLE_STATISTICS, np.split(rest, len(SAMPLE_STATISTICS), axis=2), strict=True)
+    # A resumed checkpoint of format 2 has no such columns in its first draws, and NaN in the others.
+    of_samples = {name: values for name, values in columns if values.size and not np.isnan(values).any()}
     nodes = int(statistics["lineages"].max()) + 1
     tracked, full = gather("tracked_assignments"), gather_spaced("full_assignments")
     spaced = (np.arange(count), tracked) if full is None else (np.arange(0, count, stride), full)
     parents, eta = gather("parents", -1)[:, :, :nodes], gather("eta")[:, :, :nodes]
-    return Draws(parents, eta, tracked_snvs, tracked, *spaced, statistics, gather_spaced("origins"))
+    return Draws(
+        parents,
+        eta,
+        tracked_snvs,
+        tracked,
+        *spaced,
+        statistics,
+        gather_spaced("origins"),
+        of_samples,
+    )
 
 
 def _join_padded(blocks: list[np.ndarray], fill: int) -> np.ndarray:

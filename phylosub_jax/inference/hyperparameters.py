@@ -5,9 +5,10 @@ from math import exp, log
 
 import numpy as np
 
+from phylosub_jax.model.constants import DEFAULT, Constants
 from phylosub_jax.model.priors.frequencies import FrequencyPrior
-from phylosub_jax.model.priors.stick_breaking import KAPPA_RANGE, PRECISION_RANGE, TreePrior
-from phylosub_jax.model.read_model import DOSAGE_ERRORS, Noise, ReadModel
+from phylosub_jax.model.priors.stick_breaking import TreePrior
+from phylosub_jax.model.read_model import Noise, ReadModel
 from phylosub_jax.settings import Settings
 
 TREE_PARAMETERS = ("alpha0", "gamma", "depth_decay")
@@ -43,8 +44,11 @@ def update_tree_prior(
     return prior
 
 
-def update_kappa(rng: np.random.Generator, prior: FrequencyPrior, eta: np.ndarray) -> float:
-    return slice_sample(rng, lambda value: prior._replace(kappa=value).log_density(eta).sum(), prior.kappa, KAPPA_RANGE)
+def update_kappa(rng: np.random.Generator, prior: FrequencyPrior, eta: np.ndarray, constants: Constants) -> float:
+    def log_density(value: float) -> float:
+        return prior._replace(kappa=value).log_density(eta).sum()
+
+    return slice_sample(rng, log_density, prior.kappa, constants.kappa_range)
 
 
 def update_absence(rng: np.random.Generator, eta: np.ndarray) -> float:
@@ -59,6 +63,7 @@ def update_precision(
     log_likelihood: Callable[[float], float],
     counts: int,
     lowest: float | None,
+    bounds: tuple[float, float] = DEFAULT.precision_range,
 ) -> float:
     """Random-walk Metropolis on log s, since a slice sampler would need many more passes over the reads."""
     current = log_likelihood(precision)
@@ -66,7 +71,7 @@ def update_precision(
     shortest = min(1.0, 4 / counts**0.5)
     for step in (shortest, shortest * (4 / shortest) ** rng.random() ** 0.5):
         proposal = precision * exp(rng.standard_normal() * step)
-        if (lowest or PRECISION_RANGE[0]) <= proposal <= PRECISION_RANGE[1]:
+        if (lowest or bounds[0]) <= proposal <= bounds[1]:
             proposed = log_likelihood(proposal)
             if -rng.standard_exponential() < proposed - current:
                 precision, current = proposal, proposed
@@ -79,13 +84,16 @@ def update_noise(
 ) -> Noise:  # fmt: skip
     """The dosage error steps to a neighbouring value, and then the precision moves."""
     if model.has_dosage_error:
-        index = DOSAGE_ERRORS.index(noise.dosage_error) + int(rng.choice([-2, -1, -1, 1, 1, 2]))
-        if 0 <= index < len(DOSAGE_ERRORS):
-            proposal = noise._replace(dosage_error=DOSAGE_ERRORS[index])
+        errors = model.constants.dosage_errors
+        index = errors.index(noise.dosage_error) + int(rng.choice([-2, -1, -1, 1, 1, 2]))
+        if 0 <= index < len(errors):
+            proposal = noise._replace(dosage_error=errors[index])
             if -rng.standard_exponential() < log_likelihood(proposal) - log_likelihood(noise):
                 noise = proposal
 
     def at_precision(value: float) -> float:
         return log_likelihood(noise._replace(precision=value))
 
-    return noise._replace(precision=update_precision(rng, noise.precision, at_precision, model.variant.size, lowest))
+    bounds = model.constants.precision_range
+    precision = update_precision(rng, noise.precision, at_precision, model.variant.size, lowest, bounds)
+    return noise._replace(precision=precision)

@@ -5,28 +5,28 @@ from typing import Any
 
 import numpy as np
 
-from phylosub_jax.inference import steps
+from phylosub_jax.inference import noise_steps, steps
 from phylosub_jax.inference.curves.tables import CurveTables
 from phylosub_jax.inference.curves.target import Target
-from phylosub_jax.inference.draws import SINGLE_OUTLIER, Draw, Parameters
+from phylosub_jax.inference.draws import SINGLE_OUTLIER, Draw
 from phylosub_jax.inference.hyperparameters import (
     update_absence,
     update_kappa,
-    update_noise,
     update_tree_prior,
 )
 from phylosub_jax.inference.moves.free_nodes import draw_frequencies
 from phylosub_jax.inference.moves.rearrange import refresh
 from phylosub_jax.inference.moves.tree_moves import moves_for
 from phylosub_jax.inference.start import schedule
+from phylosub_jax.inference.start.reference import with_reference
 from phylosub_jax.inference.start.warmup import adapted, first_state, jump_if_due, state_without_tree
 from phylosub_jax.inference.state import State
 from phylosub_jax.inference.steps import Point
-from phylosub_jax.model.outliers import snv_cost
+from phylosub_jax.model.dosages import share_of_cells
+from phylosub_jax.model.joint import Parameters, likeliest_unreliable, log_joint
 from phylosub_jax.model.priors.frequencies import FrequencyPrior
 from phylosub_jax.model.priors.stick_breaking import TreePrior
 from phylosub_jax.model.read_model import Noise, ReadModel
-from phylosub_jax.model.structure_prior import log_structure_prior
 from phylosub_jax.model.tree import CloneTree, renumber, shape_of, top_down
 from phylosub_jax.settings import Settings
 
@@ -37,7 +37,7 @@ _FIXED_TREE_WARMUP, _FIXED_TREE_DRAWS = 20, 200  # for the best tree's intervals
 class SplitMergeSampler:
     def __init__(self, model: ReadModel, settings: Settings, device: Any) -> None:
         self._model, self._settings, self._tables = model, settings, CurveTables(model, device)
-        self._warmup = settings.warmup or 0
+        self._warmup, self._other_tables = settings.warmup or 0, dict[Noise, CurveTables]()
         self._latest: tuple[State, Point] | None = None  # spares the next sweep a pass over the reads
 
     def start(self, rng: np.random.Generator) -> State:
@@ -45,17 +45,20 @@ class SplitMergeSampler:
 
     def sweep(self, rng: np.random.Generator, state: State, warmup_sweep: int | None) -> tuple[State, Draw]:
         if warmup_sweep is not None:
-            state = jump_if_due(rng, state, self._tables, warmup_sweep, self._warmup)
-        point, keeps_clusters = self._point(state), self._model.clusters is not None
+            clusters_now = 0 < warmup_sweep == schedule.clustering_sweep(self._warmup)
+            if clusters_now or schedule.is_search_due(warmup_sweep, self._warmup):
+                state = with_reference(state, self._model, doubts_crowds=clusters_now)
+            state = jump_if_due(rng, state, self._tables_of(state), warmup_sweep, self._warmup)
+        tables, point, keeps_clusters = self._tables_of(state), self._point(state), self._model.clusters is not None
 
         for _ in range(_ROUNDS):
-            target = state.target(self._tables, steps.draw_strays(rng, point, self._tables))
+            target = state.target(tables, steps.draw_strays(rng, point, tables))
             point, tree = steps.change_tree(rng, point, target, moves_for(warmup_sweep is not None, keeps_clusters))
             point = steps.change_frequencies(rng, point, tree, target)
             point = steps.change_assignments(rng, point, target, stay=keeps_clusters)
             state = self._update_priors(rng, state, point)
-        for _ in range(0 if state.noise.precision is None else schedule.noise_updates(warmup_sweep, self._warmup)):
-            point = self._update_noise(rng, point)
+        for _ in range(schedule.noise_updates(warmup_sweep, self._warmup)):
+            point = noise_steps.change_noise(rng, point, tables, self._settings.min_precision)
 
         draw = self._describe(state := state.at(point), point, target)
         if warmup_sweep is not None:
@@ -83,23 +86,38 @@ class SplitMergeSampler:
         parents, nodes = tuple(renumbered.tolist()), numbers[fixed.assignments]
         present = np.full(self._tables.samples, (1 - parameters.absence) * (len(parents) - 1))
         state = State(renumbered, nodes, rows, np.empty(0), *parameters, present)
-        target = state.target(self._tables)
-        point = self._point(state._replace(eta=draw_frequencies(rng, target.sums.tree(parents, nodes, rows), target)))
+        eta = draw_frequencies(rng, (first := state.target(self._tables)).sums.tree(parents, nodes, rows), first)
+        noise = likeliest_unreliable(self._model, state.noise, nodes, rows, (shape_of(parents).subtrees @ eta)[nodes])
+        state = with_reference(state._replace(eta=eta, noise=noise), self._model, doubts_crowds=False)
+        tables, point = self._tables_of(state), self._point(state)
         draws = []
         for _ in range(_FIXED_TREE_WARMUP + _FIXED_TREE_DRAWS):
-            target = state.target(self._tables, steps.draw_strays(rng, point, self._tables))
+            target = state.target(tables, steps.draw_strays(rng, point, tables))
             point, tree = steps.change_tree(rng, point, target, {refresh: 0.2 + 1 / len(parents)})
             point = steps.change_frequencies(rng, point, tree, target)
             if target.sums.has_histories:
                 point = steps.change_assignments(rng, point, target, stay=True)
-            draws.append(point.eta[numbers])
+            if noise.unreliable is not None:
+                point = noise_steps.change_unreliable(rng, point, tables)
+            draws.append(self._model.eta_in_cells(point.eta)[numbers])
         return np.array(draws[-_FIXED_TREE_DRAWS:], dtype=np.float32)
 
     def pack(self, state: State) -> dict[str, np.ndarray]:
         return state.packed()
 
     def unpack(self, arrays: dict[str, np.ndarray]) -> State:
-        return State.unpacked(arrays, self._model)
+        return State.unpacked(arrays, self._model, self._settings)
+
+    def _tables_of(self, state: State) -> CurveTables:
+        if (reference := state.reference) == Noise():
+            return self._tables
+        kept = self._other_tables
+        if reference not in kept:
+            kept[reference] = CurveTables(self._model, self._tables.device, reference, self._tables)
+        kept[reference] = kept.pop(reference)
+        if len(kept) > self._settings.chains:
+            del kept[next(iter(kept))]
+        return kept[reference]
 
     def _point(self, state: State) -> Point:
         if self._latest is not None and self._latest[0] is state:
@@ -111,32 +129,15 @@ class SplitMergeSampler:
         if isinstance(prior := state.prior, TreePrior):
             prior = update_tree_prior(rng, prior, lambda prior: prior.log_density(point.parents, sizes), self._settings)
         if self._settings.frequency_prior == "sparse":
-            state = state._replace(kappa=update_kappa(rng, FrequencyPrior(state.kappa, 0.0, self._model.guide), eta))
+            frequency_prior = FrequencyPrior(state.kappa, 0.0, self._model.guide)
+            state = state._replace(kappa=update_kappa(rng, frequency_prior, eta, self._model.constants))
         elif self._settings.frequency_prior == "spike":
             state = state._replace(absence=update_absence(rng, eta))
         return state._replace(prior=prior)
 
-    def _update_noise(self, rng: np.random.Generator, point: Point) -> Point:
-        points = {point.noise: point}
-        grouped = int(np.count_nonzero(point.assignments >= len(shape_of(point.parents).order)))
-
-        def log_density(noise: Noise) -> float:
-            if noise not in points:
-                points[noise] = steps.point_at(self._tables, *point[:4], noise)
-            return float(points[noise].cells.either[point.assignments > 0].sum()) - grouped * snv_cost(
-                noise.dosage_error
-            )
-
-        return points[update_noise(rng, point.noise, log_density, self._model, self._settings.min_precision)]
-
     def _describe(self, state: State, point: Point, target: Target) -> Draw:
         nodes, assignments = len(shape_of(point.parents).order), point.assignments
-        log_likelihood = float(steps.snv_log_likelihoods(point, self._tables).sum())
-        complete = log_likelihood + log_structure_prior(
-            self._model, state.prior, point.parents, assignments, point.rows, point.noise.dosage_error
-        )
-        frequency_prior = FrequencyPrior(state.kappa, state.absence, self._model.guide)
-        log_density = complete + float(frequency_prior.log_density(point.eta[:nodes]).sum())
+        joint = log_joint(self._model, state.parameters, *point[:4], point.cells.either)
         in_tree = (assignments > 0) & (assignments < nodes)
         origins = None
         if target.has_outliers or target.sums.has_histories:
@@ -151,5 +152,10 @@ class SplitMergeSampler:
             state.noise.dosage_error,
             int(np.count_nonzero(~in_tree)),
         )
-        statistics = log_density, log_likelihood, complete, nodes - 1, *scalars
-        return Draw(state.parents[:nodes], assignments * in_tree, point.eta[:nodes], statistics, origins)
+        purity = state.noise.purity and share_of_cells(np.array(state.noise.purity), self._model.ploidy).tolist()
+        of_samples = [
+            value for row in (purity, state.noise.stray_factors) for value in row or [nan] * point.eta.shape[1]
+        ]
+        eta = self._model.eta_in_cells(point.eta[:nodes])
+        statistics = joint.total, joint.reads, joint.complete, nodes - 1, *scalars, *of_samples
+        return Draw(state.parents[:nodes], assignments * in_tree, eta, statistics, origins)

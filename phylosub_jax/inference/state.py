@@ -1,6 +1,6 @@
 """The state of a chain of the default sampler, and its form in a checkpoint."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,10 +9,15 @@ from phylosub_jax.inference.curves.rough import RoughPrior
 from phylosub_jax.inference.curves.tables import CurveTables
 from phylosub_jax.inference.curves.target import Target
 from phylosub_jax.inference.steps import Point
+from phylosub_jax.model.joint import Parameters
 from phylosub_jax.model.priors.frequencies import FrequencyPrior
 from phylosub_jax.model.priors.stick_breaking import TreePrior
+from phylosub_jax.model.priors.trees import tree_prior
 from phylosub_jax.model.priors.uniform import UniformPrior
 from phylosub_jax.model.read_model import Noise, ReadModel
+from phylosub_jax.settings import Settings
+
+_OF_SAMPLES = "purity", "stray_factors", "unreliable"
 
 
 def count_present(parents: np.ndarray, eta: np.ndarray) -> np.ndarray:
@@ -30,6 +35,11 @@ class State(NamedTuple):
     noise: Noise
     typical_present: np.ndarray  # lineages with cells in each sample; steers proposals, and changes only in warm-up
     climb: np.ndarray = np.empty(0)  # the log density after each sweep of the warm-up since its last jump
+    reference: Noise = Noise()  # the purity and so on at which curves are tabulated; changes only in warm-up
+
+    @property
+    def parameters(self) -> Parameters:
+        return Parameters(self.prior, self.kappa, self.absence, self.noise)
 
     def target(self, tables: CurveTables, strayed: np.ndarray | None = None) -> Target:
         frequency_prior = FrequencyPrior(self.kappa, self.absence, tables.model.guide)
@@ -46,22 +56,29 @@ class State(NamedTuple):
         )
 
     def packed(self) -> dict[str, np.ndarray]:
-        fields = self._asdict() | self.noise._asdict() | {"noise": None}
+        fields = self._asdict() | self.noise._asdict() | {"noise": None, "reference": None}
+        fields |= {f"reference_{name}": getattr(self.reference, name) for name in _OF_SAMPLES}
+        fields["prior"] = self.prior[:3] if isinstance(self.prior, TreePrior) else ()
         return {name: np.asarray(value) for name, value in fields.items() if value is not None}
 
     @classmethod
-    def unpacked(cls, arrays: dict[str, np.ndarray], model: ReadModel) -> "State":
+    def unpacked(cls, arrays: dict[str, np.ndarray], model: ReadModel, settings: Settings) -> "State":
         """A checkpoint of format 1 has no rows, absence, dosage error, typical counts or climb."""
-        prior = arrays["prior"]
+        precision = float(arrays["precision"]) if "precision" in arrays else None
+
+        def of_samples(prefix: str) -> list[Any]:
+            return [tuple(arrays[prefix + name].tolist()) if prefix + name in arrays else None for name in _OF_SAMPLES]
+
         return cls(
             arrays["parents"],
             arrays["assignments"],
             arrays.get("rows", model.rows.first[:-1]),
             arrays["eta"],
-            UniformPrior(bool(prior[0])) if len(prior) == 1 else TreePrior.from_array(prior),
+            tree_prior(settings, model.constants, arrays["prior"].tolist()),
             float(arrays["kappa"]),
             float(arrays.get("absence", 0)),
-            Noise(float(arrays["precision"]) if "precision" in arrays else None, float(arrays.get("dosage_error", 0))),
+            Noise(precision, float(arrays.get("dosage_error", 0)), *of_samples("")),
             arrays.get("typical_present", count_present(arrays["parents"], arrays["eta"])),
             arrays.get("climb", np.empty(0)),
+            Noise(None, 0.0, *of_samples("reference_")),
         )

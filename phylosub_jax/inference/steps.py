@@ -18,6 +18,7 @@ from phylosub_jax.inference.curves.tables import CurveTables
 from phylosub_jax.inference.curves.target import Target
 from phylosub_jax.inference.moves.proposal import Move
 from phylosub_jax.inference.moves.tree_moves import Scored, run_moves
+from phylosub_jax.model.joint import log_sample_prior
 from phylosub_jax.model.outliers import draw_log_shares
 from phylosub_jax.model.priors.frequencies import is_visible
 from phylosub_jax.model.priors.histories import CHOICES, log_rates, prior_counts, summed_choices
@@ -96,13 +97,21 @@ def change_assignments(rng: np.random.Generator, point: Point, target: Target, s
     log_weights = target.prior.draw_log_weights(rng, point.parents, sizes)
     if target.has_outliers:
         log_weights[[0, *shape.groups]] = draw_log_shares(
-            rng, sizes[shape.order[1:]].sum(), sizes[0], sizes[shape.groups], point.noise.dosage_error
+            rng,
+            sizes[shape.order[1:]].sum(),
+            sizes[0],
+            sizes[shape.groups],
+            point.noise.dosage_error,
+            target.sums.constants,
         )
     rates = np.zeros((len(sizes), CHOICES))
     if target.sums.has_histories:
         counts = summed_choices(rows.choices[point.rows], point.assignments, len(sizes))
-        rates = log_rates(rng.standard_gamma(prior_counts(np.array(point.parents)) + counts))
+        rates = log_rates(rng.standard_gamma(prior_counts(np.array(point.parents), target.sums.constants) + counts))
     nodes = Nodes(tables.grid.basis(shape.subtrees @ point.eta, tables.points), log_weights, rates)
+    if (pools := tables.model.pools).unasked:
+        tilts = pools.draw_log_tilts(rng, pools.tally(rows.answers[point.rows[point.assignments > 0]]))
+        nodes = nodes._replace(log_tilts=tilts[rows.answers].sum(axis=1))
     capacity = tight_node_capacity(len(sizes), len(rows.snv))
     proposed = propose_assignments(rng, target.sums.near.table, rows, nodes, current, capacity, stay)
 
@@ -117,6 +126,7 @@ def change_assignments(rng: np.random.Generator, point: Point, target: Target, s
 
 
 def _table_error(point: Point, tree: LineageTree, target: Target) -> np.ndarray:
-    """The exact log likelihood less the tabulated one, in each sample."""
+    """In each sample, what moves on the tables miss: their error in the log likelihood, and the purity's prior."""
     exact = point.cells.given(target.curves.is_sharp, target.sums.strayed)[point.assignments > 0].sum(axis=0)
+    exact += log_sample_prior(target.curves.model, point.noise, point.eta)
     return exact - target.curves.grid.interpolate(tree.curves, tree.shape.subtrees @ point.eta).sum(axis=0)

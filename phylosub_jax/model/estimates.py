@@ -56,6 +56,10 @@ def read_evidence(reads: Reads) -> Evidence:
 def overdispersion_discount(reads: Reads, precision: Array) -> np.ndarray | float:
     """The share of its depth that a beta-binomial count is worth."""
     depth = np.maximum(reads.variant + reads.reference, 1)
+    if precision is not None and reads.curves.variance is not None:
+        precision = 1 / (
+            1 / precision + reads.curves.variance[0, reads.kind] * reads.variant * reads.reference / depth**2
+        )
     discount = 1.0 if precision is None else (precision + 1) / (precision + depth)
     if reads.curves.irregular is None:
         return discount

@@ -1,5 +1,6 @@
 """Makes the NumPyro model's argument from a user's data and tree."""
 
+from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
@@ -7,10 +8,12 @@ import numpy as np
 from phylosub_jax.data.counts import ReadCounts
 from phylosub_jax.data.given.trees import as_given_tree, as_graph
 from phylosub_jax.errors import InputError
+from phylosub_jax.model.building import read_model
+from phylosub_jax.model.constants import DEFAULT, OF_FORMAT_2
 from phylosub_jax.model.estimates import pooled_moments
 from phylosub_jax.model.numpyro_model import FixedTree
 from phylosub_jax.model.priors.histories import prior_counts
-from phylosub_jax.model.read_model import Rows, Strays, read_model
+from phylosub_jax.model.read_model import Rows, Strays
 from phylosub_jax.model.tree import OUTSIDE, subtree_matrix
 
 
@@ -23,12 +26,14 @@ def fixed_tree(
     copy_model: Literal["pyclone", "history"] = "pyclone",
     absence: float = 0.0,
     dosage_error: float = 0.0,
+    shared_errors: bool = False,
 ) -> FixedTree:
     """The argument of `phylosub_model`.
 
     `tree` is a DiGraph like `Result.best_tree`, whose node numbers it keeps, and whose outliers stay outliers. `kappa`
     is the concentration of the prior on η, and `absence` the prior chance that an η is 0. A `precision` turns on
     beta-binomial noise, which `dosage_error` widens where histories meet an altered copy number.
+    `shared_errors` adds the histories of a wrong copy number and of biased reads.
     """
     if not kappa > 0 or not (precision is None or precision > 0):
         raise InputError(f"kappa = {kappa!r} and precision = {precision!r}: both must be above 0")
@@ -41,7 +46,8 @@ def fixed_tree(
     parents, nodes, groups = given.parents, given.assignments, given.members_of_groups
     for number, group in enumerate(groups, start=len(parents)):
         nodes[group] = number
-    model, kept = read_model(data, copy_model, outliers=not nodes.all()), nodes > 0
+    constants = replace(DEFAULT, infers_purity=False, unreliable_rate=0.0) if shared_errors else OF_FORMAT_2
+    model, kept = read_model(data, copy_model, not nodes.all(), constants), nodes > 0
     members = [np.flatnonzero((nodes == node) & kept) for node in range(len(parents))]
     information = 1 / pooled_moments(model.plain, members + groups, precision)[1]
     variant, total = model.variant[kept], (model.variant + model.reference)[kept]
@@ -67,7 +73,8 @@ def fixed_tree(
         rows=Rows(
             np.r_[0, counts.cumsum()], np.arange(len(counts)).repeat(counts), *(f[chosen] for f in model.rows[2:])
         ),
-        choice_counts=prior_counts(np.r_[parents, [OUTSIDE] * len(groups)]),
+        choice_counts=prior_counts(np.r_[parents, [OUTSIDE] * len(groups)], model.constants),
+        pools=model.pools if model.pools.unasked else None,
         strays=model.strays and Strays(*(field[kept] for field in model.strays)),
         dosage_error=dosage_error,
     )

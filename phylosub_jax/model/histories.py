@@ -5,9 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-_NEARLY_WHOLE = 0.1  # callers' noise: a copy number this near a whole number is taken as the same in all cells
-_MOST_MULTIPLICITIES = 8  # past this, evenly spread on a log scale, since reads cannot tell neighbours apart
-_PARSIMONY = 2.0  # the log prior that a history loses for each copy that the average tumour cell must gain or lose
+from phylosub_jax.model.constants import Constants
 
 
 class History(NamedTuple):
@@ -20,10 +18,11 @@ class History(NamedTuple):
     offset: np.ndarray
     cap: np.ndarray
     irregular: bool = False  # the copy number does not explain it: every sample strays
+    miscall: int = -1  # the number of its factor, if its region's copy number is wrong or missing
+    biased: bool = False  # its variant reads are too few or too many, alike in all samples
 
-    @property
-    def lost(self) -> np.ndarray:
-        return self.slope + self.offset < 1 - _NEARLY_WHOLE / 2
+    def is_lost(self, constants: Constants) -> np.ndarray:
+        return self.slope + self.offset < 1 - constants.nearly_whole / 2
 
 
 def unchanged(multiplicity: int, copies: np.ndarray, weight: float = 1.0) -> History:
@@ -35,36 +34,47 @@ def stray_copies(major: np.ndarray) -> np.ndarray:
     return (1 + np.maximum(major, 1)) / 2
 
 
-def locus_histories(haplotypes: list[np.ndarray], is_altered: bool) -> list[History]:
+def locus_histories(haplotypes: list[np.ndarray], is_altered: bool, constants: Constants) -> list[History]:
     """From the mean copies of the major and the minor haplotype, or of their total. The first is the plain one."""
     major = np.maximum(haplotypes[0], 1)
-    histories = [unchanged(count, np.minimum(count, major)) for count in _spread(round(float(np.median(major))))]
+    counts = _spread(round(float(np.median(major))), constants.most_multiplicities)
+    histories = [unchanged(count, np.minimum(count, major)) for count in counts]
     for number, copies in enumerate(haplotypes):
         is_repeat = number and np.allclose(copies, haplotypes[0])
-        if np.abs(copies - np.round(np.median(copies))).max() > _NEARLY_WHOLE and not is_repeat:
-            histories += _histories_on(copies)
-    if is_altered:
+        if np.abs(copies - np.round(np.median(copies))).max() > constants.nearly_whole and not is_repeat:
+            histories += _histories_on(copies, constants)
+    if is_altered and constants.offers_irregular:
         histories.append(unchanged(1, stray_copies(major))._replace(irregular=True))
     return histories
 
 
-def _histories_on(copies: np.ndarray) -> list[History]:
+def with_errors(histories: list[History], miscalls: tuple[float, ...], biases: tuple[float, ...]) -> list[History]:
+    """Adds the plain history at each factor by which a wrong copy number or a bias may change its dosage."""
+    plain = histories[0].slope
+    return [
+        *histories,
+        *(unchanged(1, plain * factor)._replace(miscall=number) for number, factor in enumerate(miscalls)),
+        *(unchanged(1, plain * factor)._replace(biased=True) for factor in biases),
+    ]
+
+
+def _histories_on(copies: np.ndarray, constants: Constants) -> list[History]:
     """For a haplotype whose copy number differs between cells: one history for each number of unmutated copies."""
-    fewest, most = floor(copies.min() + _NEARLY_WHOLE), ceil(copies.max() - _NEARLY_WHOLE)
+    fewest, most = floor(copies.min() + constants.nearly_whole), ceil(copies.max() - constants.nearly_whole)
     histories = []
-    for unmutated in (count - 1 for count in _spread(most)):
+    for unmutated in (count - 1 for count in _spread(most, constants.most_multiplicities)):
         before = max(unmutated + 1, fewest)
         multiplicity, change = before - unmutated, copies - before
         # A change in all of a sample's tumour cells scales with φ, so that a wrong purity cannot undo a whole loss.
-        in_all = np.where(np.abs(change - np.round(change)) <= _NEARLY_WHOLE, change, np.trunc(change))
+        in_all = np.where(np.abs(change - np.round(change)) <= constants.nearly_whole, change, np.trunc(change))
         slope = np.maximum(multiplicity + in_all, 0)
         offset = np.where(multiplicity + change > 0, change - in_all, 0)
-        weight = np.exp(-_PARSIMONY * np.abs(change).mean())
+        weight = np.exp(-constants.parsimony * np.abs(change).mean())
         histories.append(History(multiplicity, True, weight, slope, offset, slope + (offset > 0)))
     return histories
 
 
-def _spread(most: int) -> list[int]:
-    if most <= _MOST_MULTIPLICITIES:
+def _spread(most: int, count: int) -> list[int]:
+    if most <= count:
         return list(range(1, max(most, 1) + 1))
-    return np.unique(np.geomspace(1, most, _MOST_MULTIPLICITIES).round().astype(int)).tolist()
+    return np.unique(np.geomspace(1, most, count).round().astype(int)).tolist()

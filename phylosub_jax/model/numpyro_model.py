@@ -10,6 +10,7 @@ import numpyro.distributions as dist
 
 from phylosub_jax.model.distributions import JAX, GenotypeMixture, ReadsOrStrays, SpikeDirichlet, StrayReads
 from phylosub_jax.model.priors.frequencies import FrequencyPrior, PurityGuide
+from phylosub_jax.model.priors.shared_errors import Pools
 from phylosub_jax.model.read_model import Noise, Rows, Strays
 from phylosub_jax.model.reads import Array
 
@@ -33,6 +34,7 @@ class FixedTree(NamedTuple):
     dosage_error: Array = 0.0
     group_information: Array = None  # (group, sample)
     single_outliers: Array = None  # their log likelihoods; they are not among the SNVs above
+    pools: Pools | None = None  # of SNVs that share a rate of some error
 
 
 def phylosub_model(tree: FixedTree) -> None:
@@ -40,8 +42,8 @@ def phylosub_model(tree: FixedTree) -> None:
 
     Sites: `eta` and `phi` as (sample, node), and the observed variant `reads` as (SNV, sample). Under PyClone's read
     model with a purity, `eta` and `phi` are shares of the tumour cells. With histories there are also each SNV's
-    `history` and each node's `choice_rates`, and with groups of outliers their `group_phi`. Make the argument with
-    `fixed_tree`.
+    `history` and each node's `choice_rates`; with shared errors their `error_rates`;
+    and with groups of outliers their `group_phi`. Make the argument with `fixed_tree`.
     """
     phi = frequency_sites(tree).T
     if tree.group_information is not None:
@@ -83,19 +85,31 @@ def read_distribution(total: Array, curves: Array, strays: Strays | None, phi: A
     probability = curves.probability(phi, JAX)
     if strays is None:
         return GenotypeMixture(total, probability, curves.log_weight, noise.precision)
-    usual = GenotypeMixture(total, probability, curves.log_weight, strays.precision(noise, probability[0]))
+    precision = strays.precision(noise, probability[0], curves.variance[0])
+    usual = GenotypeMixture(total, probability, curves.log_weight, precision)
     return ReadsOrStrays(usual, StrayReads(total, strays.mean(phi)), jnp.where(curves.irregular[0], 1, strays.rate))
 
 
-def history_log_prior(tree: FixedTree, rows: Rows, rates: Array) -> Array:
-    """Of each row, given the (node, 3) rates of being irregular, on a changed copy, and on several copies."""
-    log_rates = jnp.stack([jnp.log(rates), jnp.log1p(-rates)], axis=2).reshape(len(rates), -1)
-    return rows.log_weight + jnp.where(rows.choices > 0, log_rates[jnp.asarray(tree.nodes)[rows.snv]], 0).sum(axis=1)
+def history_log_prior(tree: FixedTree, rows: Rows, rates: dict[str, Array]) -> Array:
+    """Of each row, given the values of the sites `choice_rates` and `error_rates`."""
+    of_choices = _log_yes_and_no(rates["choice_rates"])[jnp.asarray(tree.nodes)[rows.snv]]
+    total = rows.log_weight + jnp.where(rows.choices > 0, of_choices, 0).sum(axis=1)
+    if tree.pools is None:
+        return total
+    prior = tree.pools.prior
+    tilts = _log_yes_and_no(rates["error_rates"]) - _log_yes_and_no(prior[:, 0] / prior.sum(axis=1))
+    return total + jnp.append(tilts, 0)[rows.answers].sum(axis=1)
+
+
+def _log_yes_and_no(rates: Array) -> Array:
+    return jnp.stack([jnp.log(rates), jnp.log1p(-rates)], axis=-1).reshape(*rates.shape[:-1], -1)
 
 
 def _history_sites(tree: FixedTree, rows: Rows) -> Array:
     counts = jnp.asarray(tree.choice_counts)
-    rates = numpyro.sample("choice_rates", dist.Beta(counts[:, ::2], counts[:, 1::2]).to_event(2))
+    rates = {"choice_rates": numpyro.sample("choice_rates", dist.Beta(counts[:, ::2], counts[:, 1::2]).to_event(2))}
+    if tree.pools is not None:
+        rates["error_rates"] = numpyro.sample("error_rates", dist.Beta(*tree.pools.prior.T).to_event(1))
     return rows.first[:-1] + numpyro.sample("history", RaggedCategorical(history_log_prior(tree, rows, rates), rows))
 
 

@@ -6,55 +6,50 @@ from math import exp, lgamma, log
 import numpy as np
 
 from phylosub_jax.data.counts import ReadCounts
+from phylosub_jax.model.constants import Constants
 from phylosub_jax.model.reads import log_read_kernel, log_read_normaliser
 
 KINDS = ("germline", "one level", "erratic")  # equally likely, for a single outlier
 
-# The costs trade artefacts kept against real lineages set aside. All are log odds.
-SNV_COST = 0.35  # for each SNV of a group; keeps a large lineage in the tree when it misfits only slightly
-# Where copy number explains the reads poorly, SNVs that misfit alike more likely share an error in it than are false.
-SNV_COST_PER_DOSAGE_ERROR = 8.0
-GROUP_COST = 10.0  # keeps a small lineage that fits in the tree
-FIRST_SINGLE_COST = 2.3  # where no call is clearly false, keeps a lineage of one SNV, and so a lone artefact that fits
-TREE_COUNT = 20.0  # the share of outliers is Beta(1, this) before the costs
-
-_GERMLINE_PRECISION, _LEVEL_PRECISION = 100.0, 200.0
-_HOMOZYGOUS_SHARE, _HOMOZYGOUS_FRACTION = 0.1, 0.99
-_LEVELS = np.geomspace(0.005, 0.4, 24)
-_ERRATIC_MEAN, _ERRATIC_PRECISION = 0.2, 3.0
+_HOMOZYGOUS_FRACTION = 0.99
+_LEVELS = 24  # on a log scale
 
 
-def snv_cost(dosage_error: float) -> float:
-    return SNV_COST + SNV_COST_PER_DOSAGE_ERROR * dosage_error
+def log_group_cost(size: int, dosage_error: float, constants: Constants) -> float:
+    return constants.group_cost + constants.cost_of_grouped_snv(dosage_error) * size
 
 
-def log_outlier_prior(in_tree: int, singles: int, groups: Sequence[int], dosage_error: float) -> float:
+def log_outlier_prior(
+    in_tree: int, singles: int, groups: Sequence[int], dosage_error: float, constants: Constants
+) -> float:
     """Up to a constant: a Chinese restaurant in which the tree and the single outliers have a table from the start."""
-    cost = snv_cost(dosage_error) * sum(groups) + GROUP_COST * len(groups) + FIRST_SINGLE_COST * (singles > 0)
-    return lgamma(TREE_COUNT + in_tree) + lgamma(1 + singles) + sum(map(lgamma, groups)) - cost
+    of_groups = sum(lgamma(size) - log_group_cost(size, dosage_error, constants) for size in groups)
+    of_singles = lgamma(1 + singles) - constants.first_single_cost * (singles > 0)
+    return lgamma(constants.tree_count + in_tree) + of_singles + of_groups
 
 
-def log_next_single_weight(singles: int) -> float:
+def log_next_single_weight(singles: int, constants: Constants) -> float:
     """What one more single outlier adds to `log_outlier_prior`."""
-    return log(1 + singles) if singles else -FIRST_SINGLE_COST
+    return log(1 + singles) if singles else -constants.first_single_cost
 
 
 def draw_log_shares(
-    rng: np.random.Generator, in_tree: int, singles: int, groups: Sequence[int], dosage_error: float
-) -> np.ndarray:
+    rng: np.random.Generator, in_tree: int, singles: int, groups: Sequence[int], dosage_error: float,
+    constants: Constants,
+) -> np.ndarray:  # fmt: skip
     """The log weights of the single outliers and of each group, against the whole tree's."""
-    tree, *others = np.log(rng.standard_gamma([TREE_COUNT + in_tree, 1 + singles, *groups]))
-    if not singles and rng.random() > exp(-FIRST_SINGLE_COST):  # the cost is a point mass at a share of 0
+    tree, *others = np.log(rng.standard_gamma([constants.tree_count + in_tree, 1 + singles, *groups]))
+    if not singles and rng.random() > exp(-constants.first_single_cost):  # the cost is a point mass at a share of 0
         others[0] = -np.inf
-    return np.array(others) - tree - snv_cost(dosage_error) * (np.arange(len(others)) > 0)
+    return np.array(others) - tree - constants.cost_of_grouped_snv(dosage_error) * (np.arange(len(others)) > 0)
 
 
-def single_log_likelihoods(data: ReadCounts) -> np.ndarray:
+def single_log_likelihoods(data: ReadCounts, constants: Constants) -> np.ndarray:
     """As (kind, SNV), including the kind's prior."""
     variant, reference = data.variant_reads.astype(float), (data.total_reads - data.variant_reads).astype(float)
     normalisers = {
         precision: log_read_normaliser(variant, reference, precision).sum(axis=1)
-        for precision in (_GERMLINE_PRECISION, _LEVEL_PRECISION, _ERRATIC_PRECISION)
+        for precision in (constants.germline_precision, constants.level_precision, constants.erratic_precision)
     }
 
     def score(fractions: Sequence[np.ndarray | float], precision: float) -> np.ndarray:
@@ -64,13 +59,16 @@ def single_log_likelihoods(data: ReadCounts) -> np.ndarray:
         return terms.sum(axis=1) + normalisers[precision]
 
     germline = np.logaddexp(
-        np.log(1 - _HOMOZYGOUS_SHARE) + score(_heterozygous_fractions(data), _GERMLINE_PRECISION),
-        np.log(_HOMOZYGOUS_SHARE) + score([_HOMOZYGOUS_FRACTION], _GERMLINE_PRECISION),
+        np.log(1 - constants.homozygous_share) + score(_heterozygous_fractions(data), constants.germline_precision),
+        np.log(constants.homozygous_share) + score([_HOMOZYGOUS_FRACTION], constants.germline_precision),
     )
     if data.purity is None:
         germline[:] = -np.inf  # the samples may be pure, and then the trunk looks the same
-    level = np.logaddexp.reduce([score([level], _LEVEL_PRECISION) for level in _LEVELS]) - np.log(len(_LEVELS))
-    return np.array([germline, level, score([_ERRATIC_MEAN], _ERRATIC_PRECISION)]) - np.log(len(KINDS))
+    levels = np.geomspace(*constants.level_range, _LEVELS)
+    level = np.logaddexp.reduce([score([level], constants.level_precision) for level in levels]) - np.log(_LEVELS)
+    return np.array([germline, level, score([constants.erratic_mean], constants.erratic_precision)]) - np.log(
+        len(KINDS)
+    )
 
 
 def _heterozygous_fractions(data: ReadCounts) -> list[np.ndarray | float]:

@@ -23,6 +23,7 @@ class Places(NamedTuple):
     row_of: dict[Place, int]
     parents: np.ndarray  # of those in the tree
     adoption: np.ndarray  # (place in the tree, node)
+    founders_added: np.ndarray = np.empty(0)  # by each place in the tree; one that adopts founders takes some away
 
 
 @lru_cache(maxsize=512)
@@ -38,7 +39,13 @@ def places_in(parents: tuple[int, ...], many_founders: bool, outside: bool = Fal
     above = np.array([place.parent for place in places])
     if outside and (len(founders) == 1 or (many_founders and founders)):
         places.append(Place(OUTSIDE, ()))
-    return Places(places, {place: row for row, place in enumerate(places)}, above, adoption)
+    return Places(
+        places,
+        {place: row for row, place in enumerate(places)},
+        above,
+        adoption,
+        (above == 0) * (1 - adoption.sum(axis=1)),
+    )
 
 
 @lru_cache(maxsize=8192)

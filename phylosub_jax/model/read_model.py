@@ -4,33 +4,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phylosub_jax.data.counts import ReadCounts
-from phylosub_jax.model.histories import History, locus_histories, stray_copies, unchanged
-from phylosub_jax.model.outliers import single_log_likelihoods
+from phylosub_jax.model.constants import Constants
+from phylosub_jax.model.dosages import Dosages, share_of_dna
 from phylosub_jax.model.priors.frequencies import PurityGuide
-from phylosub_jax.model.priors.histories import CHOICES, choices_and_weights
-from phylosub_jax.model.purity import PurityProfile
-from phylosub_jax.model.reads import (
-    NUMPY,
-    Array,
-    Backend,
-    Curves,
-    Reads,
-    distinct_rows,
-    log_likelihood_at,
-    prepare_reads,
-)
-
-# The chance that a sample's dosage is not the history's, because the caller erred or the haplotypes swapped.
-STRAY_RATE_IF_ALTERED, STRAY_RATE_IF_NORMAL = 0.02, 0.002
-
-
-DOSAGE_ERRORS = (0.0, 0.05, 0.1, 0.125, 0.15, 0.175, 0.2, 0.225, 0.25, 0.3, 0.4, 0.5)  # equally likely
+from phylosub_jax.model.priors.shared_errors import NO_POOLS, Pools
+from phylosub_jax.model.reads import NUMPY, Array, Backend, Curves, Reads, log_likelihood_at
+from phylosub_jax.model.regions import NO_REGIONS, Regions
 
 
 class Noise(NamedTuple):
+    """What the reads depend on besides the tree."""
+
     precision: Array = None  # of the beta-binomial; None for binomial reads
     dosage_error: Array = 0.0  # the relative error of the dosage, at loci whose copy number is altered
+    purity: tuple[float, ...] | None = None  # the tumour's share of each sample's DNA, if that is inferred
+    stray_factors: tuple[float, ...] | None = None  # by which each sample multiplies the odds that a count strays
+    unreliable: tuple[int, ...] | None = None  # where the copy number is, as rising indices into (region, sample)
 
 
 class Strays(NamedTuple):
@@ -39,16 +28,21 @@ class Strays(NamedTuple):
     A stray count has a dosage of any size, with a mean allele fraction of about `floor + slope φ`.
     """
 
-    rate: Array  # (SNV, 1)
+    rate: Array  # (SNV, 1 or sample)
     floor: Array
     slope: Array
     altered: Array  # (SNV, 1)
+    variance: Array  # (SNV, 1 or sample): the square of a relative error in the dosage, where that is unreliable
 
-    def precision(self, noise: Noise, probability: Array) -> Array:
+    def precision(self, noise: Noise, probability: Array, own_variance: Array = 0.0) -> Array:
         """Of each count. An error in the dosage grows with the allele fraction, as other noise does not."""
         if noise.precision is None:
             return None
-        return 1 / (1 / noise.precision + self.altered * noise.dosage_error**2 * probability * (1 - probability))
+        variance = self.altered * noise.dosage_error**2 + self.variance + own_variance
+        return 1 / (1 / noise.precision + variance * probability * (1 - probability))
+
+    def with_odds_times(self, factors: Array) -> "Strays":
+        return self._replace(rate=self.rate * factors / (1 + self.rate * (factors - 1)))
 
     def mean(self, phi: Array, backend: Backend = NUMPY) -> Array:
         return self.floor + self.slope * phi / (1 + self.slope * phi + self.floor)
@@ -64,9 +58,21 @@ class Rows(NamedTuple):
     log_weight: Array
     multiplicity: Array
     lost: Array  # (row, sample)
+    answers: Array  # (row, question), as `Pools` numbers them
+    miscalled: Array
+    biased: Array
+
+    @property
+    def has_error(self) -> np.ndarray:
+        return self.miscalled | self.biased
 
 
 class ReadModel(NamedTuple):
+    """Where the purity is inferred, frequencies are shares of the DNA rather than of the cells.
+
+    A change of purity then leaves the average allele fraction as it is, so the two can be sampled in turn.
+    """
+
     variant: Array  # (SNV, sample)
     reference: Array
     curves: Curves
@@ -75,7 +81,49 @@ class ReadModel(NamedTuple):
     guide: PurityGuide | None  # given where frequencies are shares of all cells
     clonal_frequency: Array  # (sample,): where the founder is expected
     single_outliers: Array  # (kind, SNV) log likelihoods, or None without outliers
+    constants: Constants
+    pools: Pools = NO_POOLS
     clusters: Array = None  # each SNV's number, if the user fixed them
+    dosages: Dosages | None = None  # behind the curves, if there are histories
+    ploidy: Array = None  # (sample,): a tumour cell's DNA over a normal one's, if the purity is inferred
+    regions: Regions = NO_REGIONS
+
+    def at(self, noise: Noise) -> "ReadModel":
+        """With the noise's purity, stray factors and unreliable regions built in, where it has them."""
+        model = self.at_purity(noise.purity)._with_unreliable(noise)
+        if noise.stray_factors is None or model.strays is None:
+            return model
+        return model._replace(strays=model.strays.with_odds_times(np.array(noise.stray_factors)))
+
+    def _with_unreliable(self, noise: Noise) -> "ReadModel":
+        if not noise.unreliable or self.strays is None:
+            return self
+        return self._replace(strays=self.strays._replace(variance=self.variance_of(noise.unreliable)))
+
+    def variance_of(self, unreliable: tuple[int, ...]) -> np.ndarray:
+        return self.regions.spread(self.regions.mask(unreliable)) * self.constants.unreliable_error**2
+
+    def at_purity(self, purity: Array) -> "ReadModel":
+        if purity is None or self.dosages is None:
+            return self
+        purity, plain = np.asarray(purity), self.dosages.take(self.rows.kind[self.rows.first[:-1]])
+        strays = self.strays and self.strays._replace(slope=plain.per_copy(purity) * plain.stray_slope)
+        return self._replace(curves=self.dosages.curves(purity), strays=strays, clonal_frequency=purity)
+
+    def eta_in_cells(self, eta: np.ndarray) -> np.ndarray:
+        """From η as the sampler has it, with nodes and samples as the last axes."""
+        if self.ploidy is None:
+            return eta
+        cells = eta / np.where(np.arange(eta.shape[-2])[:, None] > 0, self.ploidy, 1)
+        return (cells / cells.sum(axis=-2, keepdims=True)).astype(eta.dtype)
+
+    def in_cells(self, purity: np.ndarray, founders: np.ndarray) -> "ReadModel":
+        """The same reads for φ as a share of the cells, at this purity and summed φ of the founders."""
+        if self.dosages is None or self.ploidy is None:
+            return self
+        dosages = self.dosages.scaled(self.ploidy / (1 + founders * (self.ploidy - 1)))
+        model = self._replace(dosages=dosages).at_purity(share_of_dna(purity, self.ploidy))
+        return model._replace(clonal_frequency=founders, ploidy=None)
 
     def given(self, rows: np.ndarray) -> Reads:
         """The reads of these rows, as if their histories were known."""
@@ -84,18 +132,21 @@ class ReadModel(NamedTuple):
 
     def precision(self, noise: Noise, snvs: np.ndarray | slice = slice(None)) -> Array:
         """Roughly, since it is taken at the observed allele fractions."""
-        if self.strays is None or not noise.dosage_error:
+        strays = self._with_unreliable(noise).strays
+        if strays is None or not (noise.dosage_error or strays.variance.any()):
             return noise.precision
-        return self.strays.precision(noise, self.variant / np.maximum(self.variant + self.reference, 1))[snvs]
+        return strays.precision(noise, self.variant / np.maximum(self.variant + self.reference, 1))[snvs]
 
     def log_likelihoods(self, rows: np.ndarray, phi: np.ndarray, noise: Noise) -> np.ndarray:
         """Of each row's counts at its φ, as (usual or stray, row, sample), each with the chance of its case."""
+        if any(part is not None for part in noise[2:]):
+            return self.at(noise).log_likelihoods(rows, phi, Noise(*noise[:2]))
         reads, snvs = self.given(rows), self.rows.snv[rows]
         if self.strays is None:
             usual = log_likelihood_at(reads, phi, noise.precision)
             return np.array([usual, np.full_like(usual, -np.inf)])
         strays, curves = Strays(*(field[snvs] for field in self.strays)), reads.curves.take(reads.kind)
-        usual = log_likelihood_at(reads, phi, strays.precision(noise, curves.probability(phi)[0]))
+        usual = log_likelihood_at(reads, phi, strays.precision(noise, curves.probability(phi)[0], curves.variance[0]))
         stray = log_stray_probability(*reads[:2], strays.mean(phi)) + log_stray_count(*reads[:2])
         rate = np.where(curves.irregular[0], 1, strays.rate)
         with np.errstate(divide="ignore"):
@@ -106,19 +157,20 @@ class ReadModel(NamedTuple):
         return self.strays is not None and bool(self.strays.altered.any())
 
     @property
+    def learns_stray_rates(self) -> bool:
+        return self.strays is not None and self.constants.stray_factor_scale > 0
+
+    def can_be_unreliable(self, noise: Noise) -> bool:
+        return bool(len(self.regions) and self.constants.unreliable_rate > 0 and noise.precision is not None)
+
+    @property
     def has_open_genotypes(self) -> bool:
         """Whether SNVs have several histories, and no copy number ties those of a lineage together."""
-        return len(self.rows.snv) > len(self.variant) and not self.rows.choices.any()
+        return int((~self.rows.has_error).sum()) > len(self.variant) and not self.rows.choices.any()
 
     @property
     def plain(self) -> Reads:
         return self.given(self.rows.first[:-1])
-
-
-def read_model(data: ReadCounts, copy_model: str, outliers: bool) -> ReadModel:
-    singles = single_log_likelihoods(data) if outliers else None
-    model = _history_model(data, singles) if copy_model == "history" else _pyclone_model(data, singles)
-    return model._replace(clusters=np.unique(data.clusters, return_inverse=True)[1]) if data.clusters else model
 
 
 def log_stray_probability(variant: Array, reference: Array, mean: Array, backend: Backend = NUMPY) -> Array:
@@ -129,80 +181,3 @@ def log_stray_probability(variant: Array, reference: Array, mean: Array, backend
 
 def log_stray_count(variant: Array, reference: Array, backend: Backend = NUMPY) -> Array:
     return backend.log_rising(reference + 1, variant)
-
-
-def _pyclone_model(data: ReadCounts, singles: np.ndarray | None) -> ReadModel:
-    reads, (snvs, samples) = prepare_reads(data), data.total_reads.shape
-    numbers, none_lost = np.arange(snvs + 1), np.zeros((snvs, samples), dtype=bool)
-    rows = Rows(
-        numbers, numbers[:-1], reads.kind, np.zeros((snvs, CHOICES)), np.zeros(snvs), np.ones(snvs, int), none_lost
-    )
-    return ReadModel(reads.variant, reads.reference, reads.curves, rows, None, None, np.ones(samples), singles)
-
-
-def _history_model(data: ReadCounts, singles: np.ndarray | None) -> ReadModel:
-    variant, reference = data.variant_reads.astype(float), (data.total_reads - data.variant_reads).astype(float)
-    normal, error = data.genotypes.copies_normal[..., 0], 1 - data.genotypes.mu_normal[..., 0]
-    measured, total, major, minor = _copy_numbers(data)
-    altered = ((total != normal) | (major > 1)).any(axis=1)
-    purity, guide = np.ones(len(data.samples)), PurityGuide.flat(len(data.samples))
-    if data.purity is not None or altered.any():
-        profile = PurityProfile(variant, reference, normal, total, major)
-        purity = profile.best if data.purity is None else data.purity
-        guide = guide if data.purity is None else PurityGuide.around(purity, profile.is_above(purity))
-    per_copy = (1 - 2 * error) / np.maximum((1 - purity) * normal + purity * total, 0.01)
-
-    stated = ~measured[:, None, None] * np.concatenate([data.genotypes.weight, data.genotypes.mu_variant], axis=2)
-    distinct, locus = distinct_rows(np.dstack([normal, error, total, major, minor, stated]))
-    listed = [
-        locus_histories([total[snv]] if np.isnan(minor[snv]).any() else [major[snv], minor[snv]], altered[snv])
-        if measured[snv]
-        else _stated_histories(data, snv)
-        for snv in distinct
-    ]
-    counts = np.array([len(histories) for histories in listed])
-    columns = History._make(map(np.array, zip(*(one for some in listed for one in some), strict=True)))
-    choices, log_weight = map(np.concatenate, zip(*map(choices_and_weights, listed), strict=True))
-    floor, scale = (field[distinct.repeat(counts)][None] for field in (error, per_copy))
-    zero = np.zeros_like(floor)
-    intercept, irregular = floor + scale * purity * columns.offset, np.reshape(columns.irregular, (1, -1, 1))
-    curves = Curves(intercept, scale * columns.slope, zero, zero, floor, scale * columns.cap, irregular)
-
-    first = np.r_[0, counts[locus].cumsum()]
-    snv = np.arange(len(locus)).repeat(counts[locus])
-    kind = (counts.cumsum() - counts)[locus][snv] + np.arange(first[-1]) - first[snv]
-    lost = columns.lost & np.reshape(columns.changed, (-1, 1))
-    multiplicity = np.where(columns.changed, columns.multiplicity, columns.slope.max(axis=1).round().astype(int))
-    rows = Rows(first, snv, kind, choices[kind], log_weight[kind], multiplicity[kind], lost[kind])
-
-    strays = None
-    if measured.any():
-        rate = measured * np.where(altered, STRAY_RATE_IF_ALTERED, STRAY_RATE_IF_NORMAL)
-        strays = Strays(rate[:, None], np.array(error), per_copy * stray_copies(major), altered[:, None])
-    return ReadModel(variant, reference, curves, rows, strays, guide, purity, singles)
-
-
-def _copy_numbers(data: ReadCounts) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """Whether each SNV has any, and the total, major and minor. The minor is NaN where only the total is known."""
-    normal = data.genotypes.copies_normal[..., 0]
-    usual = normal, np.ceil(normal / 2), np.floor(normal / 2)
-    if data.copy_number is None:
-        return np.zeros(len(normal), dtype=bool), *usual
-    total, major, minor = data.copy_number
-    unknown, snvs = np.isnan(total), np.arange(len(total))[:, None]
-    measured = ~unknown.all(axis=1)
-    # A gap repeats a sample that is known, so that it suggests no change. Reads outside any segment are normal.
-    repeats, donor = unknown & (data.total_reads == 0) & measured[:, None], unknown.argmin(axis=1)[:, None]
-    total, major, minor = (
-        np.where(repeats, field[snvs, donor], np.where(unknown, default, field))
-        for field, default in zip((total, major, minor), usual, strict=True)
-    )
-    return measured, total, np.where(np.isnan(major), total, major), minor
-
-
-def _stated_histories(data: ReadCounts, snv: int) -> list[History]:
-    """Without a copy number, each genotype that the input allows holds in all samples."""
-    weight, normal, _, _, mu_normal, _, mu_variant = (field[snv].T for field in data.genotypes)
-    copies = normal * (mu_normal - mu_variant) / (2 * mu_normal - 1)
-    # Counted as one copy, so that the input's own weights hold.
-    return [unchanged(1, row, share) for row, share in zip(copies, weight.mean(axis=1), strict=True) if share]

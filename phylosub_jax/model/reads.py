@@ -35,6 +35,7 @@ class Curves(NamedTuple):
     floor: Array = None
     cap: Array = None
     irregular: Array = None
+    variance: Array = None  # the square of a relative error in the row's own dosage
 
     def take(self, rows: Array) -> "Curves":
         return Curves(*(None if field is None else field[:, rows] for field in self))

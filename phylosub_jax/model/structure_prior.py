@@ -18,7 +18,8 @@ def log_partition_prior(
     if model.single_outliers is None:
         return total
     groups = [sizes[node] for node in shape_of(parents).groups]
-    return total + log_outlier_prior(len(model.variant) - sizes[0] - sum(groups), sizes[0], groups, dosage_error)
+    in_tree = len(model.variant) - sizes[0] - sum(groups)
+    return total + log_outlier_prior(in_tree, sizes[0], groups, dosage_error, model.constants)
 
 
 def log_structure_prior(
@@ -33,5 +34,7 @@ def log_structure_prior(
     if len(model.rows.snv) == len(rows):
         return total
     counts = summed_choices(model.rows.choices[rows], nodes, len(parents))
-    total += sum(map(log_choice_probability, counts[1:].tolist(), prior_counts(np.array(parents[1:])).tolist()))
+    priors = prior_counts(np.array(parents[1:]), model.constants)
+    total += sum(map(log_choice_probability, counts[1:].tolist(), priors.tolist()))
+    total += model.pools.log_dependence(model.pools.tally(model.rows.answers[rows[nodes > 0]]))
     return total + float(model.rows.log_weight[rows[nodes > 0]].sum())

@@ -51,6 +51,12 @@ def lineage_presence(posterior: Posterior) -> dict[str, np.ndarray]:
     return {"present": present.mean(axis=0), "clonal": (present & (shares >= CLONAL_FROM * tumour)).mean(axis=0)}
 
 
+def inferred_purity(posterior: Posterior) -> Estimate:
+    """The founders' summed φ in each sample, over all sampled trees."""
+    tumour = posterior.draws.eta[:, :, 1:].sum(axis=2, dtype=float).clip(max=1) * posterior.scale
+    return _estimate(tumour.reshape(-1, tumour.shape[-1]).T)
+
+
 def snv_frequencies(posterior: Posterior) -> dict[str, Estimate]:
     """φ and the cancer cell fraction of each SNV, over all sampled trees. As an outlier, it has its own reads' φ."""
     draws, own = posterior.draws, read_evidence(posterior.model.plain)

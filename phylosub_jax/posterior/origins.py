@@ -22,6 +22,10 @@ class Histories(NamedTuple):
     probabilities: np.ndarray  # (row,)
     likeliest: np.ndarray  # (SNV,) rows
 
+    def chances_of(self, marked: np.ndarray, model: ReadModel) -> np.ndarray:
+        """That each SNV has one of the marked rows. Any further axes of the marks are kept."""
+        return np.add.reduceat((self.probabilities * marked.T).T, model.rows.first[:-1])
+
 
 def outlier_probabilities(draws: Draws) -> np.ndarray:
     return (draws.full_assignments == 0).mean(axis=(0, 1))
@@ -43,11 +47,6 @@ def sampled_histories(draws: Draws, model: ReadModel) -> Histories:
         counts += np.bincount((origins + rows.first[:-1])[origins >= 0], minlength=len(counts))
     probabilities = counts / np.add.reduceat(counts, rows.first[:-1])[rows.snv]
     return Histories(probabilities, np.lexsort((-probabilities, rows.snv))[rows.first[:-1]])
-
-
-def loss_probabilities(histories: Histories, model: ReadModel) -> np.ndarray:
-    """As (SNV, sample): that some cells have lost the SNV, if its lineage is there."""
-    return np.add.reduceat(histories.probabilities[:, None] * model.rows.lost, model.rows.first[:-1])
 
 
 def outlier_groups(draws: Draws, outliers: np.ndarray) -> list[np.ndarray]:

@@ -1,16 +1,18 @@
 """A finished fit: all that `posterior.nc` stores, and all that summaries are computed from."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from phylosub_jax.data.counts import ReadCounts
-from phylosub_jax.inference.draws import Draws, Parameters
+from phylosub_jax.inference.draws import Draws
+from phylosub_jax.model.building import read_model
+from phylosub_jax.model.constants import DEFAULT, Constants
 from phylosub_jax.model.error_rate import with_lower_error_rates
-from phylosub_jax.model.priors.stick_breaking import TreePrior
-from phylosub_jax.model.priors.uniform import UniformPrior
-from phylosub_jax.model.read_model import Noise, ReadModel, read_model
+from phylosub_jax.model.joint import Parameters
+from phylosub_jax.model.priors.trees import tree_prior
+from phylosub_jax.model.read_model import Noise, ReadModel
 from phylosub_jax.model.tree import CloneTree
 from phylosub_jax.settings import Settings
 
@@ -45,6 +47,7 @@ class Posterior:
     diagnostics: Diagnostics
     notes: tuple[str, ...]  # choices that the run made, such as the noise model, with their reasons
     versions: dict[str, str]
+    constants: Constants = DEFAULT
 
     @cached_property
     def modelled_data(self) -> ReadCounts:
@@ -52,7 +55,7 @@ class Posterior:
 
     @cached_property
     def model(self) -> ReadModel:
-        return model_of(self.data, self.settings)
+        return at_typical_purity(model_of(self.data, self.settings, self.constants), self.draws)
 
     @property
     def has_tumour_shares(self) -> bool:
@@ -65,22 +68,36 @@ class Posterior:
         return np.asarray(self.data.purity) if self.has_tumour_shares else np.ones(len(self.data.samples))
 
 
-def model_of(data: ReadCounts, settings: Settings) -> ReadModel:
-    return read_model(_modelled(data, settings), settings.copy_model, settings.outliers == "on")
+def model_of(data: ReadCounts, settings: Settings, constants: Constants = DEFAULT) -> ReadModel:
+    if settings.copy_model == "pyclone" and settings.outliers == "off":  # the published model
+        constants = replace(constants, low_precision=0.0)
+    return read_model(_modelled(data, settings), settings.copy_model, settings.outliers == "on", constants)
+
+
+def at_typical_purity(model: ReadModel, draws: Draws) -> ReadModel:
+    """For frequencies as draws have them, which are shares of the cells."""
+    if (purity := typical_of_samples(draws, "purity_of_dosages")) is None:
+        return model
+    founders = 1.0 - np.median(draws.eta[:, :, 0], axis=(0, 1)).astype(float)
+    return model.in_cells(np.array(purity), founders)
+
+
+def typical_of_samples(draws: Draws, name: str) -> tuple[float, ...] | None:
+    return tuple(np.median(draws.of_samples[name], axis=(0, 1)).tolist()) if name in draws.of_samples else None
 
 
 def _modelled(data: ReadCounts, settings: Settings) -> ReadCounts:
     return with_lower_error_rates(data) if settings.lower_error_rate else data
 
 
-def typical_parameters(draws: Draws, settings: Settings) -> Parameters:
-    """The posterior medians."""
+def typical_parameters(draws: Draws, settings: Settings, constants: Constants) -> Parameters:
+    """The posterior medians. The purity is left to `at_typical_purity`."""
 
     def median(name: str) -> float:
         return float(np.median(draws.statistics[name]))
 
-    many_founders, precision = settings.founders == "many", median("precision")
-    sticks = TreePrior(median("alpha0"), median("gamma"), median("depth_decay"), many_founders)
+    precision = median("precision")
     noise = Noise(precision if np.isfinite(precision) else None, median("dosage_error"))
-    prior = UniformPrior(many_founders) if settings.tree_prior == "uniform" else sticks
+    noise = noise._replace(stray_factors=typical_of_samples(draws, "stray_factor"))
+    prior = tree_prior(settings, constants, [median("alpha0"), median("gamma"), median("depth_decay")])
     return Parameters(prior, median("kappa"), median("absence"), noise)

@@ -13,14 +13,15 @@ import xarray as xr
 from phylosub_jax.data.annotations import Annotations
 from phylosub_jax.data.counts import CopyNumber, Genotypes, GivenTree, ReadCounts, Sites
 from phylosub_jax.errors import InputError
-from phylosub_jax.inference.draws import STATISTICS, Draws
+from phylosub_jax.inference.draws import SAMPLE_STATISTICS, STATISTICS, Draws
+from phylosub_jax.model.constants import Constants
 from phylosub_jax.model.estimates import read_evidence
 from phylosub_jax.model.tree import CloneTree, sum_subtrees
 from phylosub_jax.posterior.record import Diagnostics, Posterior
 from phylosub_jax.posterior.trees.sampled import evenly_spaced
 from phylosub_jax.settings import Settings
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 _MOST_PHI_VALUES = 4_000_000
 _UNSAMPLED = {"kappa": 1.0, "precision": np.inf, "absence": 0.0, "dosage_error": 0.0, "outliers": 0.0}
@@ -40,6 +41,7 @@ def arviz_groups(posterior: Posterior) -> dict[str, xr.Dataset]:
     variables: dict[str, Any] = {
         name: (_DRAW, values) for name, values in draws.statistics.items() if _was_sampled(name, posterior)
     }
+    variables |= {name: ((*_DRAW, "sample"), values) for name, values in draws.of_samples.items()}
     coordinates = {"chain": np.arange(chains), "draw": np.arange(count)}
     names, sample_names = np.array(data.snvs, dtype=object), np.array(data.samples, dtype=object)
     return {
@@ -98,6 +100,7 @@ def write_posterior(posterior: Posterior, path: Path) -> None:
     described = {
         "settings": posterior.settings.model_dump(),
         "diagnostics": asdict(posterior.diagnostics),
+        "constants": posterior.constants.record(),
         "notes": posterior.notes,
         "versions": posterior.versions,
         "input": {"format": data.format, "notes": data.notes, "warnings": data.warnings, "times": data.times},
@@ -213,11 +216,15 @@ def _from_groups(stored: Any) -> Posterior:
             for name in STATISTICS
         },
         trees["origin"].values if "origin" in trees else None,
+        {name: variables[name].values for name in SAMPLE_STATISTICS if name in variables},
     )
     diagnostics = Diagnostics(**described["diagnostics"] | {"unsettled": tuple(described["diagnostics"]["unsettled"])})
     best_tree = CloneTree(best["parent"].values, best["assignment"].values)
     settings, notes = Settings.from_record(described["settings"]), tuple(described["notes"])
-    return Posterior(data, settings, draws, best_tree, best["eta"].values, diagnostics, notes, described["versions"])
+    of_model = Constants.from_record(json.loads(stored.attrs.get("constants", "null")))
+    return Posterior(
+        data, settings, draws, best_tree, best["eta"].values, diagnostics, notes, described["versions"], of_model
+    )
 
 
 def _without_repeats(field: np.ndarray) -> tuple[tuple[str, ...], np.ndarray]:

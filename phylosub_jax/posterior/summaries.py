@@ -8,7 +8,7 @@ import numpy as np
 from phylosub_jax.model.tree import CloneTree, relation_matrix
 from phylosub_jax.posterior.checks.model_fit import Checks, check_model
 from phylosub_jax.posterior.convergence.chain_choice import describe_chains
-from phylosub_jax.posterior.frequencies import Estimate, lineage_frequencies, snv_frequencies
+from phylosub_jax.posterior.frequencies import Estimate, inferred_purity, lineage_frequencies, snv_frequencies
 from phylosub_jax.posterior.tree_fit import TreeFit
 from phylosub_jax.posterior.trees.clustering import cluster_snvs
 from phylosub_jax.posterior.trees.rankings import Rankings, rank
@@ -35,6 +35,10 @@ class Summaries(TreeFit):
     @cached_property
     def snv_frequencies(self) -> dict[str, Estimate]:
         return snv_frequencies(self.posterior)
+
+    @cached_property
+    def purity(self) -> Estimate:
+        return inferred_purity(self.posterior)
 
     @cached_property
     def representatives(self) -> np.ndarray:

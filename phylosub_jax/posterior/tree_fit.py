@@ -4,8 +4,8 @@ from functools import cached_property
 
 import numpy as np
 
-from phylosub_jax.inference.draws import Parameters
 from phylosub_jax.model.estimates import pooled_moments
+from phylosub_jax.model.joint import Parameters, likeliest_unreliable
 from phylosub_jax.model.read_model import ReadModel
 from phylosub_jax.model.reads import Array, Reads
 from phylosub_jax.model.tree import children_of, subtree_matrix
@@ -30,7 +30,9 @@ class TreeFit:
 
     @cached_property
     def parameters(self) -> Parameters:
-        return typical_parameters(self.draws, self.posterior.settings)
+        typical = typical_parameters(self.draws, self.posterior.settings, self.posterior.constants)
+        state = self.tree.assignments, self.histories.likeliest, self.sampled_phi
+        return typical._replace(noise=likeliest_unreliable(self.model, typical.noise, *state))
 
     @cached_property
     def precision(self) -> Array:
@@ -54,10 +56,19 @@ class TreeFit:
         return np.exp(stray - np.logaddexp(usual, stray)) * (self.tree.assignments > 0)[:, None]
 
     @cached_property
+    def miscall_probabilities(self) -> np.ndarray:
+        """That each SNV's copy number is wrong or missing, given that it is in the tree."""
+        return self.histories.chances_of(self.model.rows.miscalled, self.model)
+
+    @cached_property
+    def miscalled(self) -> np.ndarray:
+        return (self.miscall_probabilities > 0.5) & (self.tree.assignments > 0)
+
+    @cached_property
     def reads(self) -> Reads:
-        """Given the likeliest histories, and without the counts that outliers and strays account for."""
+        """Given the likeliest histories, and without the counts that outliers, strays and miscalls account for."""
         reads = self.model.given(self.histories.likeliest)
-        counts = (self.stray_probabilities < 0.5) & (self.tree.assignments > 0)[:, None]
+        counts = (self.stray_probabilities < 0.5) & ((self.tree.assignments > 0) & ~self.miscalled)[:, None]
         return reads._replace(variant=reads.variant * counts, reference=reads.reference * counts)
 
     @cached_property
@@ -68,7 +79,7 @@ class TreeFit:
     def losses(self) -> np.ndarray:
         """As (SNV, sample): that some of the SNV's lineage has lost it there."""
         present = self.presence["present"][self.tree.assignments] * (self.tree.assignments > 0)[:, None]
-        return origins.loss_probabilities(self.histories, self.model) * present
+        return self.histories.chances_of(self.model.rows.lost, self.model) * present
 
     @cached_property
     def multiplicities(self) -> np.ndarray:

@@ -7,7 +7,7 @@ from phylosub_jax.posterior.summaries import Summaries
 
 _CAUSES = {  # each with a title, and what it means for the result
     "sampling": ("The sampling", "The tree and its probabilities could change in another run."),
-    "founders": ("More than one founder", "The samples may hold independent tumours, which one tree cannot describe."),
+    "founders": ("More than one founder", "The samples may hold independent tumours, or lack the SNVs that join them."),
     "sum rule": ("No tree fits well", "Some lineages are too frequent for their parent, so their place is in doubt."),
     "purity": ("The stated purity", "Copy numbers that were called with a wrong purity can misplace SNVs."),
     "samples": ("Noisy samples", "Intervals there are too narrow, and noise can pass for a lineage."),

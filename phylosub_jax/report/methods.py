@@ -7,6 +7,11 @@ _CITATION = (
     "Jiao W, Vembu S, Deshwar AG, Stein L, Morris Q (2014). Inferring clonal evolution of tumors from single "
     "nucleotide somatic mutations. BMC Bioinformatics 15:35."
 )
+_FOUNDERS = {
+    "auto": "one founder, or at a cost several",
+    "one": "one founder",
+    "many": "any number of founders",
+}
 
 
 def methods_of(summaries: Summaries) -> str:
@@ -24,7 +29,7 @@ def _model(summaries: Summaries) -> list[str]:
         copies = "Each SNV had one history of multiplicity, gain and loss, given the copy number in all samples."
     else:
         copies = "Copy number was rounded and taken as clonal, with PyClone's prior over genotypes."
-    founders = "one founder" if settings.founders == "one" else "any number of founders"
+    founders, rows = _FOUNDERS[settings.founders], summaries.model.rows
     role = "guided the founder's frequency" if has_histories else "was taken as exact"
     return [
         f"Subclonal lineages and their tree were inferred from {counted(len(data.snvs), 'SNV')} in "
@@ -32,6 +37,9 @@ def _model(summaries: Summaries) -> list[str]:
         "implements and extends PhyloSub (Jiao et al. 2014).",
         f"Read counts were modelled as {noise}.",
         copies,
+        "Neighbouring SNVs could share an error in their copy number." * bool(rows.miscalled.any()),
+        "Indels and deeply sequenced SNVs could have a bias in their allele fraction." * bool(rows.biased.any()),
+        "Each sample's purity was inferred with the tree." * ("purity_of_dosages" in summaries.draws.of_samples),
         f"The stated purity {role}." * (data.purity is not None),
         f"The {len(set(data.clusters or ()))} clusters of SNVs were given, and held fixed." * bool(data.clusters),
         f"The prior was {settings.tree_prior} over trees with {founders}, "

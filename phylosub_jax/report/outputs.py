@@ -25,6 +25,7 @@ from phylosub_jax.report.summary import summary_of
 _TABLES = {
     "snvs.tsv": tables.snv_table,
     "lineages.tsv": tables.lineage_table,
+    "inferred_purity.tsv": tables.purity_table,
     "relations.tsv": tables.relation_table,
     "rules.tsv": tables.rule_table,
     "trees.tsv": tables.tree_table,

@@ -17,6 +17,7 @@ from phylosub_jax.report.answer import answer_of
 from phylosub_jax.report.concerns import concerns_of, verdict_line
 from phylosub_jax.report.figures import inline_svg
 from phylosub_jax.report.methods import methods_of
+from phylosub_jax.report.tables import purity_table
 from phylosub_jax.report.templating import environment
 
 _MOST_SAMPLES_IN_TABLES, _MOST_SAMPLES_NAMED = 8, 6
@@ -27,7 +28,6 @@ _ROWS_SHOWN = 300
 def report_html(summaries: Summaries, svgs: dict[str, bytes]) -> str:
     data, posterior, reasons = summaries.data, summaries.posterior, summaries.reasons
     figures = {name: inline_svg(svg, name) for name, svg in svgs.items()}
-    stated = zip(data.samples, () if data.purity is None else data.purity, strict=False)
     template = environment().get_template("report.html")
     return template.render(
         **_overview(summaries),
@@ -42,7 +42,7 @@ def report_html(summaries: Summaries, svgs: dict[str, bytes]) -> str:
         pair_limits=(MEAN_PAIR_MCSE_LIMIT, MAX_PAIR_MCSE_LIMIT),
         chains=summaries.chains,
         notes=[*data.notes, *posterior.notes],
-        purity=", ".join(f"{name}: {value:g}" for name, value in stated),
+        purities=purity_table(summaries).to_dict("records"),
         settings=posterior.settings,
         versions=posterior.versions,
         title=listing(data.samples, 3),
@@ -70,7 +70,7 @@ def _overview(summaries: Summaries) -> dict[str, Any]:
 
 def _reason(summaries: Summaries, reason: Any) -> str:
     samples = [summaries.data.samples[sample] for sample in reason.samples]
-    rule = {"open": "left open by the rules", "single founder": "one founder is assumed"}.get(reason.rule, reason.rule)
+    rule = {"open": "left open by the rules", "single founder": "the only founder"}.get(reason.rule, reason.rule)
     return rule + (f", in {listing(samples, _MOST_SAMPLES_NAMED)}" if samples else "")
 
 

@@ -33,6 +33,7 @@ OUTPUTS = (
     SUMMARY,
     POSTERIOR,
     *(f"{name}.tsv" for name in ("snvs", "lineages", "relations", "rules", "trees", "genotypes", "fishplot")),
+    "inferred_purity.tsv",
     "best_tree.nwk",
     "best_tree.dot",
     REPORT,

@@ -23,6 +23,7 @@ def summary_of(summaries: Summaries) -> dict[str, Any]:
         "snvs": list(data.snvs),
         "samples": list(data.samples),
         "purity": None if data.purity is None else data.purity.tolist(),
+        "inferred_purity": {name: values.round(6).tolist() for name, values in summaries.purity._asdict().items()},
         "best_tree": {"nodes": best_tree_nodes(summaries), **outlier_names(summaries)},
         "drivers": _drivers(summaries),
         "fixed_clusters": None if data.clusters is None else len(set(data.clusters)),
@@ -31,6 +32,7 @@ def summary_of(summaries: Summaries) -> dict[str, Any]:
         "lineage_count": {
             str(count): int(frequency) / (chains * length) for count, frequency in zip(counts, frequencies, strict=True)
         },
+        "several_founders": draws.chance_of_several_founders(),
         "diagnostics": diagnostics | {"chains": chains, "draws": length},
         "chains": summaries.chains,
         "rules": [

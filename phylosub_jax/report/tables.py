@@ -36,6 +36,10 @@ def snv_table(summaries: Summaries) -> pd.DataFrame:
         "lost": summaries.losses.max(axis=1),
         "lost_in": ["; ".join(compress(data.samples, row)) for row in (summaries.losses > PROBABLY_LOST).tolist()],
     }
+    errors = {
+        "miscalled": summaries.miscall_probabilities,
+        "biased": summaries.histories.chances_of(summaries.model.rows.biased, summaries.model),
+    }
     names = {
         "gene": data.annotations.gene if data.annotations else "",
         "protein_change": data.annotations.protein if data.annotations else "",
@@ -43,7 +47,12 @@ def snv_table(summaries: Summaries) -> pd.DataFrame:
         "given_cluster": data.clusters or "",
     }
     return pd.DataFrame(
-        columns | _frequency_columns(summaries.snv_frequencies, data.samples) | origins | names | _site_columns(data)
+        columns
+        | _frequency_columns(summaries.snv_frequencies, data.samples)
+        | origins
+        | names
+        | _site_columns(data)
+        | errors
     )
 
 
@@ -56,6 +65,12 @@ def _site_columns(data: ReadCounts) -> dict[str, Any]:
         "reference_allele": sites.reference_allele if sites else "",
         "alternative_allele": sites.alternative_allele if sites else "",
     }
+
+
+def purity_table(summaries: Summaries) -> pd.DataFrame:
+    data, (mean, low, high) = summaries.data, summaries.purity
+    columns = {"sample": data.samples, "stated": np.nan if data.purity is None else data.purity}
+    return pd.DataFrame(columns | {"purity": mean, "purity_low": low, "purity_high": high})
 
 
 def lineage_table(summaries: Summaries) -> pd.DataFrame:

@@ -3,6 +3,7 @@
 import platform
 import secrets
 from collections.abc import Callable
+from dataclasses import replace
 from importlib.metadata import version
 from typing import Any
 
@@ -11,8 +12,8 @@ import numpy as np
 from phylosub_jax.data.counts import ReadCounts
 from phylosub_jax.data.loci import DEFAULT_ERROR_RATE
 from phylosub_jax.errors import InputError
+from phylosub_jax.model.constants import DEFAULT
 from phylosub_jax.model.error_rate import lower_error_rates
-from phylosub_jax.model.priors.stick_breaking import PRECISION_RANGE
 from phylosub_jax.posterior.views.comparison import check_scorable
 from phylosub_jax.settings import FIRST_MODEL, Settings
 
@@ -33,6 +34,8 @@ def decide_settings(data: ReadCounts, settings: Settings) -> tuple[Settings, lis
             value, reason = (_OF_THE_PAPER[name], "the paper does so") if by_paper else choose(data, decided)
             notes.append(f"{name.replace('_', ' ').capitalize()}: {value}, because {reason}.")
             decided = decided.model_copy(update={name: value})
+    if settings.founders == "auto" and (by_paper or _asks_for_published_model(settings)):
+        decided = decided.model_copy(update={"founders": "one"})
     if by_paper and data.clusters:
         raise InputError("the paper's sampler cannot keep clusters fixed; leave out --clusters or --sampler paper")
     if data.given_tree is not None:
@@ -42,7 +45,7 @@ def decide_settings(data: ReadCounts, settings: Settings) -> tuple[Settings, lis
     adapts = settings.warmup is None and not by_paper if settings.adaptive_warmup is None else settings.adaptive_warmup
     defaults: dict[str, Any] = {
         "lower_error_rate": learns_noise,
-        "min_precision": FIRST_MODEL["min_precision"] if is_first_model else PRECISION_RANGE[0],
+        "min_precision": FIRST_MODEL["min_precision"] if is_first_model else DEFAULT.precision_range[0],
         "seed": secrets.randbelow(2**31),
         "warmup": _MOST_ADAPTIVE_SWEEPS if adapts else _WARMUP_SWEEPS,
         "adaptive_warmup": adapts,
@@ -72,6 +75,22 @@ def as_first_released(data: ReadCounts, settings: Settings) -> Settings:
     if noise == "auto":
         noise = "beta-binomial" if several and np.median(depths) >= _FIRST_DEPTH_FOR_NOISE else "binomial"
     chosen = FIRST_MODEL | {"noise": noise, "frequency_prior": "sparse" if several and noise == "binomial" else "flat"}
+    return _wherever_open(settings, chosen | {"founders": "one"})
+
+
+def as_second_released(data: ReadCounts, settings: Settings) -> Settings:
+    """The same for format 2, which had one founder and knew no positions."""
+    then, now = (_choose_copy_model(known, settings)[0] for known in (replace(data, sites=None), data))
+    return _wherever_open(settings, {"founders": "one"} | ({"copy_model": then} if then != now else {}))
+
+
+def _asks_for_published_model(settings: Settings) -> bool:
+    """A run's record also names every choice, but has its `min_precision`, and must repeat the run as it was."""
+    is_explicit = "auto" not in (settings.noise, settings.frequency_prior) and settings.min_precision is None
+    return is_explicit and settings.copy_model == "pyclone" and settings.outliers == "off"
+
+
+def _wherever_open(settings: Settings, chosen: dict[str, Any]) -> Settings:
     return settings.model_copy(
         update={name: value for name, value in chosen.items() if getattr(settings, name) in (None, "auto")}
     )
@@ -105,8 +124,13 @@ def _choose_copy_model(data: ReadCounts, settings: Settings) -> Choice:
     if data.copy_number is None and data.purity is None:
         if (data.genotypes.weight.max(axis=2) < _SURE_GENOTYPE).any():
             return "history", "the input leaves genotypes open, and an SNV has the same one in every sample"
+        if data.sites is not None and (data.sites.is_placed() | data.sites.is_indel()).any():
+            return (
+                "history",
+                "positions or alleles can show a copy-number change or a bias that SNVs share",
+            )
         return "pyclone", "the input has neither copy number nor purity"
-    hint = "; the purity that copy number needs is estimated from the reads, so give it if you can"
+    hint = "; the purity that copy number needs is inferred from the reads, so give it if you can"
     return "history", "the input has " + (f"copy number{hint}" if data.purity is None else "a purity")
 
 

@@ -20,11 +20,20 @@ from phylosub_jax.inference.chains.checkpoint import Checkpoint
 from phylosub_jax.inference.chains.runner import Runner
 from phylosub_jax.inference.chains.workers import count_jobs, worker_pool
 from phylosub_jax.inference.draws import Draws, choose_tracked_snvs
+from phylosub_jax.model.constants import DEFAULT, Constants
+from phylosub_jax.model.dosages import share_of_dna
 from phylosub_jax.model.estimates import overdispersion_discount, read_evidence
 from phylosub_jax.model.tree import CloneTree
 from phylosub_jax.posterior.arviz_bridge import arviz
 from phylosub_jax.posterior.convergence.stopping_rule import ConvergenceTest
-from phylosub_jax.posterior.record import Diagnostics, Posterior, model_of, typical_parameters
+from phylosub_jax.posterior.record import (
+    Diagnostics,
+    Posterior,
+    at_typical_purity,
+    model_of,
+    typical_of_samples,
+    typical_parameters,
+)
 from phylosub_jax.posterior.snvs.histories import reported_histories
 from phylosub_jax.posterior.trees.best import in_display_order, least_error_tree
 from phylosub_jax.progress import Outlook, Reporter
@@ -56,7 +65,11 @@ def fit(data: Any, *, config: str | Path | None = None, quiet: bool = False, **o
 
 
 def fit_counts(
-    data: ReadCounts, settings: Settings, reporter: Reporter, checkpoint: Checkpoint | None = None
+    data: ReadCounts,
+    settings: Settings,
+    reporter: Reporter,
+    checkpoint: Checkpoint | None = None,
+    constants: Constants = DEFAULT,
 ) -> "Result":
     deadline = time.monotonic() + (settings.max_time or math.inf)
     settings, notes = decide_settings(data, settings)
@@ -65,16 +78,11 @@ def fit_counts(
     for warning in data.warnings:
         reporter.warn(warning)
 
-    job = Job(
-        data.fingerprint() + settings.model_dump_json(),
-        model_of(data, settings),
-        settings,
-        choose_tracked_snvs(len(data.snvs)),
-    )
+    job = job_of(data, settings, constants)
     with worker_pool(count_jobs(settings)) as executor, threadpool_limits(1), reporter.progress():
         draws, diagnostics = _sample(data, job, executor, deadline, reporter, checkpoint)
         reporter.update("Choosing the best tree", 1, 1)
-        tree, frequencies = _best_tree(job, draws, executor)
+        frequencies = _frequencies_on(tree := best_tree_of(job, draws), job, draws, executor)
 
         # Slow imports, done while a worker samples the frequencies.
         from phylosub_jax.report.summary import warnings_of
@@ -82,10 +90,15 @@ def fit_counts(
 
         eta = frequencies.result()
 
-    result = Result(Posterior(data, settings, draws, tree, eta, diagnostics, tuple(notes), versions()))
+    result = Result(Posterior(data, settings, draws, tree, eta, diagnostics, tuple(notes), versions(), constants))
     for warning in warnings_of(result._summaries)[len(data.warnings) :]:
         reporter.warn(warning)
     return result
+
+
+def job_of(data: ReadCounts, settings: Settings, constants: Constants) -> Job:
+    key = data.fingerprint(), data.sites and data.sites.fingerprint(), settings.model_dump_json(), constants
+    return Job(repr(key), model_of(data, settings, constants), settings, choose_tracked_snvs(len(data.snvs)))
 
 
 def _sample(
@@ -134,13 +147,22 @@ def _test_points(settings: Settings) -> Iterator[int]:
     yield settings.draws or settings.max_draws
 
 
-def _best_tree(job: Job, draws: Draws, executor: Executor) -> tuple[CloneTree, Future[np.ndarray]]:
-    histories, start = reported_histories(draws, job.model)
-    parameters, rows = typical_parameters(draws, job.settings), histories.likeliest
-    reads = job.model.given(rows)
-    evidence = read_evidence(reads).scaled(overdispersion_discount(reads, job.model.precision(parameters.noise)))
+def best_tree_of(job: Job, draws: Draws) -> CloneTree:
+    model = at_typical_purity(job.model, draws)
+    noise = typical_parameters(draws, job.settings, model.constants).noise
+    histories, start = reported_histories(draws, model)
+    reads = model.given(histories.likeliest)
+    evidence = read_evidence(reads).scaled(overdispersion_discount(reads, model.precision(noise)))
     if job.settings.sampler == "paper":
-        tree = in_display_order(draws.full_tree(*draws.highest_likelihood()), evidence)
-    else:
-        tree = least_error_tree(draws, evidence, parameters.prior.many_founders, job.model.clusters is not None, start)
-    return tree, executor.submit(sample_frequencies, job, tree, parameters, rows)
+        return in_display_order(draws.full_tree(*draws.highest_likelihood()), evidence)
+    many_founders = job.settings.founders == "many" or draws.chance_of_several_founders() > 0.5
+    return least_error_tree(draws, evidence, many_founders, model.clusters is not None, start)
+
+
+def _frequencies_on(tree: CloneTree, job: Job, draws: Draws, executor: Executor) -> Future[np.ndarray]:
+    parameters = typical_parameters(draws, job.settings, job.model.constants)
+    if (in_cells := typical_of_samples(draws, "purity_of_dosages")) is not None:
+        purity = share_of_dna(np.array(in_cells), job.model.ploidy)
+        parameters = parameters._replace(noise=parameters.noise._replace(purity=tuple(purity.tolist())))
+    rows = reported_histories(draws, job.model).histories.likeliest
+    return executor.submit(sample_frequencies, job, tree, parameters, rows)

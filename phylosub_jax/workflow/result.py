@@ -79,6 +79,10 @@ class Result:
         """The content of `lineages.tsv`."""
         return tables.lineage_table(self._summaries)
 
+    def purity(self) -> pd.DataFrame:
+        """The content of `inferred_purity.tsv`."""
+        return tables.purity_table(self._summaries)
+
     def relations(self) -> pd.DataFrame:
         """The content of `relations.tsv`."""
         return tables.relation_table(self._summaries)

@@ -8,11 +8,12 @@ from phylosub_jax.data.counts import ReadCounts
 from phylosub_jax.errors import InputError
 from phylosub_jax.inference.chains.checkpoint import Checkpoint
 from phylosub_jax.inference.chains.workers import count_jobs, worker_pool
+from phylosub_jax.model.constants import DEFAULT, Constants
 from phylosub_jax.progress import Reporter
 from phylosub_jax.report.publishing import SUMMARY, claimed, refuse_existing
 from phylosub_jax.report.spreadsheets import apostrophe_notes
 from phylosub_jax.settings import FIRST_MODEL, Settings
-from phylosub_jax.workflow.defaults import as_first_released, decide_settings, versions
+from phylosub_jax.workflow.defaults import as_first_released, as_second_released, decide_settings, versions
 from phylosub_jax.workflow.fitting import fit_counts
 
 if TYPE_CHECKING:
@@ -45,7 +46,7 @@ def run_patient(
         if earlier and not changes:
             if not checkpoint.exists():
                 return None
-            settings = resumed
+            settings, constants = resumed, Constants.from_record(earlier.get("constants"))
             reporter.note(f"Resuming the run in {folder}.")
             if earlier["versions"] != versions():
                 reporter.warn(
@@ -59,18 +60,20 @@ def run_patient(
                         f"{folder} holds an unfinished run; pass --resume to go on with it, "
                         "or --overwrite to start again"
                     )
-            decided, _ = decide_settings(data, settings)
+            (decided, _), constants = decide_settings(data, settings), DEFAULT
             settings = settings.model_copy(update={"seed": decided.seed})
             checkpoint.begin(
                 {
                     "input_fingerprint": data.fingerprint(),
                     "settings": decided.model_dump(mode="json"),
+                    "sites": data.sites and data.sites.fingerprint(),
+                    "constants": constants.record(),
                     "versions": versions(),
                 }
             )
 
         try:
-            result = fit_counts(data, settings, reporter, checkpoint)
+            result = fit_counts(data, settings, reporter, checkpoint, constants)
             with worker_pool(count_jobs(settings)) as executor:
                 result._write(folder, report, executor)
         except InputError:
@@ -99,17 +102,19 @@ def _earlier_run(checkpoint: Checkpoint, folder: Path) -> dict[str, Any] | None:
 
 
 def _left_as_it_was(earlier: dict[str, Any], data: ReadCounts, settings: Settings, finished: bool) -> Settings:
-    """A resumed run keeps its seed and, if it began under the defaults of format 1, the model that they chose."""
+    """A resumed run keeps its seed and, if it began under an earlier format's defaults, the model they chose."""
     if settings.seed is None:
         settings = settings.model_copy(update={"seed": Settings.from_record(earlier["settings"]).seed})
-    first = as_first_released(data, settings)
+    first, second = as_first_released(data, settings), as_second_released(data, settings)
     # Such a run's summary.json has every key once this version has finished or rebuilt it.
     is_first = not FIRST_MODEL.keys() <= earlier["settings"].keys() or (finished and not _changes(earlier, data, first))
-    return first if is_first else settings
+    is_second = not _changes(earlier, data, second) if finished else "constants" not in earlier
+    return first if is_first else second if is_second else settings
 
 
 def _changes(earlier: dict[str, Any], data: ReadCounts, settings: Settings) -> list[str]:
-    if earlier["input_fingerprint"] != data.fingerprint():
+    sites = data.sites and data.sites.fingerprint()
+    if earlier["input_fingerprint"] != data.fingerprint() or earlier.get("sites", sites) != sites:
         return ["the input, or an option for reading it, has changed"]
     before, (now, _) = Settings.from_record(earlier["settings"]), decide_settings(data, settings)
     return [

@@ -78,7 +78,7 @@ def test_a_changed_run_is_refused_and_its_checkpoint_kept(counts, tmp_path):
         ((other, "--resume"), "the input"),
         ((counts, "--resume", "--purity", 0.9), "the input"),
         ((counts, "--resume", "--seed", 2), "seed was 1 and is now 2"),
-        ((counts, "--resume", "--founders", "many"), "founders was one"),
+        ((counts, "--resume", "--founders", "many"), "founders was auto"),
     ]:
         run = phylosub_here("run", *changed, *arguments)
         assert run.returncode == 2 and cause in run.stderr

@@ -10,14 +10,18 @@ from phylosub_jax.inference.hyperparameters import (
     update_precision,
     update_tree_prior,
 )
+from phylosub_jax.model.building import read_model
+from phylosub_jax.model.constants import DEFAULT
 from phylosub_jax.model.priors.frequencies import FrequencyPrior
 from phylosub_jax.model.priors.stick_breaking import TreePrior
-from phylosub_jax.model.read_model import DOSAGE_ERRORS, Noise, read_model
+from phylosub_jax.model.read_model import Noise
 from phylosub_jax.model.reads import log_likelihood_at, prepare_reads
 from phylosub_jax.settings import Settings
 from tests import enumeration_solid
 from tests.enumeration import urn_probability
 from tests.helpers import table_of
+
+DOSAGE_ERRORS = DEFAULT.dosage_errors
 
 
 def assert_invariant(update, grid, log_density, starts=1500):
@@ -47,7 +51,7 @@ def test_tree_parameters(name):
 def test_kappa():
     eta, grid = np.array([[0.9, 0.3], [0.099, 0.05], [0.001, 0.65]]), np.geomspace(0.2, 1, 1000)
     density = np.array([stats.dirichlet.logpdf(eta, [kappa] * 3).sum() for kappa in grid])
-    assert_invariant(lambda rng, kappa: update_kappa(rng, FrequencyPrior(kappa), eta), grid, density)
+    assert_invariant(lambda rng, kappa: update_kappa(rng, FrequencyPrior(kappa), eta, DEFAULT), grid, density)
 
 
 def test_precision():

@@ -1,6 +1,7 @@
 """Each step, started from the enumerated posterior, must leave the mean of every statistic where it was."""
 
 import itertools
+from dataclasses import replace
 from functools import cache
 
 import jax
@@ -8,42 +9,53 @@ import numpy as np
 import pytest
 
 import phylosub_jax as ps
-from phylosub_jax.inference import steps
+from phylosub_jax.inference import noise_steps, steps
 from phylosub_jax.inference.blocks import presence
+from phylosub_jax.inference.curves import tables as curve_tables
 from phylosub_jax.inference.curves.lineages import RowSums
 from phylosub_jax.inference.curves.rough import RoughPrior
 from phylosub_jax.inference.curves.tables import CurveTables
 from phylosub_jax.inference.curves.target import Target
 from phylosub_jax.inference.moves import (
+    allocation,
     free_nodes,
     gather_dissolve,
     junction,
     rearrange,
+    recruitment,
     retell,
     split_merge,
     transfer,
     tree_moves,
 )
 from phylosub_jax.inference.moves.tree_moves import MOVES
-from phylosub_jax.model import outliers
+from phylosub_jax.model.building import read_model
+from phylosub_jax.model.joint import Parameters, log_joint
 from phylosub_jax.model.priors.frequencies import FrequencyPrior
 from phylosub_jax.model.priors.stick_breaking import TreePrior
-from phylosub_jax.model.priors.uniform import UniformPrior
-from phylosub_jax.model.read_model import Noise, read_model
+from phylosub_jax.model.priors.trees import tree_prior
+from phylosub_jax.model.read_model import Noise
 from phylosub_jax.model.tree import renumber, shape_of
+from phylosub_jax.settings import Settings
+from tests import enumeration_errors as errors
 from tests import enumeration_solid as solid
 from tests.enumeration import Enumeration, Problem, path_to
 from tests.helpers import write
+from tests.lowered_constants import OF_ERRORS, OF_SOLID
 
 HYPERPARAMETERS = 3.0, 2.0, 0.7
 PROBLEMS = {
     "flat": Problem(((5, 4), (3, 1), (1, 3), (1, 0)), 12),
     "sparse-many": Problem(((4, 0), (2, 1), (0, 3), (1, 0)), 12, many_founders=True, kappa=0.3),
+    "auto-founders": Problem(((4, 0), (2, 1), (0, 3), (1, 0)), 12, many_founders=True, founder_cost=1.0),
     "mixture-overdispersed": Problem(((8, 7), (3, 2), (2, 3), (1, 1)), 16, ((2.0, 0.5), (1.0, 0.001)), precision=9.0),
 }
-NAMES = [*PROBLEMS, "solid"]
+STATED_PURITY = {"errors": np.array([0.8, 0.6]), "errors-without-purity": None}
+WITH_HISTORIES = ["solid", *STATED_PURITY]
+NAMES = [*PROBLEMS, *WITH_HISTORIES]
 LIMIT = 4.5  # standard errors, over some 70 statistics in each test
-QUICK, THOROUGH = 700, 12_000
+FEWEST_MOVED = 3 * LIMIT**2  # with fewer than LIMIT² starts that move, no step could fail
+QUICK, THOROUGH, _MOST_BATCHES = 500, 12_000, 8
 # Few tiny trees offer these moves.
 PACES = {
     rearrange.regraft: 8,
@@ -52,44 +64,57 @@ PACES = {
     split_merge.split_or_merge: 12,
     junction.join_or_part_siblings: 25,
 }
+REFERENCE = Noise(None, 0.0, (0.5, 0.75), (1.0, 4.0), (1,))  # of the tables, and so not that of any start
+NEEDING_FORKS = [rearrange.regraft, junction.join_or_part_siblings]
 ON_SOLID_ONLY = [rearrange.exchange, retell.retell]
 
 
 @cache
 def enumerated(name):
+    if name in STATED_PURITY:
+        return errors.ErrorEnumeration(STATED_PURITY[name])
     return solid.SolidEnumeration() if name == "solid" else Enumeration(PROBLEMS[name], *HYPERPARAMETERS)
 
 
 def exact_draws(name, rng, count):
-    if name == "solid":
+    if name in WITH_HISTORIES:
         return enumerated(name).draws(rng, count)
     draws = (enumerated(name).draw(rng) for _ in range(count))
     return ((parents, labels, (0,) * len(labels), eta) for parents, labels, eta in draws)
 
 
 def set_up(name, folder):
-    if name == "solid":
-        model = read_model(ps.read(solid.table()), "history", outliers=True)
-        frequency_prior = FrequencyPrior(1.0, solid.ABSENCE, model.guide)
-        return model, UniformPrior(), frequency_prior, Noise(solid.PRECISION, solid.DOSAGE_ERROR)
+    if name in WITH_HISTORIES:
+        is_solid = name == "solid"
+        table, constants = (solid.table(), OF_SOLID) if is_solid else (errors.table(STATED_PURITY[name]), OF_ERRORS)
+        model = read_model(ps.read(table), "history", True, constants)
+        prior = tree_prior(Settings(tree_prior="uniform", founders="one" if is_solid else "auto"), constants, ())
+        return model, prior, FrequencyPrior(1.0, solid.ABSENCE, model.guide), Noise(solid.PRECISION, solid.DOSAGE_ERROR)
     problem = PROBLEMS[name]
     model = read_model(ps.read(write(folder, problem.text())), "pyclone", outliers=False)
-    prior = TreePrior(*HYPERPARAMETERS, problem.many_founders)
+    prior = TreePrior(*HYPERPARAMETERS, problem.many_founders, problem.founder_cost)
     return model, prior, FrequencyPrior(problem.kappa), Noise(problem.precision)
 
 
 @pytest.fixture
-def drift(tmp_path, sampling, lowered_costs):
+def drift(tmp_path, sampling):
     """The largest change in a statistic's mean that a step makes, in standard errors."""
 
     def measure(name, step, starts, table_bias=0.0):
         rng, (model, prior, frequency_prior, noise) = np.random.default_rng(1), set_up(name, tmp_path)
-        tables, changes = CurveTables(model, sampling), []
+        tables, changes = CurveTables(model, sampling, REFERENCE if name in STATED_PURITY else None), []
         for rung in set(tables.around(noise)[:2]):
             rung.curves += table_bias * tables.phi
         rough = RoughPrior.like(frequency_prior, np.full(2, 3.0), tables.tumour_share)
-        for parents, labels, histories, eta in exact_draws(name, rng, starts):
-            order = shape_of(parents).order + shape_of(parents).groups
+
+        def batches():
+            """More starts for a step that seldom moves."""
+            for _ in range(_MOST_BATCHES):
+                if sum(change.round(9).any() for change in changes) < FEWEST_MOVED:
+                    yield from exact_draws(name, rng, starts)
+
+        for parents, labels, histories, eta, *of_samples in batches():
+            order, noise = shape_of(parents).order + shape_of(parents).groups, Noise(*noise[:2], *of_samples)
             parents, numbers = renumber(parents, order)
             rows = model.rows.first[:-1] + histories
             point = steps.point_at(tables, tuple(parents.tolist()), numbers[list(labels)], rows, eta[order], noise)
@@ -99,7 +124,7 @@ def drift(tmp_path, sampling, lowered_costs):
             assert np.allclose(moved.eta[shape_of(moved.parents).order].sum(axis=0), 1) and moved.eta.min() >= 0
             changes.append(statistics(moved, model) - statistics(point, model))
         changes = np.array(changes).round(9)
-        assert changes.any(axis=1).mean() > 0.015, "a step that never moves proves nothing"
+        assert changes.any(axis=1).sum() >= FEWEST_MOVED, "a step that seldom moves proves nothing"
         return np.max(np.abs(changes.sum(axis=0)) / np.sqrt((changes**2).sum(axis=0) + 1e-9))
 
     return measure
@@ -119,12 +144,31 @@ def statistics(point, model):
     counts = len(parents), parents.count(solid.OUTSIDE), (eta == 0).mean(), np.log(eta + 1e-5).mean(), eta[0].sum()
     depths = sum(map(len, paths))
     per_snv = grouped, single, histories == 1, histories == 2, phi, phi**2, phi == 0
-    return np.concatenate([counts, [depths], relations.sum(axis=0), relations.ravel(), *per_snv])
+    miscalled, biased = (marks[point.rows] & ~single for marks in (model.rows.miscalled, model.rows.biased))
+    shared = depths, parents.count(0), miscalled.sum(), miscalled.sum() == 2, biased.sum(), biased.sum() == 2
+    if point.noise.purity is not None:
+        purity, factors = np.array(point.noise.purity), np.log(point.noise.stray_factors)
+        shared += (*purity, *np.abs(purity - 0.7), *np.abs(purity + eta[0] - 1), *factors, *factors**2)
+        shared += tuple(model.regions.mask(point.noise.unreliable)[0])
+    return np.concatenate([counts, shared, relations.sum(axis=0), relations.ravel(), *per_snv])
 
 
 def repeated(move, share=1):
     pace = share * PACES.get(move, 1.2)
     return lambda rng, point, target: steps.change_tree(rng, point, target, {move: pace})[0]
+
+
+def all_moves(rng, point, target):
+    return steps.change_tree(rng, point, target, MOVES)[0]
+
+
+def thrice(step):
+    def run(rng, point, target):
+        for _ in range(3):
+            point = step(rng, point, target.curves)
+        return point
+
+    return run
 
 
 def frequency_block(rng, point, target):
@@ -151,8 +195,18 @@ def name_of(move):
     return next(name for module in modules for name, member in vars(module).items() if member is move)
 
 
-@pytest.mark.parametrize("move", [move for move in MOVES if move not in ON_SOLID_ONLY], ids=name_of)
-@sizes(["solid"])
+@pytest.mark.parametrize(
+    ("move", "name", "starts"),
+    [
+        pytest.param(move, name, starts, marks=marks, id=f"{name_of(move)}-{name}-{starts}")
+        for move in MOVES
+        if move not in ON_SOLID_ONLY
+        for name, starts, marks in [
+            ("auto-founders" if move in NEEDING_FORKS else "solid", QUICK, ()),
+            *((name, THOROUGH, pytest.mark.slow) for name in NAMES),
+        ]
+    ],
+)
 def test_tree_move(drift, name, move, starts):
     has_many_forks = move is junction.join_or_part_siblings and name != "solid"
     assert drift(name, repeated(move, 0.2 if has_many_forks else 1), starts) < LIMIT
@@ -170,6 +224,67 @@ def test_jax_block(drift, name, block, starts):
     assert drift(name, block, starts) < LIMIT
 
 
+@pytest.mark.parametrize(
+    "step", [noise_steps.change_purity, noise_steps.change_stray_factors, noise_steps.change_unreliable]
+)
+@pytest.mark.parametrize("name", STATED_PURITY)
+@pytest.mark.parametrize("starts", [QUICK, pytest.param(THOROUGH, marks=pytest.mark.slow)])
+def test_step_of_each_sample(drift, step, name, starts):
+    assert drift(name, thrice(step), starts) < LIMIT
+
+
+@pytest.mark.parametrize(
+    "step", [noise_steps.change_purity, noise_steps.change_stray_factors, noise_steps.change_unreliable]
+)
+def test_such_a_step_without_its_prior_is_caught(drift, monkeypatch, step):
+    monkeypatch.setattr(noise_steps, "log_sample_prior", lambda model, noise, eta: np.zeros(2))
+    monkeypatch.setattr(noise_steps, "log_odds_of_unreliable", lambda model: 0.0)
+    assert drift("errors", thrice(step), QUICK) > LIMIT
+
+
+@pytest.mark.parametrize("starts", [QUICK // 2, pytest.param(THOROUGH // 4, marks=pytest.mark.slow)])
+def test_all_moves_with_shared_errors_and_every_count_sharp(drift, monkeypatch, starts):
+    monkeypatch.setattr(curve_tables, "_NARROWEST_PEAK", np.inf)
+    assert drift("errors-without-purity", all_moves, starts) < LIMIT
+
+
+@pytest.mark.parametrize("starts", [QUICK // 2, pytest.param(THOROUGH // 4, marks=pytest.mark.slow)])
+def test_a_split_past_its_caps_and_in_several_batches(drift, monkeypatch, starts):
+    monkeypatch.setattr(allocation, "_MOST_SNVS_FITTED", 2)
+    monkeypatch.setattr(allocation, "_GUIDANCE", 1)
+    assert drift("flat", repeated(split_merge.split_or_merge), starts) < LIMIT
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("move", [gather_dissolve.gather_or_dissolve, junction.join_or_part_siblings], ids=name_of)
+def test_gathering_past_its_cap(drift, monkeypatch, move):
+    for module in (recruitment, gather_dissolve, junction):
+        monkeypatch.setattr(module, "MOST_NEIGHBOURS", 2)
+    assert drift("solid", repeated(move), THOROUGH // 4) < LIMIT
+
+
+@pytest.mark.parametrize("name", STATED_PURITY)
+def test_the_joint_density_is_the_enumerations(name, tmp_path, sampling):
+    model, prior, _, noise = set_up(name, tmp_path)
+    tables, gaps = CurveTables(model, sampling, REFERENCE), []
+    for parents, labels, histories, eta, *of_samples in exact_draws(name, np.random.default_rng(0), 60):
+        state = parents, np.array(labels), model.rows.first[:-1] + histories, eta
+        parameters = Parameters(prior, 1.0, solid.ABSENCE, Noise(*noise[:2], *of_samples))
+        joint, counts = log_joint(model, parameters, *state), steps.point_at(tables, *state, parameters.noise).cells
+        assert log_joint(model, parameters, *state, counts.either) == pytest.approx(joint, abs=1e-7)
+        phi, singles = solid.phi_of(parents, eta), enumerated(name).singles
+        known = *map(np.array, of_samples[:2]), np.isin([0, 1], of_samples[2])
+        reads = [
+            errors.read_probability(snv, history, phi[node], *known).prod() if node else singles[snv]
+            for snv, (node, history) in enumerate(zip(labels, histories, strict=True))
+        ]
+        assert joint.reads == pytest.approx(np.log(reads).sum())
+        weight = errors.structure_weight(parents, labels) * errors.history_weight(parents, labels, histories)
+        weight *= np.where(known[2], errors.UNRELIABLE_RATE, 1 - errors.UNRELIABLE_RATE).prod()
+        gaps.append(joint.structure - np.log(weight))
+    assert np.ptp(gaps) < 1e-9
+
+
 def test_histories_on_a_fixed_tree(drift):
     assert drift("solid", history_block, QUICK) < LIMIT
 
@@ -178,11 +293,7 @@ def test_histories_on_a_fixed_tree(drift):
 @pytest.mark.parametrize("name", ["flat", "mixture-overdispersed"])
 def test_all_moves_with_the_strictest_screen(drift, monkeypatch, name):
     monkeypatch.setattr(tree_moves, "_soften", lambda log_ratio, samples: log_ratio)
-
-    def step(rng, point, target):
-        return steps.change_tree(rng, point, target, MOVES)[0]
-
-    assert drift(name, step, QUICK) < LIMIT
+    assert drift(name, all_moves, QUICK) < LIMIT
 
 
 @pytest.mark.slow
@@ -201,14 +312,23 @@ def test_a_missing_exact_test_is_caught(drift, monkeypatch, step):
 @pytest.mark.slow
 @pytest.mark.parametrize("move", [move for move in MOVES if move is not rearrange.refresh], ids=name_of)
 def test_a_wrong_hastings_ratio_is_caught(drift, move):
-    def broken(*arguments):
-        proposal = move.propose(*arguments)
-        return proposal and proposal._replace(log_hastings=proposal.log_hastings + 4)
+    def order(tree):
+        nodes, rows = tree.assignments
+        return len(tree.nodes), len(tree.shape.groups), *np.take(tree.shape.depths, nodes), *rows
+
+    def broken(rng, tree, *arguments):
+        """A factor of 2 too high one way, and so too low on the way back."""
+        if (proposal := move.propose(rng, tree, *arguments)) is None:
+            return None
+        before, after = order(tree), order(proposal.tree)
+        return proposal._replace(
+            log_hastings=proposal.log_hastings + np.log(2) * (int(after > before) - int(after < before))
+        )
 
     def step(rng, point, target):
         return steps.change_tree(rng, point, target, {move._replace(propose=broken): PACES.get(move, 1.2)})[0]
 
-    starts = QUICK * (5 if move is rearrange.exchange else 1)  # few of the starts have a group
+    starts = THOROUGH // (1 if move in ON_SOLID_ONLY else 3)  # few of the starts have a group, or a choice of history
     assert drift("solid" if move in ON_SOLID_ONLY else "sparse-many", step, starts) > LIMIT
 
 
@@ -222,7 +342,8 @@ def test_a_wrong_ratio_for_births_in_a_sample_is_caught(drift, monkeypatch):
 
 @pytest.mark.slow
 def test_shares_that_ignore_the_cost_of_the_first_single_outlier_are_caught(drift, monkeypatch):
-    monkeypatch.setattr(outliers, "FIRST_SINGLE_COST", 0.0)
+    right, free = steps.draw_log_shares, replace(OF_SOLID, first_single_cost=0.0)
+    monkeypatch.setattr(steps, "draw_log_shares", lambda *arguments: right(*arguments[:-1], free))
     assert drift("solid", assignment_block, 5 * QUICK) > LIMIT
 
 

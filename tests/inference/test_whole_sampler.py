@@ -1,19 +1,21 @@
 """The whole sampler, with its hyperparameters free, against enumeration."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 import phylosub_jax as ps
-from phylosub_jax.inference import sampler
-from phylosub_jax.model import outliers
-from phylosub_jax.model.read_model import Noise, read_model
+from phylosub_jax.inference import noise_steps, sampler
+from phylosub_jax.model.building import read_model
+from phylosub_jax.model.read_model import Noise
 from phylosub_jax.model.tree import RELATIONS
 from phylosub_jax.settings import Settings
 from tests import enumeration_solid as solid
 from tests.enumeration import Enumeration, Problem
 from tests.helpers import write
+from tests.lowered_constants import OF_SOLID
 
 
 def midpoints(low, high, count):
@@ -52,15 +54,16 @@ def test_pair_probabilities(problem, tmp_path):
 
 
 @pytest.mark.slow
-def test_a_solid_tumour(sampling, lowered_costs, monkeypatch):
+def test_a_solid_tumour(sampling, monkeypatch):
     """From its own start, with the scalar parameters held at the enumeration's."""
-    for module in (solid, outliers):  # lower still, or single outliers are too rare for a gap to show
-        monkeypatch.setattr(module, "FIRST_SINGLE_COST", 0.3)
-        monkeypatch.setattr(module, "TREE_COUNT", 0.5)
+    # Lower still, or single outliers are too rare for a gap to show.
+    constants = replace(OF_SOLID, first_single_cost=0.3, tree_count=0.5)
+    monkeypatch.setattr(solid, "FIRST_SINGLE_COST", constants.first_single_cost)
+    monkeypatch.setattr(solid, "TREE_COUNT", constants.tree_count)
     monkeypatch.setattr(sampler, "update_absence", lambda rng, eta: solid.ABSENCE)
-    monkeypatch.setattr(sampler, "update_noise", lambda rng, noise, *_: noise)
-    settings = Settings(noise="beta-binomial", frequency_prior="spike", tree_prior="uniform")
-    model = read_model(ps.read(solid.table()), "history", outliers=True)
+    monkeypatch.setattr(noise_steps, "update_noise", lambda rng, noise, *_: noise)
+    settings = Settings(noise="beta-binomial", frequency_prior="spike", tree_prior="uniform", founders="one")
+    model = read_model(ps.read(solid.table()), "history", True, constants)
     chain = sampler.SplitMergeSampler(model, settings, sampling)
 
     def describe(parents, labels, histories, eta):

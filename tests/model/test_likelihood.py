@@ -10,15 +10,17 @@ import phylosub_jax as ps
 from phylosub_jax.inference.blocks.likelihood import Likelihood
 from phylosub_jax.inference.curves.lineages import RowSums, prepare
 from phylosub_jax.inference.curves.tables import CurveTables
+from phylosub_jax.model.building import read_model
 from phylosub_jax.model.distributions import log_rising
 from phylosub_jax.model.priors.stick_breaking import TreePrior
 from phylosub_jax.model.priors.uniform import UniformPrior
-from phylosub_jax.model.read_model import Noise, read_model
+from phylosub_jax.model.read_model import Noise
 from phylosub_jax.model.reads import log_likelihood_at, prepare_reads
 from phylosub_jax.model.structure_prior import log_structure_prior
 from tests import enumeration_solid as solid
 from tests.enumeration import all_trees, urn_probability
 from tests.helpers import table_of, write
+from tests.lowered_constants import OF_SOLID
 
 HEADER = "gene\ta\td\tmu_r\tdelta_r\tmu_v\tdelta_v\n"
 MIXED = HEADER + "A\t477095,5\t660069,9\t0.999\t1\t0.5,0.001\t3,1\nB\t70,0\t100,0\t0.99\t1\t0.5\t1\n"
@@ -73,9 +75,9 @@ def test_the_exact_block_equals_the_model(sampling, tmp_path, text, precision):
     assert cells.either == pytest.approx(model_log_likelihood(data, phi, precision), abs=1e-6)
 
 
-def test_histories_match_their_description(sampling, lowered_costs):
+def test_histories_match_their_description(sampling):
     model, noise = (
-        read_model(ps.read(solid.table()), "history", outliers=True),
+        read_model(ps.read(solid.table()), "history", True, OF_SOLID),
         Noise(solid.PRECISION, solid.DOSAGE_ERROR),
     )
     block = Likelihood(model, sampling)
@@ -89,18 +91,24 @@ def test_histories_match_their_description(sampling, lowered_costs):
             arguments = np.array([row]), phi[None], noise
             assert block.cells(*arguments).either[0] == pytest.approx(values, abs=1e-7)
             assert np.logaddexp(*model.log_likelihoods(*arguments))[0] == pytest.approx(values, abs=1e-7)
+    loci = zip(solid.VARIANT, solid.MAJOR, solid.MINOR, strict=True)
     singles = np.exp(model.single_outliers).sum(axis=0)
-    assert singles == pytest.approx([solid.single_probability(snv) for snv in range(len(singles))])
+    assert singles == pytest.approx([solid.single_probability(*locus, solid.PURITY) for locus in loci])
 
 
-def test_the_prior_of_trees_outliers_and_histories_matches_the_urns(lowered_costs):
-    model, rng = read_model(ps.read(solid.table()), "history", outliers=True), np.random.default_rng(0)
+def test_the_prior_of_trees_outliers_and_histories_matches_the_urns():
+    model, rng = read_model(ps.read(solid.table()), "history", True, OF_SOLID), np.random.default_rng(0)
     gaps = []
-    for parents, labels in solid.structures():
+    for parents, labels in solid.structures(4):
         histories = [rng.integers(len(own)) * (node > 0) for own, node in zip(solid.HISTORIES, labels, strict=True)]
         expected = solid.structure_weight(parents, labels) * solid.history_weight(parents, labels, histories)
         found = log_structure_prior(
-            model, UniformPrior(), parents, np.array(labels), model.rows.first[:-1] + histories, solid.DOSAGE_ERROR
+            model,
+            UniformPrior(constants=OF_SOLID),
+            parents,
+            np.array(labels),
+            model.rows.first[:-1] + histories,
+            solid.DOSAGE_ERROR,
         )
         gaps.append(found - np.log(expected))
     assert len(gaps) > 300 and np.ptp(gaps) < 1e-9

@@ -1,15 +1,17 @@
 """Each folder holds what one format version stored. Add one for a new version, and never change an old one.
 
-`v1-defaults` left the model to the defaults of format 1, on an input for which today's choose another.
+`v1-defaults` and `v2-positions` left the model to their format's defaults, on inputs for which today's choose another.
 """
 
 import json
 import shutil
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 import phylosub_jax as ps
+from phylosub_jax.model.constants import OF_FORMAT_2, Constants
 from phylosub_jax.progress import Reporter
 from phylosub_jax.settings import FIRST_MODEL, gather_options
 from phylosub_jax.workflow.resumable_run import run_patient
@@ -51,6 +53,7 @@ def test_a_checkpoint_resumes_with_its_config(stored, tmp_path):
     assert resumed.idata.posterior["log_density"][:, 0].equals(unbroken.idata.posterior["log_density"][:, 0])
     began = json.loads((stored / "checkpoint" / "run.json").read_text())["settings"]
     assert resumed.summary()["settings"] == FIRST_MODEL | began
+    assert resumed._posterior.constants == unbroken._posterior.constants
     assert resume(stored, tmp_path) is None
 
 
@@ -67,6 +70,26 @@ def test_a_checkpoint_of_format_1_refuses_another_model(tmp_path):
     shutil.copytree(HERE / "v1-defaults" / "checkpoint", tmp_path / ".checkpoint")
     with pytest.raises(ps.InputError, match="outliers was off and is now on"):
         resume(HERE / "v1-defaults", tmp_path, outliers="on")
+
+
+def test_the_constants_of_format_2_never_change():
+    """Its files do not hold them, so a default that changes must leave its old value in `OF_FORMAT_2`."""
+    released = json.loads((HERE / "constants-of-format-2.json").read_text())
+    assert Constants.from_record(released) == OF_FORMAT_2 == ps.load(HERE / "v2" / "result")._posterior.constants
+
+
+def test_format_3_keeps_shared_errors():
+    snvs = ps.load(HERE / "v3" / "result").snvs().set_index("snv")
+    assert snvs.query("miscalled > 0.5").index.tolist() == ["17:1000:C>T", "17:2000:C>T", "17:3000:C>T"]
+    assert snvs.query("biased > 0.5").index.tolist() == ["9:1000:CA>C"]
+
+
+def test_a_checkpoint_refuses_other_positions(tmp_path):
+    shutil.copytree(HERE / "v3", tmp_path, dirs_exist_ok=True)
+    shutil.copytree(HERE / "v3" / "checkpoint", tmp_path / "out" / ".checkpoint")
+    pd.read_csv(HERE / "v3" / "counts.csv").assign(chrom=1, pos=5).to_csv(tmp_path / "counts.csv", index=False)
+    with pytest.raises(ps.InputError, match="the input, or an option for reading it, has changed"):
+        resume(tmp_path, tmp_path / "out")
 
 
 def test_format_2_keeps_histories_outliers_and_copy_number():

@@ -28,6 +28,7 @@ def decided(data, **options):
         (plain(2, 4999), "beta-binomial spike pyclone on uniform"),
         (plain(2, 5000), "beta-binomial flat pyclone off stick-breaking"),
         (plain(2, 5000, purity=0.6), "beta-binomial flat history on uniform"),
+        (ps.read(table_of({"7:140453136": (0.5, 0.5)})), "beta-binomial spike history on uniform"),
         (ps.read(SOLID), "beta-binomial spike history on uniform"),
         (ps.read(SOLID.drop(columns="purity")), "beta-binomial spike history on uniform"),
     ],
@@ -44,7 +45,7 @@ def test_the_input_chooses_the_model_and_each_choice_has_a_reason(data, expected
 @pytest.mark.parametrize("prior", ["flat", "sparse"])
 def test_explicit_options_give_the_first_model(noise, prior):
     options = {"outliers": "off", "copy_model": "pyclone", "noise": noise, "frequency_prior": prior, "warmup": 100}
-    assert (FIRST_MODEL | options).items() <= decided(ps.read(SOLID), **options).items()
+    assert (FIRST_MODEL | options | {"founders": "one"}).items() <= decided(ps.read(SOLID), **options).items()
 
 
 def test_the_papers_sampler_has_the_papers_model_and_says_what_it_rounds():
@@ -63,7 +64,7 @@ def test_the_parameters_of_stick_breaking_choose_it():
 )
 def test_the_defaults_of_format_1_are_remembered(depth, samples, noise, prior):
     settings = as_first_released(plain(samples, depth, purity=0.6), Settings())
-    assert settings == Settings(noise=noise, frequency_prior=prior, **FIRST_MODEL)
+    assert settings == Settings(noise=noise, frequency_prior=prior, founders="one", **FIRST_MODEL)
 
 
 @pytest.mark.parametrize(

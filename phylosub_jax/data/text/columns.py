@@ -19,7 +19,7 @@ PATIENT = ("patient", "patientid", "caseid", "donorid", "individualid")
 CHROMOSOME = ("chromosome", "chrom", "chr", "contig", "seqnames")
 POSITION = ("position", "pos", "startposition", "start")
 REFERENCE_ALLELE = ("referenceallele", "refallele", "ref", "reference")
-VARIANT_ALLELE = ("variantallele", "altallele", "alt", "var", "variant")
+VARIANT_ALLELE = ("variantallele", "alternativeallele", "altallele", "alt", "var", "variant")
 
 _READS = ("reads", "counts", "count", "readcounts", "readcount", "depth", "allelereadcounts")
 REFERENCE_READS = tuple(

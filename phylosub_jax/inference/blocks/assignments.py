@@ -25,6 +25,7 @@ class Nodes(NamedTuple):
     basis: np.ndarray  # (node, sample × point), from `Grid.basis`
     log_weight: np.ndarray  # node 0's is that of the single outliers
     log_rates: np.ndarray  # (node, choice) of the histories' choices
+    log_tilts: np.ndarray | float = 0.0  # what the rates of shared errors add to each row's weight
 
 
 class Proposed(NamedTuple):
@@ -47,8 +48,9 @@ def propose_assignments(
     np.minimum.at(first_turns, old_nodes, turns)
     first_turns[0] = -1
     turns[stay | (turns == first_turns[old_nodes])] = -2
-    per_row = np.zeros((3, len(table.curves)), dtype=np.float32)
-    per_row[:, : len(rows.snv)] = old_nodes[rows.snv], turns[rows.snv], rng.random(len(rows.snv), dtype=np.float32)
+    per_row = np.zeros((4, len(table.curves)), dtype=np.float32)
+    per_row[3, : len(rows.snv)] = nodes.log_tilts
+    per_row[:3, : len(rows.snv)] = old_nodes[rows.snv], turns[rows.snv], rng.random(len(rows.snv), dtype=np.float32)
     per_node = np.column_stack([first_turns, pad(np.column_stack([nodes.log_weight, nodes.log_rates]), capacity)])
     scored = np.asarray(_choose_nodes(table, pad(nodes.basis, capacity), per_node.astype(np.float32), per_row))
     log_mass, chosen, new_fit, old_fit = scored[:, : len(rows.snv)]
@@ -64,11 +66,11 @@ def propose_assignments(
 @jax.jit
 def _choose_nodes(table: RowTable, basis: Array, per_node: Array, per_row: Array) -> Array:
     """For each row: its log mass over the nodes, a node drawn by that mass, and its fit there and in its own node."""
-    own, turns, uniforms = per_row
+    own, turns, uniforms, log_tilts = per_row
     numbers, product = jnp.arange(len(basis))[:, None], partial(jnp.matmul, precision="highest")
     # As (node, row), so that every loop runs along the rows.
     fits = jnp.where(numbers == 0, table.as_single, product(table.curves, basis.T).T)
-    history = table.log_weight + product(per_node[:, 2:], table.choices.T)
+    history = table.log_weight + log_tilts + product(per_node[:, 2:], table.choices.T)
     scores = fits + per_node[:, 1:2] + jnp.where(numbers == 0, 0, history)
     scores = jnp.where((numbers == own) | (per_node[:, :1] <= turns), jnp.maximum(scores, -1e30), -1e35)
     peak = scores.max(axis=0)

@@ -17,7 +17,7 @@ from phylosub_jax.model.priors.frequencies import FrequencyPrior, PurityGuide
 from phylosub_jax.model.reads import Array
 from phylosub_jax.model.tree import shape_of
 
-# Which pairing each step uses. All samples share the order, so it must read the same backwards to be reversible in each.
+# Which pairing each step uses. All samples share the order, so only a palindrome is reversible in each.
 _ORDER = np.array([0, 1, 2, 3, 0, 1, 2, 1, 0, 3, 2, 1, 0])
 
 

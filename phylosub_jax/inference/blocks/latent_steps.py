@@ -27,6 +27,8 @@ def starting_values(tree: FixedTree, chosen: dict[str, Array]) -> dict[str, Arra
     if tree.rows is not None:
         values["history"] = jnp.zeros(len(tree.nodes), dtype=int)
         values["choice_rates"] = jnp.full(np.shape(tree.choice_counts[:, ::2]), 0.5)
+    if tree.pools is not None:
+        values["error_rates"] = jnp.full(len(tree.pools.prior), 0.01)
     return {name: jnp.asarray(chosen.get(name, value), value.dtype) for name, value in values.items()}
 
 
@@ -87,10 +89,19 @@ def _draw_histories(key: Any, eta: Array, target: Conditional, rows: Rows) -> di
     curves = jax.tree.map(jnp.asarray, tree.curves).take(rows.kind)
     reads = read_distribution(total, curves, strays, phi[nodes], Noise(tree.precision, tree.dosage_error))
     fits = reads.log_kernel(variant).sum(axis=1)
-    log_posterior = fits + history_log_prior(tree, rows, target.given["choice_rates"])
+    log_posterior = fits + history_log_prior(tree, rows, target.given)
     history = RaggedCategorical(log_posterior, rows).sample(history_key)
     choices = jnp.asarray(rows.choices)[rows.first[:-1] + history]
     counts = tree.choice_counts + jax.ops.segment_sum(choices, tree.nodes, len(phi))
-    rates = jax.random.beta(rate_key, counts[:, ::2], counts[:, 1::2])
+    drawn = {"history": history, "choice_rates": _draw_rates(rate_key, counts[:, ::2], counts[:, 1::2])}
+    if tree.pools is not None:
+        answers = jnp.asarray(rows.answers)[rows.first[:-1] + history].ravel()
+        counts = tree.pools.prior + jnp.bincount(answers, length=tree.pools.unasked + 1)[:-1].reshape(-1, 2)
+        drawn["error_rates"] = _draw_rates(jax.random.fold_in(rate_key, 1), *counts.T)
+    return drawn
+
+
+def _draw_rates(key: Any, yes: Array, no: Array) -> Array:
+    rates = jax.random.beta(key, yes, no)
     margin = jnp.finfo(rates.dtype).eps
-    return {"history": history, "choice_rates": rates.clip(margin**2, 1 - margin)}
+    return rates.clip(margin**2, 1 - margin)

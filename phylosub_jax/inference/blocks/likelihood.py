@@ -10,9 +10,12 @@ import numpy as np
 from phylosub_jax.inference.blocks.padding import pad, repeat_to, row_capacity
 from phylosub_jax.inference.blocks.runtime import jit_with_loops
 from phylosub_jax.model.distributions import JAX
+from phylosub_jax.model.dosages import Dosages
 from phylosub_jax.model.numpyro_model import read_distribution
 from phylosub_jax.model.read_model import Noise, ReadModel, Strays, log_stray_count
 from phylosub_jax.model.reads import Array, log_read_normaliser
+
+_NEVER = -1e4  # the log rate where nothing strays; finite, so that curves can be interpolated
 
 
 class Cells(NamedTuple):
@@ -38,8 +41,8 @@ class Cells(NamedTuple):
 class _Placed(NamedTuple):
     variant: Array
     total: Array
-    constants: tuple[Array, ...]  # usual, stray and irregular: the terms that neither φ nor the precision changes
-    curves: Any
+    constants: tuple[Array, ...]  # the terms that φ does not change: usual and stray, and once gathered irregular
+    curves: Any  # with histories, the dosages that give them at any purity
     strays: Strays | None
 
 
@@ -49,24 +52,21 @@ class Likelihood:
         variant, reference, strays = model.variant, model.reference, model.strays
         constants = [log_read_normaliser(variant, reference, None)]
         if strays is not None:
-            never = -1e4  # the log rate where nothing strays; finite, so that curves can be interpolated
-            log_rate = np.log(strays.rate, out=np.full(strays.rate.shape, never), where=strays.rate > 0)
-            log_rest, log_count = np.log1p(-strays.rate), log_stray_count(variant, reference)
-            constants = [constants[0] + log_rest, log_count + log_rate, log_count + log_rest]
+            constants.append(log_stray_count(variant, reference))
         kinds = row_capacity(model.curves.slope.shape[1])
         placed = _Placed(
             repeat_to(variant, self.capacity),
             repeat_to(variant + reference, self.capacity),
             tuple(repeat_to(field, self.capacity) for field in constants),
-            jax.tree.map(lambda field: repeat_to(field, kinds, axis=1), model.curves),
+            jax.tree.map(lambda field: repeat_to(field, kinds, axis=-2), model.dosages or model.curves),
             jax.tree.map(lambda field: repeat_to(field, self.capacity), strays),
         )
         self._placed = jax.device_put(placed, device)
-        self._gathered: tuple[np.ndarray, _Placed] | None = None
+        self._gathered: tuple[np.ndarray, tuple, _Placed] | None = None
 
     def cells(self, rows: np.ndarray, phi: np.ndarray, noise: Noise) -> Cells:
         """For at most as many rows as there are SNVs, each at its own φ."""
-        return self._score(self._gather(rows), pad(phi, self.capacity), noise, len(rows))
+        return self._score(self._gather(rows, noise), pad(phi, self.capacity), noise, len(rows))
 
     def tabulate(self, points: np.ndarray, noise: Noise, is_usual: np.ndarray | None) -> np.ndarray:
         """Each row at (sample, point) values of φ. The counts that `is_usual` marks are taken not to stray."""
@@ -87,18 +87,23 @@ class Likelihood:
         curves = np.empty((len(rows), *points.shape), dtype=np.float32)
         for start in range(0, len(rows), self.capacity):
             chunk = rows[start : start + self.capacity]
-            counts, phi = self._gather(chunk), (np.tile(column, (self.capacity, 1)) for column in points.T)
+            counts, phi = self._gather(chunk, noise), (np.tile(column, (self.capacity, 1)) for column in points.T)
             values = [pick(self._score(counts, at, noise, len(chunk)), chunk).astype(np.float32) for at in phi]
             curves[start : start + len(chunk)] = np.stack(values).transpose(1, 2, 0)
         return curves
 
-    def _gather(self, rows: np.ndarray) -> _Placed:
+    def _gather(self, rows: np.ndarray, noise: Noise) -> _Placed:
         """Most steps change only φ or the noise, so the last answer is kept."""
-        if self._gathered is None or not np.array_equal(rows, self._gathered[0]):
+        last, model = self._gathered, self._model
+        if last is None or not (np.array_equal(rows, last[0]) and noise[2:] == last[1]):
             numbers = np.zeros((2, self.capacity), dtype=np.int32)
-            numbers[:, : len(rows)] = self._model.rows.snv[rows], self._model.rows.kind[rows]
-            self._gathered = rows.copy(), _gather_counts(self._placed, numbers)
-        return self._gathered[1]
+            numbers[:, : len(rows)] = model.rows.snv[rows], model.rows.kind[rows]
+            purity = noise.purity or model.clonal_frequency
+            of_samples = np.array([purity, noise.stray_factors or np.ones(len(purity))], dtype=float)
+            variance = model.variance_of(noise.unreliable) if noise.unreliable else np.zeros(model.variant.shape)
+            gathered = _gather_counts(self._placed, numbers, of_samples, pad(variance, self.capacity))
+            last = self._gathered = rows.copy(), noise[2:], gathered
+        return last[2]
 
     def _score(self, counts: _Placed, phi: np.ndarray, noise: Noise, rows: int) -> Cells:
         noise = Noise(noise.precision and float(noise.precision), float(noise.dosage_error))  # one type, compiled once
@@ -107,15 +112,24 @@ class Likelihood:
 
 
 @jax.jit
-def _gather_counts(placed: _Placed, numbers: Array) -> _Placed:
+def _gather_counts(placed: _Placed, numbers: Array, of_samples: Array, variance: Array) -> _Placed:
     """A block of its own, with flat results: on a CPU, XLA vectorises only long loops without gathers."""
-    (snvs, kinds), shape = numbers, placed.variant.shape
+    (snvs, kinds), (purity, stray_factors), shape = numbers, of_samples, placed.variant.shape
 
     def flatten(field: Array) -> Array:
         return jnp.broadcast_to(field, (*field.shape[:-2], *shape)).reshape(*field.shape[:-2], -1)
 
-    of_snvs = jax.tree.map(lambda field: field[snvs], placed._replace(curves=None))
-    return jax.tree.map(flatten, of_snvs._replace(curves=placed.curves.take(kinds)))
+    counts = jax.tree.map(lambda field: field[snvs], placed._replace(curves=None))
+    counts = counts._replace(curves=placed.curves.take(kinds))
+    if isinstance(dosages := counts.curves, Dosages):
+        counts = counts._replace(curves=dosages.curves(purity, JAX))
+        if counts.strays is not None:
+            strays = counts.strays.with_odds_times(stray_factors)
+            strays = strays._replace(slope=dosages.per_copy(purity, JAX) * dosages.stray_slope, variance=variance[snvs])
+            (if_usual, if_stray), log_rest = counts.constants, jnp.log1p(-strays.rate)
+            constants = if_usual + log_rest, if_stray + jnp.maximum(jnp.log(strays.rate), _NEVER), if_stray + log_rest
+            counts = counts._replace(strays=strays, constants=constants)
+    return jax.tree.map(flatten, counts)
 
 
 @jit_with_loops
@@ -128,8 +142,6 @@ def _score_counts(counts: _Placed, phi: Array, noise: Noise) -> tuple[Array, ...
     if counts.strays is None:
         return (usual,)
     stray = reads.stray.log_kernel(counts.variant)
-    usual, stray = (
-        jnp.where(counts.curves.irregular[0], stray + counts.constants[2], usual),
-        stray + counts.constants[1],
-    )
+    usual = jnp.where(counts.curves.irregular[0], stray + counts.constants[2], usual)
+    stray += counts.constants[1]
     return jnp.logaddexp(usual, stray), usual, stray

@@ -5,7 +5,8 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from phylosub_jax.inference.draws import Draw, Parameters, Recorder, Segment
+from phylosub_jax.inference.draws import Draw, Recorder, Segment
+from phylosub_jax.model.joint import Parameters
 from phylosub_jax.model.read_model import ReadModel
 from phylosub_jax.model.tree import CloneTree
 from phylosub_jax.settings import Settings

@@ -19,12 +19,12 @@ from phylosub_jax.errors import InputError
 from phylosub_jax.inference.chains.chain import Chain
 from phylosub_jax.inference.draws import STATISTICS, Segment
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 def _segment(arrays: dict[str, np.ndarray]) -> Segment:
     """Format 1 has no origins, and lacks the last statistics, which were 0."""
-    statistics = np.pad(arrays["statistics"], ((0, 0), (0, len(STATISTICS) - arrays["statistics"].shape[1])))
+    statistics = np.pad(arrays["statistics"], ((0, 0), (0, max(len(STATISTICS) - arrays["statistics"].shape[1], 0))))
     return Segment(**{"origins": np.empty((len(arrays["full_draws"]), 0))} | arrays | {"statistics": statistics})
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from phylosub_jax.inference.curves.tables import CurveTables, Rung
-from phylosub_jax.model.priors.histories import LATE, RATES_ALONE, log_rates
+from phylosub_jax.model.priors.histories import log_rates_in_subclone
 
 # For all of a node's SNVs together. The first finds small lineages hidden among SNVs that each fit well enough.
 _RATE_IN_ANY_CASE, _HIGHEST_RATE_IF_ODD = 0.3, 3.0
@@ -33,10 +33,10 @@ def departures_from(
     """An SNV might do better as a leaf; or beside its lineage, which it then matches in most samples."""
     rows = tables.model.rows
     choices = rows.choices.take(members, axis=0)
-    belonging = np.log(len(members)) + choices @ log_rates(summed_choices + LATE)[0]
+    belonging = np.log(len(members)) + choices @ log_rates_in_subclone(summed_choices, tables.model.constants)
     staying = rung.tops[members] - misfits.sum(axis=1) + rows.log_weight[members] + belonging
     apart = np.exp(np.minimum(misfits + rung.log_widths.take(members, axis=0), 30))
-    beside = np.log(0.65 + 0.5 * apart).sum(axis=1) + choices @ RATES_ALONE - belonging
+    beside = np.log(0.65 + 0.5 * apart).sum(axis=1) + choices @ tables.rates_alone - belonging
     return _departures(staying, np.maximum(rung.alone[rows.snv[members]] - staying, beside))
 
 

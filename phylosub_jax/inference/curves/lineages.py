@@ -21,7 +21,7 @@ class RowSums:
         self.tables, self.rows, self.samples = tables, tables.model.rows, tables.samples
         self.near, self._far, self._weight = tables.around(noise)
         self.has_histories = len(self.rows.snv) > len(tables.as_single)
-        self.noise, self.strayed = noise, strayed
+        self.noise, self.strayed, self.constants = noise, strayed, tables.model.constants
 
     def lineage(self, members: np.ndarray) -> "Lineage":
         curve = self._blend(*(rung.curves.take(members, axis=0).sum(axis=0, dtype=float) for rung in self._rungs))
@@ -97,12 +97,18 @@ class Lineage:
 
     @cached_property
     def share_with_a_choice(self) -> float:
-        """Of the SNVs, those with more than one history."""
-        first, snvs = self.sums.rows.first, self.sums.rows.snv[self.members]
-        return np.count_nonzero(first[snvs + 1] - first[snvs] > 1) / self.size
+        """Of the SNVs, those with more than one history that needs no error."""
+        rows = self.sums.rows
+        seconds = rows.first[(snvs := rows.snv[self.members])] + 1
+        return np.count_nonzero(~rows.has_error[seconds[seconds < rows.first[snvs + 1]]]) / self.size
+
+    @cached_property
+    def answers(self) -> np.ndarray:
+        """How many of its SNVs have each shared error, and how many do not."""
+        return self.sums.tables.model.pools.tally(self.sums.rows.answers.take(self.members, axis=0))
 
     def log_history_prior(self, parent: int) -> float:
-        if (prior := prior_under(parent)) not in self._history_priors:
+        if (prior := prior_under(parent, self.sums.constants)) not in self._history_priors:
             log_choices = log_choice_probability(self.choices.tolist(), prior)
             self._history_priors[prior] = float(self.features[_LOG_WEIGHT]) + log_choices
         return self._history_priors[prior]

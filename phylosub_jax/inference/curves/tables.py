@@ -15,9 +15,9 @@ from phylosub_jax.inference.blocks.likelihood import Likelihood
 from phylosub_jax.inference.blocks.padding import pad, row_capacity
 from phylosub_jax.inference.curves.pseudo_counts import as_pseudo_counts, log_allele_shares, weighted_by_precision
 from phylosub_jax.model.estimates import Evidence, overdispersion_discount, read_evidence
-from phylosub_jax.model.grid import make_grid
+from phylosub_jax.model.grid import Grid, make_grid
 from phylosub_jax.model.priors.frequencies import PurityGuide
-from phylosub_jax.model.priors.histories import RATES_ALONE
+from phylosub_jax.model.priors.histories import log_rates_in_subclone
 from phylosub_jax.model.read_model import Noise, ReadModel
 
 _RUNG = 0.2  # the step in the log of the reads' variance; between rungs, curves are interpolated
@@ -28,9 +28,19 @@ _BYTES_KEPT, _FEWEST_RUNGS_KEPT = 4e8, 4  # memory, against tabulating a rung ag
 
 
 class CurveTables:
-    def __init__(self, model: ReadModel, device: Any) -> None:
-        self.model, self.device, self.likelihood = model, device, Likelihood(model, device)
-        self.grid, self.phi = make_grid(model)
+    """At the purity, stray factors and unreliable regions of `reference`, which need only be near the state's.
+
+    Tables for another reference share the grid and the exact likelihood of the `first`.
+    """
+
+    def __init__(
+        self, model: ReadModel, device: Any, reference: Noise | None = None, first: "CurveTables | None" = None
+    ) -> None:
+        self.likelihood: Likelihood = first.likelihood if first else Likelihood(model, device)
+        self._points: tuple[Grid, np.ndarray] = first._points if first else make_grid(model)
+        (self.grid, self.phi), self.device, self._reference = self._points, device, reference or Noise()
+        self.model = model = model.at(self._reference)
+        self.rates_alone = log_rates_in_subclone(0.0, model.constants)  # of an SNV that is a subclone by itself
         self.samples, self.points = self.phi.shape
         guide = model.guide or PurityGuide.flat(self.samples)
         self.constants = jax.device_put(np.array([*self.grid, *guide]), device)
@@ -69,6 +79,7 @@ class CurveTables:
 
     def around(self, noise: Noise) -> tuple["Rung", "Rung", float]:
         """The rung nearest to a precision, the one on its other side, and the latter's weight."""
+        noise = self._reference._replace(precision=noise.precision, dosage_error=noise.dosage_error)
         if noise.precision is None:
             return self._rung(noise), self._rung(noise), 0.0
         below = floor(log1p(self.depth / noise.precision) / _RUNG)
@@ -142,7 +153,7 @@ class Rung:
         """Roughly the log marginal likelihood of each row as a leaf of its own."""
         rows, absent = self._tables.model.rows, np.exp(self.mixed[..., 0] - self.count_tops)
         fits = self.tops + np.log(0.6 * (absent + np.exp(self.log_widths))).sum(axis=1)
-        return fits + rows.log_weight + rows.choices @ RATES_ALONE
+        return fits + rows.log_weight + rows.choices @ self._tables.rates_alone
 
     @cached_property
     def alone(self) -> np.ndarray:
@@ -153,7 +164,7 @@ class Rung:
     def handicaps(self) -> np.ndarray:
         """How much worse than an SNV's plain history each row is at its best, as the history of a subclone."""
         rows = self._tables.model.rows
-        scores = self.tops + rows.log_weight + rows.choices @ RATES_ALONE
+        scores = self.tops + rows.log_weight + rows.choices @ self._tables.rates_alone
         return np.maximum(scores[rows.first[rows.snv]] - scores, 0)
 
     @cached_property

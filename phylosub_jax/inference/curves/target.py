@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from phylosub_jax.inference.curves.lineages import LineageTree, RowSums
 from phylosub_jax.inference.curves.rough import RoughPrior
 from phylosub_jax.inference.curves.tables import CurveTables
@@ -32,4 +34,6 @@ class Target(NamedTuple):
         )
         if self.sums.has_histories:
             total += sum(tree.lineages[node].log_history_prior(tree.parents[node]) for node in tree.nodes)
+        if (pools := self.curves.model.pools).unasked:
+            total += pools.log_dependence(np.sum([tree.lineages[node].answers for node in tree.nodes], axis=0))
         return total

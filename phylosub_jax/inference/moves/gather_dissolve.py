@@ -24,7 +24,6 @@ from phylosub_jax.inference.moves.recruitment import (
     would_empty_a_node,
 )
 from phylosub_jax.inference.moves.split_merge import merge_rates, merging_rates
-from phylosub_jax.model.priors.histories import RATES_ALONE
 
 _CHANCE_ALONE = 1 / 3  # that the seed recruits none; alike SNVs nearly always follow it, and could hardly ever part
 _RATE_IF_APART = 0.7  # of dissolving one SNV's node that is near no other; other histories may still house it
@@ -111,7 +110,7 @@ def _seed_rate(tree: LineageTree, seed: int, setting: Setting) -> tuple[float, f
     chance = 1.0
     if in_any_case < rate / 2:
         log_alone = Choice(Options(tree, sums.alone(seed), setting).log_weights).log_total
-        log_alone += sums.rows.log_weight[seed] + sums.rows.choices[seed] @ RATES_ALONE - log_history
+        log_alone += sums.rows.log_weight[seed] + sums.rows.choices[seed] @ sums.tables.rates_alone - log_history
         chance = min(1.0, (in_any_case + float(rate_if_odd(log_alone - log_staying))) / rate)
     return log(rate * chance) + log_history, chance
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from phylosub_jax.inference.curves.lineages import LineageTree, RowSums
-from phylosub_jax.model.outliers import log_next_single_weight, snv_cost
+from phylosub_jax.model.outliers import log_next_single_weight
 from phylosub_jax.model.priors.histories import log_rates, prior_counts
 
 _NEGLIGIBLE = -50  # a log weight this far under the best; a floor keeps every total above 0
@@ -31,10 +31,12 @@ class Snvs:
         fits = bases.reshape(len(nodes), -1) @ curves.reshape(len(curves), -1).T
         scores[nodes] = self.predicted(fits - self._tops, np.array(tree.sizes)[nodes, None])
         if sums.has_histories:
-            counts = prior_counts(np.array(tree.parents)[nodes]) + [lineage.choices for lineage in lineages]
+            counts = prior_counts(np.array(tree.parents)[nodes], sums.constants) + [
+                lineage.choices for lineage in lineages
+            ]
             scores[nodes] += log_rates(counts) @ self.choices.T
-        scores[tree.shape.groups] -= snv_cost(sums.noise.dosage_error)
-        scores[0, self.first] = sums.tables.as_single[self.snvs] + log_next_single_weight(tree.sizes[0])
+        scores[tree.shape.groups] -= sums.constants.cost_of_grouped_snv(sums.noise.dosage_error)
+        scores[0, self.first] = sums.tables.as_single[self.snvs] + log_next_single_weight(tree.sizes[0], sums.constants)
         return scores
 
     def predicted(self, shortfalls: np.ndarray, sizes: np.ndarray | float) -> np.ndarray:

@@ -12,7 +12,7 @@ import numpy as np
 from phylosub_jax.inference.curves.lineages import Lineage, LineageTree
 from phylosub_jax.inference.curves.rough import Choice
 from phylosub_jax.inference.curves.target import Target
-from phylosub_jax.model.outliers import GROUP_COST, snv_cost
+from phylosub_jax.model.outliers import log_group_cost
 from phylosub_jax.model.places import places_in
 from phylosub_jax.model.priors.uniform import UniformPrior
 
@@ -51,9 +51,9 @@ class Options:
         # A tree of K lineages has about e K ways to be one of K + 1, which the uniform prior spreads over.
         # Stick-breaking gives each of them about as much as the tree had.
         ways = 2.7 * len(tree.shape.order) if isinstance(target.prior, UniformPrior) else 1
-        self.log_weights = self.gains - log(ways)
+        self.log_weights = self.gains - log(ways) - target.prior.founder_cost * self.places.founders_added
         if len(self.gains) < len(self.places.places):
-            cost = GROUP_COST + snv_cost(target.sums.noise.dosage_error) * lineage.size
+            cost = log_group_cost(lineage.size, target.sums.noise.dosage_error, target.sums.constants)
             self.gains = np.append(self.gains, lineage.log_area_as_group)
             self.log_weights = np.append(self.log_weights, lineage.log_area_as_group - cost)
         self.scores = setting.sharpness * self.log_weights

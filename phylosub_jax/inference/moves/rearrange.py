@@ -46,7 +46,8 @@ def _regraft(rng: np.random.Generator, tree: LineageTree, node: int, setting: Se
     if len(parents := np.flatnonzero(~barred)) < 2:
         return None
     gains, old = setting.target.rough.score_grafts(tree, node, parents), int(parents.searchsorted(tree.parents[node]))
-    if not (other := another(rng, setting.sharpness * gains, old)):
+    scores = gains - setting.target.prior.founder_cost * (parents == 0)
+    if not (other := another(rng, setting.sharpness * scores, old)):
         return None
     new, log_hastings = other
     grafted = LineageTree((*tree.parents[:node], int(parents[new]), *tree.parents[node + 1 :]), tree.lineages)

@@ -7,8 +7,8 @@ import numpy as np
 
 from phylosub_jax.inference.curves.lineages import LineageTree, RowSums
 from phylosub_jax.inference.moves.homes import Homes, Snvs
-from phylosub_jax.model.outliers import GROUP_COST, snv_cost
-from phylosub_jax.model.priors.histories import LATE, log_rates
+from phylosub_jax.model.outliers import log_group_cost
+from phylosub_jax.model.priors.histories import log_rates_in_subclone
 from phylosub_jax.model.tree import OUTSIDE
 
 MOST_NEIGHBOURS = 160  # and so the largest node that is gathered; the cost of a proposal grows with it
@@ -54,7 +54,7 @@ class Recruitment:
             fits = around.predicted(counts @ log_shares - best_scores, size)
             fits += (0 if step else log(_FIRST_SIZE)) - offsets
             if around.sums.has_histories:
-                fits += around.choices @ log_rates(choices + LATE)[0]
+                fits += around.choices @ log_rates_in_subclone(choices, around.sums.constants)
             odds, rest = np.exp(np.minimum(np.maximum(fits, -40), 40)) * is_offered, kept @ elsewhere
             totals = rest + np.add.reduceat(odds, around.first)
             joining = odds / totals[around.owner]
@@ -94,5 +94,5 @@ def log_chance_to_dissolve(tree: LineageTree, guest: int, gain: float, homes: Ho
     lineage, need = tree.lineages[guest], gain - float(homes.log_totals.sum())
     need += lgamma(lineage.size) + lineage.log_history_prior(tree.parents[guest])
     if tree.parents[guest] == OUTSIDE:
-        need -= GROUP_COST + snv_cost(lineage.sums.noise.dosage_error) * lineage.size
+        need -= log_group_cost(lineage.size, lineage.sums.noise.dosage_error, lineage.sums.constants)
     return -log(1 + (max(need - 2, 0) / (3 + lineage.sums.samples / 4)) ** 3)

@@ -12,7 +12,7 @@ from phylosub_jax.inference.curves.pseudo_counts import log_allele_shares
 from phylosub_jax.inference.curves.rough import Choice
 from phylosub_jax.inference.moves.homes import Snvs
 from phylosub_jax.inference.moves.proposal import Move, Proposal, Setting, insert, remove
-from phylosub_jax.model.priors.histories import LATE, log_rates
+from phylosub_jax.model.priors.histories import log_rates_in_subclone
 from phylosub_jax.model.tree import OUTSIDE
 
 _REFITS = 3  # of the node's frequency; more propose better histories, at a proportional cost
@@ -31,7 +31,7 @@ def _rate(tree: LineageTree, node: int) -> float:
     lineage = tree.lineages[node]
     if lineage.size > _LARGEST_NODE or lineage.share_with_a_choice < _LEAST_SHARE_WITH_A_CHOICE:
         return 0.0
-    if not lineage.choices.any():
+    if not lineage.choices.any() and not lineage.sums.rows.has_error[lineage.members].any():
         return _RATE_IF_GENOTYPES_ARE_OPEN
     return _RATE_OF_GROUPS if tree.parents[node] == OUTSIDE else 1.0
 
@@ -72,7 +72,7 @@ def _chances(snvs: Snvs, seed: int) -> np.ndarray:
     pooled, choices, size = counts[seed], 3 * snvs.choices[seed], 1.0
     for _ in range(_REFITS + 1):
         shortfalls = counts @ log_allele_shares(pooled.reshape(2, -1)).ravel() - best_scores
-        scores = snvs.predicted(shortfalls, size) + snvs.choices @ log_rates(choices + LATE)[0]
+        scores = snvs.predicted(shortfalls, size) + snvs.choices @ log_rates_in_subclone(choices, snvs.sums.constants)
         scores[barred] = -np.inf
         scores -= np.maximum.reduceat(scores, snvs.first)[snvs.owner]
         weights = np.exp(np.maximum(scores, -8)) * ~barred  # the floor lets a stray count keep its history

@@ -6,7 +6,8 @@ import numpy as np
 
 from phylosub_jax.inference.curves.peaks import above_zero, find_peaks, log_share_below_one
 from phylosub_jax.inference.curves.target import Target
-from phylosub_jax.model.priors.histories import EARLY, LATE, log_choice_probability, log_rates
+from phylosub_jax.model.constants import Constants
+from phylosub_jax.model.priors.histories import log_choice_probability, log_rates
 
 _MOST_SNVS_CLUSTERED = 1500  # more find smaller lineages at the start, at a proportional cost
 _MOST_SEEDS = 60  # the same for the number of lineages
@@ -46,12 +47,11 @@ def starting_clusters(rng: np.random.Generator, target: Target) -> list[np.ndarr
     return _Snvs(target, np.arange(snvs)).assign(rng, fit.mixture)
 
 
-def _history_prior(choices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _history_prior(choices: np.ndarray, constants: Constants) -> tuple[np.ndarray, np.ndarray]:
     """Each cluster's log rates, and what they cost. Any cluster may be the trunk, at a price."""
-    late, early = (
-        np.array([log_choice_probability(row, prior) for row in choices.tolist()]) for prior in (LATE, EARLY)
-    )
-    counts = choices + np.where((late > early - _PRICE_OF_A_TRUNK)[:, None], LATE, EARLY)
+    priors = constants.choices_in_subclones, constants.choices_in_founders
+    late, early = (np.array([log_choice_probability(row, prior) for row in choices.tolist()]) for prior in priors)
+    counts = choices + np.where((late > early - _PRICE_OF_A_TRUNK)[:, None], *priors)
     # A cluster whose SNVs are nearly all on two copies is another, at twice the φ.
     counts[:, -2] = np.minimum(counts[:, -2], counts[:, -1])
     rates = log_rates(counts)
@@ -64,12 +64,15 @@ class _Snvs:
         self._rows = np.flatnonzero(np.isin(rows.snv, snvs))
         self._first, self._owner = np.unique(rows.snv[self._rows], return_index=True, return_inverse=True)[1:]
         self._curves = target.sums.near.mixed[self._rows].reshape(len(self._rows), -1)
-        self._choices, self._log_weight = rows.choices[self._rows], rows.log_weight[self._rows, None]
+        # A bias is taken to be common. Were it rare, it would cut lineages in two, which would keep it rare.
+        log_weight = np.where(rows.biased, rows.log_weight[rows.first[rows.snv]], rows.log_weight)
+        self._choices, self._log_weight = rows.choices[self._rows], log_weight[self._rows, None]
         self._as_single = self._tables.as_single[snvs] + np.log(_SHARE_OF_SINGLE_OUTLIERS)
 
     def seeds(self, rng: np.random.Generator) -> _Mixture:
         """As k-means++, but SNVs within noise of a seed are passed over."""
-        tables, rates = self._tables, log_rates(np.array(EARLY) + np.array(LATE) / 10)
+        tables, constants = self._tables, self._target.sums.constants
+        rates = log_rates(np.array(constants.choices_in_founders) + np.array(constants.choices_in_subclones) / 10)
         plain = self._curves[self._first].reshape(-1, *tables.phi.shape)
         own = np.minimum(tables.phi[np.arange(tables.samples), plain.argmax(axis=2)], tables.model.clonal_frequency)
         tops, weights = plain.max(axis=2).sum(axis=1), np.ones(len(own))
@@ -91,7 +94,7 @@ class _Snvs:
             shares, sizes = (field[..., sizes >= min(0.05, sizes.max())] for field in (shares, sizes + 1e-9))
             curves = (shares.T.astype(np.float32) @ self._curves).reshape(-1, *self._tables.phi.shape).astype(float)
             peaks = find_peaks(curves, self._tables.phi)
-            rates, rate_costs = _history_prior(shares.T @ self._choices)
+            rates, rate_costs = _history_prior(shares.T @ self._choices, self._target.sums.constants)
             mixture = _Mixture(peaks[0].clip(0, 1), np.log(sizes / sizes.sum()), rates)
         log_areas = above_zero(peaks)[1] + log_share_below_one(peaks)
         log_areas = np.logaddexp(log_areas + np.log(rough.rate), curves[..., 0] + np.log(rough.spike))

@@ -11,7 +11,7 @@ from phylosub_jax.inference.start.schedule import clustering_sweep, is_search_du
 from phylosub_jax.inference.start.search import rough_log_posterior, search_trees
 from phylosub_jax.inference.state import State, count_present
 from phylosub_jax.model.priors.stick_breaking import TreePrior
-from phylosub_jax.model.priors.uniform import UniformPrior
+from phylosub_jax.model.priors.trees import tree_prior
 from phylosub_jax.model.read_model import Noise
 from phylosub_jax.settings import Settings
 
@@ -26,17 +26,19 @@ def first_state(rng: np.random.Generator, tables: CurveTables, settings: Setting
 
 
 def state_without_tree(rng: np.random.Generator, tables: CurveTables, settings: Settings) -> State:
-    precision = None
+    model, precision = tables.model, None
     if settings.noise == "beta-binomial":
         # A high precision lets the tree grow first; a low one would pass off missing lineages as noise.
         precision = max(np.clip(4 * tables.depth, 300, 5000), settings.min_precision or 0) * 3 ** rng.random()
-    prior: TreePrior | UniformPrior = UniformPrior(settings.founders == "many")
-    if settings.tree_prior != "uniform":
-        prior = TreePrior.draw(rng, settings)
-        prior = prior._replace(alpha0=min(prior.alpha0, 3 * settings.alpha0[0]))
+    sticks = TreePrior.draw(rng, settings)
+    prior = tree_prior(settings, model.constants, (min(sticks.alpha0, 3 * settings.alpha0[0]), *sticks[1:3]))
     absence, nothing = _FIRST_ABSENCE * (settings.frequency_prior == "spike"), np.empty(0)
     # Copy number is doubted at first. Were it trusted, its errors would form groups that keep it trusted.
-    noise = Noise(precision, _FIRST_DOSAGE_ERROR * (precision is not None and tables.model.has_dosage_error))
+    dosage_error = min(model.constants.dosage_errors, key=lambda error: abs(error - _FIRST_DOSAGE_ERROR))
+    factors = (1.0,) * tables.samples if model.learns_stray_rates else None
+    purity = None if model.ploidy is None else tuple(model.clonal_frequency.tolist())
+    noise = Noise(precision, dosage_error * (precision is not None and model.has_dosage_error), purity, factors)
+    noise = noise._replace(unreliable=() if model.can_be_unreliable(noise) else None)
     present = np.full(tables.samples, _FIRST_PRESENT)
     return State(nothing, nothing, nothing, nothing, prior, 1.0, absence, noise, present)
 
@@ -64,7 +66,7 @@ def _cluster(rng: np.random.Generator, state: State, tables: CurveTables, scatte
             clusters = [part for rows in clusters for part in _cut_at_times(rng, rows, scatter)]
     prepare(lineages := [target.sums.lineage(rows) for rows in clusters])
     tree = search_trees(rng, (target.sums.singles(singles), *lineages), target)
-    return _on_tree(rng, state, tree, target)
+    return on_tree(rng, state, tree, target)
 
 
 def _cut_at_times(rng: np.random.Generator, rows: np.ndarray, chance: float) -> list[np.ndarray]:
@@ -79,10 +81,10 @@ def _search_again(rng: np.random.Generator, state: State, tables: CurveTables) -
     tree = target.sums.tree(tuple(state.parents.tolist()), state.assignments, state.rows)
     found = search_trees(rng, tree.lineages, target)
     gain = rough_log_posterior(found, target) - rough_log_posterior(tree, target)
-    return _on_tree(rng, state, found, target) if gain > _GAIN_WORTH_A_JUMP else state
+    return on_tree(rng, state, found, target) if gain > _GAIN_WORTH_A_JUMP else state
 
 
-def _on_tree(rng: np.random.Generator, state: State, tree: LineageTree, target: Target) -> State:
+def on_tree(rng: np.random.Generator, state: State, tree: LineageTree, target: Target) -> State:
     (assignments, rows), eta = tree.assignments, draw_frequencies(rng, tree, target)
     parents = np.array(tree.parents)
     return state._replace(parents=parents, assignments=assignments, rows=rows, eta=eta, climb=np.empty(0))

@@ -6,11 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr
 
+from phylosub_jax.model.constants import Constants
+from phylosub_jax.model.dosages import share_of_dna
 from phylosub_jax.model.reads import NUMPY, Array, Backend
 from phylosub_jax.model.tree import Shape
-
-_PURITY_IS_WRONG = 0.05  # the chance that a stated purity says nothing about its sample
-_PURITY_ERROR = 0.01, 0.03  # otherwise its standard error is the first, plus the second times the purity
 
 
 class PurityGuide(NamedTuple):
@@ -31,11 +30,14 @@ class PurityGuide(NamedTuple):
         return cls(*np.array([0.0, 1, 0, 1, 1])[:, None].repeat(samples, axis=1))
 
     @classmethod
-    def around(cls, purity: np.ndarray, may_be_higher: np.ndarray) -> "PurityGuide":
-        deviation = _PURITY_ERROR[0] + _PURITY_ERROR[1] * purity
-        area = sqrt(2 * pi) * deviation * (ndtr((1 - purity) / deviation) - ndtr(-purity / deviation))
-        ceiling = np.where(may_be_higher, 1, np.maximum(purity, deviation))
-        return cls(purity, deviation, (1 - _PURITY_IS_WRONG) / area, _PURITY_IS_WRONG / ceiling, ceiling)
+    def around(
+        cls, stated: np.ndarray, may_be_higher: np.ndarray, ploidy: np.ndarray, constants: Constants
+    ) -> "PurityGuide":
+        """As a share of the DNA, which at a ploidy of 1 is one of the cells."""
+        centre, stretch = share_of_dna(stated, ploidy), ploidy / (1 + stated * (ploidy - 1)) ** 2
+        deviation = (constants.purity_error[0] + constants.purity_error[1] * stated) * stretch
+        ceiling, wrong = np.where(may_be_higher, 1, np.maximum(centre, deviation)), constants.purity_is_wrong
+        return cls(centre, deviation, (1 - wrong) / _area(centre, deviation), wrong / ceiling, ceiling)
 
     def chance_of_none(self, backend: Backend = NUMPY) -> Array:
         """How far the stated purity allows a sample without any tumour, from 0 to 1."""
@@ -45,6 +47,12 @@ class PurityGuide(NamedTuple):
     def density(self, share: Array, backend: Backend = NUMPY) -> Array:
         near = self.peak * backend.numpy.exp(-0.5 * ((share - self.centre) / self.deviation) ** 2)
         return near + self.floor * (share <= self.ceiling) + np.finfo(near.dtype).tiny
+
+    def density_of_purity(self, purity: np.ndarray, founders: np.ndarray, constants: Constants) -> np.ndarray:
+        """It is near the stated one or, if that is wrong or missing, near the founders' frequency."""
+        spread = constants.purity_around_founders
+        near_founders = np.exp(-0.5 * ((purity - founders) / spread) ** 2) / _area(founders, spread)
+        return self._replace(floor=0.0).density(purity) + self.floor * self.ceiling * near_founders
 
 
 class FrequencyPrior(NamedTuple):
@@ -85,6 +93,11 @@ class FrequencyPrior(NamedTuple):
             return (self.kappa - 1) * log(normal)
         tumour = backend.numpy.where(present > 0, tumour, 1)
         return log(self.guide.density(tumour, backend)) - (present * self.kappa - 1) * log(tumour)
+
+
+def _area(centre: np.ndarray, deviation: np.ndarray | float) -> np.ndarray:
+    """Under a normal peak of height 1, from 0 to 1."""
+    return sqrt(2 * pi) * deviation * (ndtr((1 - centre) / deviation) - ndtr(-centre / deviation))
 
 
 def is_visible(shape: Shape, eta: np.ndarray) -> bool:

@@ -8,23 +8,22 @@ from math import lgamma
 
 import numpy as np
 
+from phylosub_jax.model.constants import Constants
 from phylosub_jax.model.histories import History
 from phylosub_jax.model.tree import OUTSIDE
 
-# Beta counts for: irregular, regular; changed, unchanged; several copies, one. Most changes of copy number come after
-# the trunk's SNVs and before a subclone's.
-EARLY = (0.2, 3.0, 1.0, 1.0, 1.0, 1.0)  # of founders
-LATE = (0.2, 30.0, 1.0, 10.0, 0.5, 100.0)
-# False calls do not follow a tumour's gains and losses. A group that did would be real SNVs with a wrong copy number.
-OF_GROUPS = (0.2, 1000.0, 0.2, 1000.0, 1.0, 1.0)
-CHOICES = len(EARLY)
+CHOICES = 6  # irregular, regular; changed, unchanged; several copies, one
 
 
 def choices_and_weights(histories: list[History]) -> tuple[np.ndarray, np.ndarray]:
-    """Each history's choices, in the order of `EARLY`, and its log probability given them."""
+    """Each history's choices, and its log probability given them and any error that it has.
+
+    A history with an error makes no choice.
+    """
     answers = np.array([(history.irregular, history.changed, history.multiplicity > 1) for history in histories]).T
     weights = np.array([history.weight for history in histories])
-    alike, choices = np.ones((len(histories),) * 2, dtype=bool), []
+    errors = np.array([history.miscall - history.biased for history in histories])
+    alike, choices = errors[:, None] == errors, []
     for answer in answers:
         agrees = answer[:, None] == answer
         offered = (alike & ~agrees).any(axis=1)
@@ -46,12 +45,14 @@ def summed_choices(choices: np.ndarray, assignments: np.ndarray, nodes: int) -> 
     return np.column_stack([np.bincount(assignments, column, nodes) for column in choices.T])
 
 
-def prior_under(parent: int) -> tuple[float, ...]:
-    return LATE if parent > 0 else OF_GROUPS if parent == OUTSIDE else EARLY
+def prior_under(parent: int, constants: Constants) -> tuple[float, ...]:
+    if parent > 0:
+        return constants.choices_in_subclones
+    return constants.choices_in_groups if parent == OUTSIDE else constants.choices_in_founders
 
 
-def prior_counts(parents: np.ndarray) -> np.ndarray:
-    return np.array([prior_under(parent) for parent in parents.tolist()])
+def prior_counts(parents: np.ndarray, constants: Constants) -> np.ndarray:
+    return np.array([prior_under(parent, constants) for parent in parents.tolist()])
 
 
 def log_rates(weights: np.ndarray) -> np.ndarray:
@@ -60,7 +61,9 @@ def log_rates(weights: np.ndarray) -> np.ndarray:
     return np.log(pairs / pairs.sum(axis=1, keepdims=True)).reshape(-1, CHOICES)
 
 
-RATES_ALONE = log_rates(np.array(LATE))[0]  # of an SNV that is a subclone by itself
+def log_rates_in_subclone(choices: np.ndarray | float, constants: Constants) -> np.ndarray:
+    """For one more SNV, in a subclone whose SNVs made these choices."""
+    return log_rates(np.add(choices, constants.choices_in_subclones))[0]
 
 
 def _log_beta(first: float, second: float) -> float:

@@ -6,20 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from phylosub_jax.model.constants import DEFAULT, Constants
 from phylosub_jax.model.tree import shape_of
-
-CONCENTRATION = 1.0  # of the Chinese restaurant: higher finds more small lineages, both real and not
-
-# With thousands of SNVs, any flaw in the read model is evidence enough to cut a lineage in two. So lineages of about
-# `COHESIVE_SIZE` and more hold together, at `COHESION` times the entropy of the cut. Small ones are hardly affected.
-COHESION, COHESIVE_SIZE = 0.3, 500
-_SHAPE = COHESION * COHESIVE_SIZE
 
 
 class UniformPrior(NamedTuple):
     """The SNVs form lineages as in a Chinese restaurant, and every tree of those lineages is equally likely."""
 
     many_founders: bool = False
+    founder_cost: float = 0.0  # of each after the first. With one, trees of one founder weigh as if it were the rule
+    constants: Constants = DEFAULT
 
     def log_density(self, parents: tuple[int, ...], sizes: Sequence[int]) -> float:
         shape = shape_of(parents)
@@ -27,14 +23,19 @@ class UniformPrior(NamedTuple):
             return -inf
         own = [sizes[node] for node in shape.order[1:]]
         count, snvs = len(own), sum(own)
-        partition = count * log(CONCENTRATION) + sum(map(lgamma, own)) - lgamma(snvs)
-        cohesion = sum(lgamma(_SHAPE + COHESION * size) for size in own)
-        cohesion -= count * lgamma(_SHAPE) + COHESION * snvs * log(_SHAPE)
-        return partition + cohesion - (count - 1) * log(count + self.many_founders)
+        partition = count * log(self.constants.concentration) + sum(map(lgamma, own)) - lgamma(snvs)
+        pull, start = self._cohesion()
+        cohesion = sum(lgamma(start + pull * size) for size in own) - count * lgamma(start) - pull * snvs * log(start)
+        log_shapes = (count - 1) * log(count + (self.many_founders and not self.founder_cost))
+        return partition + cohesion - log_shapes - self.founder_cost * (len(shape.children[0]) - 1)
 
     def draw_log_weights(self, rng: np.random.Generator, parents: tuple[int, ...], sizes: np.ndarray) -> np.ndarray:
         """Weights given which the SNVs choose their lineages independently. Other nodes get -inf."""
         lineages, weights = shape_of(parents).order[1:], np.full(len(parents), -inf)
-        shares, pulls = rng.standard_gamma([sizes[lineages], _SHAPE + COHESION * sizes[lineages]])
-        weights[lineages] = np.log(shares / shares.sum()) + COHESION * np.log(pulls / _SHAPE)
+        pull, start = self._cohesion()
+        shares, pulls = rng.standard_gamma([sizes[lineages], start + pull * sizes[lineages]])
+        weights[lineages] = np.log(shares / shares.sum()) + pull * np.log(pulls / start)
         return weights
+
+    def _cohesion(self) -> tuple[float, float]:
+        return self.constants.cohesion, self.constants.cohesion * self.constants.cohesive_size or 1.0

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from phylosub_jax.model.priors.stick_breaking import KAPPA_RANGE
+from phylosub_jax.model.constants import DEFAULT
 
 _DEEP = 500
 _PURITY_RANGE = (0.35, 0.85)
@@ -18,7 +18,7 @@ def draw_from_frequency_prior(
         return _draw_with_absences(rng, parents, samples)
     # Seeds must keep their counts, so this rule stays as it is when the fit's changes.
     sparse = prior == "sparse" or (prior == "auto" and samples > 1 and depth < _DEEP)
-    kappa = float(np.exp(rng.uniform(*np.log(KAPPA_RANGE)))) if sparse else 1.0
+    kappa = float(np.exp(rng.uniform(*np.log(DEFAULT.kappa_range)))) if sparse else 1.0
     return rng.dirichlet([kappa] * len(parents), samples).T, {"kappa": kappa}
 
 

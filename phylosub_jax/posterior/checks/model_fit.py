@@ -1,4 +1,4 @@
-"""Runs all the checks, and holds those of the reads against the tree: SNVs, samples, the sum rule and founders.
+"""Runs all the checks, and holds those of the reads against the tree: SNVs, samples and the sum rule.
 
 Each family of tests is corrected for its size, and their levels sum to 2.5%.
 """
@@ -7,15 +7,17 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import betainc, chdtrc, ndtri
+from scipy.special import chdtrc, ndtri
 
 from phylosub_jax.data.faults import counted, listing
 from phylosub_jax.model.estimates import excess_of_children, overdispersion_discount, read_evidence
-from phylosub_jax.model.priors.stick_breaking import PRECISION_RANGE
 from phylosub_jax.model.reads import Array, Reads, log_kernel_at, log_likelihood_at, log_read_kernel
 from phylosub_jax.model.tree import CloneTree
+from phylosub_jax.posterior.checks.copy_number import copy_number_findings
 from phylosub_jax.posterior.checks.findings import Finding, sample_names
+from phylosub_jax.posterior.checks.founders import clones_set_aside, founder_findings
 from phylosub_jax.posterior.checks.outliers import outlier_findings
+from phylosub_jax.posterior.checks.tails import tail_probabilities
 from phylosub_jax.posterior.checks.tumour_content import tumour_content_findings
 from phylosub_jax.posterior.tree_fit import TreeFit
 from phylosub_jax.posterior.trees.sampled import full_positions
@@ -36,7 +38,7 @@ class Checks(NamedTuple):
 def check_model(fit: TreeFit) -> Checks:
     reads, tree = fit.reads, fit.tree
     phi = best_frequencies(reads, tree, fit.precision)[tree.assignments]
-    p_values = _tail_probabilities(reads, phi, fit.precision)
+    p_values = tail_probabilities(reads, phi, fit.precision)
     known = reads.variant + reads.reference > 0
     misfit = p_values < _SNV_LEVEL / max(1, known.sum())
     findings = [*_snv_findings(fit, misfit), *_sample_findings(fit, p_values, known)]
@@ -46,11 +48,10 @@ def check_model(fit: TreeFit) -> Checks:
         cells = np.ix_(snvs, np.array(samples))
         misfit[cells] |= known[cells]
         findings.insert(0, _sum_rule_finding(fit, nodes, snvs, samples))
-    findings[:0] = _founder_findings(fit, breaks)
-    of_outliers = list(outlier_findings(fit))
+    set_aside = list(clones_set_aside(fit))
+    findings += [*founder_findings(fit, breaks), *set_aside, *outlier_findings(fit), *copy_number_findings(fit)]
     # Where an independent clone was set aside, the tree's founder says nothing of the tumour content.
-    unjudged = [sample for finding in of_outliers if finding.kind == "founders" for sample in finding.samples]
-    findings += [*tumour_content_findings(fit, unjudged), *of_outliers]
+    findings += tumour_content_findings(fit, [sample for finding in set_aside for sample in finding.samples])
     findings.sort(key=lambda finding: _ORDER.index(finding.kind))
     return Checks(findings, misfit, _fitted_fractions(reads, phi))
 
@@ -61,27 +62,6 @@ def _fitted_fractions(reads: Reads, phi: np.ndarray) -> np.ndarray:
     probability = curves.probability(phi)
     scores = log_read_kernel(reads.variant, reads.reference, probability[None], 0, None) + curves.log_weight
     return np.take_along_axis(probability, scores.argmax(axis=0)[None], axis=0)[0]
-
-
-def _tail_probabilities(reads: Reads, phi: np.ndarray, precision: Array) -> np.ndarray:
-    """Two-sided. Too few variant reads are judged as if there were no read error, so that clean reads never fail."""
-    curves, discount = reads.curves.take(reads.kind), overdispersion_discount(reads, precision)
-    with_error = curves.probability(phi)
-    without_error = np.maximum(with_error - (curves.intercept if curves.floor is None else curves.floor), 1e-12)
-    depth = reads.variant + reads.reference
-
-    def at_least(count: np.ndarray, share: np.ndarray) -> np.ndarray:
-        tail = betainc(np.maximum(count * discount, 1e-9), (depth - count) * discount + 1, share)
-        if precision is not None:  # a beta with the same variance has the beta-binomial's long tail
-            size = np.maximum(depth * discount, 1)
-            tail = np.maximum(
-                tail, betainc(size * (1 - share), size * share, np.minimum(1 - (count - 0.5) / np.maximum(depth, 1), 1))
-            )
-        return (np.exp(curves.log_weight) * tail).sum(axis=0)
-
-    return np.minimum(
-        2 * np.minimum(at_least(reads.variant, with_error), at_least(reads.reference, 1 - without_error)), 1
-    )
 
 
 def _snv_findings(fit: TreeFit, misfit: np.ndarray) -> Iterator[Finding]:
@@ -146,7 +126,7 @@ def _precision_within_lineages(fit: TreeFit) -> Array:
     estimated = sum(int(known[members].any(axis=0).sum()) for members in fit.members)
     if not isinstance(fit.precision, float) or known.sum() - estimated < _FEWEST_RESIDUALS:
         return fit.precision
-    reads, grid = fit.reads, np.geomspace(*PRECISION_RANGE, 21)
+    reads, grid = fit.reads, np.geomspace(*fit.model.constants.precision_range, 21)
     free, depth = fit.free_moments[0][assignments], np.median(fit.data.total_reads[known])
     # Restricted likelihood: each estimated frequency gives back the scatter that it absorbed.
     scores = [log_likelihood_at(reads, free, value).sum() + estimated / 2 * np.log1p(depth / value) for value in grid]
@@ -167,30 +147,3 @@ def _sum_rule_finding(fit: TreeFit, nodes: list[int], snvs: np.ndarray, samples:
         f"{listing([data.labels[snv] for snv in snvs], 15)}."
     )
     return Finding("sum rule", message, [node for node in nodes if node], sorted(snvs.tolist()), samples)
-
-
-def _founder_findings(fit: TreeFit, breaks: dict[int, list[int]]) -> list[Finding]:
-    """Lineages that break the sum rule where they are, but would have room beside the founder."""
-    if fit.posterior.settings.founders == "many" or len(fit.children[0]) > 1:
-        return []
-    means, variances = fit.free_moments
-    nodes = [
-        child
-        for parent, samples in breaks.items()
-        for child in fit.children[parent]
-        if parent
-        and (
-            means[child, samples]
-            > means[parent, samples] + 2 * np.sqrt(variances[[child, parent]][:, samples].sum(axis=0))
-        ).any()
-        and (means[1] + means[child] < 1 + 4 * np.sqrt(variances[1] + variances[child])).all()
-    ]
-    if not nodes:
-        return []
-    message = (
-        f"One founder fits badly: lineage {listing([str(node) for node in nodes])} outgrows its parent, but would fit "
-        "as an independent clone. Try --founders many, and check that the samples are of one tumour and that no "
-        "clonal SNVs were filtered out."
-    )
-    samples = sorted({sample for node in nodes for sample in breaks[fit.tree.parents[node]]})
-    return [Finding("founders", message, nodes, np.flatnonzero(np.isin(fit.tree.assignments, nodes)).tolist(), samples)]

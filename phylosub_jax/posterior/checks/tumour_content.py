@@ -41,7 +41,8 @@ def tumour_content_findings(fit: TreeFit, unjudged: list[int]) -> Iterator[Findi
         )
         wrong = (np.abs(np.minimum(share, 1) - data.purity) > tolerance) | ((data.purity == 0) & ~weak)
         if samples := np.flatnonzero(wrong & judged).tolist():
-            yield _purity_finding(fit, samples, data.purity, _fitting_purity(fit, share, data.purity))
+            used = fit.model.clonal_frequency if fit.posterior.settings.copy_model == "history" else data.purity
+            yield _purity_finding(fit, samples, data.purity, _fitting_purity(fit, share, used))
 
 
 def _tumour_share(fit: TreeFit) -> tuple[np.ndarray, np.ndarray]:
@@ -51,13 +52,13 @@ def _tumour_share(fit: TreeFit) -> tuple[np.ndarray, np.ndarray]:
     return np.maximum(pooled.mean, 0).sum(axis=0) * scale, np.sqrt((pooled.deviation**2).sum(axis=0)) * scale
 
 
-def _fitting_purity(fit: TreeFit, share: np.ndarray, stated: np.ndarray) -> np.ndarray:
-    """The purity that gives the founders' allele fractions, once it also sets how much of the DNA is the tumour's."""
+def _fitting_purity(fit: TreeFit, share: np.ndarray, used: np.ndarray) -> np.ndarray:
+    """The purity that gives the founders' allele fractions, once it replaces the one `used` in their denominator."""
     snvs, data = np.isin(fit.tree.assignments, fit.children[0]), fit.data
     excess = 0.0
     if data.copy_number is not None:
         excess = np.nan_to_num(data.copy_number.total[snvs] / data.genotypes.copies_normal[snvs, :, 0] - 1).mean(axis=0)
-    return np.minimum(share / np.maximum(1 + (stated - share) * excess, 1e-9), 1)
+    return np.minimum(share / np.maximum(1 + (used - share) * excess, 1e-9), 1)
 
 
 def _purity_finding(fit: TreeFit, samples: list[int], stated: np.ndarray, fitting: np.ndarray) -> Finding:

@@ -1,52 +1,84 @@
 """The complete-data log likelihood of any tree, at its best-fitting frequencies."""
 
+from collections.abc import Callable
+from typing import NamedTuple
+
 import numpy as np
 from scipy.optimize import nnls
 
-from phylosub_jax.inference.draws import Parameters
 from phylosub_jax.model.estimates import pooled_moments
+from phylosub_jax.model.joint import LogJoint, Parameters, likeliest_unreliable, log_joint
 from phylosub_jax.model.priors.histories import log_rates, prior_counts, summed_choices
-from phylosub_jax.model.read_model import ReadModel
+from phylosub_jax.model.priors.shared_errors import Pools
+from phylosub_jax.model.read_model import Noise, ReadModel
 from phylosub_jax.model.reads import Array, Reads, log_kernel_at
-from phylosub_jax.model.structure_prior import log_structure_prior
-from phylosub_jax.model.tree import OUTSIDE, CloneTree, subtree_matrix
+from phylosub_jax.model.tree import OUTSIDE, CloneTree, shape_of, subtree_matrix
 
 _MOST_NEWTON_STEPS = 60
 _ROUNDS_OF_HISTORIES = 4
 
 
-def complete_log_likelihood(
+class BestFit(NamedTuple):
+    """A state as `log_joint` takes it."""
+
+    parents: tuple[int, ...]
+    nodes: np.ndarray
+    rows: np.ndarray
+    eta: np.ndarray
+    unreliable: tuple[int, ...] | None
+
+    def score(self, model: ReadModel, parameters: Parameters) -> LogJoint:
+        with np.errstate(divide="ignore", invalid="ignore"):  # the best η may be 0, where its prior need not be finite
+            noise = parameters.noise._replace(unreliable=self.unreliable)
+            return log_joint(model, parameters._replace(noise=noise), *self[:4])
+
+
+def best_fit(
     model: ReadModel, tree: CloneTree, groups: list[np.ndarray], parameters: Parameters, rows: np.ndarray
-) -> tuple[float, float]:
-    """The log prior of the tree, outliers and histories, and the read log likelihood. `rows` is where the search for
-    the best histories starts."""
+) -> BestFit:
+    """The tree with its best-fitting frequencies and histories. `rows` is where the search for them starts."""
     parents, nodes = np.r_[tree.parents, [OUTSIDE] * len(groups)].astype(int), tree.assignments.copy()
     for number, group in enumerate(groups, start=len(tree.parents)):
         nodes[group] = number
-    all_rows, noise, precision = np.arange(len(model.rows.snv)), parameters.noise, model.precision(parameters.noise)
-    for _ in range(_ROUNDS_OF_HISTORIES if len(all_rows) > len(rows) else 1):
+    noise, precision = parameters.noise, model.precision(parameters.noise)
+    for _ in range(_ROUNDS_OF_HISTORIES if len(model.rows.snv) > len(rows) else 1):
+
+        def exact(phi: np.ndarray, rows: np.ndarray = rows, noise: Noise = noise) -> np.ndarray:
+            return np.logaddexp(*model.log_likelihoods(rows, phi, noise))
+
         reads = model.given(rows)
-        phi = best_frequencies(reads, tree, precision)
+        phi = best_frequencies(reads, tree, precision, exact if model.strays else None)
         phi = np.concatenate([phi, pooled_moments(reads, groups, precision)[0]]) if groups else phi
-        fits = np.logaddexp(*model.log_likelihoods(all_rows, phi[nodes[model.rows.snv]], noise)).sum(axis=1)
-        rates = log_rates(prior_counts(parents) + summed_choices(model.rows.choices[rows], nodes, len(parents)))
-        scores = fits + model.rows.log_weight + (model.rows.choices * rates[nodes[model.rows.snv]]).sum(axis=1)
+        fits = exact(phi[nodes[model.rows.snv]], np.arange(len(model.rows.snv))).sum(axis=1)
+        scores = fits + _log_history_weights(model, parents, nodes, rows)
         rows = np.lexsort((-scores, model.rows.snv))[model.rows.first[:-1]]
-    log_likelihood = fits[rows[nodes > 0]].sum()
-    if not nodes.all():
-        log_likelihood += np.logaddexp.reduce(model.single_outliers[:, nodes == 0]).sum()
-    return log_structure_prior(
-        model, parameters.prior, tuple(parents.tolist()), nodes, rows, noise.dosage_error
-    ), float(log_likelihood)
+        noise = likeliest_unreliable(model, noise, nodes, rows, phi[nodes])
+    eta = np.maximum(phi - shape_of(shape := tuple(parents.tolist())).child_matrix @ phi, 0)
+    return BestFit(shape, nodes, rows, eta, noise.unreliable)
 
 
-def best_frequencies(reads: Reads, tree: CloneTree, precision: Array) -> np.ndarray:
-    """Newton's method under the sum rule: each step is a non-negative least squares problem in η."""
+def _log_history_weights(model: ReadModel, parents: np.ndarray, nodes: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """Of every row, at the rates that the present ones suggest."""
+    every, pools = model.rows, model.pools
+    rates = log_rates(prior_counts(parents, model.constants) + summed_choices(every.choices[rows], nodes, len(parents)))
+    seen = Pools(pools.prior + pools.tally(every.answers[rows[nodes > 0]])[:-1].reshape(-1, 2))
+    tilts = (seen.log_means() - pools.log_means())[every.answers].sum(axis=1)
+    return every.log_weight + tilts + (every.choices * rates[nodes[every.snv]]).sum(axis=1)
+
+
+def best_frequencies(
+    reads: Reads, tree: CloneTree, precision: Array, exact: Callable[[np.ndarray], np.ndarray] | None = None
+) -> np.ndarray:
+    """Newton's method under the sum rule: each step is a non-negative least squares problem in η.
+
+    `exact` gives each count's log likelihood at its SNV's φ, if that is not the plain one of `reads`.
+    """
     subtrees, members = subtree_matrix(tree.parents), np.eye(len(tree.parents))[tree.assignments].T
     members[0] = 0  # outliers
 
     def score(phi: np.ndarray) -> np.ndarray:
-        return members @ log_kernel_at(reads, phi[tree.assignments], precision)
+        own = phi[tree.assignments]
+        return members @ (exact(own) if exact else log_kernel_at(reads, own, precision))
 
     means, variances = pooled_moments(reads, [np.flatnonzero(row) for row in members], precision)
     phi, step = _project(subtrees, means, 1 / variances), 1e-3 * np.sqrt(variances)

@@ -8,7 +8,7 @@ from phylosub_jax.data.counts import GivenTree
 from phylosub_jax.errors import InputError
 from phylosub_jax.model.tree import CloneTree, relation_matrix
 from phylosub_jax.posterior.tree_fit import TreeFit
-from phylosub_jax.posterior.trees.scores import complete_log_likelihood
+from phylosub_jax.posterior.trees.scores import best_fit
 from phylosub_jax.settings import Settings
 
 
@@ -44,10 +44,10 @@ def compare_with_best(fit: TreeFit, tree: GivenTree) -> Comparison:
     if any((scored.parents == 0).sum() > 1 for scored in (given, best)):
         parameters = parameters._replace(prior=parameters.prior._replace(many_founders=True))
     first, second = (
-        complete_log_likelihood(fit.model, *scored, parameters, fit.histories.likeliest)
+        best_fit(fit.model, *scored, parameters, fit.histories.likeliest).score(fit.model, parameters)
         for scored in ((given, tree.members_of_groups), (best, fit.outlier_groups))
     )
-    return Comparison(first, second, _pairs_that_differ(given, best))
+    return Comparison((first.structure, first.reads), (second.structure, second.reads), _pairs_that_differ(given, best))
 
 
 def _pairs_that_differ(*trees: CloneTree) -> float:

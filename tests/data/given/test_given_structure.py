@@ -92,6 +92,13 @@ def test_a_tree_is_scored_from_the_command_line_and_kept(tmp_path):
     assert scores["pairs_that_differ"] == pytest.approx(4 / 15)
     assert result.snvs().query("driver")["snv"].tolist() == ["B1"]
     refused = phylosub_here(
-        "run", table, "--tree", write(tmp_path, "(A1+A2,B1+B2+C1+C2);", "two.nwk"), "-o", tmp_path / "two"
+        "run",
+        table,
+        "--founders",
+        "one",
+        "--tree",
+        write(tmp_path, "(A1+A2,B1+B2+C1+C2);", "two.nwk"),
+        "-o",
+        tmp_path / "two",
     )
     assert refused.returncode == 2 and "--founders many" in refused.stderr

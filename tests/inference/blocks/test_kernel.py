@@ -9,8 +9,14 @@ from scipy import stats
 
 import phylosub_jax as ps
 from phylosub_jax.inference.blocks.dirichlet import GammaNoise, draw_dirichlet, log_proposal_density
+from phylosub_jax.model import fixing
+from phylosub_jax.model.building import read_model
+from phylosub_jax.model.joint import Parameters, log_joint
+from phylosub_jax.model.priors.uniform import UniformPrior
+from phylosub_jax.model.read_model import Noise
 from tests import enumeration_solid as solid
 from tests.helpers import table_of
+from tests.lowered_constants import OF_SOLID
 
 
 def small_tree(**options):
@@ -48,7 +54,8 @@ def solid_tree(outliers, groups):
 
 
 @pytest.mark.slow
-def test_histories_absence_and_groups_agree_with_enumeration(sampling, lowered_costs):
+def test_histories_absence_and_groups_agree_with_enumeration(sampling, monkeypatch):
+    monkeypatch.setattr(fixing, "OF_FORMAT_2", OF_SOLID)
     mcmc = MCMC(ps.DirichletMH(), num_warmup=500, num_samples=40_000, progress_bar=False)
     mcmc.run(jax.random.key(0), solid_tree(["s2"], [["s2"]]))
     found = {name: np.asarray(values) for name, values in mcmc.get_samples().items()}
@@ -70,9 +77,34 @@ def test_the_solid_model_simulates_and_scores(sampling):
     assert set(np.unique(drawn["history"][:, 1])) == {0, 1, 2} and drawn["reads"].shape == (3000, 3, 2)
     state = {"history": np.array([0, 1, 0]), "choice_rates": np.full((3, 3), 0.3)}
     _, sites = log_density(ps.phylosub_model, (tree,), {}, state | {"eta": np.array([[0.2, 0.5, 0.3], [0.4, 0.6, 0]])})
-    assert np.exp(sites["single_outliers"]["fn"].log_factor) == pytest.approx(solid.single_probability(2))
+    assert np.exp(sites["single_outliers"]["fn"].log_factor) == pytest.approx(
+        solid.single_probability(solid.VARIANT[2], solid.MAJOR[2], solid.MINOR[2], solid.PURITY)
+    )
     unseen = state | {"eta": np.array([[0.2, 0, 0.8], [0.4, 0, 0.6]])}
     assert log_density(ps.phylosub_model, (tree,), {}, unseen)[0] == -np.inf
+
+
+def test_shared_errors_have_the_samplers_density_and_are_found(sampling):
+    table = table_of({"1:10": (0.3, 0.4), "1:20": (0.3, 0.4), "2:10": (0.6, 0.8), "2:20": (0.6, 0.8)}, depth=2000)
+    data, tree = ps.read(table.assign(purity=[0.3, 0.4] * 4)), nx.DiGraph([(0, 1)])
+    tree.nodes[1]["snvs"] = list(data.snvs)
+    fixed = ps.fixed_tree(data, tree, copy_model="history", precision=5000.0, shared_errors=True)
+    model, eta = read_model(data, "history", False), np.array([[0.7, 0.6], [0.3, 0.4]])
+    parameters, means = (
+        Parameters(UniformPrior(), 1.0, 0.0, Noise(5000.0)),
+        fixed.pools.prior[:, 0] / fixed.pools.prior.sum(axis=1),
+    )
+    gaps = []
+    for history in np.random.default_rng(0).integers(4, size=(6, 4)):
+        state = {"eta": eta.T, "history": history, "choice_rates": np.full((2, 3), 0.5), "error_rates": means}
+        rows = model.rows.first[:-1] + history
+        joint = log_joint(model, parameters, (-1, 0), np.ones(4, dtype=int), rows, eta)
+        independent = joint.total - model.pools.log_dependence(model.pools.tally(model.rows.answers[rows]))
+        gaps.append(log_density(ps.phylosub_model, (fixed,), {}, state)[0] - independent)
+    assert np.ptp(gaps) < 1e-6
+    mcmc = MCMC(ps.DirichletMH(), num_warmup=200, num_samples=200, progress_bar=False)
+    mcmc.run(jax.random.key(0), fixed, init_params={"eta": eta.T})
+    assert np.median(mcmc.get_samples()["history"], axis=0).tolist() == [0, 0, 3, 3]
 
 
 def test_runs_in_float32_with_several_chains():

@@ -7,8 +7,8 @@ from scipy import stats
 import phylosub_jax as ps
 from phylosub_jax.inference.paper.sampler import PaperSampler, draw_initial_frequencies, fold_empty_nodes
 from phylosub_jax.inference.paper.sticks import Node, StickTree, draw_stick
+from phylosub_jax.model.building import read_model
 from phylosub_jax.model.priors.stick_breaking import TreePrior
-from phylosub_jax.model.read_model import read_model
 from phylosub_jax.settings import Settings
 from tests.enumeration import urn_probability
 from tests.helpers import lineage_sets, table_of

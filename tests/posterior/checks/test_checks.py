@@ -18,7 +18,7 @@ def first_model(noise):
 @pytest.mark.parametrize("copies", [1, 5])
 def test_unrelated_clones_ask_for_many_founders(options, copies, capsys):
     table = table_of({"A": (0.7, 0), "B": (0, 0.6)}, copies)
-    found = findings(fit(table, **options, **QUICK))
+    found = findings(fit(table, founders="one", **options, **QUICK))
     assert "founders" in found and (options or "weak sample" not in found)
     assert "--founders many" in capsys.readouterr().err
     many = fit(table, founders="many", **options, **QUICK)

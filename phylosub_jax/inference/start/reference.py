@@ -1,0 +1,46 @@
+"""How the warm-up keeps the tabulated curves near the purity, stray factors and unreliable regions of the state."""
+
+import numpy as np
+from scipy.special import bdtrc
+
+from phylosub_jax.inference.state import State
+from phylosub_jax.model.joint import likeliest_unreliable
+from phylosub_jax.model.read_model import Noise, ReadModel
+from phylosub_jax.model.regions import cells_of
+from phylosub_jax.model.tree import shape_of
+
+# In the purity and a log stray factor. More fails the exact tests more often; less tabulates more curves.
+_TOLERATED_GAPS = 0.1, 1.5
+_CROWDED = 1e-4  # a p-value; a false alarm costs only time
+
+
+def with_reference(state: State, model: ReadModel, doubts_crowds: bool) -> State:
+    """Chains share the model's own curves where they can.
+
+    SNVs with a wrong copy number fit a node of their own so well that no single step ends it. So with `doubts_crowds`,
+    a region that a node crowds into becomes unreliable, and the following sweeps decide.
+    """
+    noise, unreliable = state.noise, None
+    if noise.unreliable is not None:
+        phi = (shape_of(tuple(state.parents.tolist())).subtrees @ state.eta)[state.assignments]
+        mask = model.regions.mask(likeliest_unreliable(model, noise, state.assignments, state.rows, phi).unreliable)
+        mask[_crowded_regions(model, state.assignments) & doubts_crowds] = True
+        noise = noise._replace(unreliable=cells_of(mask))
+        unreliable = noise.unreliable or None
+
+    def is_near(reference: Noise) -> bool:
+        purity, tabulated = (np.array(at.purity or model.clonal_frequency) for at in (noise, reference))
+        factors, tabulated_factors = (np.log(at.stray_factors or 1) for at in (noise, reference))
+        gaps = np.abs(purity - tabulated).max(), np.abs(factors - tabulated_factors).max()
+        return bool(np.less(gaps, _TOLERATED_GAPS).all()) and reference.unreliable == unreliable
+
+    own = Noise(None, 0.0, noise.purity, noise.stray_factors, unreliable)
+    return state._replace(noise=noise, reference=next(filter(is_near, (Noise(), state.reference, own))))
+
+
+def _crowded_regions(model: ReadModel, nodes: np.ndarray) -> np.ndarray:
+    """Those that hold at least a third of some node's SNVs, and more than chance would put there."""
+    members = model.regions.sums(np.eye(nodes.max() + 1)[nodes]).astype(int)
+    sizes = members.sum(axis=0)
+    chances = bdtrc(members - 1, sizes, members.sum(axis=1, keepdims=True) / sizes.sum())
+    return ((chances < _CROWDED) & (3 * members >= sizes)).any(axis=1)

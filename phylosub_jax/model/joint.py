@@ -1,0 +1,94 @@
+"""The log joint density of a state: what the sampler samples, and what scores the best tree and a user's."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import logit
+
+from phylosub_jax.model.priors.frequencies import FrequencyPrior
+from phylosub_jax.model.priors.stick_breaking import TreePrior
+from phylosub_jax.model.priors.uniform import UniformPrior
+from phylosub_jax.model.read_model import Noise, ReadModel
+from phylosub_jax.model.regions import cells_of
+from phylosub_jax.model.structure_prior import log_structure_prior
+from phylosub_jax.model.tree import shape_of
+
+
+class Parameters(NamedTuple):
+    prior: TreePrior | UniformPrior
+    kappa: float
+    absence: float
+    noise: Noise
+
+
+class LogJoint(NamedTuple):
+    """Its terms, up to a constant."""
+
+    reads: float
+    structure: float  # the prior of the tree, the outliers, the histories and the unreliable regions
+    frequencies: float
+    noise: float  # the prior of the precision's logarithm, of the stray factors' logarithms, and of the purity
+
+    @property
+    def complete(self) -> float:
+        """The paper's score of a tree."""
+        return self.reads + self.structure
+
+    @property
+    def total(self) -> float:
+        return sum(self)
+
+
+def log_joint(
+    model: ReadModel, parameters: Parameters, parents: tuple[int, ...], nodes: np.ndarray, rows: np.ndarray,
+    eta: np.ndarray, of_counts: np.ndarray | None = None,
+) -> LogJoint:  # fmt: skip
+    """Groups of outliers come after the tree's nodes, with their φ as their row of η.
+
+    A caller that has each count's log likelihood at hand can give it as `of_counts`.
+    """
+    shape, noise = shape_of(parents), parameters.noise
+    if of_counts is None:
+        of_counts = np.logaddexp(*model.log_likelihoods(rows, (shape.subtrees @ eta)[nodes], noise))
+    reads = of_counts[nodes > 0].sum()
+    if not nodes.all():
+        reads += np.logaddexp.reduce(model.single_outliers[:, nodes == 0]).sum()
+    frequency_prior = FrequencyPrior(parameters.kappa, parameters.absence, model.guide)
+    structure = log_structure_prior(model, parameters.prior, parents, nodes, rows, noise.dosage_error)
+    return LogJoint(
+        float(reads),
+        structure + (len(noise.unreliable) * log_odds_of_unreliable(model) if noise.unreliable else 0),
+        float(frequency_prior.log_density(eta[shape.order]).sum()),
+        log_precision_prior(model, noise) + float(log_sample_prior(model, noise, eta).sum()),
+    )
+
+
+def log_odds_of_unreliable(model: ReadModel) -> float:
+    """A priori, for one region in one sample."""
+    return float(logit(model.constants.unreliable_rate))
+
+
+def likeliest_unreliable(model: ReadModel, noise: Noise, nodes: np.ndarray, rows: np.ndarray, phi: np.ndarray) -> Noise:
+    """Given each SNV's node, history and φ."""
+    if not model.can_be_unreliable(noise):
+        return noise
+    nowhere, everywhere = (
+        np.logaddexp(*model.log_likelihoods(rows, phi, noise._replace(unreliable=cells)))
+        for cells in ((), cells_of(~model.regions.mask(())))
+    )
+    log_odds = model.regions.sums((everywhere - nowhere) * (nodes > 0)[:, None]) + log_odds_of_unreliable(model)
+    return noise._replace(unreliable=cells_of(log_odds > 0))
+
+
+def log_precision_prior(model: ReadModel, noise: Noise) -> float:
+    return 0.0 if noise.precision is None else -model.constants.low_precision / noise.precision
+
+
+def log_sample_prior(model: ReadModel, noise: Noise, eta: np.ndarray) -> np.ndarray:
+    """Of each sample's stray factor, and of its purity given the founders' frequency."""
+    total = np.zeros(eta.shape[1])
+    if noise.stray_factors is not None:
+        total -= np.log(noise.stray_factors) / model.constants.stray_factor_scale
+    if noise.purity is not None and model.guide is not None:
+        total += np.log(model.guide.density_of_purity(np.array(noise.purity), 1 - eta[0], model.constants))
+    return total

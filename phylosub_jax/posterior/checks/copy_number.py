@@ -1,0 +1,78 @@
+"""Names the regions, and the lone SNVs, whose reads contradict the copy number that was given or assumed."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.special import chdtrc
+
+from phylosub_jax.data.faults import counted
+from phylosub_jax.posterior.checks.findings import Finding, sample_names, snv_names
+from phylosub_jax.posterior.checks.tails import tail_probabilities
+from phylosub_jax.posterior.tree_fit import TreeFit
+
+_SURELY_STRAY = 0.95
+_ODD, _LEVEL = 0.05, 0.01  # p-values: of a count in an unreliable region, and of a sample's part in a region's misfit
+_MOST_REGIONS_NAMED = 10  # the SNVs of the others are listed with the lone ones
+
+
+def copy_number_findings(fit: TreeFit) -> Iterator[Finding]:
+    cells, named = fit.stray_probabilities > _SURELY_STRAY, np.zeros(len(fit.data.snvs), dtype=bool)
+    if fit.miscalled.any() or fit.parameters.noise.unreliable:
+        misfits = _misfits_without_errors(fit)
+        for snvs in sorted(_suspects_by_region(fit, misfits), key=len, reverse=True)[:_MOST_REGIONS_NAMED]:
+            named[snvs] = True
+            yield _region_finding(fit, snvs, misfits[snvs])
+        is_sure = fit.miscalled & (fit.miscall_probabilities > _SURELY_STRAY)
+        cells |= is_sure[:, None] & (misfits == misfits.max(axis=1, keepdims=True))
+    cells[named] = False
+    if snvs_left := np.flatnonzero(cells.any(axis=1)).tolist():
+        message = (
+            f"The reads of {counted(len(snvs_left), 'SNV')} follow no history that the copy number allows: "
+            f"{snv_names(fit, snvs_left)}. Such an SNV stays in its lineage, but counts for little there. "
+            "Check the copy number of its locus."
+        )
+        lineages = np.unique(fit.tree.assignments[snvs_left]).tolist()
+        yield Finding("copy number", message, lineages, snvs_left, np.flatnonzero(cells.any(axis=0)).tolist())
+
+
+def _suspects_by_region(fit: TreeFit, misfits: np.ndarray) -> list[np.ndarray]:
+    """Two or more neighbours that are miscalled, or that misfit where their region is unreliable."""
+    regions = fit.model.regions
+    is_unreliable = regions.spread(regions.mask(fit.parameters.noise.unreliable))
+    misfit = (is_unreliable & (misfits > -2 * np.log(_ODD))).any(axis=1) & (fit.tree.assignments > 0)
+    snvs = np.flatnonzero(fit.miscalled | misfit)
+    by_region = (snvs[regions.numbers[snvs] == region] for region in np.unique(regions.numbers[snvs]))
+    return [some for some in by_region if len(some) > 1]
+
+
+def _misfits_without_errors(fit: TreeFit) -> np.ndarray:
+    """Minus twice each count's log p-value, under the SNV's best history among those that the copy number allows."""
+    model, rows = fit.model, fit.model.rows
+    regular = np.flatnonzero(~rows.has_error & ~model.curves.irregular[0, rows.kind, 0])
+    snvs = rows.snv[regular]
+    precision = model.precision(fit.parameters.noise._replace(unreliable=None), snvs)
+    misfits = -2 * np.log(np.maximum(tail_probabilities(model.given(regular), fit.sampled_phi[snvs], precision), 1e-12))
+    return misfits[np.lexsort((misfits.sum(axis=1), snvs))[snvs.searchsorted(np.arange(len(model.variant)))]]
+
+
+def _region_finding(fit: TreeFit, snvs: np.ndarray, misfits: np.ndarray) -> Finding:
+    totals, data = misfits.sum(axis=0), fit.data
+    samples = np.flatnonzero((chdtrc(2 * len(snvs), totals) < _LEVEL / len(totals)) | (totals == totals.max())).tolist()
+    is_given = data.copy_number is not None and not np.isnan(data.copy_number.total[snvs]).all()
+    cause = "contradict the given copy number" if is_given else "suggest a change of copy number that was not given"
+    message = (
+        f"In {_region_name(fit, snvs)}, the reads of {counted(len(snvs), 'SNV')} {cause}, in "
+        f"{sample_names(fit, samples)}: {snv_names(fit, snvs.tolist(), 5)}. They stay in their lineages, but count "
+        f"for less there. {'Check' if is_given else 'Give'} the copy number of that region."
+    )
+    return Finding("copy number", message, np.unique(fit.tree.assignments[snvs]).tolist(), snvs.tolist(), samples)
+
+
+def _region_name(fit: TreeFit, snvs: np.ndarray) -> str:
+    """Its segment or, without one, the stretch that the SNVs span."""
+    sites, first = fit.data.sites, snvs[0]
+    assert sites is not None
+    start, end = sites.segment_start[first], sites.segment_end[first]
+    if start < 0:
+        start, end = sites.position[snvs].min(), sites.position[snvs].max()
+    return f"{sites.chromosome[first]}:{start}-{end}"

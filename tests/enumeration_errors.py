@@ -1,0 +1,182 @@
+"""A tiny posterior with shared errors, an inferred purity, stray factors and several founders, from docs/model.md.
+
+Like `enumeration_solid`, it shares no code with the package. Frequencies are shares of the DNA.
+"""
+
+import itertools
+from collections import Counter
+from functools import cache
+from math import exp, prod
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from tests import enumeration_solid as solid
+from tests.enumeration import path_to
+from tests.enumeration_solid import DEPTH, ERROR, OUTSIDE, SINGLE, beta_binomial
+
+FOUNDER_COST, AROUND_FOUNDERS, STRAY_SCALE, FACTOR_CONCENTRATION = 0.7, 0.15, 0.8, 0.3
+MISCALL_FACTORS, MISCALL_ERROR, INDEL_FACTORS = (0.7, 1.4, 2.0), 0.4, (0.5,)
+UNRELIABLE_RATE, UNRELIABLE_ERROR = 0.3, 1.5
+RATES = {"miscalled": (0.3, 0.6), "biased": (0.5, 0.8)}
+
+# The first two are neighbours, the first and the last are indels, and the last has lost a haplotype.
+NAMES = "1:10000:AC>A", "1:20000:C>T", "last"
+VARIANT, TOTAL = np.array([[3, 1], [9, 5], [2, 6]]), np.array([[2, 2], [2, 2], [1, 1]])
+PLOIDY = TOTAL.sum(axis=0) / 6
+
+# For each SNV and history: its answers, and its dosage, which is None if every count strays.
+MISCALLED = [({"miscalled": True}, factor) for factor in MISCALL_FACTORS]
+HISTORIES = [
+    [({"miscalled": False, "biased": False}, 1), *MISCALLED, ({"miscalled": False, "biased": True}, *INDEL_FACTORS)],
+    [({"miscalled": False}, 1), *MISCALLED],
+    [
+        ({"biased": False, "irregular": False}, 1),
+        ({"biased": False, "irregular": True}, None),
+        ({"biased": True}, *INDEL_FACTORS),
+    ],
+]
+
+
+def table(stated):
+    rows = [
+        (
+            NAMES[snv],
+            f"r{sample}",
+            VARIANT[snv, sample],
+            DEPTH,
+            1,
+            TOTAL[snv, sample] - 1,
+            "G" * (snv == 2),
+            "-" * (snv == 2),
+        )
+        for snv, sample in np.ndindex(VARIANT.shape)
+    ]
+    names = [
+        "snv",
+        "sample",
+        "variant_reads",
+        "total_reads",
+        "major_cn",
+        "minor_cn",
+        "reference_allele",
+        "alternative_allele",
+    ]
+    counts = pd.DataFrame(rows, columns=names)
+    return counts if stated is None else counts.assign(purity=np.tile(stated, len(NAMES)))
+
+
+def read_probability(snv, history, phi, purity, stray_factor, is_unreliable):
+    """Per sample."""
+    (answers, dosage), is_altered = HISTORIES[snv][history], snv == 2
+    per_copy = (1 - 2 * ERROR) / (2 * PLOIDY * (1 - purity) + purity * TOTAL[snv])
+    stray_mean = ERROR + per_copy * phi / (1 + per_copy * phi + ERROR)
+    stray = beta_binomial(VARIANT[snv], stray_mean, 1 / stray_mean)
+    if dosage is None:
+        return stray
+    is_miscalled, mean = answers.get("miscalled", False), np.minimum(ERROR + per_copy * dosage * phi, 1 - ERROR)
+    variance = is_altered * solid.DOSAGE_ERROR**2 + is_miscalled * MISCALL_ERROR**2
+    variance += (snv < 2) * is_unreliable * UNRELIABLE_ERROR**2
+    usual = beta_binomial(VARIANT[snv], mean, 1 / (1 / solid.PRECISION + variance * mean * (1 - mean)))
+    odds = stray_factor * solid.STRAY_RATES[is_altered] / (1 - solid.STRAY_RATES[is_altered])
+    follows = 1 / (1 + odds)
+    return follows * usual + (1 - follows) * stray
+
+
+def history_weight(parents, labels, histories):
+    """Two urns for the region, one for the indels, and one in each node."""
+    weight, urns, factors = 1.0, Counter(), Counter()
+    for snv, (node, history) in enumerate(zip(labels, histories, strict=True)):
+        answers = HISTORIES[snv][history][0] if node != SINGLE else {}
+        for question, answer in answers.items():
+            of_node = {0: solid.EARLY, OUTSIDE: solid.OF_GROUPS}.get(parents[node], solid.LATE)
+            (yes, no), urn = (RATES | of_node)[question], (question, None if question in RATES else node)
+            balls = {True: yes + urns[urn, True], False: no + urns[urn, False]}
+            weight *= balls[answer] / sum(balls.values())
+            urns[urn, answer] += 1
+        if answers.get("miscalled"):
+            weight *= (FACTOR_CONCENTRATION + factors[history]) / (
+                FACTOR_CONCENTRATION * len(MISCALLED) + factors.total()
+            )
+            factors[history] += 1
+    return weight
+
+
+def structure_weight(parents, labels):
+    return solid.structure_weight(parents, labels) * exp(-FOUNDER_COST * (parents.count(0) - 1))
+
+
+def near(rng, centre, deviation, shape):
+    return stats.truncnorm.rvs(
+        -centre / deviation, (1 - centre) / deviation, centre, deviation, shape, random_state=rng
+    )
+
+
+def draw_from_prior(rng, lineages, points, stated):
+    """η as (node, point, sample), then as (point, sample) the purity, the stray factors and the region's state."""
+    shape = points, 2
+    shares = rng.exponential(size=(lineages, *shape)) * (rng.random((lineages, *shape)) > solid.ABSENCE)
+    tumour = rng.random(shape)
+    if stated is not None:
+        dna_per_cell = 1 - stated + stated * PLOIDY
+        centre, deviation = stated * PLOIDY / dna_per_cell, (0.01 + 0.03 * stated) * PLOIDY / dna_per_cell**2
+        tumour = np.where(rng.random(shape) < 0.05, tumour * centre, near(rng, centre, deviation, shape))
+    tumour *= shares.any(axis=0)
+    purity = near(rng, tumour, AROUND_FOUNDERS, shape)
+    if stated is not None:
+        purity = np.where(rng.random(shape) < 0.05, purity, near(rng, centre, deviation, shape))
+    eta = np.concatenate([[1 - tumour], tumour * shares / np.maximum(shares.sum(axis=0), 1e-300)])
+    return eta, purity, np.exp(rng.exponential(STRAY_SCALE, shape)), rng.random(shape) < UNRELIABLE_RATE
+
+
+class ErrorEnumeration:
+    """All that is continuous is integrated by Monte Carlo over its prior."""
+
+    def __init__(self, stated, points=30_000):
+        rng, self._stated = np.random.default_rng(0), stated
+        self._drawn = {count: draw_from_prior(rng, count, points, stated) for count in range(1, len(NAMES) + 1)}
+        self._free, self._fit = rng.random((len(NAMES), points, 2)), cache(self._fit)
+        minor = TOTAL - 1
+        self.singles = [solid.single_probability(VARIANT[snv], 1, minor[snv], stated) for snv in range(len(NAMES))]
+        self.states, weights = [], []
+        for parents, labels in solid.structures(len(NAMES), many_founders=True):
+            options = [range(len(HISTORIES[snv]) if node else 1) for snv, node in enumerate(labels)]
+            for histories in itertools.product(*options):
+                self.states.append(state := (parents, labels, histories))
+                prior = structure_weight(parents, labels) * history_weight(*state)
+                weights.append(prior * self._weights(*state).mean())
+        self.probabilities = np.array(weights) / sum(weights)
+
+    def _points(self, lineages):
+        eta, *of_samples = self._drawn[lineages]
+        return np.concatenate([eta, self._free]), *of_samples
+
+    def _fit(self, lineages, below, snv, history):
+        eta, *of_samples = self._points(lineages)
+        return read_probability(snv, history, eta[list(below)].sum(axis=0), *of_samples).prod(axis=1)
+
+    def _weights(self, parents, labels, histories):
+        lineages = len(parents) - 1 - parents.count(OUTSIDE)
+        weights = self._allowed(parents, lineages)
+        for snv, (node, history) in enumerate(zip(labels, histories, strict=True)):
+            below = tuple(other for other in range(1, lineages + 1) if node in path_to(parents, other)) or (node,)
+            weights = weights * (self._fit(lineages, below, snv, history) if node else self.singles[snv])
+        return weights
+
+    @cache  # noqa: B019
+    def _allowed(self, parents, lineages):
+        eta = self._drawn[lineages][0]
+        visible = prod(eta[node].any(axis=1) | (parents.count(node) > 1) for node in range(1, lineages + 1))
+        return visible * np.where((eta[0] == 1) & (self._stated is not None), 0.05, 1).prod(axis=1)
+
+    def draws(self, rng, count):
+        """Parents, each SNV's node and history, η, the purity, the stray factors, and the unreliable samples."""
+        indices, repeats = np.unique(rng.choice(len(self.states), count, p=self.probabilities), return_counts=True)
+        for index, times in zip(indices, repeats, strict=True):
+            parents, labels, histories = self.states[index]
+            weights = self._weights(parents, labels, histories)
+            eta, purity, factors, unreliable = self._points(len(parents) - 1 - parents.count(OUTSIDE))
+            for point in rng.choice(len(weights), times, p=weights / weights.sum()):
+                of_samples = purity[point], factors[point], np.flatnonzero(unreliable[point])
+                yield parents, labels, histories, eta[: len(parents), point], *(tuple(at.tolist()) for at in of_samples)

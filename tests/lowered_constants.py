@@ -1,0 +1,35 @@
+"""The package's constants at the values of the enumerations, where every kind of state has mass."""
+
+from phylosub_jax.model.constants import Constants
+from tests import enumeration_errors as errors
+from tests import enumeration_solid as solid
+
+_SHARED = {
+    "concentration": solid.CONCENTRATION,
+    "cohesion": solid.COHESION,
+    "cohesive_size": solid.COHESION_SHAPE / solid.COHESION,
+    "tree_count": solid.TREE_COUNT,
+    "first_single_cost": solid.FIRST_SINGLE_COST,
+    "group_cost": solid.GROUP_COST,
+    "grouped_snv_cost": solid.SNV_COST,
+    "grouped_snv_cost_per_dosage_error": solid.SNV_COST_PER_DOSAGE_ERROR,
+    "stray_rate_if_normal": solid.STRAY_RATES[False],
+    "stray_rate_if_altered": solid.STRAY_RATES[True],
+    "offers_irregular": True,
+    "parsimony": 2.0,
+}
+OF_SOLID = Constants(**_SHARED, infers_purity=False, stray_factor_scale=0.0)
+OF_ERRORS = Constants(
+    **_SHARED,
+    founder_cost=errors.FOUNDER_COST,
+    purity_around_founders=errors.AROUND_FOUNDERS,
+    stray_factor_scale=errors.STRAY_SCALE,
+    miscall_factors=errors.MISCALL_FACTORS,
+    miscall_error=errors.MISCALL_ERROR,
+    unreliable_rate=errors.UNRELIABLE_RATE,
+    unreliable_error=errors.UNRELIABLE_ERROR,
+    miscall_rate=errors.RATES["miscalled"],
+    miscall_factor_concentration=errors.FACTOR_CONCENTRATION,
+    indel_factors=errors.INDEL_FACTORS,
+    indel_bias_rate=errors.RATES["biased"],
+)
