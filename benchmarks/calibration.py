@@ -45,7 +45,7 @@ def from_mechanism(count: int) -> DataSets:
 
 def from_cases(folders: list[Path], patterns: list[str], kept: Path | None) -> DataSets:
     with tempfile.TemporaryDirectory() as scratch:
-        for case in find_cases(folders, patterns, Path(scratch)):
+        for case in find_cases(folders, patterns, Path(scratch), with_own=kept is not None):
             if case.truth and (kept is None or (kept / case.name / "1" / "summary.json").exists()):
                 yield case.name, case.read(), case.truth["nodes"]
 
@@ -68,6 +68,7 @@ def print_bins(claims: str, bins: list[np.ndarray]) -> None:
 
 def print_tallies(tallies: list[Tally]) -> None:
     print_bins("relations", [counts.relations for counts in tallies])
+    print_bins("relations of separable clones", [counts.separable for counts in tallies])
     print_bins("presences", [counts.presence for counts in tallies])
     total, covered = np.moveaxis(np.array([counts.intervals for counts in tallies]), 1, 0)
     for where, share, error in zip(("φ, zeros included", "φ above 0"), *ratio(covered, total), strict=True):
@@ -103,7 +104,7 @@ def main() -> None:
             with contextlib.redirect_stderr(io.StringIO()):
                 run = Outputs.of(ps.fit(data, seed=seed, **options))
         errors.append(pair_error(run.nodes, truth))
-        tallies.append(tally(run, truth))
+        tallies.append(tally(run, truth, data))
         misfits, warned = misfits + bool(run.summary["checks"]), warned + bool(run.summary["checks"] or data.warnings)
         if of_cases or arguments.solid:
             print(f"{name}: pair error {errors[-1]:.4f}, {len(run.nodes) - 1} lineages", flush=True)

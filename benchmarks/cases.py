@@ -1,14 +1,18 @@
 """Benchmark cases: a folder of them, or simulations of our own."""
 
+import argparse
 import json
 from fnmatch import fnmatch
+from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import phylosub_jax as ps
+from benchmarks.broken import BROKEN_KINDS
 
 _DIPLOID = {"trunk_gains": 0, "trunk_deletions": 0, "gains": 0, "deletions": 0}
 _CALLER_ERROR = {"purity_error": 0.03, "copy_error": 0.03, "fraction_error": 0.1}
+_BROKEN_SEEDS = 1, 2, 3  # the constants are chosen on the first alone
 
 SOLID_KINDS: dict[str, dict[str, Any]] = {
     "clonal": {"gains": 0, "deletions": 0, "artefacts": 0},
@@ -41,18 +45,32 @@ class Case(NamedTuple):
 
 
 def family_of(name: str) -> str:
-    return "own-solid" if name.startswith("own-solid-") else name.split("-")[0]
+    return "-".join(name.split("-")[: 2 if name.startswith(("own-solid-", "broken-")) else 1])
 
 
-def find_cases(folders: list[Path], patterns: list[str], scratch: Path) -> list[Case]:
+def parser_of_cases(description: str | None) -> argparse.ArgumentParser:
+    """With the arguments of `find_cases`."""
+    parser = argparse.ArgumentParser(
+        description=description, formatter_class=argparse.RawTextHelpFormatter, allow_abbrev=False
+    )
+    parser.add_argument("folders", nargs="*", type=Path)
+    parser.add_argument("--own", action="store_true", help="add our own simulations to the folders' cases")
+    parser.add_argument("--only", nargs="+", default=["*"])
+    return parser
+
+
+def find_cases(folders: list[Path], patterns: list[str], scratch: Path, with_own: bool = False) -> list[Case]:
     """A case is a folder of input.* or counts.tsv, truth.json and segments.tsv, or NAME.txt with NAME.truth.json."""
 
     def wanted(name: str) -> bool:
         return any(fnmatch(name, pattern) for pattern in patterns)
 
-    if not folders:
-        folders = [scratch / "cases"]
+    if with_own or not folders:
+        folders = [scratch / "cases", *folders]
         folders[0].mkdir()
+        for (kind, simulate), seed in product(BROKEN_KINDS.items(), _BROKEN_SEEDS):
+            if wanted(name := f"broken-{kind}-{seed}"):
+                simulate(seed).save(folders[0] / name)
         for name in filter(wanted, OWN_CASES):
             ps.simulate(**{"seed": 1} | OWN_CASES[name]).save(folders[0] / name)
     found = []

@@ -1,13 +1,12 @@
 """Accuracy, convergence, time and memory of `phylosub run`, a row per case.
 
-    python -m benchmarks.run [FOLDER ...] [--only PATTERN ...] [--peer-on PATTERN ...] [--once] [--keep DIR]
-                             [--warm-cache DIR] [OPTIONS]
+    python -m benchmarks.run [FOLDER ...] [--own] [--only PATTERN ...] [--peer-on PATTERN ...] [--once]
+                             [--keep DIR] [--warm-cache DIR] [OPTIONS]
 
 Each case runs with seed 1 and an empty compilation cache, then with seed 2 and that cache. Without a folder, the
 cases are our own simulations. Other options, written as --name=value, go to `phylosub run`.
 """
 
-import argparse
 import sys
 import tempfile
 from fnmatch import fnmatch
@@ -18,7 +17,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks import peer
-from benchmarks.cases import Case, family_of, find_cases
+from benchmarks.cases import Case, family_of, find_cases, parser_of_cases
 from benchmarks.measuring import measure
 from benchmarks.outputs import Outputs
 from benchmarks.scoring import Share, score
@@ -79,11 +78,7 @@ def family_means(rows: list[Row]) -> pd.DataFrame:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawTextHelpFormatter, allow_abbrev=False
-    )
-    parser.add_argument("folders", nargs="*", type=Path)
-    parser.add_argument("--only", nargs="+", default=["*"])
+    parser = parser_of_cases(__doc__)
     parser.add_argument(
         "--peer-on", nargs="*", help="cases on which to time PhyClone, if it is installed; default: all that run cold"
     )
@@ -96,7 +91,7 @@ def main() -> None:
     peer_on = ["*"] if arguments.peer_on is None and not arguments.warm_cache else arguments.peer_on or []
     rows = []
     with tempfile.TemporaryDirectory() as scratch:
-        for case in find_cases(arguments.folders, arguments.only, Path(scratch)):
+        for case in find_cases(arguments.folders, arguments.only, Path(scratch), arguments.own):
             with_peer = peer.is_installed() and any(fnmatch(case.name, pattern) for pattern in peer_on)
             folder, seeds = (arguments.keep or Path(scratch)) / case.name, [1] if arguments.once else [1, 2]
             rows.append(run_case(case, folder, options, seeds, with_peer, arguments.warm_cache))

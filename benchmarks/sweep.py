@@ -28,24 +28,23 @@ def timed(function: Callable[..., Any], name: str, seconds: dict[str, float]) ->
 
 def profile(data: Any, sweeps: int) -> dict[str, float]:
     """Milliseconds in a sweep, and each step's percentage of them."""
-    from phylosub_jax.inference import steps
-    from phylosub_jax.inference.chains.chain import Job, advance, new_chain
-    from phylosub_jax.inference.draws import choose_tracked_snvs
+    from phylosub_jax.inference import noise_steps, steps
+    from phylosub_jax.inference.chains.chain import advance, new_chain
     from phylosub_jax.inference.moves import tree_moves
-    from phylosub_jax.inference.sampler import SplitMergeSampler
-    from phylosub_jax.posterior.record import model_of
+    from phylosub_jax.model.constants import DEFAULT
     from phylosub_jax.settings import Settings
     from phylosub_jax.workflow.defaults import decide_settings
+    from phylosub_jax.workflow.fitting import job_of
 
     parts = {
         "tree moves": (steps, "change_tree"),
         "their particles": (tree_moves, "repropose"),
         "frequencies": (steps, "change_frequencies"),
         "assignments": (steps, "change_assignments"),
-        "noise": (SplitMergeSampler, "_update_noise"),
+        "noise": (noise_steps, "change_noise"),
     }
     settings, _ = decide_settings(data, Settings(seed=1))
-    job = Job(data.fingerprint(), model_of(data, settings), settings, choose_tracked_snvs(len(data.snvs)))
+    job = job_of(data, settings, DEFAULT)
     chain, seconds = advance(job, new_chain(1, 0), settings.warmup or 0, float("inf")).chain, dict.fromkeys(parts, 0.0)
     with ExitStack() as patches:
         for name, (owner, step) in parts.items():

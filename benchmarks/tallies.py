@@ -4,9 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.special import chdtrc
 
 from benchmarks.outputs import Outputs
 from benchmarks.scoring import Nodes, layout, phi_by_snv
+from phylosub_jax.data.counts import ReadCounts
 from phylosub_jax.model.tree import RELATIONS
 
 EDGES = [0, 0.05, 0.2, 0.4, 0.6, 0.8, 0.95, 1]
@@ -15,11 +17,12 @@ _ROUNDING = 1e-6
 
 class Tally(NamedTuple):
     relations: np.ndarray  # per bin: the number of claims, their summed probability, and how many hold
+    separable: np.ndarray  # the same, without pairs from two true clones that their pooled reads do not tell apart
     presence: np.ndarray  # the same, for φ above 0
     intervals: np.ndarray  # the number of intervals and their hits, for all φ and for those above 0
 
 
-def tally(run: Outputs, truth: Nodes) -> Tally:
+def tally(run: Outputs, truth: Nodes, data: ReadCounts) -> Tally:
     true_phi, samples = phi_by_snv(truth), run.summary["samples"]
     snvs = run.snvs.set_index("snv").loc[list(true_phi)]
     phi = np.reshape(list(true_phi.values()), (-1, len(samples)))
@@ -31,9 +34,23 @@ def tally(run: Outputs, truth: Nodes) -> Tally:
     )
     return Tally(
         _relations(run.relations, truth),
+        _relations(_of_separable_clones(run.relations, truth, data), truth),
         _binned(present.to_numpy(dtype=float), phi > 0),
         np.array([[covered.size, (phi > 0).sum()], [covered.sum(), covered[phi > 0].sum()]]),
     )
+
+
+def _of_separable_clones(table: pd.DataFrame, truth: Nodes, data: ReadCounts) -> pd.DataFrame:
+    """Clones are separable if a chi-squared test at the 1% level says so, knowing which SNVs they hold."""
+    places, relations = layout(truth)
+    members = np.eye(len(relations))[[places.get(name, 0) for name in data.snvs]].T
+    variant, total = members @ data.variant_reads, members @ data.total_reads + 1e-9
+    pooled = (variant[:, None] + variant) / (total[:, None] + total)
+    variances = pooled * (1 - pooled) * (1 / total[:, None] + 1 / total)
+    squares = ((variant / total)[:, None] - variant / total) ** 2 / np.maximum(variances, 1e-12)
+    is_separable = chdtrc(np.maximum((pooled > 0.01).sum(axis=2), 1), squares.sum(axis=2)) < 0.01
+    first, second = (table[side].map(places).fillna(0).to_numpy(dtype=int) for side in ("snv_a", "snv_b"))
+    return table[is_separable[first, second] | (first == second)]
 
 
 def _relations(table: pd.DataFrame, truth: Nodes) -> np.ndarray:

@@ -2,10 +2,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import phylosub_jax as ps
 from benchmarks.outputs import Outputs
 from benchmarks.run import family_means
 from benchmarks.scoring import Share, score
 from benchmarks.tallies import tally
+from tests.helpers import table_of
 
 
 def chain(*lineages):
@@ -56,7 +58,11 @@ def test_only_claims_about_the_true_tree_are_tallied():
     )
     lineages = pd.DataFrame({"lineage": [1, 2], "present:s": [1, 0.5]})
     run = Outputs({"samples": ["s"]}, pd.DataFrame(snvs), lineages, relations)
-    counts = tally(run, TRUTH["nodes"])
+    apart, alike = (
+        ps.read(table_of(dict(zip("abcdx", phi, strict=True)))) for phi in ([[0.8]] * 2 + [[0.1]] * 3, [[0.8]] * 5)
+    )
+    counts = tally(run, TRUTH["nodes"], apart)
+    assert (counts.separable == counts.relations).all() and tally(run, TRUTH["nodes"], alike).separable[0].sum() == 4
     assert counts.relations[:, -1] == pytest.approx([2, 1.95, 1]) and counts.relations[0].sum() == 8
     assert counts.presence[[0, 2]].tolist() == [[0, 0, 0, 1, 0, 0, 2], [0, 0, 0, 0, 0, 0, 2]]
     assert counts.intervals.tolist() == [[4, 2], [2, 1]] and run.called_lost == {"a"}
