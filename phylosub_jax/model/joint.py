@@ -36,7 +36,8 @@ class LogJoint(NamedTuple):
 
     @property
     def total(self) -> float:
-        return sum(self)
+        # Not `sum`, which rounds Python's and NumPy's floats differently, and a resumed chain has the former.
+        return self.complete + self.frequencies + self.noise
 
 
 def log_joint(
