@@ -12,7 +12,7 @@ from benchmarks.broken import BROKEN_KINDS
 
 _DIPLOID = {"trunk_gains": 0, "trunk_deletions": 0, "gains": 0, "deletions": 0}
 _CALLER_ERROR = {"purity_error": 0.03, "copy_error": 0.03, "fraction_error": 0.1}
-_BROKEN_SEEDS = 1, 2, 3  # the constants are chosen on the first alone
+_BROKEN_SEEDS = 1, 2, 3, 4, 5  # the last two have had no say in the model
 
 SOLID_KINDS: dict[str, dict[str, Any]] = {
     "clonal": {"gains": 0, "deletions": 0, "artefacts": 0},

@@ -16,7 +16,7 @@ from tests import enumeration_solid as solid
 from tests.enumeration import path_to
 from tests.enumeration_solid import DEPTH, ERROR, OUTSIDE, SINGLE, beta_binomial
 
-FOUNDER_COST, AROUND_FOUNDERS, STRAY_SCALE, FACTOR_CONCENTRATION = 0.7, 0.15, 0.8, 0.3
+FOUNDER_COST, OTHER_TUMOUR_COST, AROUND_FOUNDERS, STRAY_SCALE, FACTOR_CONCENTRATION = 0.2, 3.0, 0.15, 0.8, 0.3
 MISCALL_FACTORS, MISCALL_ERROR, INDEL_FACTORS = (0.7, 1.4, 2.0), 0.4, (0.5,)
 UNRELIABLE_RATE, UNRELIABLE_ERROR = 0.3, 1.5
 RATES = {"miscalled": (0.3, 0.6), "biased": (0.5, 0.8)}
@@ -104,7 +104,10 @@ def history_weight(parents, labels, histories):
 
 
 def structure_weight(parents, labels):
-    return solid.structure_weight(parents, labels) * exp(-FOUNDER_COST * (parents.count(0) - 1))
+    founders = [path_to(parents, node)[1] for node in labels if node != SINGLE and parents[node] != OUTSIDE]
+    strangers = np.array([len(founders) - snvs for snvs in Counter(founders).values()])
+    of_strangers = np.exp(-OTHER_TUMOUR_COST * solid.DOSAGE_ERROR * strangers).mean()
+    return solid.structure_weight(parents, labels) * exp(-FOUNDER_COST * (parents.count(0) - 1)) * of_strangers
 
 
 def near(rng, centre, deviation, shape):

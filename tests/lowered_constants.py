@@ -22,6 +22,7 @@ OF_SOLID = Constants(**_SHARED, infers_purity=False, stray_factor_scale=0.0)
 OF_ERRORS = Constants(
     **_SHARED,
     founder_cost=errors.FOUNDER_COST,
+    other_tumour_cost_per_dosage_error=errors.OTHER_TUMOUR_COST,
     purity_around_founders=errors.AROUND_FOUNDERS,
     stray_factor_scale=errors.STRAY_SCALE,
     miscall_factors=errors.MISCALL_FACTORS,

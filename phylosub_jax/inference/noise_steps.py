@@ -5,21 +5,23 @@ from typing import Any
 import numpy as np
 
 from phylosub_jax.inference.curves.tables import CurveTables
+from phylosub_jax.inference.curves.target import Target
 from phylosub_jax.inference.hyperparameters import update_noise
 from phylosub_jax.inference.steps import Point, point_at
 from phylosub_jax.model.joint import log_odds_of_unreliable, log_precision_prior, log_sample_prior
 from phylosub_jax.model.read_model import Noise
 from phylosub_jax.model.regions import cells_of
-from phylosub_jax.model.tree import shape_of
+from phylosub_jax.model.structure_prior import log_partition_prior
 
 _PURITY_STEPS = 0.005, 0.25  # from what thousands of SNVs allow, to what crosses from a wrong purity to the right one
 _STRAY_STEPS = 0.2, 2.5  # the same for the logarithm of a stray factor
 
 
-def change_noise(rng: np.random.Generator, point: Point, tables: CurveTables, lowest_precision: float | None) -> Point:
+def change_noise(rng: np.random.Generator, point: Point, target: Target, lowest_precision: float | None) -> Point:
     """Each part that the model has."""
+    tables = target.curves
     if point.noise.precision is not None:
-        point = change_overdispersion(rng, point, tables, lowest_precision)
+        point = change_overdispersion(rng, point, target, lowest_precision)
     if point.noise.purity is not None:
         point = change_purity(rng, point, tables)
     if point.noise.stray_factors is not None:
@@ -28,21 +30,17 @@ def change_noise(rng: np.random.Generator, point: Point, tables: CurveTables, lo
 
 
 def change_overdispersion(
-    rng: np.random.Generator, point: Point, tables: CurveTables, lowest_precision: float | None
+    rng: np.random.Generator, point: Point, target: Target, lowest_precision: float | None
 ) -> Point:
     """The dosage error and the precision."""
-    points, model = {point.noise: point}, tables.model
-    grouped = int(np.count_nonzero(point.assignments >= len(shape_of(point.parents).order)))
+    points, model, sizes = {point.noise: point}, target.curves.model, np.bincount(point.assignments).tolist()
 
     def log_density(noise: Noise) -> float:
         if noise not in points:
-            points[noise] = point_at(tables, *point[:4], noise)
+            points[noise] = point_at(target.curves, *point[:4], noise)
         reads = float(points[noise].cells.either[point.assignments > 0].sum())
-        return (
-            reads
-            - grouped * model.constants.cost_of_grouped_snv(noise.dosage_error)
-            + log_precision_prior(model, noise)
-        )
+        partition = log_partition_prior(model, target.prior, point.parents, sizes, noise.dosage_error)
+        return reads + partition + log_precision_prior(model, noise)
 
     return points[update_noise(rng, point.noise, log_density, model, lowest_precision)]
 

@@ -19,7 +19,7 @@ from phylosub_jax.inference.moves.rearrange import refresh
 from phylosub_jax.inference.moves.tree_moves import moves_for
 from phylosub_jax.inference.start import schedule
 from phylosub_jax.inference.start.reference import with_reference
-from phylosub_jax.inference.start.warmup import adapted, first_state, jump_if_due, state_without_tree
+from phylosub_jax.inference.start.warmup import adapted, cluster, first_state, search_again, state_without_tree
 from phylosub_jax.inference.state import State
 from phylosub_jax.inference.steps import Point
 from phylosub_jax.model.dosages import share_of_cells
@@ -45,10 +45,7 @@ class SplitMergeSampler:
 
     def sweep(self, rng: np.random.Generator, state: State, warmup_sweep: int | None) -> tuple[State, Draw]:
         if warmup_sweep is not None:
-            clusters_now = 0 < warmup_sweep == schedule.clustering_sweep(self._warmup)
-            if clusters_now or schedule.is_search_due(warmup_sweep, self._warmup):
-                state = with_reference(state, self._model, doubts_crowds=clusters_now)
-            state = jump_if_due(rng, state, self._tables_of(state), warmup_sweep, self._warmup)
+            state = self._jump_if_due(rng, state, warmup_sweep)
         tables, point, keeps_clusters = self._tables_of(state), self._point(state), self._model.clusters is not None
 
         for _ in range(_ROUNDS):
@@ -57,8 +54,9 @@ class SplitMergeSampler:
             point = steps.change_frequencies(rng, point, tree, target)
             point = steps.change_assignments(rng, point, target, stay=keeps_clusters)
             state = self._update_priors(rng, state, point)
+        target = target._replace(prior=state.prior)
         for _ in range(schedule.noise_updates(warmup_sweep, self._warmup)):
-            point = noise_steps.change_noise(rng, point, tables, self._settings.min_precision)
+            point = noise_steps.change_noise(rng, point, target, self._settings.min_precision)
 
         draw = self._describe(state := state.at(point), point, target)
         if warmup_sweep is not None:
@@ -107,6 +105,13 @@ class SplitMergeSampler:
 
     def unpack(self, arrays: dict[str, np.ndarray]) -> State:
         return State.unpacked(arrays, self._model, self._settings)
+
+    def _jump_if_due(self, rng: np.random.Generator, state: State, sweep: int) -> State:
+        clusters_now = 0 < sweep == schedule.clustering_sweep(self._warmup)
+        if not (clusters_now or schedule.is_search_due(sweep, self._warmup)):
+            return state
+        state = with_reference(state, self._model, doubts_crowds=clusters_now)
+        return (cluster if clusters_now else search_again)(rng, state, self._tables_of(state))
 
     def _tables_of(self, state: State) -> CurveTables:
         if (reference := state.reference) == Noise():

@@ -95,6 +95,7 @@ def change_assignments(rng: np.random.Generator, point: Point, target: Target, s
     sizes, rows = np.bincount(point.assignments), tables.model.rows
     sizes = np.r_[sizes, np.zeros(len(point.parents) - len(sizes), dtype=int)]
     log_weights = target.prior.draw_log_weights(rng, point.parents, sizes)
+    log_weights += target.other_tumours.draw_log_weights(rng, point.parents, sizes)
     if target.has_outliers:
         log_weights[[0, *shape.groups]] = draw_log_shares(
             rng,

@@ -17,6 +17,7 @@ class Constants:
     cohesion: float = 0.3
     cohesive_size: float = 500.0
     founder_cost: float = 12.0  # of each founder after the first, under `founders="auto"`
+    other_tumour_cost_per_dosage_error: float = 8.0  # and of each SNV that is not the main founder's, as in a group
     kappa_range: tuple[float, float] = (0.2, 1.0)  # of the sparse frequency prior
 
     # Purity
@@ -60,7 +61,8 @@ class Constants:
 
     # A bias in an SNV's reads, which all its samples share
     indel_factors: tuple[float, ...] = (0.6, 0.72, 0.85)
-    deep_factors: tuple[float, ...] = (0.93, 1.07)
+    deep_factors: tuple[float, ...] = (0.88, 0.92, 0.96, 1.04, 1.08, 1.12)
+    deep_bias_deviation: float = 0.05  # the factors' weights follow a normal density of this width; 0 for equal ones
     deep_from: float = 1000.0  # variant reads in all samples together; fewer cannot show so small a bias
     indel_bias_rate: Beta = (1.0, 2.0)
     deep_bias_rate: Beta = (0.2, 5.0)
@@ -100,6 +102,7 @@ DEFAULT = Constants()
 OF_FORMAT_2 = replace(
     DEFAULT,
     offers_irregular=True,
+    other_tumour_cost_per_dosage_error=0.0,
     infers_purity=False,
     stray_factor_scale=0.0,
     low_precision=0.0,
@@ -107,4 +110,5 @@ OF_FORMAT_2 = replace(
     unreliable_rate=0.0,
     indel_factors=(),
     deep_factors=(),
+    deep_bias_deviation=0.0,
 )

@@ -48,13 +48,16 @@ def locus_histories(haplotypes: list[np.ndarray], is_altered: bool, constants: C
     return histories
 
 
-def with_errors(histories: list[History], miscalls: tuple[float, ...], biases: tuple[float, ...]) -> list[History]:
-    """Adds the plain history at each factor by which a wrong copy number or a bias may change its dosage."""
+def with_errors(histories: list[History], miscalls: tuple[float, ...], biases: dict[float, float]) -> list[History]:
+    """Adds the plain history at each factor by which a wrong copy number or a bias may change its dosage.
+
+    `biases` gives each factor its weight.
+    """
     plain = histories[0].slope
     return [
         *histories,
         *(unchanged(1, plain * factor)._replace(miscall=number) for number, factor in enumerate(miscalls)),
-        *(unchanged(1, plain * factor)._replace(biased=True) for factor in biases),
+        *(unchanged(1, plain * factor, weight)._replace(biased=True) for factor, weight in biases.items()),
     ]
 
 

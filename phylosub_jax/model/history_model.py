@@ -39,11 +39,12 @@ def history_model(data: ReadCounts, singles: np.ndarray | None, constants: Const
     described = np.dstack([normal, error, total, major, minor, stated]).reshape(len(variant), -1)
     distinct, locus = distinct_rows(np.column_stack([described, regions >= 0, bias_pools]))
 
+    biases = _weights_of_biases(constants)
+
     def histories_of(snv: int) -> list[History]:
         haplotypes = [total[snv]] if np.isnan(minor[snv]).any() else [major[snv], minor[snv]]
         own = locus_histories(haplotypes, altered[snv], constants) if measured[snv] else _stated_histories(data, snv)
-        biases = (constants.indel_factors, constants.deep_factors, ())[bias_pools[snv]]
-        return with_errors(own, constants.miscall_factors if regions[snv] >= 0 else (), biases)
+        return with_errors(own, constants.miscall_factors if regions[snv] >= 0 else (), biases[bias_pools[snv]])
 
     listed = [histories_of(snv) for snv in distinct]
     counts = np.array([len(histories) for histories in listed])
@@ -75,14 +76,22 @@ def history_model(data: ReadCounts, singles: np.ndarray | None, constants: Const
     return model.at_purity(purity)
 
 
-def _bias_pools(data: ReadCounts, altered: np.ndarray, constants: Constants) -> np.ndarray:
-    """0 for indels, 1 for other SNVs whose reads could show a small bias, and -1 for the rest.
+def deep_snvs(data: ReadCounts, constants: Constants) -> np.ndarray:
+    """Those whose reads could show a small bias. One sample cannot tell that from a lineage."""
+    return (data.variant_reads.sum(axis=1) >= constants.deep_from) & ((data.total_reads > 0).sum(axis=1) > 1)
 
-    One sample cannot tell such a bias from a lineage, and at an altered locus the dosage error covers it.
-    """
-    is_deep = (data.variant_reads.sum(axis=1) >= constants.deep_from) & ((data.total_reads > 0).sum(axis=1) > 1)
-    pools = np.where(is_deep & ~altered & bool(constants.deep_factors), 1, -1)
+
+def _bias_pools(data: ReadCounts, altered: np.ndarray, constants: Constants) -> np.ndarray:
+    """0 for indels, 1 for other deep SNVs, and -1 for the rest. At an altered locus the dosage error covers a bias."""
+    pools = np.where(deep_snvs(data, constants) & ~altered & bool(constants.deep_factors), 1, -1)
     return np.where(data.sites.is_indel(), 0, pools) if data.sites and constants.indel_factors else pools
+
+
+def _weights_of_biases(constants: Constants) -> list[dict[float, float]]:
+    """Of each factor, by `_bias_pools`' numbers."""
+    deviation = constants.deep_bias_deviation or np.inf
+    of_deep = {factor: np.exp(-0.5 * ((factor - 1) / deviation) ** 2) for factor in constants.deep_factors}
+    return [dict.fromkeys(constants.indel_factors, 1.0), of_deep, {}]
 
 
 def _shared_errors(

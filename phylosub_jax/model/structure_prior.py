@@ -3,6 +3,7 @@
 import numpy as np
 
 from phylosub_jax.model.outliers import log_outlier_prior
+from phylosub_jax.model.priors.founders import OtherTumours
 from phylosub_jax.model.priors.histories import log_choice_probability, prior_counts, summed_choices
 from phylosub_jax.model.priors.stick_breaking import TreePrior
 from phylosub_jax.model.priors.uniform import UniformPrior
@@ -15,6 +16,7 @@ def log_partition_prior(
 ) -> float:
     """Of the tree and the outliers, for nodes that hold `sizes` SNVs."""
     total = prior.log_density(parents, sizes)
+    total += OtherTumours.under(prior, model.constants, dosage_error).log_factor(parents, sizes)
     if model.single_outliers is None:
         return total
     groups = [sizes[node] for node in shape_of(parents).groups]

@@ -3,7 +3,6 @@
 import platform
 import secrets
 from collections.abc import Callable
-from dataclasses import replace
 from importlib.metadata import version
 from typing import Any
 
@@ -14,6 +13,7 @@ from phylosub_jax.data.loci import DEFAULT_ERROR_RATE
 from phylosub_jax.errors import InputError
 from phylosub_jax.model.constants import DEFAULT
 from phylosub_jax.model.error_rate import lower_error_rates
+from phylosub_jax.model.history_model import deep_snvs
 from phylosub_jax.posterior.views.comparison import check_scorable
 from phylosub_jax.settings import FIRST_MODEL, Settings
 
@@ -79,9 +79,9 @@ def as_first_released(data: ReadCounts, settings: Settings) -> Settings:
 
 
 def as_second_released(data: ReadCounts, settings: Settings) -> Settings:
-    """The same for format 2, which had one founder and knew no positions."""
-    then, now = (_choose_copy_model(known, settings)[0] for known in (replace(data, sites=None), data))
-    return _wherever_open(settings, {"founders": "one"} | ({"copy_model": then} if then != now else {}))
+    """The same for format 2, which had one founder and no shared errors."""
+    has_changed = _reason_for_histories(data) is None and _choose_copy_model(data, settings)[0] == "history"
+    return _wherever_open(settings, {"founders": "one"} | ({"copy_model": "pyclone"} if has_changed else {}))
 
 
 def _asks_for_published_model(settings: Settings) -> bool:
@@ -121,17 +121,25 @@ def _choose_frequency_prior(data: ReadCounts, settings: Settings) -> Choice:
 
 
 def _choose_copy_model(data: ReadCounts, settings: Settings) -> Choice:
-    if data.copy_number is None and data.purity is None:
-        if (data.genotypes.weight.max(axis=2) < _SURE_GENOTYPE).any():
-            return "history", "the input leaves genotypes open, and an SNV has the same one in every sample"
-        if data.sites is not None and (data.sites.is_placed() | data.sites.is_indel()).any():
-            return (
-                "history",
-                "positions or alleles can show a copy-number change or a bias that SNVs share",
-            )
-        return "pyclone", "the input has neither copy number nor purity"
-    hint = "; the purity that copy number needs is inferred from the reads, so give it if you can"
-    return "history", "the input has " + (f"copy number{hint}" if data.purity is None else "a purity")
+    if reason := _reason_for_histories(data):
+        return "history", reason
+    if data.sites is not None and (data.sites.is_placed() | data.sites.is_indel()).any():
+        return "history", "positions or alleles can show a copy-number change or a bias that SNVs share"
+    if deep_snvs(data, DEFAULT).any():
+        return "history", "some SNVs have enough reads to show a bias of their own, which would pass for a lineage"
+    return "pyclone", "the input has neither copy number nor purity"
+
+
+def _reason_for_histories(data: ReadCounts) -> str | None:
+    """Apart from shared errors."""
+    if data.purity is not None:
+        return "the input has a purity"
+    if data.copy_number is not None:
+        hint = "the purity that copy number needs is inferred from the reads, so give it if you can"
+        return f"the input has copy number; {hint}"
+    if (data.genotypes.weight.max(axis=2) < _SURE_GENOTYPE).any():
+        return "the input leaves genotypes open, and an SNV has the same one in every sample"
+    return None
 
 
 def _choose_outliers(data: ReadCounts, settings: Settings) -> Choice:

@@ -7,6 +7,7 @@ from functools import cache
 import jax
 import numpy as np
 import pytest
+from scipy.special import softmax
 
 import phylosub_jax as ps
 from phylosub_jax.inference import noise_steps, steps
@@ -240,6 +241,26 @@ def test_such_a_step_without_its_prior_is_caught(drift, monkeypatch, step):
     monkeypatch.setattr(noise_steps, "log_sample_prior", lambda model, noise, eta: np.zeros(2))
     monkeypatch.setattr(noise_steps, "log_odds_of_unreliable", lambda model: 0.0)
     assert drift("errors", thrice(step), QUICK) > LIMIT
+
+
+def test_the_dosage_error_follows_the_joint_density(tmp_path, sampling):
+    model, prior, frequency_prior, noise = set_up("errors", tmp_path)
+    model = model._replace(constants=replace(OF_ERRORS, dosage_errors=(0.0, 0.3, 0.6), precision_range=(30.0, 30.0)))
+    noise, rng = Noise(*noise[:2], (0.7, 0.5), (1.0, 1.0), ()), np.random.default_rng(0)
+    two_founders_and_a_group = (-1, 0, 0, solid.OUTSIDE), np.array([1, 2, 3]), model.rows.first[:-1]
+    state = *two_founders_and_a_group, np.array([[0.3, 0.5], [0.2, 0.1], [0.5, 0.4], [0.3, 0.7]])
+    joints = [
+        log_joint(model, Parameters(prior, 1.0, solid.ABSENCE, noise._replace(dosage_error=error)), *state).total
+        for error in model.constants.dosage_errors
+    ]
+    tables = CurveTables(model, sampling)
+    target = Target(RowSums(tables, noise, None), prior, frequency_prior, None)
+    point, drawn = steps.point_at(tables, *state, noise), []
+    for _ in range(3000):
+        point = noise_steps.change_overdispersion(rng, point, target, None)
+        drawn.append(point.noise.dosage_error)
+    shares = np.equal.outer(drawn, model.constants.dosage_errors).mean(axis=0)
+    assert shares == pytest.approx(softmax(joints), abs=0.04)
 
 
 @pytest.mark.parametrize("starts", [QUICK // 2, pytest.param(THOROUGH // 4, marks=pytest.mark.slow)])

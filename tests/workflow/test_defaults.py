@@ -25,8 +25,10 @@ def decided(data, **options):
     [
         (plain(1, 200), "binomial flat pyclone off stick-breaking"),
         (plain(1, 200, purity=0.6), "binomial flat history on uniform"),
-        (plain(2, 4999), "beta-binomial spike pyclone on uniform"),
-        (plain(2, 5000), "beta-binomial flat pyclone off stick-breaking"),
+        (plain(1, 5000), "binomial flat pyclone off stick-breaking"),
+        (plain(2, 1900), "beta-binomial spike pyclone on uniform"),
+        (plain(2, 4999), "beta-binomial spike history on uniform"),
+        (plain(2, 5000), "beta-binomial flat history off uniform"),
         (plain(2, 5000, purity=0.6), "beta-binomial flat history on uniform"),
         (ps.read(table_of({"7:140453136": (0.5, 0.5)})), "beta-binomial spike history on uniform"),
         (ps.read(SOLID), "beta-binomial spike history on uniform"),

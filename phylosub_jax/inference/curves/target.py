@@ -7,6 +7,7 @@ import numpy as np
 from phylosub_jax.inference.curves.lineages import LineageTree, RowSums
 from phylosub_jax.inference.curves.rough import RoughPrior
 from phylosub_jax.inference.curves.tables import CurveTables
+from phylosub_jax.model.priors.founders import OtherTumours
 from phylosub_jax.model.priors.frequencies import FrequencyPrior
 from phylosub_jax.model.priors.stick_breaking import TreePrior
 from phylosub_jax.model.priors.uniform import UniformPrior
@@ -26,6 +27,14 @@ class Target(NamedTuple):
     @property
     def has_outliers(self) -> bool:
         return self.curves.model.single_outliers is not None
+
+    @property
+    def other_tumours(self) -> OtherTumours:
+        return OtherTumours.under(self.prior, self.sums.constants, self.sums.noise.dosage_error)
+
+    def founder_cost(self, snvs: float) -> float:
+        """Roughly, of one more founder with so many SNVs in its tumour."""
+        return self.prior.founder_cost + self.other_tumours.snv_cost * snvs
 
     def log_prior(self, tree: LineageTree) -> float:
         """Of the tree, the outliers and the histories."""

@@ -51,7 +51,7 @@ class Options:
         # A tree of K lineages has about e K ways to be one of K + 1, which the uniform prior spreads over.
         # Stick-breaking gives each of them about as much as the tree had.
         ways = 2.7 * len(tree.shape.order) if isinstance(target.prior, UniformPrior) else 1
-        self.log_weights = self.gains - log(ways) - target.prior.founder_cost * self.places.founders_added
+        self.log_weights = self.gains - log(ways) - target.founder_cost(lineage.size) * self.places.founders_added
         if len(self.gains) < len(self.places.places):
             cost = log_group_cost(lineage.size, target.sums.noise.dosage_error, target.sums.constants)
             self.gains = np.append(self.gains, lineage.log_area_as_group)

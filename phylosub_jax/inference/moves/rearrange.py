@@ -46,7 +46,7 @@ def _regraft(rng: np.random.Generator, tree: LineageTree, node: int, setting: Se
     if len(parents := np.flatnonzero(~barred)) < 2:
         return None
     gains, old = setting.target.rough.score_grafts(tree, node, parents), int(parents.searchsorted(tree.parents[node]))
-    scores = gains - setting.target.prior.founder_cost * (parents == 0)
+    scores = gains - setting.target.founder_cost(tree.shape.subtrees[node] @ tree.sizes) * (parents == 0)
     if not (other := another(rng, setting.sharpness * scores, old)):
         return None
     new, log_hastings = other

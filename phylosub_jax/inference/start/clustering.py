@@ -65,7 +65,8 @@ class _Snvs:
         self._first, self._owner = np.unique(rows.snv[self._rows], return_index=True, return_inverse=True)[1:]
         self._curves = target.sums.near.mixed[self._rows].reshape(len(self._rows), -1)
         # A bias is taken to be common. Were it rare, it would cut lineages in two, which would keep it rare.
-        log_weight = np.where(rows.biased, rows.log_weight[rows.first[rows.snv]], rows.log_weight)
+        commonest = np.maximum.reduceat(np.where(rows.biased, rows.log_weight, -1e9), rows.first[:-1])
+        log_weight = rows.log_weight + rows.biased * (rows.log_weight[rows.first[:-1]] - commonest)[rows.snv]
         self._choices, self._log_weight = rows.choices[self._rows], log_weight[self._rows, None]
         self._as_single = self._tables.as_single[snvs] + np.log(_SHARE_OF_SINGLE_OUTLIERS)
 

@@ -7,7 +7,6 @@ from phylosub_jax.inference.curves.tables import CurveTables
 from phylosub_jax.inference.curves.target import Target
 from phylosub_jax.inference.moves.free_nodes import draw_frequencies
 from phylosub_jax.inference.start.clustering import starting_clusters
-from phylosub_jax.inference.start.schedule import clustering_sweep, is_search_due
 from phylosub_jax.inference.start.search import rough_log_posterior, search_trees
 from phylosub_jax.inference.state import State, count_present
 from phylosub_jax.model.priors.stick_breaking import TreePrior
@@ -22,7 +21,7 @@ _FIRST_SCATTER = 0.25  # the share of the first clusters that are cut at random,
 
 
 def first_state(rng: np.random.Generator, tables: CurveTables, settings: Settings) -> State:
-    return _cluster(rng, state_without_tree(rng, tables, settings), tables, _FIRST_SCATTER)
+    return cluster(rng, state_without_tree(rng, tables, settings), tables, _FIRST_SCATTER)
 
 
 def state_without_tree(rng: np.random.Generator, tables: CurveTables, settings: Settings) -> State:
@@ -43,23 +42,17 @@ def state_without_tree(rng: np.random.Generator, tables: CurveTables, settings: 
     return State(nothing, nothing, nothing, nothing, prior, 1.0, absence, noise, present)
 
 
-def jump_if_due(rng: np.random.Generator, state: State, tables: CurveTables, sweep: int, warmup: int) -> State:
-    if 0 < sweep == clustering_sweep(warmup):
-        return _cluster(rng, state, tables)
-    return _search_again(rng, state, tables) if is_search_due(sweep, warmup) else state
-
-
 def adapted(state: State, log_density: float) -> State:
     """With what the warm-up learns from one sweep."""
     present = (1 - _LEARNING_RATE) * state.typical_present + _LEARNING_RATE * count_present(state.parents, state.eta)
     return state._replace(typical_present=present, climb=np.append(state.climb, log_density))
 
 
-def _cluster(rng: np.random.Generator, state: State, tables: CurveTables, scatter: float = 0.0) -> State:
+def cluster(rng: np.random.Generator, state: State, tables: CurveTables, scatter: float = 0.0) -> State:
     target = state.target(tables)
     if (fixed := tables.model.clusters) is not None:
         rows = state.rows if len(state.rows) else tables.model.rows.first[:-1]
-        singles, *clusters = (rows[fixed == cluster] for cluster in range(-1, fixed.max() + 1))
+        singles, *clusters = (rows[fixed == number] for number in range(-1, fixed.max() + 1))
     else:
         singles, *clusters = starting_clusters(rng, target)
         if scatter:
@@ -75,7 +68,7 @@ def _cut_at_times(rng: np.random.Generator, rows: np.ndarray, chance: float) -> 
     return np.split(rng.permutation(rows), [rng.integers(1, len(rows))])
 
 
-def _search_again(rng: np.random.Generator, state: State, tables: CurveTables) -> State:
+def search_again(rng: np.random.Generator, state: State, tables: CurveTables) -> State:
     """The lineages have improved since the last search, and another arrangement may now be far better."""
     target = state.target(tables)
     tree = target.sums.tree(tuple(state.parents.tolist()), state.assignments, state.rows)

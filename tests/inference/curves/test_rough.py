@@ -20,7 +20,7 @@ from tests.helpers import table_of
 def options_for_the_last(frequencies, parents, device):
     """The last lineage starts outside the tree."""
     data, rng = ps.read(table_of(frequencies, copies=4, depth=300)), np.random.default_rng(0)
-    settings, _ = decide_settings(data, Settings(noise="binomial"))
+    settings, _ = decide_settings(data, Settings(noise="binomial", copy_model="pyclone"))
     tables = CurveTables(model_of(data, settings), device)
     target = state_without_tree(rng, tables, settings).target(tables)
     nodes = np.array([1 + list(frequencies).index(snv[0]) for snv in data.snvs])

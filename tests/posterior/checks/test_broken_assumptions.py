@@ -47,6 +47,14 @@ def test_indels_that_read_low_stay_in_the_trunk():
     assert set(result.snvs().query("biased > 0.5")["snv"]) == set(indels)
 
 
+def test_amplicons_with_their_own_biases_do_not_split_the_trunk():
+    rng, table = np.random.default_rng(0), table_of({"A": (0.8, 0.7)}, copies=100, depth=3000)
+    table = pd.concat([table, table_of({"B": (0.4, 0.1)}, copies=15, depth=3000)])
+    biases = rng.normal(1, 0.05, 115).repeat(2)
+    table["variant_reads"] = rng.binomial(3000, biases * table["variant_reads"] / 3000)
+    assert max(map(len, lineage_sets(fit(table, **QUICK)))) >= 95
+
+
 def test_two_founders_keep_their_lineages():
     table = table_of({"A": (0.7, 0.6, 0), "a": (0.3, 0, 0), "B": (0, 0, 0.6), "b": (0, 0, 0.2)}, copies=5)
     result = fit(table, **QUICK)
