@@ -43,9 +43,9 @@ def assemble(found: Observations, format_name: str, source: str) -> ReadCounts:
 
     for sample, share in purities_in_files(found.purity_files, found, samples).items():
         offer_purity(found, sample, share, "The purity file")
-    segments = None
+    spans, segments = None, None
     if options.segments is not None:
-        segments = apply_segments(options.segments, found, samples, locus_numbers, copies)
+        spans, segments = apply_segments(options.segments, found, samples, locus_numbers, copies)
     purity = all_purities(found, samples)
     apply_sex(found.sex, found, locus_numbers)
     deleted = np.array([locus.major == 0 for locus in found.loci])[locus_numbers]
@@ -76,7 +76,8 @@ def assemble(found: Observations, format_name: str, source: str) -> ReadCounts:
         annotations=_annotations(found),
         clusters=clusters,
         times=found.times,
-        sites=sites_of(found.snvs, segments),
+        sites=sites_of(found.snvs, spans),
+        segments=segments,
     )
     data = screen(data, source)
     data = replace(data, warnings=(*data.warnings, *_unasked_omissions(found)))

@@ -2,8 +2,9 @@
 
 import hashlib
 import json
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -48,6 +49,28 @@ class CopyNumber(NamedTuple):
         return not (self.total_alone().any() or any((field % 1 > 0).any() for field in self))
 
 
+class Segments(NamedTuple):
+    """Stretches of the genome, in order, within which no sample's copy number changes."""
+
+    chromosome: tuple[str, ...]  # without `chr`
+    start: np.ndarray
+    end: np.ndarray  # included
+    copies: CopyNumber  # as (segment, sample)
+    normal: np.ndarray  # copies in normal cells, or -1 if that is unknown
+
+    @property
+    def lengths(self) -> np.ndarray:
+        return self.end - self.start + 1
+
+    def fingerprint(self) -> str:
+        fields = *self[:3], *(np.nan_to_num(field, nan=-1) for field in self.copies), self.normal
+        return _digest(fields)
+
+
+def _digest(fields: Iterable[Any]) -> str:
+    return hashlib.sha256(json.dumps([np.asarray(field).tolist() for field in fields]).encode()).hexdigest()
+
+
 class Sites(NamedTuple):
     """Each field has an entry per SNV, which is empty or -1 where the input does not say."""
 
@@ -66,7 +89,7 @@ class Sites(NamedTuple):
         return np.array([len(before.strip("-")) != len(after.strip("-")) for before, after in pairs])
 
     def fingerprint(self) -> str:
-        return hashlib.sha256(json.dumps([np.asarray(field).tolist() for field in self]).encode()).hexdigest()
+        return _digest(self)
 
 
 class GivenTree(NamedTuple):
@@ -101,6 +124,7 @@ class ReadCounts:
     given_tree: GivenTree | None = None  # to be scored beside the best one
     times: bool | None = None  # whether the samples are times; None leaves it to their names
     sites: Sites | None = None  # None if the input gives no SNV's place or alleles
+    segments: Segments | None = None  # None unless the input has tables of them
 
     @property
     def drivers(self) -> np.ndarray:
@@ -123,6 +147,12 @@ class ReadCounts:
         ):
             digest.update(np.ascontiguousarray(array, dtype="<f8").data)
         return digest.hexdigest()
+
+    def fingerprints_of_places(self) -> dict[str, str | None]:
+        """Of what `fingerprint` leaves out, since released checkpoints are matched without it."""
+        return {
+            name: field and field.fingerprint() for name, field in (("sites", self.sites), ("segments", self.segments))
+        }
 
     def __repr__(self) -> str:
         return f"<ReadCounts: {len(self.snvs)} SNVs × {len(self.samples)} samples, {self.format}>"

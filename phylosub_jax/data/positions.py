@@ -22,6 +22,11 @@ def plain_chromosome(name: str) -> str:
     return {"23": "X", "24": "Y", "M": "MT"}.get(name, name)
 
 
+def chromosome_rank(name: str) -> tuple[float, str]:
+    """Sorts plain names: the numbered ones first."""
+    return int(name) if name.isdecimal() else np.inf, name
+
+
 def snv_at(
     chromosome: str,
     position: int,

@@ -14,14 +14,16 @@ from phylosub_jax.inference.blocks.likelihood import Cells
 from phylosub_jax.inference.blocks.padding import node_capacity, tight_node_capacity
 from phylosub_jax.inference.blocks.presence import update_presence
 from phylosub_jax.inference.curves.lineages import LineageTree
+from phylosub_jax.inference.curves.rough import Choice
 from phylosub_jax.inference.curves.tables import CurveTables
 from phylosub_jax.inference.curves.target import Target
 from phylosub_jax.inference.moves.proposal import Move
 from phylosub_jax.inference.moves.tree_moves import Scored, run_moves
-from phylosub_jax.model.joint import log_sample_prior
+from phylosub_jax.model.joint import log_doubling_weights, log_sample_prior
 from phylosub_jax.model.outliers import draw_log_shares
+from phylosub_jax.model.priors.doublings import DOUBLED
 from phylosub_jax.model.priors.frequencies import is_visible
-from phylosub_jax.model.priors.histories import CHOICES, log_rates, prior_counts, summed_choices
+from phylosub_jax.model.priors.histories import log_rates, prior_counts, summed_choices
 from phylosub_jax.model.read_model import Noise
 from phylosub_jax.model.tree import shape_of
 
@@ -58,6 +60,11 @@ def draw_strays(rng: np.random.Generator, point: Point, tables: CurveTables) -> 
     return tables.is_sharp & (rng.random(chance.shape) < chance)
 
 
+def draw_doubling(rng: np.random.Generator, point: Point, tables: CurveTables) -> int:
+    """Gibbs, for which lineages doubled their genome. Tree moves sum over that, and the blocks draw it afresh."""
+    return Choice(log_doubling_weights(tables.model, *point[:4])).draw(rng)
+
+
 def change_tree(
     rng: np.random.Generator, point: Point, target: Target, moves: dict[Move, float]
 ) -> tuple[Point, LineageTree]:
@@ -68,6 +75,7 @@ def change_tree(
     new_tree, eta = scored.tree.renumbered(), scored.eta[[0, *scored.tree.nodes]]
     new = point_at(target.curves, new_tree.parents, *new_tree.assignments, eta, point.noise)
     log_ratio = _table_error(new, new_tree, target).sum() - _table_error(point, tree, target).sum()
+    log_ratio += _doubling_error(new, new_tree, target) - _doubling_error(point, tree, target)
     return (new, new_tree) if -rng.standard_exponential() < log_ratio else (point, tree)
 
 
@@ -84,6 +92,11 @@ def change_frequencies(rng: np.random.Generator, point: Point, tree: LineageTree
             eta[:nodes] = update_presence(rng, parents, eta[:nodes], curves, grid, prior, capacity)
     new = point_at(tables, *point[:3], eta, point.noise)
     log_ratio = _table_error(new, tree, target) - _table_error(point, tree, target)
+    if (doubling := tables.model.doubling) is not None:
+        placement = draw_doubling(rng, point, tables)
+        log_ratio += (doubling.log_matches(point.parents, eta) - doubling.log_matches(point.parents, point.eta))[
+            placement
+        ]
     accept = -rng.standard_exponential(tables.samples) < log_ratio
     eta = np.where(accept, eta, point.eta)
     return point._replace(eta=eta, cells=new.cells.where(accept, point.cells)) if is_visible(tree.shape, eta) else point
@@ -105,10 +118,13 @@ def change_assignments(rng: np.random.Generator, point: Point, target: Target, s
             point.noise.dosage_error,
             target.sums.constants,
         )
-    rates = np.zeros((len(sizes), CHOICES))
+    rates = np.zeros((len(sizes), rows.choices.shape[1]))
     if target.sums.has_histories:
         counts = summed_choices(rows.choices[point.rows], point.assignments, len(sizes))
-        rates = log_rates(rng.standard_gamma(prior_counts(np.array(point.parents), target.sums.constants) + counts))
+        priors = prior_counts(np.array(point.parents), target.sums.constants)
+        if (doubling := tables.model.doubling) is not None:
+            priors[:, DOUBLED] = doubling.prior_counts(point.parents, draw_doubling(rng, point, tables))
+        rates = log_rates(rng.standard_gamma(priors + counts))
     nodes = Nodes(tables.grid.basis(shape.subtrees @ point.eta, tables.points), log_weights, rates)
     if (pools := tables.model.pools).unasked:
         tilts = pools.draw_log_tilts(rng, pools.tally(rows.answers[point.rows[point.assignments > 0]]))
@@ -124,6 +140,14 @@ def change_assignments(rng: np.random.Generator, point: Point, target: Target, s
         rows=np.where(accept, new.rows, point.rows),
         cells=new.cells.where(accept[:, None], point.cells),
     )
+
+
+def _doubling_error(point: Point, tree: LineageTree, target: Target) -> float:
+    """What tree moves miss of how well the doubled lineages' frequencies match the copy numbers."""
+    if target.curves.model.doubling is None:
+        return 0.0
+    exact = np.logaddexp.reduce(log_doubling_weights(target.curves.model, *point[:4]))
+    return float(exact) - target.rough_doubling_factor(tree)
 
 
 def _table_error(point: Point, tree: LineageTree, target: Target) -> np.ndarray:

@@ -50,6 +50,15 @@ class Constants:
     choices_in_subclones: tuple[float, ...] = (0.2, 30.0, 1.0, 10.0, 0.5, 100.0)
     choices_in_groups: tuple[float, ...] = (0.2, 1000.0, 0.2, 1000.0, 1.0, 1.0)
 
+    # A genome doubling below the founder
+    doublings: bool = True
+    doubled_share_error: float = 0.04  # between the copy numbers' doubled share and the doubled lineages' cells
+    doubled_share_is_wrong: float = 0.02  # the chance that in one sample the two are unrelated
+    second_doubling_cost: float = 3.0
+    # Prior counts of: before the doubling, not. For a node off the path to it, the doubled one, and an ancestor.
+    choices_by_doubling: tuple[Beta, ...] = ((0.05, 50.0), (1.0, 1.0), (50.0, 0.05))
+    choices_anywhere: Beta = (0.2, 0.2)  # for proposals, which do not know where the doubling is
+
     # A wrong or missing copy number, which neighbours share
     miscall_factors: tuple[float, ...] = (0.7, 1.4, 2.0)
     miscall_error: float = 0.1  # relative, of the dosage
@@ -87,13 +96,23 @@ class Constants:
     @classmethod
     def from_record(cls, stored: dict[str, Any] | None) -> "Constants":
         """Formats 1 and 2 stored none. What a record lacks, its model did not have."""
-        values: dict[str, Any] = {
-            name: tuple(at) if isinstance(at, list) else at for name, at in (stored or {}).items()
-        }
-        return replace(OF_FORMAT_2, **values)
+        return replace(OF_FORMAT_2, **{name: _with_tuples(value) for name, value in (stored or {}).items()})
+
+    def with_doubling_choice(self) -> "Constants":
+        """For a tumour whose SNVs have that further choice."""
+        return replace(
+            self,
+            choices_in_founders=self.choices_in_founders + self.choices_anywhere,
+            choices_in_subclones=self.choices_in_subclones + self.choices_anywhere,
+            choices_in_groups=self.choices_in_groups + self.choices_anywhere,
+        )
 
     def cost_of_grouped_snv(self, dosage_error: float) -> float:
         return self.grouped_snv_cost + self.grouped_snv_cost_per_dosage_error * dosage_error
+
+
+def _with_tuples(value: Any) -> Any:
+    return tuple(map(_with_tuples, value)) if isinstance(value, list) else value
 
 
 DEFAULT = Constants()
@@ -103,6 +122,7 @@ OF_FORMAT_2 = replace(
     DEFAULT,
     offers_irregular=True,
     other_tumour_cost_per_dosage_error=0.0,
+    doublings=False,
     infers_purity=False,
     stray_factor_scale=0.0,
     low_precision=0.0,

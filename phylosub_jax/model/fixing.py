@@ -46,7 +46,9 @@ def fixed_tree(
     parents, nodes, groups = given.parents, given.assignments, given.members_of_groups
     for number, group in enumerate(groups, start=len(parents)):
         nodes[group] = number
-    constants = replace(DEFAULT, infers_purity=False, unreliable_rate=0.0) if shared_errors else OF_FORMAT_2
+    constants = (
+        replace(DEFAULT, infers_purity=False, unreliable_rate=0.0, doublings=False) if shared_errors else OF_FORMAT_2
+    )
     model, kept = read_model(data, copy_model, not nodes.all(), constants), nodes > 0
     members = [np.flatnonzero((nodes == node) & kept) for node in range(len(parents))]
     information = 1 / pooled_moments(model.plain, members + groups, precision)[1]

@@ -20,9 +20,13 @@ class History(NamedTuple):
     irregular: bool = False  # the copy number does not explain it: every sample strays
     miscall: int = -1  # the number of its factor, if its region's copy number is wrong or missing
     biased: bool = False  # its variant reads are too few or too many, alike in all samples
+    doubled: bool = False  # it arose before a subclone's genome doubling, so those cells have twice its copies
 
     def is_lost(self, constants: Constants) -> np.ndarray:
         return self.slope + self.offset < 1 - constants.nearly_whole / 2
+
+    def times(self, factor: float) -> "History":
+        return self._replace(slope=self.slope * factor, offset=self.offset * factor, cap=self.cap * factor)
 
 
 def unchanged(multiplicity: int, copies: np.ndarray, weight: float = 1.0) -> History:
@@ -34,47 +38,80 @@ def stray_copies(major: np.ndarray) -> np.ndarray:
     return (1 + np.maximum(major, 1)) / 2
 
 
-def locus_histories(haplotypes: list[np.ndarray], is_altered: bool, constants: Constants) -> list[History]:
-    """From the mean copies of the major and the minor haplotype, or of their total. The first is the plain one."""
-    major = np.maximum(haplotypes[0], 1)
+def locus_histories(
+    haplotypes: list[np.ndarray], is_altered: bool, constants: Constants, doubled_share: np.ndarray | None = None
+) -> list[History]:
+    """From the mean copies of the major and the minor haplotype, or of their total. The first is the plain one.
+
+    With the share of the tumour cells that doubled their genome, each history has a twin from before that.
+    """
+    share = np.zeros_like(haplotypes[0]) if doubled_share is None else doubled_share
+    major = np.maximum(haplotypes[0] / (1 + share), 1)
     counts = _spread(round(float(np.median(major))), constants.most_multiplicities)
     histories = [unchanged(count, np.minimum(count, major)) for count in counts]
+    if doubled_share is not None:
+        gains = (np.clip(haplotypes[0] - one.slope, 0, one.slope * share) for one in histories)
+        histories += [_before_doubling(one, gain, share, constants) for one, gain in zip(histories, gains, strict=True)]
     for number, copies in enumerate(haplotypes):
         is_repeat = number and np.allclose(copies, haplotypes[0])
-        if np.abs(copies - np.round(np.median(copies))).max() > constants.nearly_whole and not is_repeat:
-            histories += _histories_on(copies, constants)
+        usual = np.round(np.median(copies / (1 + share))) * (1 + share)
+        if np.abs(copies - usual).max() > constants.nearly_whole and not is_repeat:
+            histories += _histories_on(copies, share, constants)
     if is_altered and constants.offers_irregular:
         histories.append(unchanged(1, stray_copies(major))._replace(irregular=True))
     return histories
 
 
 def with_errors(histories: list[History], miscalls: tuple[float, ...], biases: dict[float, float]) -> list[History]:
-    """Adds the plain history at each factor by which a wrong copy number or a bias may change its dosage.
+    """Adds the plain history and any twin at each factor by which a wrong copy number or a bias may change a dosage.
 
     `biases` gives each factor its weight.
     """
-    plain = histories[0].slope
+    firsts = {history.doubled: history._replace(weight=1.0) for history in reversed(histories)}
+    plains = [firsts[is_doubled] for is_doubled in sorted(firsts)]
     return [
         *histories,
-        *(unchanged(1, plain * factor)._replace(miscall=number) for number, factor in enumerate(miscalls)),
-        *(unchanged(1, plain * factor, weight)._replace(biased=True) for factor, weight in biases.items()),
+        *(plain.times(factor)._replace(miscall=number) for plain in plains for number, factor in enumerate(miscalls)),
+        *(plain.times(at)._replace(biased=True, weight=weight) for plain in plains for at, weight in biases.items()),
     ]
 
 
-def _histories_on(copies: np.ndarray, constants: Constants) -> list[History]:
+def _histories_on(copies: np.ndarray, share: np.ndarray, constants: Constants) -> list[History]:
     """For a haplotype whose copy number differs between cells: one history for each number of unmutated copies."""
-    fewest, most = floor(copies.min() + constants.nearly_whole), ceil(copies.max() - constants.nearly_whole)
-    histories = []
+    undoubled, histories = copies / (1 + share), []
+    fewest, most = floor(undoubled.min() + constants.nearly_whole), ceil(undoubled.max() - constants.nearly_whole)
     for unmutated in (count - 1 for count in _spread(most, constants.most_multiplicities)):
         before = max(unmutated + 1, fewest)
-        multiplicity, change = before - unmutated, copies - before
-        # A change in all of a sample's tumour cells scales with φ, so that a wrong purity cannot undo a whole loss.
-        in_all = np.where(np.abs(change - np.round(change)) <= constants.nearly_whole, change, np.trunc(change))
-        slope = np.maximum(multiplicity + in_all, 0)
-        offset = np.where(multiplicity + change > 0, change - in_all, 0)
-        weight = np.exp(-constants.parsimony * np.abs(change).mean())
-        histories.append(History(multiplicity, True, weight, slope, offset, slope + (offset > 0)))
+        multiplicity, change = before - unmutated, copies - before * (1 + share)
+        weight = np.exp(-constants.parsimony * np.abs(change / (1 + share)).mean())
+        start = unchanged(multiplicity, np.full_like(copies, multiplicity), weight)._replace(changed=True)
+        histories.append(_with_change(start, change, np.trunc(change), 1, constants))
+        if share.any():
+            histories.append(_before_doubling(start, change + multiplicity * share, share, constants))
     return histories
+
+
+def _before_doubling(history: History, change: np.ndarray, share: np.ndarray, constants: Constants) -> History:
+    """`change` includes the doubling's own. The doubled cells may be fewer than the SNV's, however much they gain."""
+    has_gain = change > history.slope * share + constants.nearly_whole
+    most_gained = np.where(share % 1 > 0, history.slope + 2 * has_gain, 1)
+    in_all = np.where(share % 1 > 0, 0, np.trunc(change))
+    return _with_change(history, change, in_all, most_gained, constants, share % 1 > 0)._replace(doubled=True)
+
+
+def _with_change(
+    history: History, change: np.ndarray, in_all: np.ndarray, most_gained: np.ndarray | int, constants: Constants,
+    is_partial: np.ndarray | bool = False,
+) -> History:  # fmt: skip
+    """By `change` mutated copies in the average tumour cell, of which `in_all` are in every one of them.
+
+    A change in all of a sample's tumour cells scales with φ, so that a wrong purity cannot undo a whole loss.
+    """
+    is_whole = (np.abs(change - np.round(change)) <= constants.nearly_whole) & ~(is_partial & (change > 0))
+    in_all = np.where(is_whole, change, in_all)
+    slope = np.maximum(history.slope + in_all, 0)
+    offset = np.where(history.slope + change > 0, change - in_all, 0)
+    return history._replace(slope=slope, offset=offset, cap=slope + most_gained * (offset > 0))
 
 
 def _spread(most: int, count: int) -> list[int]:

@@ -5,7 +5,9 @@ import numpy as np
 from phylosub_jax.data.counts import ReadCounts
 from phylosub_jax.model.constants import Constants
 from phylosub_jax.model.dosages import Dosages, share_of_dna
+from phylosub_jax.model.doubling import find_doubling
 from phylosub_jax.model.histories import History, locus_histories, stray_copies, unchanged, with_errors
+from phylosub_jax.model.priors.doublings import DoublingPrior
 from phylosub_jax.model.priors.frequencies import PurityGuide
 from phylosub_jax.model.priors.histories import choices_and_weights
 from phylosub_jax.model.priors.shared_errors import Pools
@@ -39,11 +41,16 @@ def history_model(data: ReadCounts, singles: np.ndarray | None, constants: Const
     described = np.dstack([normal, error, total, major, minor, stated]).reshape(len(variant), -1)
     distinct, locus = distinct_rows(np.column_stack([described, regions >= 0, bias_pools]))
 
-    biases = _weights_of_biases(constants)
+    biases, doubling = _weights_of_biases(constants), find_doubling(data, constants)
+    is_doubled = doubling is not None and doubling.rescaled_sample is None  # a caller's scale applies to every SNV
 
     def histories_of(snv: int) -> list[History]:
         haplotypes = [total[snv]] if np.isnan(minor[snv]).any() else [major[snv], minor[snv]]
-        own = locus_histories(haplotypes, altered[snv], constants) if measured[snv] else _stated_histories(data, snv)
+        if measured[snv]:
+            own = locus_histories(haplotypes, altered[snv], constants, doubling and doubling.share)
+            own = own if is_doubled else [history for history in own if history.doubled == bool(doubling)]
+        else:
+            own = _stated_histories(data, snv)
         return with_errors(own, constants.miscall_factors if regions[snv] >= 0 else (), biases[bias_pools[snv]])
 
     listed = [histories_of(snv) for snv in distinct]
@@ -57,7 +64,8 @@ def history_model(data: ReadCounts, singles: np.ndarray | None, constants: Const
     first = np.r_[0, counts[locus].cumsum()]
     snv = np.arange(len(locus)).repeat(counts[locus])
     kind = (counts.cumsum() - counts)[locus][snv] + np.arange(first[-1]) - first[snv]
-    choices, log_weight = (np.concatenate(field)[kind] for field in zip(*map(choices_and_weights, listed), strict=True))
+    weighed = (choices_and_weights(histories, is_doubled) for histories in listed)
+    choices, log_weight = (np.concatenate(field)[kind] for field in zip(*weighed, strict=True))
     factors, biased = np.take(columns.miscall, kind), np.take(columns.biased, kind)
     pools, answers = _shared_errors(regions[snv], bias_pools[snv], factors, biased, constants)
     lost = columns.is_lost(constants) & np.reshape(columns.changed, (-1, 1))
@@ -73,6 +81,10 @@ def history_model(data: ReadCounts, singles: np.ndarray | None, constants: Const
     model = ReadModel(
         *parts, dosages=dosages, ploidy=ploidy if infers_purity else None, regions=Regions(regions, len(purity))
     )
+    if doubling is not None and is_doubled:
+        model = model._replace(
+            doubling=DoublingPrior(doubling.share, constants), constants=constants.with_doubling_choice()
+        )
     return model.at_purity(purity)
 
 

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import logit
 
 from phylosub_jax.model.priors.frequencies import FrequencyPrior
+from phylosub_jax.model.priors.histories import summed_choices
 from phylosub_jax.model.priors.stick_breaking import TreePrior
 from phylosub_jax.model.priors.uniform import UniformPrior
 from phylosub_jax.model.read_model import Noise, ReadModel
@@ -25,7 +26,7 @@ class LogJoint(NamedTuple):
     """Its terms, up to a constant."""
 
     reads: float
-    structure: float  # the prior of the tree, the outliers, the histories and the unreliable regions
+    structure: float  # the prior of the tree, the outliers, the histories, any doubling and the unreliable regions
     frequencies: float
     noise: float  # the prior of the precision's logarithm, of the stray factors' logarithms, and of the purity
 
@@ -56,12 +57,23 @@ def log_joint(
         reads += np.logaddexp.reduce(model.single_outliers[:, nodes == 0]).sum()
     frequency_prior = FrequencyPrior(parameters.kappa, parameters.absence, model.guide)
     structure = log_structure_prior(model, parameters.prior, parents, nodes, rows, noise.dosage_error)
+    if model.doubling is not None:
+        structure += float(np.logaddexp.reduce(log_doubling_weights(model, parents, nodes, rows, eta)))
     return LogJoint(
         float(reads),
         structure + (len(noise.unreliable) * log_odds_of_unreliable(model) if noise.unreliable else 0),
         float(frequency_prior.log_density(eta[shape.order]).sum()),
         log_precision_prior(model, noise) + float(log_sample_prior(model, noise, eta).sum()),
     )
+
+
+def log_doubling_weights(
+    model: ReadModel, parents: tuple[int, ...], nodes: np.ndarray, rows: np.ndarray, eta: np.ndarray
+) -> np.ndarray:
+    """Of each placement of the doubling, for a model that has one. The joint density sums over them."""
+    assert model.doubling is not None
+    choices = summed_choices(model.rows.choices[rows], nodes, len(parents))
+    return model.doubling.log_weights(parents, choices, model.doubling.log_matches(parents, eta))
 
 
 def log_odds_of_unreliable(model: ReadModel) -> float:

@@ -6,6 +6,7 @@ import numpy as np
 
 from phylosub_jax.model.constants import Constants
 from phylosub_jax.model.dosages import Dosages, share_of_dna
+from phylosub_jax.model.priors.doublings import DoublingPrior
 from phylosub_jax.model.priors.frequencies import PurityGuide
 from phylosub_jax.model.priors.shared_errors import NO_POOLS, Pools
 from phylosub_jax.model.reads import NUMPY, Array, Backend, Curves, Reads, log_likelihood_at
@@ -87,6 +88,7 @@ class ReadModel(NamedTuple):
     dosages: Dosages | None = None  # behind the curves, if there are histories
     ploidy: Array = None  # (sample,): a tumour cell's DNA over a normal one's, if the purity is inferred
     regions: Regions = NO_REGIONS
+    doubling: DoublingPrior | None = None  # if the copy numbers show one below the founder
 
     def at(self, noise: Noise) -> "ReadModel":
         """With the noise's purity, stray factors and unreliable regions built in, where it has them."""

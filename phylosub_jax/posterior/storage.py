@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 
 from phylosub_jax.data.annotations import Annotations
-from phylosub_jax.data.counts import CopyNumber, Genotypes, GivenTree, ReadCounts, Sites
+from phylosub_jax.data.counts import CopyNumber, Genotypes, GivenTree, ReadCounts, Segments, Sites
 from phylosub_jax.errors import InputError
 from phylosub_jax.inference.draws import SAMPLE_STATISTICS, STATISTICS, Draws
 from phylosub_jax.model.constants import Constants
@@ -25,6 +25,7 @@ FORMAT_VERSION = 3
 
 _MOST_PHI_VALUES = 4_000_000
 _UNSAMPLED = {"kappa": 1.0, "precision": np.inf, "absence": 0.0, "dosage_error": 0.0, "outliers": 0.0}
+_OF_SEGMENTS = "genome_chromosome", "genome_start", "genome_end", "genome_normal_cn"
 _DRAW, _CELL = ("chain", "draw"), ("snv", "sample")
 
 
@@ -77,7 +78,7 @@ def write_posterior(posterior: Posterior, path: Path) -> None:
         constants["purity"] = ("sample", data.purity)
     if data.copy_number is not None:
         constants |= {f"{name}_cn": (_CELL, field) for name, field in data.copy_number._asdict().items()}
-    constants |= _given_by_the_user(data)
+    constants |= _given_by_the_user(data) | ({} if data.segments is None else _segment_fields(data.segments))
     trees = {
         "parent": ((*_DRAW, "node"), draws.parents),
         "eta": ((*_DRAW, "node", "sample"), draws.eta),
@@ -131,6 +132,22 @@ def _given_by_the_user(data: ReadCounts) -> dict[str, Any]:
         axes = "given_node", "snv", "snv"
         fields |= {f"given_{name}": pair for name, *pair in zip(GivenTree._fields, axes, data.given_tree, strict=True)}
     return {name: tuple(field) for name, field in fields.items()}
+
+
+def _segment_fields(segments: Segments) -> dict[str, Any]:
+    """Named apart from each SNV's `segment_start` and `segment_end`."""
+    places = np.array(segments.chromosome, dtype=object), segments.start, segments.end, segments.normal
+    return {name: ("segment", field) for name, field in zip(_OF_SEGMENTS, places, strict=True)} | {
+        f"genome_{name}_cn": (("segment", "sample"), field) for name, field in segments.copies._asdict().items()
+    }
+
+
+def _segments_in(constants: Any) -> Segments | None:
+    if _OF_SEGMENTS[0] not in constants:
+        return None
+    chromosomes, starts, ends, normal = (constants[name].values for name in _OF_SEGMENTS)
+    copies = CopyNumber(*(constants[f"genome_{name}_cn"].values for name in CopyNumber._fields))
+    return Segments(tuple(map(str, chromosomes)), starts, ends, copies, normal)
 
 
 def _without_dask_cluster() -> AbstractContextManager:
@@ -194,6 +211,7 @@ def _from_groups(stored: Any) -> Posterior:
         times=described["input"].get("times"),
         annotations=Annotations._make(map(per_snv, Annotations._fields)) if "gene" in constants else None,
         sites=Sites._make(map(of_sites, Sites._fields)) if "position" in constants else None,
+        segments=_segments_in(constants),
         clusters=per_snv("given_cluster") if "given_cluster" in constants else None,
         given_tree=(
             GivenTree(*(constants[f"given_{name}"].values for name in GivenTree._fields))

@@ -97,7 +97,7 @@ def fit_counts(
 
 
 def job_of(data: ReadCounts, settings: Settings, constants: Constants) -> Job:
-    key = data.fingerprint(), data.sites and data.sites.fingerprint(), settings.model_dump_json(), constants
+    key = data.fingerprint(), data.fingerprints_of_places(), settings.model_dump_json(), constants
     return Job(repr(key), model_of(data, settings, constants), settings, choose_tracked_snvs(len(data.snvs)))
 
 

@@ -66,7 +66,7 @@ def run_patient(
                 {
                     "input_fingerprint": data.fingerprint(),
                     "settings": decided.model_dump(mode="json"),
-                    "sites": data.sites and data.sites.fingerprint(),
+                    **data.fingerprints_of_places(),
                     "constants": constants.record(),
                     "versions": versions(),
                 }
@@ -113,8 +113,8 @@ def _left_as_it_was(earlier: dict[str, Any], data: ReadCounts, settings: Setting
 
 
 def _changes(earlier: dict[str, Any], data: ReadCounts, settings: Settings) -> list[str]:
-    sites = data.sites and data.sites.fingerprint()
-    if earlier["input_fingerprint"] != data.fingerprint() or earlier.get("sites", sites) != sites:
+    digests = {"input_fingerprint": data.fingerprint(), **data.fingerprints_of_places()}
+    if any(earlier.get(name, digest) != digest for name, digest in digests.items()):
         return ["the input, or an option for reading it, has changed"]
     before, (now, _) = Settings.from_record(earlier["settings"]), decide_settings(data, settings)
     return [

@@ -5,7 +5,9 @@ from itertools import groupby
 import numpy as np
 
 from phylosub_jax.data.copy_number.columns import past_limit
+from phylosub_jax.data.copy_number.genome import common_segments
 from phylosub_jax.data.copy_number.segment_table import Listing, Segment, SegmentTable
+from phylosub_jax.data.counts import Segments
 from phylosub_jax.data.faults import Faults, counted, listing
 from phylosub_jax.data.observations import Observations, Snv
 from phylosub_jax.data.positions import place_of
@@ -18,17 +20,17 @@ from phylosub_jax.read_options import SampleFile
 
 def apply_segments(
     files: list[SampleFile], found: Observations, samples: list[str], loci: np.ndarray, copies: np.ndarray
-) -> np.ndarray:
+) -> tuple[np.ndarray, Segments]:
     """Changes `loci`, which numbers each SNV and sample's entry in `found.loci`, and their measured `copies`.
 
-    Returns the start and end that each SNV's segments have in common, or -1 for an SNV that lies in none.
+    Returns the start and end that each SNV's segments have in common, or -1 for an SNV in none; and all segments.
     """
     tables, places = [SegmentTable(file.path) for file in files], _Places(found.snvs)
     sources = _sources(files, tables, samples, found)
     for sample, (number, names) in sources.items():
         _learn_purity(tables[number], names, sample, found, is_shared=not names and len(files) == 1 < len(samples))
     purities, uncovered = stated_purities(found, samples), np.zeros(loci.shape, dtype=bool)
-    spans = np.tile([-1, np.iinfo(np.int64).max], (len(loci), 1))
+    spans, by_sample = np.tile([-1, np.iinfo(np.int64).max], (len(loci), 1)), []
     if any(locus.mixture for locus in found.loci):
         found.warnings.append("The segments replace the genotypes that the input gives, wherever they cover an SNV.")
     for column, sample in enumerate(samples):
@@ -38,6 +40,7 @@ def apply_segments(
         if purity is None and table.caller.shares_of_all_cells:
             purity = _purity_from_shares(table, listings, sample, found)
         segments = _usable(table, listings, table.segments(listings, purity, found.sex), found)
+        by_sample.append(segments)
         covering = places.covering(segments)
         inside, uncovered[:, column] = covering >= 0, covering < 0
         numbers, inverse = np.unique(covering[inside], return_inverse=True)
@@ -52,7 +55,7 @@ def apply_segments(
             f"{listing([file.path.name for file in files])}, and keep the input's copy number or the normal one: "
             f"{listing([found.snvs[snv].name for snv in np.flatnonzero(uncovered.any(axis=1))])}."
         )
-    return np.where(uncovered.all(axis=1, keepdims=True), -1, spans)
+    return np.where(uncovered.all(axis=1, keepdims=True), -1, spans), common_segments(by_sample, found.sex)
 
 
 def _sources(

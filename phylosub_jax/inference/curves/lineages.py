@@ -7,11 +7,11 @@ from phylosub_jax.inference.curves.departures import Departures, departures_from
 from phylosub_jax.inference.curves.peaks import above_zero, find_peaks, log_share_below_one
 from phylosub_jax.inference.curves.tables import CurveTables
 from phylosub_jax.model.places import VACANT, Place
-from phylosub_jax.model.priors.histories import CHOICES, log_choice_probability, prior_under
+from phylosub_jax.model.priors.histories import log_choice_probability, prior_under
 from phylosub_jax.model.read_model import Noise
 from phylosub_jax.model.tree import Shape, renumber, shape_of
 
-_CHOICES, _LOG_WEIGHT = slice(CHOICES), CHOICES
+_CHOICES, _LOG_WEIGHT = slice(-1), -1
 
 
 class RowSums:

@@ -37,7 +37,7 @@ class Target(NamedTuple):
         return self.prior.founder_cost + self.other_tumours.snv_cost * snvs
 
     def log_prior(self, tree: LineageTree) -> float:
-        """Of the tree, the outliers and the histories."""
+        """Of the tree, the outliers and the histories; and roughly of any doubling."""
         total = log_partition_prior(
             self.curves.model, self.prior, tree.parents, tree.sizes, self.sums.noise.dosage_error
         )
@@ -45,4 +45,14 @@ class Target(NamedTuple):
             total += sum(tree.lineages[node].log_history_prior(tree.parents[node]) for node in tree.nodes)
         if (pools := self.curves.model.pools).unasked:
             total += pools.log_dependence(np.sum([tree.lineages[node].answers for node in tree.nodes], axis=0))
-        return total
+        return total + self.rough_doubling_factor(tree)
+
+    def rough_doubling_factor(self, tree: LineageTree) -> float:
+        """With each lineage's frequencies taken from its own reads, since tree moves do not look at η."""
+        if (doubling := self.curves.model.doubling) is None:
+            return 0.0
+        means, variances = tree.moments
+        tumour = np.maximum(means[tree.shape.children[0]].sum(axis=0), 1e-9)
+        matches = doubling.log_matches_near(tree.parents, np.minimum(means / tumour, 1), variances / tumour**2)
+        choices = np.array([lineage.choices for lineage in tree.lineages])
+        return float(np.logaddexp.reduce(doubling.log_weights(tree.parents, choices, matches)))

@@ -53,7 +53,7 @@ def _history_prior(choices: np.ndarray, constants: Constants) -> tuple[np.ndarra
     late, early = (np.array([log_choice_probability(row, prior) for row in choices.tolist()]) for prior in priors)
     counts = choices + np.where((late > early - _PRICE_OF_A_TRUNK)[:, None], *priors)
     # A cluster whose SNVs are nearly all on two copies is another, at twice the φ.
-    counts[:, -2] = np.minimum(counts[:, -2], counts[:, -1])
+    counts[:, 4] = np.minimum(counts[:, 4], counts[:, 5])
     rates = log_rates(counts)
     return rates, np.maximum((choices * rates).sum(axis=1) - np.maximum(late, early - _PRICE_OF_A_TRUNK), 0)
 

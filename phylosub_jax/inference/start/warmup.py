@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from phylosub_jax.inference.curves.lineages import LineageTree, prepare
+from phylosub_jax.inference.curves.lineages import Lineage, LineageTree, prepare
 from phylosub_jax.inference.curves.tables import CurveTables
 from phylosub_jax.inference.curves.target import Target
 from phylosub_jax.inference.moves.free_nodes import draw_frequencies
 from phylosub_jax.inference.start.clustering import starting_clusters
+from phylosub_jax.inference.start.doubling import lineages_around_doubling
 from phylosub_jax.inference.start.search import rough_log_posterior, search_trees
 from phylosub_jax.inference.state import State, count_present
 from phylosub_jax.model.priors.stick_breaking import TreePrior
@@ -58,7 +59,7 @@ def cluster(rng: np.random.Generator, state: State, tables: CurveTables, scatter
         if scatter:
             clusters = [part for rows in clusters for part in _cut_at_times(rng, rows, scatter)]
     prepare(lineages := [target.sums.lineage(rows) for rows in clusters])
-    tree = search_trees(rng, (target.sums.singles(singles), *lineages), target)
+    tree = _search(rng, (target.sums.singles(singles), *lineages), target)
     return on_tree(rng, state, tree, target)
 
 
@@ -72,9 +73,16 @@ def search_again(rng: np.random.Generator, state: State, tables: CurveTables) ->
     """The lineages have improved since the last search, and another arrangement may now be far better."""
     target = state.target(tables)
     tree = target.sums.tree(tuple(state.parents.tolist()), state.assignments, state.rows)
-    found = search_trees(rng, tree.lineages, target)
+    found = _search(rng, tree.lineages, target)
     gain = rough_log_posterior(found, target) - rough_log_posterior(tree, target)
     return on_tree(rng, state, found, target) if gain > _GAIN_WORTH_A_JUMP else state
+
+
+def _search(rng: np.random.Generator, lineages: tuple[Lineage, ...], target: Target) -> LineageTree:
+    tree = search_trees(rng, lineages, target)
+    if (others := lineages_around_doubling(tree, target)) is None:
+        return tree
+    return max(tree, search_trees(rng, others, target), key=lambda found: rough_log_posterior(found, target))
 
 
 def on_tree(rng: np.random.Generator, state: State, tree: LineageTree, target: Target) -> State:

@@ -2,6 +2,7 @@
 
 An SNV makes up to three choices, where its locus offers them: whether it is irregular, then whether it is on a copy
 that changed, and then whether it is on several copies. Each node has its own rate for each choice, integrated out.
+Where a subclone doubled its genome, a fourth says whether the SNV arose before that.
 """
 
 from math import lgamma
@@ -15,16 +16,16 @@ from phylosub_jax.model.tree import OUTSIDE
 CHOICES = 6  # irregular, regular; changed, unchanged; several copies, one
 
 
-def choices_and_weights(histories: list[History]) -> tuple[np.ndarray, np.ndarray]:
+def choices_and_weights(histories: list[History], asks_doubled: bool) -> tuple[np.ndarray, np.ndarray]:
     """Each history's choices, and its log probability given them and any error that it has.
 
-    A history with an error makes no choice.
+    A history with an error makes no choice but that of the doubling.
     """
-    answers = np.array([(history.irregular, history.changed, history.multiplicity > 1) for history in histories]).T
+    answers = np.array([(one.irregular, one.changed, one.multiplicity > 1, one.doubled) for one in histories]).T
     weights = np.array([history.weight for history in histories])
     errors = np.array([history.miscall - history.biased for history in histories])
     alike, choices = errors[:, None] == errors, []
-    for answer in answers:
+    for answer in answers[: CHOICES // 2 + asks_doubled]:
         agrees = answer[:, None] == answer
         offered = (alike & ~agrees).any(axis=1)
         choices += [offered & answer, offered & ~answer]
@@ -58,7 +59,7 @@ def prior_counts(parents: np.ndarray, constants: Constants) -> np.ndarray:
 def log_rates(weights: np.ndarray) -> np.ndarray:
     """The log probability of each choice, from (node, choice) counts or gamma variates."""
     pairs = np.maximum(weights, 1e-300).reshape(-1, 2)
-    return np.log(pairs / pairs.sum(axis=1, keepdims=True)).reshape(-1, CHOICES)
+    return np.log(pairs / pairs.sum(axis=1, keepdims=True)).reshape(-1, np.shape(weights)[-1])
 
 
 def log_rates_in_subclone(choices: np.ndarray | float, constants: Constants) -> np.ndarray:
