@@ -20,6 +20,7 @@ SOLID_KINDS: dict[str, dict[str, Any]] = {
     "noisy": {"precision": 100, **_DIPLOID},
     "messy": {"precision": 100, **_CALLER_ERROR},
     "doubled": {"snvs": 1000, "lineages": 10, "doubling": True, "trunk_deletions": 30, "artefact_cluster": 30},
+    "subclonal-doubling": {"subclonal_doubling": True, **_CALLER_ERROR},
 }
 OWN_CASES: dict[str, dict[str, Any]] = {
     "own-100": {"snvs": 100, "lineages": 10, "samples": 4, "depth": 100},

@@ -20,7 +20,7 @@ from benchmarks import peer
 from benchmarks.cases import Case, family_of, find_cases, parser_of_cases
 from benchmarks.measuring import measure
 from benchmarks.outputs import Outputs
-from benchmarks.scoring import Share, score
+from benchmarks.scoring import Share, score, score_events
 from phylosub_jax.model.tree import RELATIONS
 from phylosub_jax.posterior.storage import read_posterior
 from phylosub_jax.posterior.trees.sampled import evenly_spaced, relation_probabilities, sampled_trees
@@ -42,6 +42,7 @@ def run_case(
     return {
         "case": case.name,
         **score(runs[0].nodes, runs[0].called_lost, case.truth),
+        **score_events(runs[0].nodes, runs[0].summary["best_tree"]["events"], case.truth),
         "converged": "/".join("yes" if run.summary["diagnostics"]["converged"] else "no" for run in runs),
         "draws": diagnostics["draws"],
         "ess_per_s": (diagnostics["min_ess"] or 0) / costs[0].seconds,

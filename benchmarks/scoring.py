@@ -1,5 +1,6 @@
 """How far a tree is from the truth. Trees are lists of nodes, as in `summary.json`."""
 
+from collections import Counter
 from collections.abc import Collection
 from typing import Any, NamedTuple
 
@@ -49,6 +50,48 @@ def phi_error(found: Nodes, truth: Nodes) -> float | None:
     estimates = phi_by_snv(found)
     gaps = [np.subtract(estimates[snv], phi) for snv, phi in phi_by_snv(truth).items() if snv in estimates]
     return float(np.abs(gaps).mean()) if gaps else None
+
+
+def rightness_of_events(found: Nodes, events: list[dict], truth: dict[str, Any]) -> np.ndarray:
+    """As (reported, true): of one kind, overlapping, and in the true lineage that gives the reported one most SNVs."""
+    home = {snv: node["id"] for node in truth["nodes"] for snv in node["snvs"]}
+    twin = {node["id"]: Counter(map(home.get, node["snvs"])).most_common(1)[0][0] for node in found if node["snvs"]}
+
+    def is_same(said: dict, true: dict) -> bool:
+        if (twin[said["node"]], said["kind"], said["chrom"]) != (true["node"], true["kind"], true.get("chrom")):
+            return False
+        return said["kind"] == "doubling" or max(said["start"], true["start"]) <= min(said["end"], true["end"])
+
+    return np.array([[is_same(said, true) for true in truth["events"]] for said in events], dtype=bool).reshape(
+        len(events), len(truth["events"])
+    )
+
+
+def score_events(found: Nodes, events: list[dict], truth: dict[str, Any] | None) -> dict[str, Share]:
+    """Precision and recall are of gains and losses below the founder. The other shares are of all events."""
+    if not truth or "events" not in truth:
+        events, truth = [], {"nodes": [], "events": []}
+
+    def is_late(nodes: Nodes, some: list[dict]) -> np.ndarray:
+        below = {node["id"] for node in nodes if node["parent"]}
+        return np.array([event["node"] in below and event["kind"] != "doubling" for event in some], dtype=bool)
+
+    def share(flags: np.ndarray | list[bool]) -> Share:
+        return Share(int(np.sum(flags)), len(flags))
+
+    right, true = rightness_of_events(found, events, truth), truth["events"]
+    late = right[np.ix_(is_late(found, events), is_late(truth["nodes"], true))]
+    is_doubling = [np.array([event["kind"] == "doubling" for event in some], dtype=bool) for some in (events, true)]
+    timed = [(events[said], true[own]) for said, own in np.argwhere(right) if right[said].sum() == 1]
+    timed = [(said, own["timing"]) for said, own in timed if said["timing"] is not None and "timing" in own]
+    return {
+        "event_precision": share(late.any(axis=1)),
+        "event_recall": share(late.any(axis=0)),
+        "sure_events_right": share(right[[event["support"] >= 0.9 for event in events]].any(axis=1)),
+        "doubling_precision": share(right[is_doubling[0]].any(axis=1)),
+        "doubling_recall": share(right[:, is_doubling[1]].any(axis=0)),
+        "timing_covered": share([said["timing_low"] <= time <= said["timing_high"] for said, time in timed]),
+    }
 
 
 def score(found: Nodes, called_lost: set[str], truth: dict[str, Any] | None) -> dict[str, float | Share | None]:

@@ -1,6 +1,9 @@
 """The package's constants at the values of the enumerations, where every kind of state has mass."""
 
+from dataclasses import replace
+
 from phylosub_jax.model.constants import Constants
+from tests import enumeration_doubling as doubling
 from tests import enumeration_errors as errors
 from tests import enumeration_solid as solid
 
@@ -19,6 +22,16 @@ _SHARED = {
     "parsimony": 2.0,
 }
 OF_SOLID = Constants(**_SHARED, infers_purity=False, stray_factor_scale=0.0)
+OF_DOUBLING = replace(
+    OF_SOLID,
+    offers_irregular=False,
+    miscall_factors=(),
+    unreliable_rate=0.0,
+    doubled_share_error=doubling.SHARE_ERROR,
+    doubled_share_is_wrong=doubling.SHARE_IS_WRONG,
+    second_doubling_cost=doubling.SECOND_COST,
+    choices_by_doubling=tuple(doubling.URNS.values()),
+)
 OF_ERRORS = Constants(
     **_SHARED,
     founder_cost=errors.FOUNDER_COST,

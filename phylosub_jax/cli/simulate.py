@@ -46,6 +46,7 @@ def simulate(
     frequency_prior: options.FrequencyPrior = None,
     seed: options.Seed = None,
     overwrite: options.Overwrite = False,
+    subclonal_doubling: Annotated[bool, _solid("Double the genome in one subclone.", "--subclonal-doubling")] = False,
 ) -> None:
     """Write counts.tsv and truth.json from given frequencies, a given tree or, with neither, the prior.
 

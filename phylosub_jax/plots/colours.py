@@ -4,6 +4,7 @@ import numpy as np
 from matplotlib.colors import to_hex, to_rgb
 
 NORMAL, INK, FAINT, DOUBT = "#d9d9d9", "#333333", "#666666", "#a84300"
+GAIN, LOSS, UNKNOWN = "#b2182b", "#2166ac", "#f5e3bd"
 
 # Okabe and Ito's palette, then Tol's muted one: both are made for colour-blind readers.
 _PALETTE = (

@@ -4,10 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 from matplotlib import colormaps
+from matplotlib.colors import to_rgba_array
 from matplotlib.figure import Figure
 
 from phylosub_jax.plots.canvas import Canvas, text_width
-from phylosub_jax.plots.colours import FAINT, colour, ink_on
+from phylosub_jax.plots.colours import FAINT, UNKNOWN, colour, ink_on
 from phylosub_jax.plots.style import of_lineage, shorten, styled
 from phylosub_jax.posterior.summaries import Summaries
 from phylosub_jax.posterior.trees.sampled import evenly_spaced
@@ -17,7 +18,7 @@ from phylosub_jax.posterior.views.whereabouts import observed_cell_fractions
 _MARGIN, _WIDTH, _WIDEST_COLUMN, _GAP, _NARROWEST_BLOCK = 12, 640, 16, 3, 13
 _NAME_SIZE, _NAME_SPACING, _MOST_NAMED = 7.5, 10, 50
 _MOST_COLUMNS, _MOST_MARKS = 2000, 1500  # more could not be told apart
-_SHADES, _UNKNOWN, _LOST = colormaps["Blues"], np.array([245, 227, 189, 255], np.uint8), "#d55e00"
+_SHADES, _UNKNOWN, _LOST = colormaps["Blues"], (to_rgba_array(UNKNOWN)[0] * 255).astype(np.uint8), "#d55e00"
 
 
 class Layout(NamedTuple):

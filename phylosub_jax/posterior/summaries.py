@@ -5,9 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from phylosub_jax.data.copy_number.genome import segments_of
 from phylosub_jax.model.tree import CloneTree, relation_matrix
 from phylosub_jax.posterior.checks.model_fit import Checks, check_model
 from phylosub_jax.posterior.convergence.chain_choice import describe_chains
+from phylosub_jax.posterior.events.genomes import Genomes
+from phylosub_jax.posterior.events.listing import Event, Unplaced, events_of, unplaced_of
 from phylosub_jax.posterior.frequencies import Estimate, inferred_purity, lineage_frequencies, snv_frequencies
 from phylosub_jax.posterior.tree_fit import TreeFit
 from phylosub_jax.posterior.trees.clustering import cluster_snvs
@@ -120,6 +123,20 @@ class Summaries(TreeFit):
     @cached_property
     def comparison(self) -> Comparison | None:
         return None if self.data.given_tree is None else compare_with_best(self, self.data.given_tree)
+
+    @cached_property
+    def genomes(self) -> Genomes | None:
+        """None without copy numbers at known places."""
+        segments = segments_of(self.data) if self.posterior.constants.doublings else None
+        return None if segments is None else Genomes(self, segments)
+
+    @cached_property
+    def events(self) -> list[Event]:
+        return events_of(self.genomes) if self.genomes else []
+
+    @cached_property
+    def unplaced(self) -> list[Unplaced]:
+        return unplaced_of(self.genomes) if self.genomes else []
 
     @cached_property
     def checks(self) -> Checks:

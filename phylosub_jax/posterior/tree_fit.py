@@ -4,12 +4,15 @@ from functools import cached_property
 
 import numpy as np
 
+from phylosub_jax.model.doubling import Doubling, find_doubling
 from phylosub_jax.model.estimates import pooled_moments
 from phylosub_jax.model.joint import Parameters, likeliest_unreliable
+from phylosub_jax.model.priors.doublings import DOUBLED, DoublingPrior
 from phylosub_jax.model.read_model import ReadModel
 from phylosub_jax.model.reads import Array, Reads
 from phylosub_jax.model.tree import children_of, subtree_matrix
 from phylosub_jax.posterior import origins
+from phylosub_jax.posterior.events.doublings import doubling_chances
 from phylosub_jax.posterior.frequencies import lineage_presence
 from phylosub_jax.posterior.record import Posterior, typical_parameters
 from phylosub_jax.posterior.snvs.histories import reported_histories
@@ -83,7 +86,34 @@ class TreeFit:
 
     @cached_property
     def multiplicities(self) -> np.ndarray:
-        return likeliest_multiplicities(self.posterior, self.histories, self.sampled_phi)
+        copies = likeliest_multiplicities(self.posterior, self.histories, self.sampled_phi)
+        return copies * (1 + (self.before_doubling & self.doubles[self.tree.assignments]))
+
+    @cached_property
+    def doubling(self) -> Doubling | None:
+        """What the copy numbers show of one below the founder."""
+        return find_doubling(self.data, self.posterior.constants)
+
+    @cached_property
+    def doubling_prior(self) -> DoublingPrior | None:
+        """Also under PyClone's read model, where only the frequencies can place it."""
+        if self.doubling is None or self.doubling.rescaled_sample is not None:
+            return None
+        return DoublingPrior(self.doubling.share, self.posterior.constants)
+
+    @cached_property
+    def doubles(self) -> np.ndarray:
+        """Whether that doubling is on each node's branch."""
+        if self.doubling_prior is None:
+            return np.zeros(len(self.children), dtype=bool)
+        state = self.tree, self.histories.likeliest, self.posterior.best_tree_eta.mean(axis=0)
+        doubles, chances, matches = doubling_chances(self.doubling_prior, self.model, *state)
+        return doubles[chances.argmax()] & matches[chances.argmax()]
+
+    @cached_property
+    def before_doubling(self) -> np.ndarray:
+        """Whether each SNV probably arose before it."""
+        return self.histories.chances_of(self.model.rows.choices[:, DOUBLED][:, :1], self.model).sum(axis=1) > 0.5
 
     @cached_property
     def outlier_probabilities(self) -> np.ndarray:

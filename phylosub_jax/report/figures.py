@@ -7,12 +7,13 @@ from markupsafe import Markup
 from matplotlib.figure import Figure
 
 from phylosub_jax.data.samples.times import are_times
-from phylosub_jax.plots import chains, composition, heat_map, overview, partial_order, reads, trees
+from phylosub_jax.plots import chains, composition, genomes, heat_map, overview, partial_order, reads, trees
 from phylosub_jax.posterior.summaries import Summaries
 
 _PLOTS: dict[str, Callable[[Summaries], Figure]] = {
     "best_tree": overview.plot_overview,
     "heat_map": heat_map.plot_heat_map,
+    "genomes": genomes.plot_genomes,
     "alternative_trees": trees.plot_alternatives,
     "partial_order": partial_order.plot_partial_order,
     "composition": composition.plot_composition,
@@ -25,7 +26,8 @@ _PLOTS: dict[str, Callable[[Summaries], Figure]] = {
 
 
 def plots_for(summaries: Summaries) -> dict[str, Callable[[Summaries], Figure]]:
-    return {name: plot for name, plot in _PLOTS.items() if name != "fish" or are_times(summaries.data)}
+    applies = {"fish": are_times(summaries.data), "genomes": summaries.genomes is not None}
+    return {name: plot for name, plot in _PLOTS.items() if applies.get(name, True)}
 
 
 def inline_svg(svg: bytes, name: str) -> Markup:

@@ -39,6 +39,7 @@ def _model(summaries: Summaries) -> list[str]:
         copies,
         "Neighbouring SNVs could share an error in their copy number." * bool(rows.miscalled.any()),
         "Indels and deeply sequenced SNVs could have a bias in their allele fraction." * bool(rows.biased.any()),
+        "A subclone could double its genome, and SNVs arose before or after that." * bool(summaries.model.doubling),
         "Each sample's purity was inferred with the tree." * ("purity_of_dosages" in summaries.draws.of_samples),
         f"The stated purity {role}." * (data.purity is not None),
         f"The {len(set(data.clusters or ()))} clusters of SNVs were given, and held fixed." * bool(data.clusters),
@@ -66,4 +67,6 @@ def _sampling(summaries: Summaries) -> list[str]:
         if by_paper
         else "The reported tree was chosen for a low expected number of wrongly related SNV pairs.",
         "The support of an edge is the share of sampled trees that have it.",
+        "Gains and losses were placed on each of a subset of those trees, from the copy numbers in all samples, and "
+        "their support is their mean probability there." * bool(summaries.genomes),
     ]

@@ -8,7 +8,7 @@ from pathlib import Path
 from phylosub_jax.plots.style import render
 from phylosub_jax.posterior.storage import write_posterior
 from phylosub_jax.posterior.summaries import Summaries
-from phylosub_jax.report import exports, page, tables
+from phylosub_jax.report import events, exports, page, tables
 from phylosub_jax.report.figures import plots_for
 from phylosub_jax.report.methods import methods_of
 from phylosub_jax.report.publishing import (
@@ -32,6 +32,7 @@ _TABLES = {
     "genotypes.tsv": tables.genotype_table,
     "fishplot.tsv": tables.fishplot_table,
 }
+_TABLES_OF_GENOMES = {"events.tsv": events.event_table, "lineage_copy_number.tsv": events.copy_number_table}
 _EXPORTS = {"best_tree.nwk": exports.newick, "best_tree.dot": exports.dot, METHODS: methods_of}
 
 
@@ -43,7 +44,7 @@ def write_outputs(
             write_posterior(summaries.posterior, staging / POSTERIOR)
         if report:
             _write_report(summaries, staging, executor)
-        for name, make_table in _TABLES.items():
+        for name, make_table in (_TABLES | (_TABLES_OF_GENOMES if summaries.genomes else {})).items():
             tables.write_table(make_table(summaries), staging / name)
         for name, export in _EXPORTS.items():
             (staging / name).write_text(export(summaries), encoding="utf-8")

@@ -15,6 +15,7 @@ from phylosub_jax.posterior.views.thresholds import PROBABLY_LOST, SETTLED
 from phylosub_jax.posterior.views.whereabouts import whereabouts
 from phylosub_jax.report.answer import answer_of
 from phylosub_jax.report.concerns import concerns_of, verdict_line
+from phylosub_jax.report.events import page_rows
 from phylosub_jax.report.figures import inline_svg
 from phylosub_jax.report.methods import methods_of
 from phylosub_jax.report.tables import purity_table
@@ -37,6 +38,7 @@ def report_html(summaries: Summaries, svgs: dict[str, bytes]) -> str:
         has_alternatives=len(summaries.alternatives) > 1,
         has_misfits=summaries.checks.misfit.any(),
         has_unfitted=(summaries.reads.variant + summaries.reads.reference < data.total_reads).any(),
+        events=page_rows(summaries),
         snv_table=_snv_table(summaries),
         methods=methods_of(summaries).split("\n\n"),
         pair_limits=(MEAN_PAIR_MCSE_LIMIT, MAX_PAIR_MCSE_LIMIT),

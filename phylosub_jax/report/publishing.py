@@ -20,6 +20,7 @@ REPORT, METHODS, FIGURE_FOLDER = "report.html", "methods.txt", "figures"
 FIGURES = (
     "best_tree",
     "heat_map",
+    "genomes",
     "alternative_trees",
     "partial_order",
     "composition",
@@ -34,6 +35,8 @@ OUTPUTS = (
     POSTERIOR,
     *(f"{name}.tsv" for name in ("snvs", "lineages", "relations", "rules", "trees", "genotypes", "fishplot")),
     "inferred_purity.tsv",
+    "events.tsv",
+    "lineage_copy_number.tsv",
     "best_tree.nwk",
     "best_tree.dot",
     REPORT,

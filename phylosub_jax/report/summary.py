@@ -8,6 +8,7 @@ import numpy as np
 from phylosub_jax.model.tree import sum_subtrees
 from phylosub_jax.posterior.summaries import Summaries
 from phylosub_jax.report.concerns import verdict_line
+from phylosub_jax.report.events import event_records, unplaced_records
 from phylosub_jax.report.spreadsheets import apostrophe_notes
 
 FORMAT_VERSION = 1
@@ -24,7 +25,12 @@ def summary_of(summaries: Summaries) -> dict[str, Any]:
         "samples": list(data.samples),
         "purity": None if data.purity is None else data.purity.tolist(),
         "inferred_purity": {name: values.round(6).tolist() for name, values in summaries.purity._asdict().items()},
-        "best_tree": {"nodes": best_tree_nodes(summaries), **outlier_names(summaries)},
+        "best_tree": {
+            "nodes": best_tree_nodes(summaries),
+            **outlier_names(summaries),
+            "events": event_records(summaries),
+            "unplaced": unplaced_records(summaries),
+        },
         "drivers": _drivers(summaries),
         "fixed_clusters": None if data.clusters is None else len(set(data.clusters)),
         "given_tree": _given_tree(summaries),

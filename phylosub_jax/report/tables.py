@@ -13,6 +13,7 @@ from phylosub_jax.posterior.frequencies import Estimate
 from phylosub_jax.posterior.summaries import MOST_RANKED, Summaries
 from phylosub_jax.posterior.trees.rankings import Rankings
 from phylosub_jax.posterior.views.thresholds import PROBABLY_LOST
+from phylosub_jax.report.events import removing_events
 from phylosub_jax.report.exports import newick_of_sets
 from phylosub_jax.report.spreadsheets import as_text
 
@@ -53,6 +54,7 @@ def snv_table(summaries: Summaries) -> pd.DataFrame:
         | names
         | _site_columns(data)
         | errors
+        | {"lost_by": removing_events(summaries)}
     )
 
 

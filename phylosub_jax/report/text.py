@@ -1,5 +1,7 @@
 """The best tree for a terminal."""
 
+from collections import Counter
+
 from phylosub_jax.data.faults import counted, listing
 from phylosub_jax.posterior.summaries import Summaries
 from phylosub_jax.progress import printable
@@ -31,6 +33,13 @@ def tree_text(summaries: Summaries) -> str:
     lines += [f"{branch:<{width}}  {details}".rstrip() for branch, details in rows]
     if outliers := [data.labels[snv] for snv in summaries.members[0]]:
         lines.append(f"{counted(len(outliers), 'outlier')}: {listing(outliers, 4)}")
+    if summaries.genomes:
+        kinds = Counter(event.kind for event in summaries.events)
+        doubled = [
+            f"in lineage {event.node} (support {event.support:.2f})" for event in summaries.events if not event.place
+        ]
+        changes = f"Copy number: {kinds['gain']:,} gained and {kinds['loss']:,} lost stretches"
+        lines.append(changes + f"; a genome doubling {' and '.join(doubled)}" * bool(doubled))
     if data.clusters:
         lines += ["", "The clusters were given, and kept fixed."]
     if summaries.comparison:

@@ -15,6 +15,7 @@ from phylosub_jax.data.counts import ReadCounts
 from phylosub_jax.data.given.trees import as_given_tree, as_graph
 from phylosub_jax.plots.chains import plot_autocorrelation, plot_traces
 from phylosub_jax.plots.composition import plot_composition, plot_fish
+from phylosub_jax.plots.genomes import plot_genomes
 from phylosub_jax.plots.heat_map import plot_heat_map
 from phylosub_jax.plots.overview import plot_overview
 from phylosub_jax.plots.partial_order import plot_partial_order
@@ -27,6 +28,7 @@ from phylosub_jax.posterior.summaries import MOST_RANKED, Summaries
 from phylosub_jax.posterior.trees.rules import snv_numbers
 from phylosub_jax.posterior.views.comparison import compare_with_best
 from phylosub_jax.report import tables
+from phylosub_jax.report.events import copy_number_table, event_table
 from phylosub_jax.report.methods import methods_of
 from phylosub_jax.report.outputs import write_outputs
 from phylosub_jax.report.page import notebook_html
@@ -79,6 +81,15 @@ class Result:
         """The content of `lineages.tsv`."""
         return tables.lineage_table(self._summaries)
 
+    @property
+    def events(self) -> pd.DataFrame:
+        """The content of `events.tsv`: gains, losses and doublings. It has no rows without copy numbers."""
+        return event_table(self._summaries)
+
+    def lineage_copy_number(self) -> pd.DataFrame:
+        """The content of `lineage_copy_number.tsv`."""
+        return copy_number_table(self._summaries)
+
     def purity(self) -> pd.DataFrame:
         """The content of `inferred_purity.tsv`."""
         return tables.purity_table(self._summaries)
@@ -120,6 +131,10 @@ class Result:
     def plot_heat_map(self) -> Figure:
         """Each SNV's observed cancer cell fraction in each sample, in tree order, with losses and outliers marked."""
         return plot_heat_map(self._summaries)
+
+    def plot_genomes(self) -> Figure:
+        """Each lineage's copies of both haplotypes along the genome, in tree order."""
+        return plot_genomes(self._summaries)
 
     def plot_partial_order(self, snvs: Sequence[str] | None = None, *, threshold: float = 0.1) -> Figure:
         """An edge's width is the probability that one SNV's lineage is the parent of the other's.

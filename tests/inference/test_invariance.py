@@ -38,11 +38,12 @@ from phylosub_jax.model.priors.trees import tree_prior
 from phylosub_jax.model.read_model import Noise
 from phylosub_jax.model.tree import renumber, shape_of
 from phylosub_jax.settings import Settings
+from tests import enumeration_doubling as doubling
 from tests import enumeration_errors as errors
 from tests import enumeration_solid as solid
 from tests.enumeration import Enumeration, Problem, path_to
 from tests.helpers import write
-from tests.lowered_constants import OF_ERRORS, OF_SOLID
+from tests.lowered_constants import OF_DOUBLING, OF_ERRORS, OF_SOLID
 
 HYPERPARAMETERS = 3.0, 2.0, 0.7
 PROBLEMS = {
@@ -52,7 +53,7 @@ PROBLEMS = {
     "mixture-overdispersed": Problem(((8, 7), (3, 2), (2, 3), (1, 1)), 16, ((2.0, 0.5), (1.0, 0.001)), precision=9.0),
 }
 STATED_PURITY = {"errors": np.array([0.8, 0.6]), "errors-without-purity": None}
-WITH_HISTORIES = ["solid", *STATED_PURITY]
+WITH_HISTORIES = ["solid", "doubling", *STATED_PURITY]
 NAMES = [*PROBLEMS, *WITH_HISTORIES]
 LIMIT = 4.5  # standard errors, over some 70 statistics in each test
 FEWEST_MOVED = 3 * LIMIT**2  # with fewer than LIMIT² starts that move, no step could fail
@@ -74,6 +75,8 @@ ON_SOLID_ONLY = [rearrange.exchange, retell.retell]
 def enumerated(name):
     if name in STATED_PURITY:
         return errors.ErrorEnumeration(STATED_PURITY[name])
+    if name == "doubling":
+        return doubling.DoublingEnumeration()
     return solid.SolidEnumeration() if name == "solid" else Enumeration(PROBLEMS[name], *HYPERPARAMETERS)
 
 
@@ -86,10 +89,15 @@ def exact_draws(name, rng, count):
 
 def set_up(name, folder):
     if name in WITH_HISTORIES:
-        is_solid = name == "solid"
-        table, constants = (solid.table(), OF_SOLID) if is_solid else (errors.table(STATED_PURITY[name]), OF_ERRORS)
-        model = read_model(ps.read(table), "history", True, constants)
-        prior = tree_prior(Settings(tree_prior="uniform", founders="one" if is_solid else "auto"), constants, ())
+        if name == "doubling":
+            counts, segments = doubling.tables()
+            data, constants = ps.read(counts, segments=write(folder, segments.to_csv(index=False))), OF_DOUBLING
+        elif name == "solid":
+            data, constants = ps.read(solid.table()), OF_SOLID
+        else:
+            data, constants = ps.read(errors.table(STATED_PURITY[name])), OF_ERRORS
+        model, founders = read_model(data, "history", True, constants), "auto" if name in STATED_PURITY else "one"
+        prior = tree_prior(Settings(tree_prior="uniform", founders=founders), constants, ())
         return model, prior, FrequencyPrior(1.0, solid.ABSENCE, model.guide), Noise(solid.PRECISION, solid.DOSAGE_ERROR)
     problem = PROBLEMS[name]
     model = read_model(ps.read(write(folder, problem.text())), "pyclone", outliers=False)
@@ -147,6 +155,8 @@ def statistics(point, model):
     per_snv = grouped, single, histories == 1, histories == 2, phi, phi**2, phi == 0
     miscalled, biased = (marks[point.rows] & ~single for marks in (model.rows.miscalled, model.rows.biased))
     shared = depths, parents.count(0), miscalled.sum(), miscalled.sum() == 2, biased.sum(), biased.sum() == 2
+    if model.doubling is not None:
+        shared += (np.log(doubling.doubling_weight(parents, labels, histories, eta)),)
     if point.noise.purity is not None:
         purity, factors = np.array(point.noise.purity), np.log(point.noise.stray_factors)
         shared += (*purity, *np.abs(purity - 0.7), *np.abs(purity + eta[0] - 1), *factors, *factors**2)
@@ -215,8 +225,9 @@ def test_tree_move(drift, name, move, starts):
 
 @pytest.mark.parametrize("starts", [QUICK, pytest.param(THOROUGH, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("move", ON_SOLID_ONLY, ids=name_of)
-def test_move_of_groups_or_histories(drift, move, starts):
-    assert drift("solid", repeated(move), starts) < LIMIT
+@pytest.mark.parametrize("name", ["solid", pytest.param("doubling", marks=pytest.mark.slow)])
+def test_move_of_groups_or_histories(drift, name, move, starts):
+    assert drift(name, repeated(move), starts) < LIMIT
 
 
 @pytest.mark.parametrize("block", [frequency_block, assignment_block])
@@ -304,6 +315,38 @@ def test_the_joint_density_is_the_enumerations(name, tmp_path, sampling):
         weight *= np.where(known[2], errors.UNRELIABLE_RATE, 1 - errors.UNRELIABLE_RATE).prod()
         gaps.append(joint.structure - np.log(weight))
     assert np.ptp(gaps) < 1e-9
+
+
+def test_the_joint_density_with_a_doubling_is_the_enumerations(tmp_path):
+    (model, prior, _, noise), gaps = set_up("doubling", tmp_path), []
+    for parents, labels, histories, eta in exact_draws("doubling", np.random.default_rng(0), 200):
+        state = parents, np.array(labels), model.rows.first[:-1] + histories, eta
+        joint, phi = log_joint(model, Parameters(prior, 1.0, solid.ABSENCE, noise), *state), solid.phi_of(parents, eta)
+        reads = [
+            doubling.read_probability(snv, history, phi[node]) if node else enumerated("doubling").singles[snv]
+            for snv, (node, history) in enumerate(zip(labels, histories, strict=True))
+        ]
+        assert joint.reads == pytest.approx(np.log(reads).sum())
+        weight = solid.structure_weight(parents, labels) * doubling.doubling_weight(parents, labels, histories, eta)
+        gaps.append(joint.structure - np.log(weight))
+    assert np.ptp(gaps) < 1e-6
+
+
+def test_all_moves_with_a_doubling(drift):
+    assert drift("doubling", all_moves, QUICK) < LIMIT
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("block", [frequency_block, assignment_block])
+def test_a_doubling_drawn_without_its_weights_is_caught(drift, monkeypatch, block):
+    monkeypatch.setattr(steps, "draw_doubling", lambda rng, point, tables: 0)
+    assert drift("doubling", block, THOROUGH // 4) > LIMIT
+
+
+@pytest.mark.slow
+def test_tree_moves_that_trust_their_rough_doubling_are_caught(drift, monkeypatch):
+    monkeypatch.setattr(steps, "_doubling_error", lambda point, tree, target: 0.0)
+    assert drift("doubling", all_moves, THOROUGH // 4) > LIMIT
 
 
 def test_histories_on_a_fixed_tree(drift):

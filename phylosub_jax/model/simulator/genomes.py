@@ -4,11 +4,14 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from phylosub_jax.errors import InputError
+from phylosub_jax.model.simulator.lineages import Lineages
 from phylosub_jax.model.simulator.options import SimulationOptions
 from phylosub_jax.model.tree import top_down
 
 SEGMENTS_PER_CHROMOSOME, SEGMENT_LENGTH = 2, 50_000_000
 SEGMENTS = 22 * SEGMENTS_PER_CHROMOSOME
+_VISIBLE_FRACTION = 0.25  # of the tumour cells of some sample
 
 Event = Literal["gain", "deletion", "doubling"]
 
@@ -26,30 +29,50 @@ def normal_genome() -> Genome:
     return [Copy(segment, haplotype, np.empty(0, dtype=int)) for segment in range(SEGMENTS) for haplotype in (0, 1)]
 
 
-def evolve(rng: np.random.Generator, parents: list[int], sizes: list[int], options: SimulationOptions) -> list[Genome]:
-    """Each node's genome. SNVs are numbered node by node."""
-    genomes, ends = {0: normal_genome()}, np.cumsum(sizes)
+class Branch(NamedTuple):
+    genome: Genome  # at its end
+    copyings: list[tuple[int | None, float]]  # each gain's segment, or None for a doubling; and when, from 0 to 1
+
+
+def evolve(rng: np.random.Generator, lineages: Lineages, options: SimulationOptions) -> list[Branch]:
+    """For each node. SNVs are numbered node by node."""
+    parents, sizes = lineages.parents, lineages.sizes
+    branches, ends = {0: Branch(normal_genome(), [])}, np.cumsum(sizes)
+    doubled = _draw_doubled_subclone(rng, lineages) if options.subclonal_doubling else None
     for node in top_down(parents)[1:]:
-        events = _draw_events(rng, options, on_trunk=parents[node] == 0)
-        genomes[node] = descend(rng, genomes[parents[node]], events, np.arange(ends[node] - sizes[node], ends[node]))
-    return [genomes[node] for node in range(len(parents))]
+        events = _draw_events(rng, options, on_trunk=parents[node] == 0, doubles=node == doubled)
+        snvs = np.arange(ends[node] - sizes[node], ends[node])
+        branches[node] = descend(rng, branches[parents[node]].genome, events, snvs)
+    return [branches[node] for node in range(len(parents))]
 
 
-def descend(rng: np.random.Generator, genome: Genome, events: list[Event], snvs: np.ndarray) -> Genome:
-    """The genome after a branch on which these events happen in order, and these SNVs at random times between them.
+def _draw_doubled_subclone(rng: np.random.Generator, lineages: Lineages) -> int:
+    """One that a caller could see, or else the largest."""
+    fractions = (lineages.phi / np.maximum(1 - lineages.eta[0], 1e-9)).max(axis=1)
+    if not len(subclones := np.flatnonzero(np.array(lineages.parents) > 0)):
+        raise InputError("a subclonal doubling needs a lineage below a founder, and the tree has none")
+    return int(rng.choice(subclones[fractions[subclones] >= min(_VISIBLE_FRACTION, fractions[subclones].max())]))
+
+
+def descend(rng: np.random.Generator, genome: Genome, events: list[Event], snvs: np.ndarray) -> Branch:
+    """A branch on which these events happen in order, and these SNVs at random times between them.
 
     A target is one copy during one wait between events. SNVs land only on targets that reach the end of the branch:
     any other would be in no cell, and so never called.
     """
     copies: list[tuple[Copy, tuple[int, ...]]] = [(copy, ()) for copy in genome]  # each with the targets it stems from
     waits: list[float] = []
+    elapsed, copyings = 0.0, list[tuple[int | None, float]]()
     for event in (*events, None):
         copies = [(copy, (*targets, len(waits) + number)) for number, (copy, targets) in enumerate(copies)]
         waits += [rng.standard_exponential()] * len(copies)
+        elapsed += waits[-1]
         if event == "doubling":
             copies *= 2
+            copyings.append((None, elapsed))
         elif event == "gain":
             copies.append(copies[rng.integers(len(copies))])
+            copyings.append((copies[-1][0].segment, elapsed))
         elif event == "deletion":
             segments = np.array([copy.segment for copy, _ in copies])
             spare = np.flatnonzero(np.bincount(segments)[segments] > 1)  # a cell dies without its last copy
@@ -58,17 +81,19 @@ def descend(rng: np.random.Generator, genome: Genome, events: list[Event], snvs:
     surviving = np.unique(np.concatenate([targets for _, targets in copies]))
     weights = np.array(waits)[surviving]
     hits = rng.choice(surviving, len(snvs), p=weights / weights.sum())
-    return [
+    genome = [
         copy._replace(snvs=np.append(copy.snvs, new)) if (new := snvs[np.isin(hits, targets)]).size else copy
         for copy, targets in copies
     ]
+    return Branch(genome, [(segment, time / elapsed) for segment, time in copyings])
 
 
-def _draw_events(rng: np.random.Generator, options: SimulationOptions, on_trunk: bool) -> list[Event]:
+def _draw_events(rng: np.random.Generator, options: SimulationOptions, on_trunk: bool, doubles: bool) -> list[Event]:
     means = (options.trunk_gains, options.trunk_deletions) if on_trunk else (options.gains, options.deletions)
     kinds: tuple[Event, ...] = ("gain", "deletion", "doubling")
-    counts = [*rng.poisson(means), int(on_trunk and options.doubling)]
-    return [kinds[kind] for kind in rng.permutation(np.repeat(range(len(kinds)), counts))]
+    counts = [*rng.poisson(means), int(doubles or (on_trunk and options.doubling))]
+    events = [kinds[kind] for kind in rng.permutation(np.repeat(range(len(kinds)), counts))]
+    return events + [kinds[1]] * rng.poisson(options.trunk_deletions) if doubles else events  # losses follow it
 
 
 def haplotype_copies(genome: Genome) -> np.ndarray:

@@ -40,6 +40,7 @@ class SimulationOptions(_DiploidOptions):
     gains: Events = 0.0
     deletions: Events = 0.0
     doubling: bool = False
+    subclonal_doubling: bool = False
     artefacts: FalseCalls | None = None
     artefact_cluster: FalseCalls = 0
     purity_error: Share = 0.0

@@ -1,5 +1,6 @@
 """The tables that sequencing a tumour gives, and what is true of its SNVs."""
 
+from collections.abc import Iterator
 from itertools import compress, count, islice
 from typing import Any, NamedTuple
 
@@ -10,7 +11,7 @@ from phylosub_jax.data.limits import check_limit
 from phylosub_jax.model.simulator.artefacts import draw_artefacts
 from phylosub_jax.model.simulator.calls import call_copy_number
 from phylosub_jax.model.simulator.cells import Cells, mix
-from phylosub_jax.model.simulator.genomes import SEGMENT_LENGTH, SEGMENTS_PER_CHROMOSOME, evolve
+from phylosub_jax.model.simulator.genomes import SEGMENT_LENGTH, SEGMENTS_PER_CHROMOSOME, Branch, evolve
 from phylosub_jax.model.simulator.lineages import Lineages
 from phylosub_jax.model.simulator.options import SOLID_ARTEFACTS_PER_SNV, SimulationOptions
 from phylosub_jax.model.simulator.sequencing import sequence
@@ -39,8 +40,8 @@ def solid_tumour(
     real = sum(lineages.sizes)
     singles = round(SOLID_ARTEFACTS_PER_SNV * real * options.solid) if options.artefacts is None else options.artefacts
     _check_size(real + singles + options.artefact_cluster, len(samples))
-    genomes = evolve(rng, lineages.parents, lineages.sizes, options)
-    cells = mix(lineages.parents, lineages.sizes, genomes, lineages.eta)
+    branches = evolve(rng, lineages, options)
+    cells = mix(lineages.parents, lineages.sizes, [branch.genome for branch in branches], lineages.eta)
     artefacts = draw_artefacts(rng, cells, singles, options.artefact_cluster)
     segments = np.concatenate([cells.segments, artefacts.segments])
     chromosomes, positions = _draw_places(rng, segments)
@@ -64,6 +65,7 @@ def solid_tumour(
     )
     kinds = dict(zip(names[real:], artefacts.kinds.tolist(), strict=True))
     truth = _truth(cells, names[:real], samples) | {"artefacts": list(kinds), "artefact_kinds": kinds}
+    truth["events"] = list(_true_events(lineages.parents, branches, cells))
     return Tumour(names[:real], counts, _segment_table(calls.states, samples), truth)
 
 
@@ -106,6 +108,22 @@ def _segment_table(states: pd.DataFrame, samples: list[str]) -> pd.DataFrame:
         end=starts + SEGMENT_LENGTH - 1,
     )
     return table[["sample", "chromosome", "start", "end", "major_cn", "minor_cn", "fraction"]].reset_index(drop=True)
+
+
+def _true_events(parents: list[int], branches: list[Branch], cells: Cells) -> Iterator[dict[str, Any]]:
+    """Each haplotype's net change on each branch, beyond any doubling there. A lone gain has its time."""
+    for node in range(1, len(parents)):
+        times: dict[int | None, list[float]] = {}
+        for segment, time in branches[node].copyings:
+            times.setdefault(segment, []).append(round(time, 6))
+        yield from ({"node": node, "kind": "doubling", "timing": time} for time in times.get(None, ()))
+        changes = cells.haplotypes[node] - cells.haplotypes[parents[node]] * (1 + (None in times))
+        segments, haplotypes = changes.nonzero()
+        columns = segments, changes[segments, haplotypes], *_starts(segments)
+        for own, copies, chromosome, start in np.column_stack(columns).tolist():
+            place = {"chrom": str(chromosome), "start": start, "end": start + SEGMENT_LENGTH - 1}
+            timing = {"timing": times[own][0]} if copies > 0 and len(times.get(own, ())) == 1 else {}
+            yield {"node": node, "kind": "gain" if copies > 0 else "loss", **place, "copies": copies, **timing}
 
 
 def _truth(cells: Cells, snvs: list[str], samples: list[str]) -> dict[str, Any]:

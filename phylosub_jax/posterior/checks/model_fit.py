@@ -14,6 +14,7 @@ from phylosub_jax.model.estimates import excess_of_children, overdispersion_disc
 from phylosub_jax.model.reads import Array, Reads, log_kernel_at, log_likelihood_at, log_read_kernel
 from phylosub_jax.model.tree import CloneTree
 from phylosub_jax.posterior.checks.copy_number import copy_number_findings
+from phylosub_jax.posterior.checks.doubling import doubling_findings
 from phylosub_jax.posterior.checks.findings import Finding, sample_names
 from phylosub_jax.posterior.checks.founders import clones_set_aside, founder_findings
 from phylosub_jax.posterior.checks.outliers import outlier_findings
@@ -50,6 +51,7 @@ def check_model(fit: TreeFit) -> Checks:
         findings.insert(0, _sum_rule_finding(fit, nodes, snvs, samples))
     set_aside = list(clones_set_aside(fit))
     findings += [*founder_findings(fit, breaks), *set_aside, *outlier_findings(fit), *copy_number_findings(fit)]
+    findings += doubling_findings(fit)
     # Where an independent clone was set aside, the tree's founder says nothing of the tumour content.
     findings += tumour_content_findings(fit, [sample for finding in set_aside for sample in finding.samples])
     findings.sort(key=lambda finding: _ORDER.index(finding.kind))

@@ -24,5 +24,8 @@ def observed_cell_fractions(fit: TreeFit) -> np.ndarray:
         copies = fit.model.rows.multiplicity[fit.model.rows.first[:-1]]
         shares = shares * (np.maximum(copies, 1) / np.maximum(fit.multiplicities, 1))[:, None]
     tumour = 1.0 if posterior.has_tumour_shares else posterior.best_tree_eta[:, 1:].sum(axis=1).mean(axis=0)
+    if fit.model.doubling is not None:  # on the doubled branch, the multiplicity has it
+        is_above = (fit.before_doubling & ~fit.doubles[fit.tree.assignments])[:, None]
+        shares = np.where(is_above, np.maximum(shares - tumour * fit.model.doubling.share, shares / 2), shares)
     is_known = (fit.data.total_reads > 0) & (tumour * posterior.scale >= _LEAST_TUMOUR)
     return np.where(is_known, np.maximum(shares, 0) / np.maximum(tumour, _LEAST_TUMOUR), np.nan)

@@ -5,6 +5,7 @@ const MOST_POINTERS = 200;
 const search = document.getElementById("search");
 const status = document.getElementById("marked");
 const headings = [...document.querySelectorAll("#snv-table th")];
+const events = [...document.querySelectorAll("#event-table tbody tr")];
 const inOrder = new Intl.Collator("en", { numeric: true }).compare;
 let marked = { name: null, lineages: new Set(), rows: new Set() };
 
@@ -27,6 +28,19 @@ function makeRow(row) {
   return line;
 }
 
+// An event is found by whole words, so that 8q does not find 18q.
+function showEvents(query) {
+  if (!events.length) return "";
+  const asked = query.replace(/^\+/, "gain ").replace(/^[-−]/, "loss ").replace(/\bchr(\w+[pq])\b/, "$1").split(/\s+/);
+  for (const row of events) {
+    const words = row.dataset.words.split(" ");
+    row.hidden = query !== `lineage ${row.dataset.lineage}` && !asked.every((word) => !word || words.includes(word));
+  }
+  const count = events.filter((row) => !row.hidden).length;
+  document.getElementById("events").hidden = !count;
+  return `; ${count.toLocaleString("en")} of ${events.length.toLocaleString("en")} events`;
+}
+
 function showRows() {
   const query = search.value.trim().toLowerCase();
   const found = table.rows.filter((row) =>
@@ -36,7 +50,8 @@ function showRows() {
   document.querySelector("#snv-table tbody").replaceChildren(...found.slice(0, table.shown).map(makeRow));
   document.getElementById("matches").textContent =
     `${found.length.toLocaleString("en")} of ${table.rows.length.toLocaleString("en")} SNVs`
-    + (found.length > table.shown ? `; the first ${table.shown} are shown` : "");
+    + (found.length > table.shown ? `; the first ${table.shown} are shown` : "")
+    + showEvents(query);
   showMarks();
 }
 

@@ -14,7 +14,7 @@ NO_SNVS = np.arange(0)
 def test_snvs_before_a_doubling_are_on_two_copies():
     rng, shares = np.random.default_rng(0), []
     for _ in range(200):
-        genome = descend(rng, normal_genome(), ["doubling"], np.arange(200))
+        genome = descend(rng, normal_genome(), ["doubling"], np.arange(200)).genome
         assert (haplotype_copies(genome) == 2).all() and set(mutated_copies(genome, 200)) <= {1, 2}
         shares.append(np.mean(mutated_copies(genome, 200) == 2))
     # The doubling comes at a uniform time t, and SNVs are twice as fast after it: the mean of t / (2 - t).
@@ -23,9 +23,9 @@ def test_snvs_before_a_doubling_are_on_two_copies():
 
 def test_a_gain_or_deletion_takes_all_the_snvs_of_one_copy():
     rng = np.random.default_rng(0)
-    parent = descend(rng, normal_genome(), [], np.arange(5000))
+    parent = descend(rng, normal_genome(), [], np.arange(5000)).genome
     for event, step in (("gain", 1), ("deletion", -1)):
-        child = descend(rng, parent, [event], NO_SNVS)
+        child = descend(rng, parent, [event], NO_SNVS).genome
         change = (haplotype_copies(child) - haplotype_copies(parent)).ravel()
         (changed,) = np.flatnonzero(change)
         expected = 1 + step * np.isin(np.arange(5000), parent[changed].snvs)
@@ -33,7 +33,7 @@ def test_a_gain_or_deletion_takes_all_the_snvs_of_one_copy():
 
 
 def test_a_lineage_keeps_its_own_snvs_and_a_copy_of_every_segment():
-    genome = descend(np.random.default_rng(0), normal_genome(), ["deletion"] * 2 * SEGMENTS, np.arange(500))
+    genome = descend(np.random.default_rng(0), normal_genome(), ["deletion"] * 2 * SEGMENTS, np.arange(500)).genome
     assert (haplotype_copies(genome).sum(axis=1) == 1).all() and (mutated_copies(genome, 500) == 1).all()
 
 

@@ -1,0 +1,151 @@
+"""From each segment's changes to events: neighbours that change together are joined, named and timed."""
+
+from collections.abc import Iterator
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from phylosub_jax.data.copy_number.arms import arms_of, name_of_stretch
+from phylosub_jax.model.tree import subtree_matrix
+from phylosub_jax.posterior.events.genomes import Genomes
+from phylosub_jax.posterior.events.timing import Timing, timing_of
+from phylosub_jax.posterior.views.thresholds import PROBABLY_LOST
+
+_LONGEST_BRIDGE = 1_000_000  # bases that differ within one event; callers disagree on breakpoints by about as much
+_LEAST_RIVAL = 0.05
+_DOUBLING = "genome doubling"
+
+
+class Place(NamedTuple):
+    segments: np.ndarray
+    chromosome: str
+    start: int
+    end: int
+    name: str
+    arms: list[str]
+    drivers: list[str]  # genes
+
+
+class Event(NamedTuple):
+    node: int
+    kind: str  # gain, loss or doubling
+    support: float
+    rivals: list[tuple[int, float]]  # other lineages that may have it, likeliest first
+    timing: Timing | None = None
+    place: Place | None = None  # a doubling has none
+    copies: int | None = None  # gained, or negative if lost
+    lost_snvs: tuple[int, ...] = ()
+
+    @property
+    def name(self) -> str:
+        return f"{self.kind} of {self.place.name}" if self.place else _DOUBLING
+
+
+class Unplaced(NamedTuple):
+    """Calls that no branch explains."""
+
+    place: Place | None  # None for a doubling
+    samples: list[int]
+
+    @property
+    def name(self) -> str:
+        return self.place.name if self.place else _DOUBLING
+
+
+def events_of(genomes: Genomes) -> list[Event]:
+    """Lineage by lineage, with doublings first and then along the genome."""
+    events = []
+    for node in genomes.fit.lineages:
+        changes = sorted(
+            _gains_and_losses(genomes, node), key=lambda event: event.place.segments[0] if event.place else 0
+        )
+        events += [*_doublings(genomes, node), *changes]
+    return _with_lost_snvs(genomes, events)
+
+
+def unplaced_of(genomes: Genomes) -> list[Unplaced]:
+    found = []
+    if (prior := genomes.fit.doubling_prior) and not genomes.fit.doubles.any():
+        found.append(Unplaced(None, np.flatnonzero(prior.share).tolist()))
+    patterns = np.unique(genomes.misfits, axis=0, return_inverse=True)[1].ravel() + 1
+    runs = _runs(genomes, patterns * genomes.misfits.any(axis=1))
+    return found + [Unplaced(_place(genomes, run), np.flatnonzero(genomes.misfits[run[0]]).tolist()) for run in runs]
+
+
+def _doublings(genomes: Genomes, node: int) -> Iterator[Event]:
+    count, support = genomes.doublings[node], genomes.support.doublings
+    timing = timing_of(genomes, node, np.arange(len(genomes.arms))) if count == 1 else None
+    if (chances := genomes.founder_doubling_chances.get(node)) is not None:
+        yield from (Event(node, "doubling", float(chances[number + 1 :].sum()), [], timing) for number in range(count))
+    elif count:
+        yield Event(node, "doubling", float(support[node]), _rivals(support, genomes.branches.doubles), timing)
+
+
+def _gains_and_losses(genomes: Genomes, node: int) -> Iterator[Event]:
+    """Callers do not phase neighbouring segments, so the larger change of each is joined, and then the smaller."""
+    is_founder = genomes.fit.tree.parents[node] == 0
+    is_told = genomes.is_explained & ((genomes.segments.normal > 0) | ~is_founder)
+    for (side, sign), rank in product(enumerate((1, -1)), range(2)):
+        sizes = -np.sort(-sign * genomes.changes, axis=2)[..., rank].clip(max=0)  # (segment, node)
+        for run in _runs(genomes, sizes[:, node] * is_told):
+            support = np.average(genomes.support.changes[run, :, side, rank], 0, genomes.arms[run])
+            timing = timing_of(genomes, node, run) if sign > 0 and not genomes.doublings[node] else None
+            rivals, copies = _rivals(support, sizes[run].any(axis=0)), sign * int(sizes[run[0], node])
+            kind = "gain" if sign > 0 else "loss"
+            yield Event(node, kind, float(support[node]), rivals, timing, _place(genomes, run), copies)
+
+
+def _rivals(support: np.ndarray, has_own: np.ndarray) -> list[tuple[int, float]]:
+    order = np.argsort(-support, kind="stable").tolist()
+    return [
+        (node, float(support[node])) for node in order if node and support[node] >= _LEAST_RIVAL and not has_own[node]
+    ]
+
+
+def _runs(genomes: Genomes, labels: np.ndarray) -> list[np.ndarray]:
+    """Neighbouring segments with one label above 0."""
+    segments, runs, latest = genomes.segments, [], dict[tuple[str, int], list[int]]()
+    # Runs of SNVs say nothing of the bases between them, so only true segments are bridged.
+    lengths = segments.lengths if genomes.fit.data.segments else np.full(len(labels), _LONGEST_BRIDGE + 1)
+    passed = lengths.cumsum()
+    for segment in np.flatnonzero(labels).tolist():
+        run = latest.get(key := (segments.chromosome[segment], labels[segment]))
+        if run is None or passed[segment - 1] - passed[run[-1]] > _LONGEST_BRIDGE:
+            run = latest[key] = []
+            runs.append(run)
+        run.append(segment)
+    return [np.array(run) for run in runs]
+
+
+def _place(genomes: Genomes, run: np.ndarray) -> Place:
+    segments, data = genomes.segments, genomes.fit.data
+    chromosome, start, end = segments.chromosome[run[0]], int(segments.start[run[0]]), int(segments.end[run[-1]])
+    snvs = np.flatnonzero(data.drivers & np.isin(genomes.segment_of_snv, run))
+    genes = [data.annotations.gene[snv] or data.labels[snv] for snv in snvs] if data.annotations else []
+    arms = arms_of(chromosome, start, end) if genomes.is_human else {}
+    return Place(
+        run,
+        chromosome,
+        start,
+        end,
+        name_of_stretch(chromosome, start, end, arms),
+        list(arms),
+        list(dict.fromkeys(genes)),
+    )
+
+
+def _with_lost_snvs(genomes: Genomes, events: list[Event]) -> list[Event]:
+    """A loss removed the lost SNVs of earlier lineages in its segments, if its lineage is where they are lost."""
+    fit = genomes.fit
+    is_lost, is_below = fit.losses > PROBABLY_LOST, subtree_matrix(fit.tree.parents) > np.eye(len(fit.children))
+    snvs = np.flatnonzero(is_lost.any(axis=1))
+
+    def removed_by(event: Event) -> tuple[int, ...]:
+        if event.kind != "loss" or event.place is None:
+            return ()
+        is_inside = np.isin(genomes.segment_of_snv[snvs], event.place.segments)
+        is_there = (is_lost[snvs] & (fit.presence["present"][event.node] > 0.5)).any(axis=1)
+        return tuple(snvs[is_inside & is_there & is_below[fit.tree.assignments[snvs], event.node]].tolist())
+
+    return [event._replace(lost_snvs=removed_by(event)) for event in events]

@@ -1,0 +1,100 @@
+"""A tiny posterior in which a subclone doubled its genome, from docs/model.md. It shares no code with the package."""
+
+import itertools
+from collections import Counter
+from math import exp, prod
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from tests import enumeration_solid as solid
+from tests.enumeration import path_to
+from tests.enumeration_solid import DEPTH, ERROR, OUTSIDE, PURITY, SINGLE, beta_binomial
+
+SHARE, SHARE_ERROR, SHARE_IS_WRONG, SECOND_COST = np.array([0.5, 0.25]), 0.15, 0.2, -1.0
+URNS = {"elsewhere": (0.2, 2.0), "on": (1.0, 1.0), "above": (2.0, 0.2)}  # before the doubling, and not
+VARIANT = np.array([[6, 4], [4, 1], [2, 2]])
+
+
+def tables():
+    """The counts, and segments on enough chromosomes to show the doubling."""
+    rows = [(f"{snv + 1}:100", f"r{at}", VARIANT[snv, at], DEPTH, PURITY[at]) for snv, at in np.ndindex(VARIANT.shape)]
+    segments = [(f"r{at}", name, 1, 10**8, 1 + SHARE[at], 1 + SHARE[at]) for at in (0, 1) for name in range(1, 11)]
+    return (
+        pd.DataFrame(rows, columns=["snv", "sample", "variant_reads", "total_reads", "purity"]),
+        pd.DataFrame(segments, columns=["sample", "chromosome", "start", "end", "major_cn", "minor_cn"]),
+    )
+
+
+def read_probability(snv, is_before, phi):
+    per_copy = (1 - 2 * ERROR) / (2 * (1 - PURITY) + 2 * PURITY * (1 + SHARE))
+    dose = per_copy * phi * (2 + SHARE) / 2
+    stray_mean, rate = ERROR + dose / (1 + dose + ERROR), solid.STRAY_RATES[True]
+    mean = ERROR + per_copy * (phi + is_before * np.minimum(PURITY * SHARE, phi))
+    usual = beta_binomial(VARIANT[snv], mean, 1 / (1 / solid.PRECISION + solid.DOSAGE_ERROR**2 * mean * (1 - mean)))
+    return ((1 - rate) * usual + rate * beta_binomial(VARIANT[snv], stray_mean, 1 / stray_mean)).prod(axis=-1)
+
+
+def placements(parents):
+    """The doubled lineages, with their prior probability."""
+    lineages = [node for node in range(1, len(parents)) if parents[node] != OUTSIDE]
+    weights = {(node,): 1.0 for node in lineages}
+    for first, second in itertools.combinations(lineages, 2):
+        if first not in path_to(parents, second) and second not in path_to(parents, first):
+            weights[first, second] = exp(-SECOND_COST) / (len(lineages) + 1)
+    return {nodes: weight / sum(weights.values()) for nodes, weight in weights.items()}
+
+
+def doubling_weight(parents, labels, histories, eta):
+    """Summed over the placements, for η as (node, ..., sample)."""
+    phi, total = solid.phi_of(parents, eta), 0
+    for doubled, weight in placements(parents).items():
+        seen, above = Counter(), {node for own in doubled for node in path_to(parents, own)}
+        for node, is_before in zip(labels, histories, strict=True):
+            if node != SINGLE:
+                urn = URNS["on" if node in doubled else "above" if node in above else "elsewhere"]
+                weight *= (urn[1 - is_before] + seen[node, is_before]) / (sum(urn) + seen[node, 0] + seen[node, 1])
+                seen[node, is_before] += 1
+        fraction = phi[list(doubled)].sum(axis=0) / np.maximum(1 - eta[0], 1e-9)
+        match = (1 - SHARE_IS_WRONG) * stats.norm.pdf(SHARE, fraction, SHARE_ERROR) + SHARE_IS_WRONG
+        total = total + weight * match.prod(axis=-1)
+    return total
+
+
+class DoublingEnumeration:
+    """η is integrated by Monte Carlo over its prior."""
+
+    def __init__(self, points=6000):
+        rng = np.random.default_rng(0)
+        self._etas = {lineages: solid.draw_eta(rng, lineages, points) for lineages in range(1, len(VARIANT) + 1)}
+        self._free = rng.random((len(VARIANT), points, 2))
+        self.singles = [solid.single_probability(variant, 1 + SHARE, 1 + SHARE, PURITY) for variant in VARIANT]
+        self._weights = {}
+        for parents, labels in solid.structures(len(VARIANT)):
+            eta = self._eta(parents)
+            phi, weight = solid.phi_of(parents, eta), solid.structure_weight(parents, labels)
+            weight *= prod(eta[node].any(axis=1) | (parents.count(node) > 1) for node in range(1, len(parents)))
+            weight *= np.where(eta[0] == 1, 0.05, 1).prod(axis=1)
+            fits = [
+                [read_probability(snv, is_before, phi[node]) for is_before in (0, 1)] if node else [self.singles[snv]]
+                for snv, node in enumerate(labels)
+            ]
+            for histories in itertools.product(*map(range, map(len, fits))):
+                reads = prod(own[history] for own, history in zip(fits, histories, strict=True))
+                self._weights[parents, labels, histories] = (
+                    weight * reads * doubling_weight(parents, labels, histories, eta)
+                )
+
+    def _eta(self, parents):
+        groups = parents.count(OUTSIDE)
+        return np.concatenate([self._etas[len(parents) - 1 - groups], self._free[:groups]])
+
+    def draws(self, rng, count):
+        """Parents, each SNV's node and history, and η."""
+        states, weights = list(self._weights), np.array(list(self._weights.values()))
+        for state, point in zip(
+            *np.divmod(rng.choice(weights.size, count, p=weights.ravel() / weights.sum()), weights.shape[1]),
+            strict=True,
+        ):
+            yield *states[state], self._eta(states[state][0])[:, point]
