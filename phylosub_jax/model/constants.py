@@ -61,6 +61,7 @@ class Constants:
 
     # Gains and losses, which are placed on the sampled trees
     least_events_per_branch: float = 0.2  # added to the rates that the patient's own segments suggest
+    events_with_a_doubling: float = 10.0  # more that are expected on its branch, since losses follow it
     further_copy_cost: float = 2.0  # of each copy after the first that one haplotype gains or loses on one branch
     founder_copy_cost: float = 1.5  # of each copy by which the founder differs from its usual number
     founder_doubling_cost: float = 3.0

@@ -77,7 +77,7 @@ class _Branches:
         self.right = max(
             max(
                 self._ends[parents[node]] + 6 + text_width(self._names[node], _NAME_SIZE, self._are_drivers),
-                self._ends[parents[node]] + 14 + text_width("".join(self._changes[node]), _NOTE_SIZE),
+                self._ends[node] + 19 + text_width("".join(self._changes[node]), _NOTE_SIZE),
                 self._ends[node] + 16 + text_width("".join(self._notes[node]), _NOTE_SIZE),
             )
             for node in summaries.lineages
@@ -98,9 +98,9 @@ class _Branches:
             weight = "bold" if self._are_drivers else "normal"
             canvas.text(start + 6, row - 12.5, self._names[node], _NAME_SIZE, node, weight=weight)
             gains, losses = self._changes[node]
-            canvas.text(start + 6, row + 12.5, gains, _NOTE_SIZE, node, color=GAIN)
+            canvas.text(end + 11, row + 12.5, gains, _NOTE_SIZE, node, color=GAIN)
             canvas.text(
-                start + 6 + 8 * bool(gains) + text_width(gains, _NOTE_SIZE),
+                end + 11 + 8 * bool(gains) + text_width(gains, _NOTE_SIZE),
                 row + 12.5,
                 losses,
                 _NOTE_SIZE,

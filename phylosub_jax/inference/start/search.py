@@ -2,13 +2,14 @@
 
 import numpy as np
 
-from phylosub_jax.inference.curves.lineages import Lineage, LineageTree
+from phylosub_jax.inference.curves.lineages import Lineage, LineageTree, prepare
 from phylosub_jax.inference.curves.target import Target
-from phylosub_jax.inference.moves.proposal import Setting, insert
+from phylosub_jax.inference.moves.proposal import Options, Setting, insert
 from phylosub_jax.model.places import VACANT
 
 _INSERTIONS_PER_PAIR, _MOST_INSERTIONS_PER_LINEAGE = 4, 80  # of lineages; a small tree has few arrangements
 _SEARCHES = 4  # share one budget: more escape a bad first tree, and fewer go deeper
+_MOST_OUTLIERS_TRIED = 5
 _HEAT = 2.0  # a step this much worse, in log units, is still taken about one time in three
 
 
@@ -33,6 +34,23 @@ def search_trees(rng: np.random.Generator, lineages: tuple[Lineage, ...], target
                 if other_score > score - _HEAT * rng.standard_exponential():
                     tree, score = other, other_score
     return max(found, key=lambda scored: scored[0])[1].renumbered()
+
+
+def with_outliers_returned(tree: LineageTree, target: Target) -> LineageTree:
+    """Each of the likeliest single outliers becomes a lineage, with its best history and place, if that pays.
+
+    With many samples, the sampler's own moves seldom hit on both at once.
+    """
+    sums, singles = target.sums, tree.lineages[0].members
+    snvs = sums.rows.snv[singles]
+    for single in singles[np.argsort(sums.tables.as_single[snvs] - sums.near.alone[snvs])[:_MOST_OUTLIERS_TRIED]]:
+        snv, rest, trees = sums.rows.snv[single], tree.with_rows_removed({0: np.array([single])}), [tree]
+        prepare(lineages := [sums.lineage(np.array([row])) for row in range(*sums.rows.first[snv : snv + 2])])
+        for lineage in lineages:
+            options = Options(rest, lineage, Setting(target, 1.0))
+            trees.append(rest.with_node(len(rest.parents), lineage, options.places.places[options.scores.argmax()]))
+        tree = max(trees, key=lambda found: rough_log_posterior(found, target))
+    return tree.renumbered()
 
 
 def _choose_nodes(rng: np.random.Generator, tree: LineageTree) -> list[int]:

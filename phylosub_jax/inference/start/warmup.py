@@ -8,7 +8,7 @@ from phylosub_jax.inference.curves.target import Target
 from phylosub_jax.inference.moves.free_nodes import draw_frequencies
 from phylosub_jax.inference.start.clustering import starting_clusters
 from phylosub_jax.inference.start.doubling import lineages_around_doubling
-from phylosub_jax.inference.start.search import rough_log_posterior, search_trees
+from phylosub_jax.inference.start.search import rough_log_posterior, search_trees, with_outliers_returned
 from phylosub_jax.inference.state import State, count_present
 from phylosub_jax.model.priors.stick_breaking import TreePrior
 from phylosub_jax.model.priors.trees import tree_prior
@@ -79,7 +79,7 @@ def search_again(rng: np.random.Generator, state: State, tables: CurveTables) ->
 
 
 def _search(rng: np.random.Generator, lineages: tuple[Lineage, ...], target: Target) -> LineageTree:
-    tree = search_trees(rng, lineages, target)
+    tree = with_outliers_returned(search_trees(rng, lineages, target), target)
     if (others := lineages_around_doubling(tree, target)) is None:
         return tree
     return max(tree, search_trees(rng, others, target), key=lambda found: rough_log_posterior(found, target))

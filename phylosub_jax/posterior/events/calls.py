@@ -10,7 +10,7 @@ from phylosub_jax.model.reads import distinct_rows
 
 _AREA_OF_PEAK = 2.5  # in deviations, under a peak of height 1
 _WRONG_WHOLE_CALLS, _RANGE_OF_FRACTIONS = 4, 2.0  # among which a wrong call falls: states, and copies
-_ALIKE = 0.03  # true means this near to whole numbers are those of a clonal state
+_CLONAL = 0.97  # of the tumour cells
 _UNEXPLAINED_WHOLE = 0.15  # the chance of a given whole state, where no tree explains the segment
 
 
@@ -26,6 +26,7 @@ class Truths(NamedTuple):
 
     means: np.ndarray  # over the tumour cells; these alone give a rough likelihood
     of_two_states: np.ndarray | None = None  # over the cells of the two commonest states
+    commonest_share: np.ndarray | float = 0.0  # (kind, option, sample): of the tumour cells, in one state
 
 
 class Calls(NamedTuple):
@@ -54,8 +55,7 @@ class Calls(NamedTuple):
         right = _student(squares, deviation)
         if truths.of_two_states is not None:
             right += error.two_states * (_student(calls._squared_gaps(truths.of_two_states), deviation) - right)
-            is_clonal = (np.abs(truths.means - truths.means.round()) < _ALIKE).all(axis=0)
-            right *= np.where(is_clonal, np.abs(calls.is_whole - error.false_subclones), 1)
+            right *= np.where(truths.commonest_share > _CLONAL, np.abs(calls.is_whole - error.false_subclones), 1)
         is_wrong = error.miscalls + calls.doubt
         right *= (1 - is_wrong) * np.where(calls.is_whole, 1, 1 / (_AREA_OF_PEAK * deviation))
         wrong = is_wrong / np.where(calls.is_whole, _WRONG_WHOLE_CALLS, _RANGE_OF_FRACTIONS).astype(np.float32)

@@ -29,7 +29,8 @@ _CALLER_ERRORS = {  # the values among which each field is chosen
 _FIRST_ERROR, _FIRST_EVENTS_PER_BRANCH = CallerError(0.06, 0.03, 0.1, 0.5), 2.0
 _ROUNDS = 3  # of learning the caller's error and the branches' rates
 _LEAST_TUMOUR = 0.02  # below it, a sample's calls say nothing
-_CELLS_OVER_ALL_DRAWS, _DRAWS = 3_000_000, (24, 160)  # kinds × nodes × samples; more draws steady the support
+_CELLS_OVER_ALL_DRAWS, _DRAWS = 1_000_000, (24, 160)  # kinds × nodes × samples; more draws steady the support
+_FEWEST_CELLS = 100  # a smaller tree costs no less
 
 
 class Support(NamedTuple):
@@ -110,7 +111,7 @@ class Genomes:
     def support(self) -> Support:
         """In each draw, a node stands for the lineage of the best tree that gives it the most SNVs."""
         nodes, rng = len(self._eta), np.random.default_rng(0)
-        count = int(np.clip(_CELLS_OVER_ALL_DRAWS // (len(self._normal) * self._eta.size), *_DRAWS))
+        count = int(np.clip(_CELLS_OVER_ALL_DRAWS // (len(self._normal) * max(self._eta.size, _FEWEST_CELLS)), *_DRAWS))
         best_copies = np.sort(self._best.copies(self.branches)[:, :1], axis=3)
         found = []
         for tree, rows, eta in self._sampled_states(count):
@@ -139,7 +140,10 @@ class Genomes:
     def _learn(self) -> tuple[Search, Branches, Explanations]:
         """By turns, the explanations on the best tree, and the caller's error and each branch's rate of change."""
         calls, constants = self._calls, self._constants
-        arms, events = np.bincount(self._kinds, self.arms), np.full(len(self._eta), _FIRST_EVENTS_PER_BRANCH)
+        arms, events = (
+            np.bincount(self._kinds, self.arms),
+            _FIRST_EVENTS_PER_BRANCH + constants.events_with_a_doubling * self._doubles,
+        )
         branches = Branches(self.fit.tree.parents, self._eta, self._doubles, _costs_of(events))
         ploidy = arms @ ((calls.major + calls.minor) / np.maximum(branches.shifts[0], 1) * calls.is_known).sum(axis=1)
         usual = max(round(ploidy / max(arms @ calls.is_known.sum(axis=1), 1e-9) / 2), 1)
@@ -148,7 +152,8 @@ class Genomes:
             found = search.explain(branches)
             events = np.einsum("k,ke,ken->n", arms, self._posterior_weights(found), (found.changes != 0).sum(axis=3))
             later = self.fit.tree.parents > 0
-            events = (events + (events[later].mean() if later.any() else 0) + constants.least_events_per_branch) / 2
+            typical = (events[later].mean() if later.any() else 0) + constants.least_events_per_branch
+            events = (events + typical + constants.events_with_a_doubling * self._doubles) / 2
             search.error = self._likelier_error(search, branches, found)
             branches = branches._replace(costs=_costs_of(events))
         return search, branches, search.explain(branches)

@@ -59,12 +59,13 @@ class Explanations(NamedTuple):
         keys = states @ np.array([1, 4096], dtype=np.float32)
         shares = (keys[..., None] == keys[:, :, None]).astype(np.float32) @ branches.eta[1:].astype(np.float32)
         sums, total = np.zeros((2, *keys.shape[:2], shares.shape[3]), dtype=np.float32), np.float32(1e-12)
+        commonest = shares.max(axis=2) / np.maximum(branches.eta[1:].sum(axis=0), 1e-12)
         for _ in range(2):
             node, share = shares.argmax(axis=2), shares.max(axis=2)
             sums += share * np.take_along_axis(np.moveaxis(states, 3, 0), node[None], axis=3)
             shares *= keys[..., None] != np.take_along_axis(keys, node, axis=2)[:, :, None]
             total = total + share
-        return Truths(self.means(branches), sums / total)
+        return Truths(self.means(branches), sums / total, commonest)
 
 
 class Search:
