@@ -48,6 +48,8 @@ QUESTIONS: dict[str, list[Answer]] = {
     "parsimony": _values("parsimony", without=0.0),
     "founders": _values("founder_cost", 6.0),
     "other_tumours": _values("other_tumour_cost_per_dosage_error", without=0.0),
+    "doublings": _values("doublings", without=False),
+    "doubled_share": _values("doubled_share_error", 0.08),
     "low_precision": _values("low_precision", 1500.0, without=0.0),
     "stray_factor": _values("stray_factor_scale", without=0.0),
     "concentration": _values("concentration", 2.5),

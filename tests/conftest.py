@@ -6,7 +6,8 @@ import pytest
 
 import phylosub_jax as ps
 from phylosub_jax.inference.chains.workers import configure_own_process
-from tests.helpers import QUICK, fit, solid_table, table_of
+from tests import tumour_with_events
+from tests.helpers import QUICK, fit, solid_table, table_of, write
 
 SHARED = Path(os.environ.get("PHYLOSUB_REFERENCE_DATA", Path(__file__).parents[2] / "shared" / "data"))
 
@@ -54,3 +55,9 @@ def solid():
         ("stray", 5, [0.25, 0.9, 0.1], 1, 1),
     ]
     return fit(solid_table(loci, purity), **QUICK)
+
+
+@pytest.fixture(scope="session")
+def with_events(tmp_path_factory):
+    segments = write(tmp_path_factory.mktemp("events"), tumour_with_events.segments().to_csv(index=False))
+    return fit(ps.read(tumour_with_events.counts(), segments=segments, drivers=[tumour_with_events.DRIVER]), **QUICK)

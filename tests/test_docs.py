@@ -30,8 +30,8 @@ def test_every_option_is_described(model):
     assert [name for name in model.model_fields if f"`{name}`" not in page("options.md")] == []
 
 
-def test_every_output_column_is_described(solid, tmp_path):
-    solid.save(tmp_path, report=False)
+def test_every_output_column_is_described(with_events, tmp_path):
+    with_events.save(tmp_path, report=False)
     names = {name for path in tmp_path.glob("*.tsv") for name in path.read_text().splitlines()[0].split("\t")}
     names = {re.sub(r"(_low|_high)?:.*", ":SAMPLE", name) for name in names}
     names |= set(json.loads((tmp_path / "summary.json").read_text()))

@@ -1,5 +1,6 @@
 """What the chains of either sampler leave behind."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -70,6 +71,16 @@ class Draws:
     def full_tree(self, chain: int, place: int) -> CloneTree:
         parents = self.parents[chain, self.full_draws[place]].astype(int)
         return CloneTree(parents[: 1 + np.count_nonzero(parents >= 0)], self.full_assignments[chain, place].astype(int))
+
+    def spaced_draws(self, most: int) -> Iterator[tuple[CloneTree, np.ndarray | None, np.ndarray]]:
+        """The tree, any origins, and η of evenly spaced draws."""
+        spaced = np.arange(0, self.parents.shape[1], full_stride(self.parents.shape[1]))
+        count = len(self.parents) * len(spaced)
+        for number in np.linspace(0, count - 1, min(most, count)).round().astype(int).tolist():
+            chain, place = divmod(number, len(spaced))
+            tree = self.full_tree(chain, int(self.full_draws.searchsorted(spaced[place])))
+            origins = None if self.origins is None else self.origins[chain, place]
+            yield tree, origins, self.eta[chain, spaced[place], : len(tree.parents)].astype(float)
 
 
 class Segment(NamedTuple):

@@ -5,7 +5,7 @@ import pytest
 import phylosub_jax as ps
 from benchmarks.outputs import Outputs
 from benchmarks.run import family_means
-from benchmarks.scoring import Share, score
+from benchmarks.scoring import Share, score, score_events
 from benchmarks.tallies import tally
 from tests.helpers import table_of
 
@@ -33,6 +33,27 @@ def test_an_snv_set_aside_is_wrong_in_all_its_pairs_and_artefacts_in_none():
         "real_set_aside": (1, 4),
         "lost_precision": (1, 3),
         "lost_recall": (1, 2),
+    }
+
+
+def test_an_event_is_right_in_the_lineage_that_gives_its_own_most_snvs():
+    def event(node, kind, start=1, **fields):
+        return {"node": node, "kind": kind, "chrom": "8", "start": start, "end": start + 9} | fields
+
+    true = [event(2, "gain", timing=0.3), event(2, "loss"), event(1, "gain", 50), {"node": 2, "kind": "doubling"}]
+    timed = {"timing": 0.5, "timing_low": 0.4, "timing_high": 0.6}
+    said = [
+        event(2, "gain", 10, support=0.95, **timed),
+        event(2, "gain", 50, support=0.95),
+        event(1, "loss", support=0.5),
+    ]
+    assert score_events(FOUND, said, TRUTH | {"events": true}) == {
+        "event_precision": (1, 2),
+        "event_recall": (1, 2),
+        "sure_events_right": (1, 2),
+        "doubling_precision": (0, 0),
+        "doubling_recall": (0, 1),
+        "timing_covered": (0, 1),
     }
 
 

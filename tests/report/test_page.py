@@ -7,6 +7,7 @@ from playwright.sync_api import sync_playwright
 import phylosub_jax as ps
 from phylosub_jax.plots.colours import colour
 from tests.report.names import GENES, SAMPLES, SNVS
+from tests.tumour_with_events import DRIVER
 
 OFFLINE = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
 LABELS = [GENES.get(snv, snv) for snv in SNVS]
@@ -113,3 +114,28 @@ def test_a_notebook_shows_the_answer_with_names_as_text(odd_names):
     shown = ps.Result(replace(posterior, data=replace(posterior.data, warnings=(SNVS[0],))))._repr_html_()
     assert "The best tree has" in shown and "data:image/svg+xml" in shown
     assert "&lt;/script&gt;" in shown and "script>" not in shown
+
+
+def test_the_search_finds_arms_and_events(with_events, visit, tmp_path):
+    with_events.save(tmp_path / "result")
+    page = visit(tmp_path / "result" / "report.html")
+    assert page.locator("b, img").count() == 0 and page.evaluate(CLASHES) == []
+    assert f"17p ({DRIVER})" in page.locator("#best_tree").text_content()
+    searches = {
+        "8q": ["gain of 8q"],
+        "2q": ["loss of chr2"],
+        "-9p": ["loss of 9p"] * 2,
+        "gain chr18": ["gain of 18q"],
+        "Loss of 3p": ["loss of 3p"],
+        "doubling": ["genome doubling"],
+        "unplaced": ["11p:0–40 Mb"],
+        DRIVER: ["loss of 17p"],
+        "lineage 1": ["gain of 8q", "loss of 17p"],
+        "nothing": [],
+    }
+    for query, found in searches.items():
+        page.fill("#search", query)
+        assert page.locator("#event-table tbody tr:visible td:first-child").all_inner_texts() == found
+    page.fill("#search", "8q")
+    page.click("#event-table tbody tr:visible")
+    assert page.locator("#genomes image.marked").count() == 1

@@ -1,6 +1,5 @@
 """Each lineage's genome on the best tree, and how often the sampled trees bear out each change in it."""
 
-from collections.abc import Iterator
 from functools import cached_property
 from typing import NamedTuple
 
@@ -10,13 +9,12 @@ from scipy.special import logsumexp, softmax
 from phylosub_jax.data.copy_number.arms import is_human
 from phylosub_jax.data.copy_number.genome import segments_holding
 from phylosub_jax.data.counts import Segments
-from phylosub_jax.inference.draws import full_stride
 from phylosub_jax.model.tree import CloneTree
 from phylosub_jax.posterior.events.calls import CallerError, calls_of
 from phylosub_jax.posterior.events.doublings import doubling_chances, founder_doublings
 from phylosub_jax.posterior.events.search import Branches, Explanations, Search
 from phylosub_jax.posterior.tree_fit import TreeFit
-from phylosub_jax.posterior.trees.sampled import evenly_spaced, overlaps
+from phylosub_jax.posterior.trees.sampled import overlaps
 
 ARMS = 40  # the parts of a genome that change about independently
 
@@ -114,7 +112,8 @@ class Genomes:
         count = int(np.clip(_CELLS_OVER_ALL_DRAWS // (len(self._normal) * max(self._eta.size, _FEWEST_CELLS)), *_DRAWS))
         best_copies = np.sort(self._best.copies(self.branches)[:, :1], axis=3)
         found = []
-        for tree, rows, eta in self._sampled_states(count):
+        for tree, origins, eta in self.fit.draws.spaced_draws(count):
+            rows = self.fit.model.rows.first[:-1] + (0 if origins is None else np.maximum(origins, 0))
             shared = overlaps(self.fit.tree.assignments, tree.assignments, (nodes, len(tree.parents)))
             shared[0] = shared[:, 0] = 0
             stands_for = np.eye(nodes)[shared.argmax(axis=0)].T * shared.any(axis=0)  # (lineage, node of the draw)
@@ -188,16 +187,6 @@ class Genomes:
             return np.zeros(len(eta), dtype=bool), np.zeros(len(eta))
         doubles, chances, matches = doubling_chances(prior, self.fit.model, tree, rows, eta)
         return doubles[rng.choice(len(chances), p=chances)], (chances * matches) @ doubles
-
-    def _sampled_states(self, most: int) -> Iterator[tuple[CloneTree, np.ndarray, np.ndarray]]:
-        """The tree, histories and η of evenly spaced draws."""
-        draws, firsts = self.fit.draws, self.fit.model.rows.first[:-1]
-        spaced = np.arange(0, draws.parents.shape[1], full_stride(draws.parents.shape[1]))
-        for number in evenly_spaced(len(draws.parents) * len(spaced), most):
-            chain, place = divmod(int(number), len(spaced))
-            tree = draws.full_tree(chain, int(draws.full_draws.searchsorted(spaced[place])))
-            rows = firsts if draws.origins is None else firsts + np.maximum(draws.origins[chain, place], 0)
-            yield tree, rows, draws.eta[chain, spaced[place], : len(tree.parents)].astype(float)
 
 
 def _costs_of(events: np.ndarray) -> np.ndarray:

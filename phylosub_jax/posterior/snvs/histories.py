@@ -4,12 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phylosub_jax.inference.draws import Draws, full_stride
+from phylosub_jax.inference.draws import Draws
 from phylosub_jax.model.read_model import ReadModel
 from phylosub_jax.model.tree import CloneTree
 from phylosub_jax.posterior.origins import Histories, sampled_histories
 from phylosub_jax.posterior.trees.best import pair_scores
-from phylosub_jax.posterior.trees.sampled import evenly_spaced
 
 _MOST_DRAWS_COMPARED = 300
 
@@ -28,10 +27,7 @@ def reported_histories(draws: Draws, model: ReadModel) -> Reported:
     histories = sampled_histories(draws, model)
     if draws.origins is None or not model.has_open_genotypes:
         return Reported(histories, None)
-    (chains, stored, _), stride = draws.origins.shape, full_stride(draws.parents.shape[1])
-    positions = [divmod(int(number), stored) for number in evenly_spaced(chains * stored, _MOST_DRAWS_COMPARED)]
-    trees = [draws.full_tree(chain, int(draws.full_draws.searchsorted(place * stride))) for chain, place in positions]
-    best = int(pair_scores(draws, trees, np.arange(len(model.variant))).argmax())
-    origins = draws.origins[positions[best]]
-    rows = np.where(origins >= 0, model.rows.first[:-1] + origins, histories.likeliest)
+    trees, origins, _ = zip(*draws.spaced_draws(_MOST_DRAWS_COMPARED), strict=True)
+    best = int(pair_scores(draws, list(trees), np.arange(len(model.variant))).argmax())
+    rows = np.where(origins[best] >= 0, model.rows.first[:-1] + origins[best], histories.likeliest)
     return Reported(histories._replace(likeliest=rows), trees[best])

@@ -1,10 +1,14 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 import phylosub_jax as ps
 from phylosub_jax.inference.chains.chain import Job, advance, new_chain
+from phylosub_jax.inference.curves.tables import CurveTables
 from phylosub_jax.inference.sampler import SplitMergeSampler
 from phylosub_jax.inference.start.schedule import SHORTEST_WARMUP, has_settled
+from phylosub_jax.inference.start.search import with_outliers_returned
+from phylosub_jax.inference.start.warmup import state_without_tree
 from phylosub_jax.posterior.record import model_of
 from phylosub_jax.settings import Settings
 from phylosub_jax.workflow.defaults import decide_settings
@@ -18,6 +22,16 @@ NOISE = np.random.default_rng(0).normal(size=40)
 )
 def test_a_chain_that_climbs_or_has_just_jumped_has_not_settled(log_densities, settled):
     assert has_settled(SHORTEST_WARMUP - 1, 250, log_densities) == settled
+
+
+def test_a_search_takes_back_an_outlier_that_fits_as_a_lineage_and_no_other(sampling):
+    falling = np.linspace(0.9, 0.1, 12)
+    single = {"fits": 0.9 * (falling > 0.5) * falling, "false": np.tile([0.1, 1.6, 0.5], 4)}
+    data = ps.read(pd.concat([table_of({"A": falling}, copies=5, depth=200), table_of(single, depth=200)]))
+    tables = CurveTables(model_of(data, settings := decide_settings(data, Settings())[0]), sampling)
+    target = state_without_tree(np.random.default_rng(0), tables, settings).target(tables)
+    tree = target.sums.tree((-1, 0), np.array([1] * 5 + [0, 0]), tables.model.rows.first[:-1])
+    assert with_outliers_returned(tree, target).assignments[0].tolist() == [1] * 5 + [2, 0]
 
 
 def test_the_warm_up_ends_early_wherever_its_stretches_end(monkeypatch):

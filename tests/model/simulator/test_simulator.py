@@ -1,9 +1,11 @@
 """The parts of the simulator, on genomes small enough to follow by hand."""
 
+import networkx as nx
 import numpy as np
 import pytest
 from scipy import stats
 
+import phylosub_jax as ps
 from phylosub_jax.model.simulator.cells import mix
 from phylosub_jax.model.simulator.genomes import SEGMENTS, descend, haplotype_copies, mutated_copies, normal_genome
 from phylosub_jax.model.simulator.mixtures import draw_from_frequency_prior, draw_regions
@@ -65,3 +67,24 @@ def test_the_spike_prior_rejects_the_absence_rate_with_the_zeros():
     assert stats.kstest([draw[1]["absence_rate"] for draw in draws if draw], "beta", (1, 3)).pvalue > 1e-3
     assert eta[:, [0, 2, 3]].all() and stats.binomtest(int((eta[:, 1] == 0).sum()), len(eta), 1 / 4).pvalue > 1e-3
     assert stats.kstest(eta[eta[:, 1] == 0, 0], "beta", (1, 2)).pvalue > 1e-3
+
+
+def test_the_true_events_rebuild_the_called_copy_numbers():
+    simulation = ps.simulate(solid=True, doubling=True, subclonal_doubling=True, seed=2)
+    truth, tree = simulation.truth(), simulation.tree
+    doublings = [event for event in truth["events"] if event["kind"] == "doubling"]
+    assert [event["node"] > 1 for event in doublings] == [False, True] and 0 < doublings[1]["timing"] < 1
+    totals, mean = {0: np.full(SEGMENTS, 2)}, 0
+    for parent, node in nx.bfs_edges(tree, 0):
+        totals[node] = totals[parent] * (1 + any(event["node"] == node for event in doublings))
+        for event in truth["events"]:
+            if event["node"] == node and event not in doublings:
+                totals[node][2 * int(event["chrom"]) - 2 + (event["start"] > 1)] += event["copies"]
+                assert (event["kind"] == "gain") == (event["copies"] > 0)
+        own = np.array(tree.nodes[node]["phi"]) - sum(np.array(tree.nodes[child]["phi"]) for child in tree[node])
+        mean = mean + np.outer(own / truth["purity"], totals[node])
+    called = simulation.segments.eval("copies = (major_cn + minor_cn) * fraction")
+    called = called.groupby(["sample", "chromosome", "start"])["copies"].sum().to_numpy()
+    assert called == pytest.approx(mean.ravel(), abs=1e-3)
+    with pytest.raises(ps.InputError, match="needs a lineage below a founder"):
+        ps.simulate(lineages=1, subclonal_doubling=True)
