@@ -1,13 +1,14 @@
 """The best tree with branch lengths, and beside each lineage the samples that hold it."""
 
-from itertools import accumulate, groupby
+from itertools import accumulate
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from phylosub_jax.data.faults import counted
 from phylosub_jax.plots.canvas import Canvas, fitting_names, text_width
-from phylosub_jax.plots.colours import DOUBT, FAINT, GAIN, LOSS, blend, colour
+from phylosub_jax.plots.colours import DOUBT, FAINT, blend, colour
+from phylosub_jax.plots.event_marks import EventMarks, draw_key_of_events
 from phylosub_jax.plots.style import shorten, styled
 from phylosub_jax.posterior.summaries import Summaries
 from phylosub_jax.posterior.views.thresholds import SETTLED
@@ -18,7 +19,6 @@ _NAME_SIZE, _NAME_ROOM, _NOTE_SIZE = 8.5, 250, 7.5
 _CELL_HEIGHT, _MOST_SAMPLES_WITH_NUMBERS = 15, 12
 _KEY = {"absent": 0.0, "perhaps present": 0.15, "subclonal": 0.5, "clonal": 1.0}
 _KEY_WIDTH = 480
-_SIGNS, _CHANGE_ROOM, _LIKELY = {"gain": "▲", "loss": "▼"}, 150, 0.5
 
 
 @styled
@@ -40,7 +40,7 @@ def plot_overview(summaries: Summaries) -> Figure:
         x = grid_left + column * number + (column / 2 - 2 if column > 15 else column / 2 - 1)
         canvas.text(x, top - (4 if upright else 9), name, size, **{"rotation": 90} if upright else {"ha": "center"})
     stripes = [
-        (0, row - tree.row_height * (0.5 if tree.has_changes else 0.6), width, tree.row_height) for row in rows[1::2]
+        (0, row - tree.row_height * (0.5 if tree.names_events else 0.6), width, tree.row_height) for row in rows[1::2]
     ]
     canvas.rectangles(stripes, fc="#f6f6f6", zorder=0)
     tree.draw(canvas, rows)
@@ -71,13 +71,13 @@ class _Branches:
             fitting_names(list(map(shorten, some)), _NAME_ROOM, _NAME_SIZE, self._are_drivers) for some in names
         ]
         self._notes = [("", ""), *((counted(sizes[node], "SNV"), self._doubt(node)) for node in summaries.lineages)]
-        self._changes = [_main_changes(summaries, node) for node in range(len(parents))]
-        self.has_changes = any(map(any, self._changes))
-        self.row_height = 20.0 + 9 * any(self._names) + 11 * self.has_changes
+        self._marks = [EventMarks(summaries.events, node) for node in range(len(parents))]
+        self.names_events = any(marks.width for marks in self._marks)
+        self.row_height = 20.0 + 9 * any(self._names) + 11 * self.names_events
         self.right = max(
             max(
                 self._ends[parents[node]] + 6 + text_width(self._names[node], _NAME_SIZE, self._are_drivers),
-                self._ends[node] + 19 + text_width("".join(self._changes[node]), _NOTE_SIZE),
+                self._ends[node] + 11 + self._marks[node].width,
                 self._ends[node] + 16 + text_width("".join(self._notes[node]), _NOTE_SIZE),
             )
             for node in summaries.lineages
@@ -97,49 +97,12 @@ class _Branches:
             canvas.text(end + 16 + text_width(count, _NOTE_SIZE), row, doubt, _NOTE_SIZE, node, color=DOUBT)
             weight = "bold" if self._are_drivers else "normal"
             canvas.text(start + 6, row - 12.5, self._names[node], _NAME_SIZE, node, weight=weight)
-            gains, losses = self._changes[node]
-            canvas.text(end + 11, row + 12.5, gains, _NOTE_SIZE, node, color=GAIN)
-            canvas.text(
-                end + 11 + 8 * bool(gains) + text_width(gains, _NOTE_SIZE),
-                row + 12.5,
-                losses,
-                _NOTE_SIZE,
-                node,
-                color=LOSS,
-            )
-        for node, doublings in groupby(
-            (event for event in self._summaries.events if not event.place), lambda event: event.node
-        ):
-            first, *later = doublings
-            start, end = self._ends[self._summaries.tree.parents[node]] + 2, self._ends[node] - _STUB
-            along = start + (end - start) * (first.timing.mean if first.timing else 0.5)
-            for number, doubling in enumerate((first, *later)):
-                _draw_doubling(canvas, along - 8 * number, rows[node], node, doubling.support >= SETTLED)
+            self._marks[node].draw_names(canvas, end + 11, row + 12.5)
+            self._marks[node].draw_doublings(canvas, start + 2, end - _STUB, row)
 
     def _doubt(self, node: int) -> str:
         support = self._summaries.support.parents[node, self._summaries.tree.parents[node]]
         return f"support {support:.2f}" if support < SETTLED else ""
-
-
-def _main_changes(summaries: Summaries, node: int) -> list[str]:
-    """The likely gains and the likely losses: first those of drivers, then the longest."""
-    likely = [
-        (event.kind, event.place)
-        for event in summaries.events
-        if event.node == node and event.place and event.support >= _LIKELY
-    ]
-    likely.sort(key=lambda change: (not change[1].drivers, change[1].start - change[1].end))
-    texts = []
-    for kind, sign in _SIGNS.items():
-        places = [place for own, place in likely if own == kind]
-        names = [place.name + f" ({shorten(', '.join(place.drivers), 18)})" * bool(place.drivers) for place in places]
-        texts.append(f"{sign} {fitting_names(list(dict.fromkeys(names)), _CHANGE_ROOM, _NOTE_SIZE)}" * bool(names))
-    return texts
-
-
-def _draw_doubling(canvas: Canvas, x: float, y: float, node: int | None, is_settled: bool = True) -> None:
-    face, edge = ("black", "white") if is_settled else ("white", "black")
-    canvas.line([x], [y], node, marker="D", ms=7, mfc=face, mec=edge, mew=0.8, zorder=3.5)
 
 
 def _draw_cells(
@@ -174,9 +137,4 @@ def _draw_key(canvas: Canvas, summaries: Summaries, points_per_snv: float, row: 
     outliers = len(summaries.members[0])
     caption = counted(snvs, "SNV") + f"; {counted(outliers, 'outlier')} set aside" * bool(outliers)
     canvas.text(_MARGIN + snvs * points_per_snv + 5, row + 21, caption, 8)
-    if summaries.events:
-        canvas.text(_KEY_WIDTH - 215, row + 21, f"{_SIGNS['gain']} gains", 8, color=GAIN)
-        canvas.text(_KEY_WIDTH - 170, row + 21, f"{_SIGNS['loss']} losses", 8, color=LOSS)
-    if not all(event.place for event in summaries.events):
-        _draw_doubling(canvas, _KEY_WIDTH - 114, row + 21, None)
-        canvas.text(_KEY_WIDTH - 106, row + 21, "genome doubling", 8)
+    draw_key_of_events(canvas, summaries.events, _KEY_WIDTH - 200, row + 21)

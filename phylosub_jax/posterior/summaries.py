@@ -11,6 +11,7 @@ from phylosub_jax.posterior.checks.model_fit import Checks, check_model
 from phylosub_jax.posterior.convergence.chain_choice import describe_chains
 from phylosub_jax.posterior.events.genomes import Genomes
 from phylosub_jax.posterior.events.listing import Event, Unplaced, events_of, unplaced_of
+from phylosub_jax.posterior.events.support import GenomeSupport, measure_genome_support
 from phylosub_jax.posterior.frequencies import Estimate, inferred_purity, lineage_frequencies, snv_frequencies
 from phylosub_jax.posterior.tree_fit import TreeFit
 from phylosub_jax.posterior.trees.clustering import cluster_snvs
@@ -131,8 +132,13 @@ class Summaries(TreeFit):
         return None if segments is None else Genomes(self, segments)
 
     @cached_property
+    def genome_support(self) -> GenomeSupport:
+        assert self.genomes is not None
+        return measure_genome_support(self.genomes)
+
+    @cached_property
     def events(self) -> list[Event]:
-        return events_of(self.genomes) if self.genomes else []
+        return events_of(self.genomes, self.genome_support) if self.genomes else []
 
     @cached_property
     def unplaced(self) -> list[Unplaced]:

@@ -12,7 +12,7 @@ from phylosub_jax.model.read_model import ReadModel
 from phylosub_jax.model.reads import Array, Reads
 from phylosub_jax.model.tree import children_of, subtree_matrix
 from phylosub_jax.posterior import origins
-from phylosub_jax.posterior.events.doublings import doubling_chances
+from phylosub_jax.posterior.doubled_lineages import doubling_chances
 from phylosub_jax.posterior.frequencies import lineage_presence
 from phylosub_jax.posterior.record import Posterior, typical_parameters
 from phylosub_jax.posterior.snvs.histories import reported_histories

@@ -74,7 +74,7 @@ def copy_number_table(summaries: Summaries) -> pd.DataFrame:
         *(np.take(field, segments) for field in genomes.segments[:3]),
         *(pd.Series(own, dtype="Int64").where(has_alleles) for own in copies.T),
         pd.Series(copies.sum(axis=1), dtype="Int64").where(is_known),
-        np.where(is_known, genomes.support.copies[segments, lineages + 1], np.nan),
+        np.where(is_known, summaries.genome_support.copies[segments, lineages + 1], np.nan),
     )
     return pd.DataFrame(dict(zip(columns, values, strict=True)))
 

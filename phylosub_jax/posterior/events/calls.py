@@ -11,6 +11,7 @@ from phylosub_jax.model.reads import distinct_rows
 _AREA_OF_PEAK = 2.5  # in deviations, under a peak of height 1
 _WRONG_WHOLE_CALLS, _RANGE_OF_FRACTIONS = 4, 2.0  # among which a wrong call falls: states, and copies
 _CLONAL = 0.97  # of the tumour cells
+_MOST_COPIES = 1000  # higher amplifications are counted as this
 _UNEXPLAINED_WHOLE = 0.15  # the chance of a given whole state, where no tree explains the segment
 
 
@@ -101,7 +102,7 @@ def calls_of(
 
     Without `has_lengths` the segments are runs of SNVs, whose span says nothing of how well they were called.
     """
-    total, major, minor = segments.copies
+    total, major, minor = (field.clip(max=_MOST_COPIES) for field in segments.copies)
     is_known, has_alleles = ~np.isnan(total) & has_tumour, ~np.isnan(minor)
     is_whole = ~(np.nan_to_num(total) % 1 > 0) & ~(np.nan_to_num(minor) % 1 > 0)
     unseen = np.where(is_whole.all(axis=0), constants.unseen_if_rounded, constants.unseen_share) * is_whole

@@ -9,6 +9,7 @@ import numpy as np
 from phylosub_jax.data.copy_number.arms import arms_of, name_of_stretch
 from phylosub_jax.model.tree import subtree_matrix
 from phylosub_jax.posterior.events.genomes import Genomes
+from phylosub_jax.posterior.events.support import GenomeSupport
 from phylosub_jax.posterior.events.timing import Timing, timing_of
 from phylosub_jax.posterior.views.thresholds import PROBABLY_LOST
 
@@ -53,14 +54,15 @@ class Unplaced(NamedTuple):
         return self.place.name if self.place else _DOUBLING
 
 
-def events_of(genomes: Genomes) -> list[Event]:
+def events_of(genomes: Genomes, support: GenomeSupport) -> list[Event]:
     """Lineage by lineage, with doublings first and then along the genome."""
     events = []
     for node in genomes.fit.lineages:
         changes = sorted(
-            _gains_and_losses(genomes, node), key=lambda event: event.place.segments[0] if event.place else 0
+            _gains_and_losses(genomes, support.changes, node),
+            key=lambda event: event.place.segments[0] if event.place else 0,
         )
-        events += [*_doublings(genomes, node), *changes]
+        events += [*_doublings(genomes, support.doublings, node), *changes]
     return _with_lost_snvs(genomes, events)
 
 
@@ -73,8 +75,8 @@ def unplaced_of(genomes: Genomes) -> list[Unplaced]:
     return found + [Unplaced(_place(genomes, run), np.flatnonzero(genomes.misfits[run[0]]).tolist()) for run in runs]
 
 
-def _doublings(genomes: Genomes, node: int) -> Iterator[Event]:
-    count, support = genomes.doublings[node], genomes.support.doublings
+def _doublings(genomes: Genomes, support: np.ndarray, node: int) -> Iterator[Event]:
+    count = genomes.doublings[node]
     timing = timing_of(genomes, node, np.arange(len(genomes.arms))) if count == 1 else None
     if (chances := genomes.founder_doubling_chances.get(node)) is not None:
         yield from (Event(node, "doubling", float(chances[number + 1 :].sum()), [], timing) for number in range(count))
@@ -82,14 +84,14 @@ def _doublings(genomes: Genomes, node: int) -> Iterator[Event]:
         yield Event(node, "doubling", float(support[node]), _rivals(support, genomes.branches.doubles), timing)
 
 
-def _gains_and_losses(genomes: Genomes, node: int) -> Iterator[Event]:
+def _gains_and_losses(genomes: Genomes, by_segment: np.ndarray, node: int) -> Iterator[Event]:
     """Callers do not phase neighbouring segments, so the larger change of each is joined, and then the smaller."""
     is_founder = genomes.fit.tree.parents[node] == 0
     is_told = genomes.is_explained & ((genomes.segments.normal > 0) | ~is_founder)
     for (side, sign), rank in product(enumerate((1, -1)), range(2)):
         sizes = -np.sort(-sign * genomes.changes, axis=2)[..., rank].clip(max=0)  # (segment, node)
         for run in _runs(genomes, sizes[:, node] * is_told):
-            support = np.average(genomes.support.changes[run, :, side, rank], 0, genomes.arms[run])
+            support = np.average(by_segment[run, :, side, rank], 0, genomes.arms[run])
             timing = timing_of(genomes, node, run) if sign > 0 and not genomes.doublings[node] else None
             rivals, copies = _rivals(support, sizes[run].any(axis=0)), sign * int(sizes[run[0], node])
             kind = "gain" if sign > 0 else "loss"

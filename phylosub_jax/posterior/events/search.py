@@ -6,6 +6,7 @@ A beam search finds the likely ones. Their weights stand for the posterior over 
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import softmax
 
 from phylosub_jax.model.constants import Constants
 from phylosub_jax.model.tree import shape_of
@@ -78,6 +79,10 @@ class Search:
         kinds = np.arange(len(self.normal))
         parts = [self._explain(branches, kinds[start : start + size]) for start in range(0, len(kinds), size)]
         return Explanations(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def probabilities(self, found: Explanations) -> np.ndarray:
+        """They leave out the chance that nothing explains the segment."""
+        return softmax(np.column_stack([self.calls.log_unexplained(self.constants), found.log_weights]), axis=1)[:, 1:]
 
     def log_priors(self, branches: Branches, changes: np.ndarray) -> np.ndarray:
         """-inf where a lineage has fewer than no copies, or regains a haplotype that was gone."""

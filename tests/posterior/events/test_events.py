@@ -12,7 +12,7 @@ from phylosub_jax.data.copy_number.arms import arms_of, is_human, name_of_stretc
 from phylosub_jax.data.counts import CopyNumber, Segments
 from phylosub_jax.model.constants import DEFAULT
 from phylosub_jax.posterior.events.calls import CallerError, calls_of
-from phylosub_jax.posterior.events.doublings import founder_doublings
+from phylosub_jax.posterior.events.founder_doublings import founder_doublings
 from phylosub_jax.posterior.events.search import Branches, Explanations, Search
 from phylosub_jax.workflow.result import Result
 from tests import tumour_with_events as tumour
