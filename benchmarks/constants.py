@@ -38,7 +38,6 @@ def _values(name: str, *values: Any, without: Any = None) -> list[Answer]:
 
 
 QUESTIONS: dict[str, list[Answer]] = {
-    "irregular": _values("offers_irregular", True),
     "grouped_snv": [Answer({"grouped_snv_cost": 1.0, "grouped_snv_cost_per_dosage_error": 0.0}, True)],
     "miscalls": _values("miscall_factors", without=()),
     "unreliable": _values("unreliable_rate", without=0.0),

@@ -39,6 +39,7 @@ def summary_of(summaries: Summaries) -> dict[str, Any]:
             str(count): int(frequency) / (chains * length) for count, frequency in zip(counts, frequencies, strict=True)
         },
         "several_founders": draws.chance_of_several_founders(),
+        "founder_doubled": _founder_doubled(summaries),
         "diagnostics": diagnostics | {"chains": chains, "draws": length},
         "chains": summaries.chains,
         "rules": [
@@ -90,6 +91,12 @@ def outlier_names(summaries: Summaries) -> dict[str, list[Any]]:
     names = np.array(summaries.data.snvs, dtype=object)
     groups = [names[group].tolist() for group in summaries.outlier_groups]
     return {"outliers": names[summaries.members[0]].tolist(), "outlier_groups": groups}
+
+
+def _founder_doubled(summaries: Summaries) -> float | None:
+    genomes = summaries.genomes
+    chances = genomes.founder_doubling_chances.get(genomes.branches.founder) if genomes else None
+    return None if chances is None else round(float(chances[1:].sum()), 4)
 
 
 def _drivers(summaries: Summaries) -> list[dict[str, Any]]:

@@ -30,7 +30,7 @@ _BYTES_KEPT, _FEWEST_RUNGS_KEPT = 4e8, 4  # memory, against tabulating a rung ag
 class CurveTables:
     """At the purity, stray factors and unreliable regions of `reference`, which need only be near the state's.
 
-    Tables for another reference share the grid and the exact likelihood of the `first`.
+    Tables for another reference share the grid, the exact likelihood and the store of rungs with the `first`.
     """
 
     def __init__(
@@ -54,7 +54,8 @@ class CurveTables:
         self.tumour_share = np.clip(np.quantile(plain, 0.8, axis=0), 1e-3 if model.guide else 1, 1)
         depths = model.variant + model.reference
         self.depth = max(1.0, float(np.quantile(depths, 0.9)))
-        self._rungs: dict[Noise, Rung] = {}
+        self._rungs: dict[Noise, Rung] = first._rungs if first else {}
+        self._room = 2 if first else 1  # chains at their own references need more rungs between them
         self._scratch: dict[tuple[int, ...], np.ndarray] = {}
         self.is_sharp = self._find_sharp_counts()
         self.stray_curves: np.ndarray | None = None
@@ -95,13 +96,13 @@ class CurveTables:
         return self.depth / expm1(number * _RUNG) if number else max(_HIGHEST_PRECISION, 100 * self.depth)
 
     def _rung(self, noise: Noise) -> "Rung":
+        if self.is_sharp is not None and self.stray_curves is None:
+            self.stray_curves = self.likelihood.tabulate_strays(self.phi, noise)
         rung = self._rungs.pop(noise, None)
         if rung is None:
             curves = self.likelihood.tabulate(self.phi, noise, self.is_sharp)
-            if self.is_sharp is not None and self.stray_curves is None:
-                self.stray_curves = self.likelihood.tabulate_strays(self.phi, noise)
             rung = Rung(self, curves, noise)
-            while len(self._rungs) >= max(_FEWEST_RUNGS_KEPT, _BYTES_KEPT / curves.nbytes):
+            while len(self._rungs) >= self._room * max(_FEWEST_RUNGS_KEPT, _BYTES_KEPT / curves.nbytes):
                 del self._rungs[next(iter(self._rungs))]
         self._rungs[noise] = rung
         return rung
