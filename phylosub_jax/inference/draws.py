@@ -31,6 +31,25 @@ SAMPLE_STATISTICS = (
     "stray_factor",
 )
 
+EFFORT = "tries", "accepted", "seconds"
+MOVE_KINDS = (  # checkpoints store them by position, so new ones go last
+    "refresh",
+    "reinsert",
+    "reinsert several",
+    "regraft",
+    "swap",
+    "exchange",
+    "retell",
+    "transfer",
+    "split or merge",
+    "gather or dissolve",
+    "join or part siblings",
+    "exact test",  # of a run of tree moves, with the time to set that run up
+    "frequencies",  # a try is one sample
+    "assignments",  # a try is one SNV, which counts as accepted if it moves
+    "noise",  # with the priors' parameters
+)
+
 SINGLE_OUTLIER = -1  # an origin; a history's number is 0 or more, and groups of outliers count down from -2
 
 
@@ -40,6 +59,7 @@ class Draw(NamedTuple):
     eta: np.ndarray
     statistics: tuple[float, ...]  # as in STATISTICS, and then any of SAMPLE_STATISTICS, NaN where not sampled
     origins: np.ndarray | None = None  # each SNV's history or kind of outlier, if the model has any
+    effort: np.ndarray = np.empty((0, len(EFFORT)))  # (MOVE_KINDS, EFFORT); the paper's sampler has no rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +79,7 @@ class Draws:
     statistics: dict[str, np.ndarray]  # each of STATISTICS, as (chain, draw)
     origins: np.ndarray | None = None  # int16 (chain, evenly spaced draw, SNV)
     of_samples: dict[str, np.ndarray] = field(default_factory=dict)  # those sampled, as (chain, draw, sample)
+    effort: np.ndarray | None = None  # float32 (chain, draw, MOVE_KINDS, EFFORT); NaN for draws of earlier formats
 
     def chance_of_several_founders(self) -> float:
         return float(((self.parents == 0).sum(axis=2) > 1).mean())
@@ -93,10 +114,11 @@ class Segment(NamedTuple):
     full_draws: np.ndarray
     full_assignments: np.ndarray  # without columns if every SNV is tracked
     origins: np.ndarray  # in the same draws; without columns if the model has none
+    effort: np.ndarray
 
     def thinned(self, stride: int) -> "Segment":
         kept = self.full_draws % stride == 0
-        return self if kept.all() else Segment(*self[:4], *(field[kept] for field in self[4:]))
+        return self if kept.all() else Segment(*self[:4], *(field[kept] for field in self[4:7]), self.effort)
 
 
 def choose_tracked_snvs(snvs: int) -> np.ndarray:
@@ -139,6 +161,7 @@ class Recorder:
             np.array([index for index, _, _ in self._full], dtype=int),
             np.array([assignments for _, assignments, _ in self._full], dtype=np.int16),
             np.array([origins for _, _, origins in self._full], dtype=np.int16),
+            np.array([draw.effort for draw in self._draws], dtype=np.float32),
         )
 
 
@@ -146,7 +169,7 @@ def gather_draws(chains: list[list[Segment]], count: int, tracked_snvs: np.ndarr
     """The first `count` draws of every chain."""
     stride = full_stride(count)
 
-    def gather(field: str, fill: int = 0) -> np.ndarray:
+    def gather(field: str, fill: float = 0) -> np.ndarray:
         joined = [_join_padded([getattr(segment, field) for segment in segments], fill)[:count] for segments in chains]
         stacked = _join_padded(joined, fill)
         return stacked.reshape(len(chains), count, *stacked.shape[1:])
@@ -184,10 +207,11 @@ def gather_draws(chains: list[list[Segment]], count: int, tracked_snvs: np.ndarr
         statistics,
         gather_spaced("origins"),
         of_samples,
+        effort if (effort := gather("effort", np.nan)).size else None,
     )
 
 
-def _join_padded(blocks: list[np.ndarray], fill: int) -> np.ndarray:
+def _join_padded(blocks: list[np.ndarray], fill: float) -> np.ndarray:
     """Concatenates along the first axis, padding the second."""
     first = blocks[0]
     joined = np.full(

@@ -9,6 +9,7 @@ from phylosub_jax.inference import noise_steps, steps
 from phylosub_jax.inference.curves.tables import CurveTables
 from phylosub_jax.inference.curves.target import Target
 from phylosub_jax.inference.draws import SINGLE_OUTLIER, Draw
+from phylosub_jax.inference.effort import Effort
 from phylosub_jax.inference.hyperparameters import (
     update_absence,
     update_kappa,
@@ -47,18 +48,24 @@ class SplitMergeSampler:
         if warmup_sweep is not None:
             state = self._jump_if_due(rng, state, warmup_sweep)
         tables, point, keeps_clusters = self._tables_of(state), self._point(state), self._model.clusters is not None
+        moves, effort = moves_for(warmup_sweep is not None, keeps_clusters), Effort()
 
         for _ in range(_ROUNDS):
             target = state.target(tables, steps.draw_strays(rng, point, tables))
-            point, tree = steps.change_tree(rng, point, target, moves_for(warmup_sweep is not None, keeps_clusters))
-            point = steps.change_frequencies(rng, point, tree, target)
-            point = steps.change_assignments(rng, point, target, stay=keeps_clusters)
+            point, tree = steps.change_tree(rng, point, target, moves, effort)
+            point = steps.change_frequencies(rng, before := point, tree, target)
+            effort.add("frequencies", tables.samples, (point.eta != before.eta).any(axis=0).sum())
+            point = steps.change_assignments(rng, before := point, target, stay=keeps_clusters)
+            moved = (point.assignments != before.assignments) | (point.rows != before.rows)
+            effort.add("assignments", len(moved), moved.sum())
             state = self._update_priors(rng, state, point)
+            effort.add("noise")
         target = target._replace(prior=state.prior)
         for _ in range(schedule.noise_updates(warmup_sweep, self._warmup)):
-            point = noise_steps.change_noise(rng, point, target, self._settings.min_precision)
+            point = noise_steps.change_noise(rng, before := point, target, self._settings.min_precision)
+            effort.add("noise", 1, point.noise != before.noise)
 
-        draw = self._describe(state := state.at(point), point, target)
+        draw = self._describe(state := state.at(point), point, target)._replace(effort=effort.table())
         if warmup_sweep is not None:
             state = adapted(state, log_density=draw.statistics[0])
         self._latest = state, point

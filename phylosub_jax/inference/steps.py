@@ -17,6 +17,7 @@ from phylosub_jax.inference.curves.lineages import LineageTree
 from phylosub_jax.inference.curves.rough import Choice
 from phylosub_jax.inference.curves.tables import CurveTables
 from phylosub_jax.inference.curves.target import Target
+from phylosub_jax.inference.effort import Effort
 from phylosub_jax.inference.moves.proposal import Move
 from phylosub_jax.inference.moves.tree_moves import Scored, run_moves
 from phylosub_jax.model.joint import log_doubling_weights, log_sample_prior
@@ -66,17 +67,19 @@ def draw_doubling(rng: np.random.Generator, point: Point, tables: CurveTables) -
 
 
 def change_tree(
-    rng: np.random.Generator, point: Point, target: Target, moves: dict[Move, float]
+    rng: np.random.Generator, point: Point, target: Target, moves: dict[Move, float], effort: Effort | None = None
 ) -> tuple[Point, LineageTree]:
-    tree = target.sums.tree(point.parents, point.assignments, point.rows)
-    scored = run_moves(rng, start := Scored(tree, point.eta, target.log_prior(tree)), target, moves)
+    tree, effort = target.sums.tree(point.parents, point.assignments, point.rows), effort or Effort()
+    effort.add("exact test")
+    scored = run_moves(rng, start := Scored(tree, point.eta, target.log_prior(tree)), target, moves, effort)
     if scored is start:
         return point, tree
     new_tree, eta = scored.tree.renumbered(), scored.eta[[0, *scored.tree.nodes]]
     new = point_at(target.curves, new_tree.parents, *new_tree.assignments, eta, point.noise)
     log_ratio = _table_error(new, new_tree, target).sum() - _table_error(point, tree, target).sum()
     log_ratio += _doubling_error(new, new_tree, target) - _doubling_error(point, tree, target)
-    return (new, new_tree) if -rng.standard_exponential() < log_ratio else (point, tree)
+    effort.add("exact test", 1, passes := -rng.standard_exponential() < log_ratio)
+    return (new, new_tree) if passes else (point, tree)
 
 
 def change_frequencies(rng: np.random.Generator, point: Point, tree: LineageTree, target: Target) -> Point:

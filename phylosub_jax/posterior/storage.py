@@ -13,7 +13,7 @@ import xarray as xr
 from phylosub_jax.data.annotations import Annotations
 from phylosub_jax.data.counts import CopyNumber, Genotypes, GivenTree, ReadCounts, Segments, Sites
 from phylosub_jax.errors import InputError
-from phylosub_jax.inference.draws import SAMPLE_STATISTICS, STATISTICS, Draws
+from phylosub_jax.inference.draws import EFFORT, MOVE_KINDS, SAMPLE_STATISTICS, STATISTICS, Draws
 from phylosub_jax.model.constants import Constants
 from phylosub_jax.model.estimates import read_evidence
 from phylosub_jax.model.tree import CloneTree, sum_subtrees
@@ -50,12 +50,26 @@ def arviz_groups(posterior: Posterior) -> dict[str, xr.Dataset]:
             variables | {"phi": ((*_DRAW, *_CELL), snv_phi)},
             coordinates | {"snv": names[draws.tracked_snvs[columns]], "sample": sample_names},
         ),
-        "sample_stats": xr.Dataset({"lp": (_DRAW, draws.statistics["log_density"])}, coordinates),
+        "sample_stats": _sample_statistics(draws).assign_coords(coordinates),
         "observed_data": xr.Dataset(
             {"variant_reads": (_CELL, data.variant_reads), "total_reads": (_CELL, data.total_reads)},
             {"snv": names, "sample": sample_names},
         ),
     }
+
+
+def _sample_statistics(draws: Draws) -> xr.Dataset:
+    statistics = xr.Dataset({"lp": (_DRAW, draws.statistics["log_density"])})
+    if draws.effort is None:
+        return statistics
+    of_moves = {f"move_{name}": ((*_DRAW, "move"), draws.effort[..., column]) for column, name in enumerate(EFFORT)}
+    return statistics.assign(of_moves).assign_coords(move=np.array(MOVE_KINDS[: draws.effort.shape[2]], dtype=object))
+
+
+def _effort_in(statistics: Any) -> np.ndarray | None:
+    if "move" not in statistics.dims:
+        return None
+    return np.stack([statistics[f"move_{name}"].values for name in EFFORT], axis=-1)
 
 
 def _was_sampled(name: str, posterior: Posterior) -> bool:
@@ -235,6 +249,7 @@ def _from_groups(stored: Any) -> Posterior:
         },
         trees["origin"].values if "origin" in trees else None,
         {name: variables[name].values for name in SAMPLE_STATISTICS if name in variables},
+        _effort_in(stored["sample_stats"]),
     )
     diagnostics = Diagnostics(**described["diagnostics"] | {"unsettled": tuple(described["diagnostics"]["unsettled"])})
     best_tree = CloneTree(best["parent"].values, best["assignment"].values)

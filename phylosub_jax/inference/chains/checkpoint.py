@@ -17,15 +17,19 @@ import numpy as np
 from phylosub_jax.disk import replace_file
 from phylosub_jax.errors import InputError
 from phylosub_jax.inference.chains.chain import Chain
-from phylosub_jax.inference.draws import STATISTICS, Segment
+from phylosub_jax.inference.draws import EFFORT, STATISTICS, Segment
 
 FORMAT_VERSION = 3
 
 
 def _segment(arrays: dict[str, np.ndarray]) -> Segment:
-    """Format 1 has no origins, and lacks the last statistics, which were 0."""
+    """Format 1 has no origins, and lacks the last statistics, which were 0. Format 2 has no effort."""
     statistics = np.pad(arrays["statistics"], ((0, 0), (0, max(len(STATISTICS) - arrays["statistics"].shape[1], 0))))
-    return Segment(**{"origins": np.empty((len(arrays["full_draws"]), 0))} | arrays | {"statistics": statistics})
+    missing = {
+        "origins": np.empty((len(arrays["full_draws"]), 0)),
+        "effort": np.empty((len(statistics), 0, len(EFFORT)), dtype=np.float32),
+    }
+    return Segment(**missing | arrays | {"statistics": statistics})
 
 
 class Checkpoint:

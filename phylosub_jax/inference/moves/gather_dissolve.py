@@ -137,4 +137,4 @@ def _log_chance_of(members: np.ndarray, recruitment: Recruitment) -> float:
     return recruited if len(members) > 1 else float(np.logaddexp(recruited, log(_CHANCE_ALONE)))
 
 
-gather_or_dissolve = Move(_rates, _propose)
+gather_or_dissolve = Move("gather or dissolve", _rates, _propose)

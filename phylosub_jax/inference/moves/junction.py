@@ -117,4 +117,4 @@ class _Junction:
         return log_allele_shares_at(np.clip(phi_of_counts(pooled), *self._bounds))
 
 
-join_or_part_siblings = Move(_rates, _propose)
+join_or_part_siblings = Move("join or part siblings", _rates, _propose)

@@ -32,6 +32,7 @@ class Proposal(NamedTuple):
 
 
 class Move(NamedTuple):
+    name: str  # one of MOVE_KINDS
     rates: Callable[[LineageTree], np.ndarray]  # how often to try each option, such as each node
     propose: Callable[[np.random.Generator, LineageTree, int, Setting], Proposal | None]  # given a flat index of those
 

@@ -95,6 +95,9 @@ def _refresh(rng: np.random.Generator, tree: LineageTree, node: int, setting: Se
     return Proposal(tree, 0.0, 0.0, (node, int(rng.integers(1, len(tree.parents)))))
 
 
-reinsert, reinsert_several = Move(every_node, _reinsert), Move(every_node, _reinsert_several)
-regraft, swap = Move(_with_children, _regraft), Move(every_node, _swap)
-exchange, refresh = Move(_groups_and_lineages, _exchange), Move(every_node, _refresh)
+reinsert = Move("reinsert", every_node, _reinsert)
+reinsert_several = Move("reinsert several", every_node, _reinsert_several)
+regraft = Move("regraft", _with_children, _regraft)
+swap = Move("swap", every_node, _swap)
+exchange = Move("exchange", _groups_and_lineages, _exchange)
+refresh = Move("refresh", every_node, _refresh)

@@ -81,4 +81,4 @@ def _chances(snvs: Snvs, seed: int) -> np.ndarray:
     return np.log(chances)
 
 
-retell = Move(_rates, _propose)
+retell = Move("retell", _rates, _propose)

@@ -88,4 +88,4 @@ def _log_cut_odds(cuts: Cuts, cut: int, sides: np.ndarray) -> float:
     return log(cuts.promise) + cuts.choice().log_probability(cut) - cuts.choice(sides).log_probability(cut)
 
 
-split_or_merge = Move(_rates, _propose)
+split_or_merge = Move("split or merge", _rates, _propose)

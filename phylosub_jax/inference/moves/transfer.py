@@ -41,4 +41,4 @@ def _leavers(tree: LineageTree, node: int) -> Choice:
     return Choice(np.log(tree.lineages[node].departures.rates))
 
 
-transfer = Move(_rates, _propose)
+transfer = Move("transfer", _rates, _propose)

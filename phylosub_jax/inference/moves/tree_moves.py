@@ -10,6 +10,7 @@ import numpy as np
 
 from phylosub_jax.inference.curves.lineages import LineageTree
 from phylosub_jax.inference.curves.target import Target
+from phylosub_jax.inference.effort import Effort
 from phylosub_jax.inference.moves.free_nodes import repropose, with_ancestors
 from phylosub_jax.inference.moves.gather_dissolve import gather_or_dissolve
 from phylosub_jax.inference.moves.junction import join_or_part_siblings
@@ -51,7 +52,7 @@ def moves_for(is_warmup: bool, keeps_clusters: bool) -> dict[Move, float]:
     return {move: pace for move, pace in moves.items() if not (keeps_clusters and move in _CHANGING_CLUSTERS)}
 
 
-def run_moves(rng: np.random.Generator, state: Scored, target: Target, moves: dict[Move, float]) -> Scored:
+def run_moves(rng: np.random.Generator, state: Scored, target: Target, moves: dict[Move, float], effort: Effort) -> Scored:
     """Each option of each move is tried at its own rate, for one unit of time. That process is reversible."""
     time, tree = 0.0, None
     while True:
@@ -63,8 +64,10 @@ def run_moves(rng: np.random.Generator, state: Scored, target: Target, moves: di
             return state
         option = int(cumulative.searchsorted(rng.random() * cumulative[-1], side="right"))
         number = int(ends.searchsorted(option, side="right")) - 1
-        proposal = list(moves)[number].propose(rng, tree, option - int(ends[number]), _draw_setting(rng, target))
+        move, before = list(moves)[number], state
+        proposal = move.propose(rng, tree, option - int(ends[number]), _draw_setting(rng, target))
         state = state if proposal is None else judge(rng, proposal, state, target)
+        effort.add(move.name, 1, state is not before)
 
 
 def _draw_setting(rng: np.random.Generator, target: Target) -> Setting:
