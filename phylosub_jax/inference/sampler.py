@@ -93,7 +93,7 @@ class SplitMergeSampler:
         state = State(renumbered, nodes, rows, np.empty(0), *parameters, present)
         eta = draw_frequencies(rng, (first := state.target(self._tables)).sums.tree(parents, nodes, rows), first)
         noise = likeliest_unreliable(self._model, state.noise, nodes, rows, (shape_of(parents).subtrees @ eta)[nodes])
-        state = with_reference(state._replace(eta=eta, noise=noise), self._model, doubts_crowds=False)
+        state = with_reference(state._replace(eta=eta, noise=noise), self._tables, doubts_crowds=False)
         tables, point = self._tables_of(state), self._point(state)
         draws = []
         for _ in range(_FIXED_TREE_WARMUP + _FIXED_TREE_DRAWS):
@@ -117,7 +117,7 @@ class SplitMergeSampler:
         clusters_now = 0 < sweep == schedule.clustering_sweep(self._warmup)
         if not (clusters_now or schedule.is_search_due(sweep, self._warmup)):
             return state
-        state = with_reference(state, self._model, doubts_crowds=clusters_now)
+        state = with_reference(state, self._tables, doubts_crowds=clusters_now)
         return (cluster if clusters_now else search_again)(rng, state, self._tables_of(state))
 
     def _tables_of(self, state: State) -> CurveTables:

@@ -1,6 +1,6 @@
 """The state of a chain of the default sampler, and its form in a checkpoint."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,8 +16,6 @@ from phylosub_jax.model.priors.trees import tree_prior
 from phylosub_jax.model.priors.uniform import UniformPrior
 from phylosub_jax.model.read_model import Noise, ReadModel
 from phylosub_jax.settings import Settings
-
-_OF_SAMPLES = "purity", "stray_factors", "unreliable"
 
 
 def count_present(parents: np.ndarray, eta: np.ndarray) -> np.ndarray:
@@ -57,17 +55,17 @@ class State(NamedTuple):
 
     def packed(self) -> dict[str, np.ndarray]:
         fields = self._asdict() | self.noise._asdict() | {"noise": None, "reference": None}
-        fields |= {f"reference_{name}": getattr(self.reference, name) for name in _OF_SAMPLES}
+        fields |= {f"reference_{name}": value for name, value in self.reference._asdict().items()}
         fields["prior"] = self.prior[:3] if isinstance(self.prior, TreePrior) else ()
         return {name: np.asarray(value) for name, value in fields.items() if value is not None}
 
     @classmethod
     def unpacked(cls, arrays: dict[str, np.ndarray], model: ReadModel, settings: Settings) -> "State":
         """A checkpoint of format 1 has no rows, absence, dosage error, typical counts or climb."""
-        precision = float(arrays["precision"]) if "precision" in arrays else None
 
-        def of_samples(prefix: str) -> list[Any]:
-            return [tuple(arrays[prefix + name].tolist()) if prefix + name in arrays else None for name in _OF_SAMPLES]
+        def noise(prefix: str) -> Noise:
+            values = {name: arrays[prefix + name].tolist() for name in Noise._fields if prefix + name in arrays}
+            return Noise(**{name: tuple(value) if isinstance(value, list) else value for name, value in values.items()})
 
         return cls(
             arrays["parents"],
@@ -77,8 +75,8 @@ class State(NamedTuple):
             tree_prior(settings, model.constants, arrays["prior"].tolist()),
             float(arrays["kappa"]),
             float(arrays.get("absence", 0)),
-            Noise(precision, float(arrays.get("dosage_error", 0)), *of_samples("")),
+            noise(""),
             arrays.get("typical_present", count_present(arrays["parents"], arrays["eta"])),
             arrays.get("climb", np.empty(0)),
-            Noise(None, 0.0, *of_samples("reference_")),
+            noise("reference_"),
         )

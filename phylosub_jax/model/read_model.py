@@ -155,6 +155,12 @@ class ReadModel(NamedTuple):
             return np.array([usual + np.log1p(-rate), stray + np.log(rate)])
 
     @property
+    def depth(self) -> float:
+        """Of the deeper counts. It is weighted by reads, since a few amplicons can outweigh a whole genome."""
+        depths = (self.variant + self.reference).ravel()
+        return max(1.0, float(np.quantile(depths, 0.8, weights=depths + 1e-9, method="inverted_cdf")))
+
+    @property
     def has_dosage_error(self) -> bool:
         return self.strays is not None and bool(self.strays.altered.any())
 

@@ -19,18 +19,26 @@ class RowSums:
 
     def __init__(self, tables: CurveTables, noise: Noise, strayed: np.ndarray | None) -> None:
         self.tables, self.rows, self.samples = tables, tables.model.rows, tables.samples
-        self.near, self._far, self._weight = tables.around(noise)
+        self.near, far, weight = tables.around(noise)
+        self._flips = tables.corrections.flips(noise)
+        blend = (self.near.curves, 1 - weight), (far.curves, weight)
+        self._terms = [(table, np.full(self.samples, share)) for table, share in blend if share]
+        self._terms += tables.corrections.terms(noise)
         self.has_histories = len(self.rows.snv) > len(tables.as_single)
         self.noise, self.strayed, self.constants = noise, strayed, tables.model.constants
 
     def lineage(self, members: np.ndarray) -> "Lineage":
-        curve = self._blend(*(rung.curves.take(members, axis=0).sum(axis=0, dtype=float) for rung in self._rungs))
+        curve, snvs = np.zeros(self.tables.phi.shape), self.rows.snv[members]
+        for table, weights in self._terms:
+            curve += table.take(members, axis=0).sum(axis=0, dtype=float) * weights[:, None]
+        if self._flips is not None and (flips := self._flips[snvs]).any():
+            places, samples = (flips if self.strayed is None else flips & ~self.strayed[snvs]).nonzero()
+            np.add.at(curve, samples, self.tables.corrections.if_flipped[members[places], samples])
         if self.strayed is not None and self.tables.stray_curves is not None:
-            snvs = self.rows.snv[members]
             places, samples = self.strayed[snvs].nonzero()
             if len(places):
-                usual = self._blend(*(rung.curves[members[places], samples].astype(float) for rung in self._rungs))
-                curve += np.eye(self.samples)[:, samples] @ (self.tables.stray_curves[snvs[places], samples] - usual)
+                usual = sum(table[members[places], samples] * weights[samples, None] for table, weights in self._terms)
+                np.add.at(curve, samples, self.tables.stray_curves[snvs[places], samples] - usual)
         return Lineage(self, members, curve, self.near.features.take(members, axis=0).sum(axis=0))
 
     def tree(self, parents: tuple[int, ...], assignments: np.ndarray, rows: np.ndarray) -> "LineageTree":
@@ -53,13 +61,6 @@ class RowSums:
         node = Lineage(self, members, np.zeros(self.tables.phi.shape), np.zeros(self.near.features.shape[1]))
         node.moments = np.array([[1.0], [0.0]]).repeat(self.samples, axis=1)
         return node
-
-    @property
-    def _rungs(self) -> tuple:
-        return (self.near, self._far) if self._weight else (self.near,)
-
-    def _blend(self, near: np.ndarray, far: np.ndarray | None = None) -> np.ndarray:
-        return near if far is None else near + self._weight * (far - near)
 
 
 class Lineage:

@@ -13,6 +13,7 @@ import numpy as np
 from phylosub_jax.inference.blocks.assignments import RowTable
 from phylosub_jax.inference.blocks.likelihood import Likelihood
 from phylosub_jax.inference.blocks.padding import pad, row_capacity
+from phylosub_jax.inference.curves.corrections import Corrections
 from phylosub_jax.inference.curves.pseudo_counts import as_pseudo_counts, log_allele_shares, weighted_by_precision
 from phylosub_jax.model.estimates import Evidence, overdispersion_discount, read_evidence
 from phylosub_jax.model.grid import Grid, make_grid
@@ -52,13 +53,16 @@ class CurveTables:
             self.as_single = np.logaddexp.reduce(model.single_outliers)
         plain = self.evidence.mean[model.rows.first[:-1]]
         self.tumour_share = np.clip(np.quantile(plain, 0.8, axis=0), 1e-3 if model.guide else 1, 1)
-        depths = model.variant + model.reference
-        self.depth = max(1.0, float(np.quantile(depths, 0.9)))
+        self.depth = model.depth
         self._rungs: dict[Noise, Rung] = first._rungs if first else {}
         self._room = 2 if first else 1  # chains at their own references need more rungs between them
         self._scratch: dict[tuple[int, ...], np.ndarray] = {}
         self.is_sharp = self._find_sharp_counts()
         self.stray_curves: np.ndarray | None = None
+        self.corrections = Corrections(model, self._reference, self._tabulate, lambda: self._rung(self._reference).curves)
+
+    def _tabulate(self, noise: Noise) -> np.ndarray:
+        return self.likelihood.tabulate(self.phi, noise, self.is_sharp)
 
     def _find_sharp_counts(self) -> np.ndarray | None:
         """The counts whose peak is too narrow for the grid, once it stands on the flat ground of the stray case."""
@@ -92,6 +96,9 @@ class CurveTables:
         )
         return (first, second, weight) if weight < 0.5 else (second, first, 1 - weight)
 
+    def nearest_rung(self, precision: float | None) -> float | None:
+        return precision and self._at(round(log1p(self.depth / precision) / _RUNG))
+
     def _at(self, number: int) -> float:
         return self.depth / expm1(number * _RUNG) if number else max(_HIGHEST_PRECISION, 100 * self.depth)
 
@@ -100,7 +107,7 @@ class CurveTables:
             self.stray_curves = self.likelihood.tabulate_strays(self.phi, noise)
         rung = self._rungs.pop(noise, None)
         if rung is None:
-            curves = self.likelihood.tabulate(self.phi, noise, self.is_sharp)
+            curves = self._tabulate(noise)
             rung = Rung(self, curves, noise)
             while len(self._rungs) >= self._room * max(_FEWEST_RUNGS_KEPT, _BYTES_KEPT / curves.nbytes):
                 del self._rungs[next(iter(self._rungs))]

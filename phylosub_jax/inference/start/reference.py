@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.special import bdtrc
 
+from phylosub_jax.inference.curves.tables import CurveTables
 from phylosub_jax.inference.state import State
 from phylosub_jax.model.joint import likeliest_unreliable
 from phylosub_jax.model.read_model import Noise, ReadModel
@@ -10,17 +11,20 @@ from phylosub_jax.model.regions import cells_of
 from phylosub_jax.model.tree import shape_of
 
 # In the purity and a log stray factor. More fails the exact tests more often; less tabulates more curves.
-_TOLERATED_GAPS = 0.1, 1.5
+_TOLERATED_GAPS = 0.06, 1.5
+_TOLERATED_VARIANCE_RATIO = 1.5  # the same for the reads' variance
 _CROWDED = 1e-4  # a p-value; a false alarm costs only time
 
 
-def with_reference(state: State, model: ReadModel, doubts_crowds: bool) -> State:
+def with_reference(state: State, tables: CurveTables, doubts_crowds: bool) -> State:
     """Chains share the model's own curves where they can.
 
     SNVs with a wrong copy number fit a node of their own so well that no single step ends it. So with `doubts_crowds`,
     a region that a node crowds into becomes unreliable, and the following sweeps decide.
     """
-    noise, unreliable = state.noise, None
+    model, noise, unreliable = tables.model, state.noise, None
+    if all(part is None for part in noise[2:]):
+        return state
     if noise.unreliable is not None:
         phi = (shape_of(tuple(state.parents.tolist())).subtrees @ state.eta)[state.assignments]
         mask = model.regions.mask(likeliest_unreliable(model, noise, state.assignments, state.rows, phi).unreliable)
@@ -35,7 +39,18 @@ def with_reference(state: State, model: ReadModel, doubts_crowds: bool) -> State
         return bool(np.less(gaps, _TOLERATED_GAPS).all()) and reference.unreliable == unreliable
 
     own = Noise(None, 0.0, noise.purity, noise.stray_factors, unreliable)
-    return state._replace(noise=noise, reference=next(filter(is_near, (Noise(), state.reference, own))))
+    reference = next(filter(is_near, (Noise(), state.reference, own)))
+    return state._replace(noise=noise, reference=Noise(*_typical_noise(state, tables), *reference[2:]))
+
+
+def _typical_noise(state: State, tables: CurveTables) -> tuple[float | None, float]:
+    """The precision and dosage error at which corrections are tabulated. They are kept unless they are far off."""
+    noise, old = state.noise, state.reference
+    if noise.precision is not None and old.precision is not None:
+        variances = [1 / tables.depth + 1 / at.precision + (at.dosage_error / 2) ** 2 for at in (noise, old)]
+        if max(variances) < _TOLERATED_VARIANCE_RATIO * min(variances):
+            return old[:2]
+    return tables.nearest_rung(noise.precision), noise.dosage_error
 
 
 def _crowded_regions(model: ReadModel, nodes: np.ndarray) -> np.ndarray:

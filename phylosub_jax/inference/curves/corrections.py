@@ -1,0 +1,69 @@
+"""Carries tabulated curves from their reference to the state's purity, stray factors and unreliable regions.
+
+Those change at every sweep, which is too often to tabulate again. Without a correction, the curve of a large lineage is
+off by a deviation or more, and the exact test undoes most tree moves.
+"""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from phylosub_jax.model.read_model import Noise, ReadModel
+from phylosub_jax.model.regions import cells_of
+
+_PURITY_STEP, _LOG_STRAY_STEP = 0.01, 0.7  # over which slopes are taken: about the usual gap to the reference
+
+
+class Corrections:
+    """Each table is (row, sample, point), and is taken at the reference's precision and dosage error."""
+
+    def __init__(self, model: ReadModel, reference: Noise, tabulate: Callable[[Noise], np.ndarray], at_reference: Callable[[], np.ndarray]) -> None:
+        self._model, self._reference, self._tabulate, self._at_reference = model, reference, tabulate, at_reference
+        self._purity = np.array(reference.purity or model.clonal_frequency)
+        self._factors = np.array(reference.stray_factors or np.ones(len(self._purity)))
+
+    def terms(self, noise: Noise) -> list[tuple[np.ndarray, np.ndarray]]:
+        """Tables to add, each with a weight for each sample."""
+        terms: list[tuple[np.ndarray, np.ndarray]] = []
+        if not self._applies_to(noise):
+            return terms
+        if noise.purity is not None:
+            terms.append((self._if_less_pure, (1 - np.array(noise.purity) / self._purity) / self._purity_step))
+        if noise.stray_factors is not None:
+            terms.append((self._if_more_stray, np.log(np.array(noise.stray_factors) / self._factors) / _LOG_STRAY_STEP))
+        return terms
+
+    def flips(self, noise: Noise) -> np.ndarray | None:
+        """As (SNV, sample): where the copy number is unreliable in the state and not the reference, or the reverse."""
+        if not self._applies_to(noise) or (noise.unreliable or ()) == (self._reference.unreliable or ()):
+            return None
+        regions = self._model.regions
+        return regions.spread(regions.mask(noise.unreliable) ^ regions.mask(self._reference.unreliable))
+
+    @cached_property
+    def if_flipped(self) -> np.ndarray:
+        return self._change(unreliable=cells_of(~self._model.regions.mask(self._reference.unreliable)))
+
+    @cached_property
+    def _if_less_pure(self) -> np.ndarray:
+        return self._change(purity=tuple((self._purity * (1 - self._purity_step)).tolist()))
+
+    @cached_property
+    def _if_more_stray(self) -> np.ndarray:
+        return self._change(stray_factors=tuple((self._factors * np.exp(_LOG_STRAY_STEP)).tolist()))
+
+    def _applies_to(self, noise: Noise) -> bool:
+        """The reference has no precision until the warm-up has found one."""
+        return (noise.precision is None) == (self._reference.precision is None)
+
+    @property
+    def _purity_step(self) -> np.ndarray:
+        """Relative, so that the purity stays above 0."""
+        return np.minimum(_PURITY_STEP / self._purity, 0.5)
+
+    def _change(self, **changed: Any) -> np.ndarray:
+        table = self._tabulate(self._reference._replace(**changed))
+        table -= self._at_reference()
+        return table
