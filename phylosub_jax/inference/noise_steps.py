@@ -14,7 +14,7 @@ from phylosub_jax.model.regions import cells_of
 from phylosub_jax.model.structure_prior import log_partition_prior
 
 _PURITY_STEPS = 0.005, 0.25  # from what thousands of SNVs allow, to what crosses from a wrong purity to the right one
-_STRAY_STEPS = 0.2, 2.5  # the same for the logarithm of a stray factor
+_STRAY_STEPS = 0.1, 2.5  # the same for the logarithm of a stray factor
 
 
 def change_noise(rng: np.random.Generator, point: Point, target: Target, lowest_precision: float | None) -> Point:

@@ -8,6 +8,7 @@ from phylosub_jax.inference.curves.lineages import RowSums
 from phylosub_jax.inference.curves.rough import RoughPrior
 from phylosub_jax.inference.curves.tables import CurveTables
 from phylosub_jax.inference.curves.target import Target
+from phylosub_jax.inference.paces import Promise
 from phylosub_jax.inference.steps import Point
 from phylosub_jax.model.joint import Parameters
 from phylosub_jax.model.priors.frequencies import FrequencyPrior
@@ -34,6 +35,8 @@ class State(NamedTuple):
     typical_present: np.ndarray  # lineages with cells in each sample; steers proposals, and changes only in warm-up
     climb: np.ndarray = np.empty(0)  # the log density after each sweep of the warm-up since its last jump
     reference: Noise = Noise()  # the purity and so on at which curves are tabulated; changes only in warm-up
+    paces: np.ndarray | None = None  # of the tree moves, as (SNV, kind); they too change only in warm-up
+    promise: Promise | None = None  # from which they are learnt
 
     @property
     def parameters(self) -> Parameters:
@@ -42,7 +45,7 @@ class State(NamedTuple):
     def target(self, tables: CurveTables, strayed: np.ndarray | None = None) -> Target:
         frequency_prior = FrequencyPrior(self.kappa, self.absence, tables.model.guide)
         rough = RoughPrior.like(frequency_prior, self.typical_present, tables.tumour_share)
-        return Target(RowSums(tables, self.noise, strayed), self.prior, frequency_prior, rough)
+        return Target(RowSums(tables, self.noise, strayed, self.paces), self.prior, frequency_prior, rough)
 
     def at(self, point: Point) -> "State":
         return self._replace(
@@ -54,7 +57,8 @@ class State(NamedTuple):
         )
 
     def packed(self) -> dict[str, np.ndarray]:
-        fields = self._asdict() | self.noise._asdict() | {"noise": None, "reference": None}
+        fields = self._asdict() | self.noise._asdict() | {"noise": None, "reference": None, "promise": None}
+        fields |= {f"promise_{name}": value for name, value in self.promise._asdict().items()} if self.promise else {}
         fields |= {f"reference_{name}": value for name, value in self.reference._asdict().items()}
         fields["prior"] = self.prior[:3] if isinstance(self.prior, TreePrior) else ()
         return {name: np.asarray(value) for name, value in fields.items() if value is not None}
@@ -79,4 +83,6 @@ class State(NamedTuple):
             arrays.get("typical_present", count_present(arrays["parents"], arrays["eta"])),
             arrays.get("climb", np.empty(0)),
             noise("reference_"),
+            arrays.get("paces"),
+            Promise(arrays["promise_sums"], int(arrays["promise_sweeps"])) if "promise_sums" in arrays else None,
         )

@@ -37,7 +37,7 @@ class Constants:
     # The chance that one count's dosage is not its history's, because the caller erred or the haplotypes swapped.
     stray_rate_if_altered: float = 0.02
     stray_rate_if_normal: float = 0.002
-    stray_factor_scale: float = 0.5  # each sample multiplies those odds by e^x, where x is exponential with this mean
+    stray_factor_scale: float = 0.15  # each sample multiplies those odds by e^x, where x is exponential with this mean
 
     # Histories
     nearly_whole: float = 0.1  # callers' noise: a copy number this near a whole number is the same in all cells

@@ -13,7 +13,7 @@ import numpy as np
 from phylosub_jax.model.read_model import Noise, ReadModel
 from phylosub_jax.model.regions import cells_of
 
-_PURITY_STEP, _LOG_STRAY_STEP = 0.01, 0.7  # over which slopes are taken: about the usual gap to the reference
+_PURITY_STEP, _LOG_STRAY_STEP = 0.01, 0.3  # over which slopes are taken: about the usual gap to the reference
 
 
 class Corrections:

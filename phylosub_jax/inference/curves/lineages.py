@@ -6,6 +6,7 @@ from phylosub_jax.inference.curves.caching import cached_property
 from phylosub_jax.inference.curves.departures import Departures, departures_from, departures_of_singles
 from phylosub_jax.inference.curves.peaks import above_zero, find_peaks, log_share_below_one
 from phylosub_jax.inference.curves.tables import CurveTables
+from phylosub_jax.inference.paces import COLUMNS
 from phylosub_jax.model.places import VACANT, Place
 from phylosub_jax.model.priors.histories import log_choice_probability, prior_under
 from phylosub_jax.model.read_model import Noise
@@ -17,7 +18,7 @@ _CHOICES, _LOG_WEIGHT = slice(-1), -1
 class RowSums:
     """Adds up rows, at one level of noise and with it known which counts stray."""
 
-    def __init__(self, tables: CurveTables, noise: Noise, strayed: np.ndarray | None) -> None:
+    def __init__(self, tables: CurveTables, noise: Noise, strayed: np.ndarray | None, paces: np.ndarray | None = None) -> None:
         self.tables, self.rows, self.samples = tables, tables.model.rows, tables.samples
         self.near, far, weight = tables.around(noise)
         self._flips = tables.corrections.flips(noise)
@@ -25,7 +26,7 @@ class RowSums:
         self._terms = [(table, np.full(self.samples, share)) for table, share in blend if share]
         self._terms += tables.corrections.terms(noise)
         self.has_histories = len(self.rows.snv) > len(tables.as_single)
-        self.noise, self.strayed, self.constants = noise, strayed, tables.model.constants
+        self.noise, self.strayed, self.paces, self.constants = noise, strayed, paces, tables.model.constants
 
     def lineage(self, members: np.ndarray) -> "Lineage":
         curve, snvs = np.zeros(self.tables.phi.shape), self.rows.snv[members]
@@ -87,6 +88,17 @@ class Lineage:
     @cached_property
     def packed(self) -> np.ndarray:
         return np.concatenate([self.peaks.T, self.curve], axis=1)
+
+    def pace(self, kind: str) -> float:
+        """By which this kind of move is tried here more often than usual."""
+        return self._paces[COLUMNS[kind]]
+
+    @cached_property
+    def _paces(self) -> list[float]:
+        if self.sums.paces is None or not self.size:
+            return [1.0] * len(COLUMNS)
+        of_members = self.sums.paces.take(self.sums.rows.snv[self.members], axis=0)
+        return (of_members.sum(axis=0, dtype=float) / self.size).tolist()
 
     @cached_property
     def log_area_as_group(self) -> float:
@@ -184,6 +196,9 @@ class LineageTree:
     @cached_property
     def sizes(self) -> list[int]:
         return [lineage.size for lineage in self.lineages]
+
+    def paces(self, kind: str) -> np.ndarray:
+        return np.array([lineage.pace(kind) for lineage in self.lineages])
 
     @cached_property
     def moments(self) -> np.ndarray:

@@ -21,7 +21,7 @@ from phylosub_jax.model.priors.frequencies import PurityGuide
 from phylosub_jax.model.priors.histories import log_rates_in_subclone
 from phylosub_jax.model.read_model import Noise, ReadModel
 
-_RUNG = 0.2  # the step in the log of the reads' variance; between rungs, curves are interpolated
+_RUNG = 0.3  # the step in the log of the reads' variance; between rungs, curves are interpolated
 _HIGHEST_PRECISION = 1e7  # of the top rung, which must lie above the prior's range
 # A deviation, in grid steps. Lower lets moves sum over more strays, and fail the exact test more.
 _NARROWEST_PEAK = 0.55
@@ -51,8 +51,7 @@ class CurveTables:
         self.as_single = np.full(len(model.variant), -np.inf)
         if model.single_outliers is not None:
             self.as_single = np.logaddexp.reduce(model.single_outliers)
-        plain = self.evidence.mean[model.rows.first[:-1]]
-        self.tumour_share = np.clip(np.quantile(plain, 0.8, axis=0), 1e-3 if model.guide else 1, 1)
+        self.tumour_share = self._rough_tumour_share()
         self.depth = model.depth
         self._rungs: dict[Noise, Rung] = first._rungs if first else {}
         self._room = 2 if first else 1  # chains at their own references need more rungs between them
@@ -60,6 +59,15 @@ class CurveTables:
         self.is_sharp = self._find_sharp_counts()
         self.stray_curves: np.ndarray | None = None
         self.corrections = Corrections(model, self._reference, self._tabulate, lambda: self._rung(self._reference).curves)
+
+    def _rough_tumour_share(self) -> np.ndarray:
+        """Of each sample. A metastasis may hold few of the patient's SNVs, so those that it clearly has count apart."""
+        if (guide := self.model.guide) is None:
+            return np.ones(self.samples)
+        means, deviations = (field[self.model.rows.first[:-1]] for field in (self.evidence.mean, self.evidence.deviation))
+        seen = (column[column > 2.5 * spread] for column, spread in zip(means.T, deviations.T, strict=True))
+        of_seen = np.minimum([np.quantile(some, 0.7) if len(some) else 0 for some in seen], guide.ceiling)
+        return np.maximum(np.quantile(means, 0.8, axis=0), of_seen).clip(1e-3, 1)
 
     def _tabulate(self, noise: Noise) -> np.ndarray:
         return self.likelihood.tabulate(self.phi, noise, self.is_sharp)

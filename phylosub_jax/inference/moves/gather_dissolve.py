@@ -31,7 +31,8 @@ _RATE_IF_APART = 0.7  # of dissolving one SNV's node that is near no other; othe
 
 def _rates(tree: LineageTree) -> np.ndarray:
     dissolving = _dissolving_rate(np.array(tree.sizes[1:]), merging_rates(tree)[1:])
-    return np.array([[lineage.departures.total for lineage in tree.lineages], np.append(0, dissolving)])
+    gathering = [lineage.departures.total * lineage.pace(gather_or_dissolve.name) for lineage in tree.lineages]
+    return np.array([gathering, np.append(0, dissolving)])
 
 
 def _dissolving_rate(size: np.ndarray | int, merging_rate: np.ndarray | float) -> np.ndarray:
@@ -112,7 +113,7 @@ def _seed_rate(tree: LineageTree, seed: int, setting: Setting) -> tuple[float, f
         log_alone = Choice(Options(tree, sums.alone(seed), setting).log_weights).log_total
         log_alone += sums.rows.log_weight[seed] + sums.rows.choices[seed] @ sums.tables.rates_alone - log_history
         chance = min(1.0, (in_any_case + float(rate_if_odd(log_alone - log_staying))) / rate)
-    return log(rate * chance) + log_history, chance
+    return log(rate * chance * host.pace(gather_or_dissolve.name)) + log_history, chance
 
 
 class _Neighbourhood:

@@ -39,7 +39,8 @@ def _pairs(tree: LineageTree, parent: int) -> int:
 
 def _gathering_rate(tree: LineageTree, parent: int) -> float:
     pairs = _pairs(tree, parent)
-    return _RATE_WITHOUT_A_THIRD if pairs == 1 else min(pairs, _MOST_PAIRS_AT_FULL_RATE)
+    usual = _RATE_WITHOUT_A_THIRD if pairs == 1 else min(pairs, _MOST_PAIRS_AT_FULL_RATE)
+    return usual * tree.lineages[parent].pace(join_or_part_siblings.name)
 
 
 def _dissolving_rate(tree: LineageTree, node: int) -> float:

@@ -31,10 +31,14 @@ class Proposal(NamedTuple):
     moved: tuple[int, ...]  # nodes whose place or SNVs changed
 
 
+Rates = Callable[[LineageTree], np.ndarray]  # how often to try each option; the first are the tree's nodes
+Propose = Callable[[np.random.Generator, LineageTree, int, Setting], Proposal | None]  # given a flat index of those
+
+
 class Move(NamedTuple):
     name: str  # one of MOVE_KINDS
-    rates: Callable[[LineageTree], np.ndarray]  # how often to try each option, such as each node
-    propose: Callable[[np.random.Generator, LineageTree, int, Setting], Proposal | None]  # given a flat index of those
+    rates: Rates
+    propose: Propose
 
 
 def every_node(tree: LineageTree) -> np.ndarray:

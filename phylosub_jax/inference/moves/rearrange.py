@@ -4,7 +4,7 @@ import numpy as np
 
 from phylosub_jax.inference.curves.lineages import LineageTree
 from phylosub_jax.inference.curves.rough import Choice, distances
-from phylosub_jax.inference.moves.proposal import Move, Options, Proposal, Setting, another, every_node, insert, remove
+from phylosub_jax.inference.moves.proposal import Move, Options, Proposal, Propose, Rates, Setting, another, every_node, insert, remove
 from phylosub_jax.model.places import Place
 from phylosub_jax.model.tree import OUTSIDE
 
@@ -95,9 +95,14 @@ def _refresh(rng: np.random.Generator, tree: LineageTree, node: int, setting: Se
     return Proposal(tree, 0.0, 0.0, (node, int(rng.integers(1, len(tree.parents)))))
 
 
-reinsert = Move("reinsert", every_node, _reinsert)
-reinsert_several = Move("reinsert several", every_node, _reinsert_several)
-regraft = Move("regraft", _with_children, _regraft)
-swap = Move("swap", every_node, _swap)
+def _paced(name: str, rates: Rates, propose: Propose) -> Move:
+    """The move back starts from the same lineage, so its pace cancels in the Hastings ratio."""
+    return Move(name, lambda tree: rates(tree) * tree.paces(name), propose)
+
+
+reinsert = _paced("reinsert", every_node, _reinsert)
+reinsert_several = _paced("reinsert several", every_node, _reinsert_several)
+regraft = _paced("regraft", _with_children, _regraft)
+swap = _paced("swap", every_node, _swap)
 exchange = Move("exchange", _groups_and_lineages, _exchange)
 refresh = Move("refresh", every_node, _refresh)

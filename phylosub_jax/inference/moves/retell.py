@@ -33,7 +33,7 @@ def _rate(tree: LineageTree, node: int) -> float:
         return 0.0
     if not lineage.choices.any() and not lineage.sums.rows.has_error[lineage.members].any():
         return _RATE_IF_GENOTYPES_ARE_OPEN
-    return _RATE_OF_GROUPS if tree.parents[node] == OUTSIDE else 1.0
+    return lineage.pace(retell.name) * (_RATE_OF_GROUPS if tree.parents[node] == OUTSIDE else 1.0)
 
 
 def _propose(rng: np.random.Generator, tree: LineageTree, node: int, setting: Setting) -> Proposal | None:

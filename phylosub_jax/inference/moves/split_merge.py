@@ -21,7 +21,8 @@ def _split_rate(lineage: Lineage) -> float:
     if lineage.size < 3:
         return 0.0
     scatter = max(0.0, float(lineage.dispersions.max()))
-    return _RATE_IF_TIGHT * min(1, lineage.size / 10) + exp(min(scatter * scatter / 2 - 2.5, 0))
+    usual = _RATE_IF_TIGHT * min(1, lineage.size / 10) + exp(min(scatter * scatter / 2 - 2.5, 0))
+    return usual * lineage.pace(split_or_merge.name)
 
 
 def merge_rates(tree: LineageTree, guests: list[int]) -> np.ndarray:

@@ -3,7 +3,7 @@
 Each is reversible for the posterior that the tabulated curves define.
 """
 
-from math import copysign, sqrt
+from math import copysign, exp, isnan, sqrt
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +19,7 @@ from phylosub_jax.inference.moves.rearrange import exchange, refresh, regraft, r
 from phylosub_jax.inference.moves.retell import retell
 from phylosub_jax.inference.moves.split_merge import split_or_merge
 from phylosub_jax.inference.moves.transfer import transfer
+from phylosub_jax.inference.paces import COLUMNS
 from phylosub_jax.model.priors.frequencies import is_visible
 
 MOVES: dict[Move, float] = {  # each with the attempts in a round that a rate of 1 stands for
@@ -39,6 +40,7 @@ WARMUP_MOVES = MOVES | {exchange: 0.08, retell: 0.08}
 _CHANGING_CLUSTERS = transfer, split_or_merge, gather_or_dissolve, join_or_part_siblings
 
 _UNSCREENED_SHARE = 0.02  # so that a tree which the rough score misjudges is still reached
+_PROMISE_OF_THE_SCREEN = 0.05  # its share; it is biased, but says something of proposals that it stops
 
 
 class Scored(NamedTuple):
@@ -66,7 +68,10 @@ def run_moves(rng: np.random.Generator, state: Scored, target: Target, moves: di
         number = int(ends.searchsorted(option, side="right")) - 1
         move, before = list(moves)[number], state
         proposal = move.propose(rng, tree, option - int(ends[number]), _draw_setting(rng, target))
-        state = state if proposal is None else judge(rng, proposal, state, target)
+        state, promise = (state, 0.0) if proposal is None else judge(rng, proposal, state, target)
+        if effort.promise and move.name in COLUMNS and (node := option - int(ends[number])) < len(tree.parents):
+            lineage = tree.lineages[node]
+            effort.promise.add(move.name, target.sums.rows.snv[lineage.members], promise, lineage.pace(move.name))
         effort.add(move.name, 1, state is not before)
 
 
@@ -76,29 +81,36 @@ def _draw_setting(rng: np.random.Generator, target: Target) -> Setting:
     return Setting(target, bluntest ** (rng.random() ** 2))
 
 
-def judge(rng: np.random.Generator, proposal: Proposal, state: Scored, target: Target) -> Scored:
+def judge(rng: np.random.Generator, proposal: Proposal, state: Scored, target: Target) -> tuple[Scored, float]:
+    """The next state, and the proposal's promise: roughly the chance that it had of being accepted."""
     old, new = state.tree, proposal.tree
     scored = state if new is old else Scored(new, state.eta, target.log_prior(new))
     log_known = scored.log_prior - state.log_prior + proposal.log_hastings
 
     # Delayed acceptance: a first test on the rough ratio, which the second test divides out again.
-    log_screen = 0.0
-    if rng.random() >= _UNSCREENED_SHARE:
-        log_screen = _soften(log_known + proposal.rough_ratio, target.curves.samples)
+    log_screen = _soften(log_known + proposal.rough_ratio, target.curves.samples)
+    promise = _PROMISE_OF_THE_SCREEN * _chance(log_screen)
+    if rng.random() < _UNSCREENED_SHARE:
+        log_screen = 0.0
     if not -rng.standard_exponential() < log_screen:
-        return state
+        return state, promise
 
     particles = repropose(rng, old, state.eta, None if new is old else new, _freed(rng, old, proposal), target)
     log_ratio = log_known + particles.log_ratio
     log_ratio += new.lineages[0].single_log_likelihood - old.lineages[0].single_log_likelihood
+    promise += (1 - _PROMISE_OF_THE_SCREEN) * _chance(log_ratio - log_screen)
     if not -rng.standard_exponential() < log_ratio - log_screen:
-        return state
+        return state, promise
     eta = particles.draw_eta(rng, state.eta, len(new.parents))
     if not is_visible(new.shape, eta):
-        return state
+        return state, 0.0
     if len(new.nodes) + 1 < len(new.parents):
-        return scored._replace(tree=new.renumbered(), eta=eta[[0, *new.nodes]])
-    return scored._replace(eta=eta)
+        new, eta = new.renumbered(), eta[[0, *new.nodes]]
+    return scored._replace(tree=new, eta=eta), promise
+
+
+def _chance(log_ratio: float) -> float:
+    return 0.0 if isnan(log_ratio) else exp(min(log_ratio, 0))
 
 
 def _soften(log_ratio: float, samples: int) -> float:
