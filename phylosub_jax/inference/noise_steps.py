@@ -13,17 +13,15 @@ from phylosub_jax.model.read_model import Noise
 from phylosub_jax.model.regions import cells_of
 from phylosub_jax.model.structure_prior import log_partition_prior
 
-_PURITY_STEPS = 0.005, 0.25  # from what thousands of SNVs allow, to what crosses from a wrong purity to the right one
-_STRAY_STEPS = 0.1, 2.5  # the same for the logarithm of a stray factor
+_PURITY_STEPS = 0.005, 0.3  # from what thousands of SNVs allow, to what crosses from a wrong purity to the right one
+_STRAY_STEPS = 0.03, 3.0  # the same for the logarithm of a stray factor
 
 
 def change_noise(rng: np.random.Generator, point: Point, target: Target, lowest_precision: float | None) -> Point:
-    """Each part that the model has."""
+    """Each part that the model has, but for the purity, which moves in every round."""
     tables = target.curves
     if point.noise.precision is not None:
         point = change_overdispersion(rng, point, target, lowest_precision)
-    if point.noise.purity is not None:
-        point = change_purity(rng, point, tables)
     if point.noise.stray_factors is not None:
         point = change_stray_factors(rng, point, tables)
     return point if point.noise.unreliable is None else change_unreliable(rng, point, tables)
@@ -71,7 +69,8 @@ def change_unreliable(rng: np.random.Generator, point: Point, tables: CurveTable
 
 
 def _random_steps(rng: np.random.Generator, lengths: tuple[float, float], count: int) -> np.ndarray:
-    return lengths[0] * (lengths[1] / lengths[0]) ** rng.random(count) * rng.standard_normal(count)
+    """Their scale lies between the two lengths, and mostly near the middle on a log scale."""
+    return lengths[0] * (lengths[1] / lengths[0]) ** rng.triangular(0, 0.5, 1, count) * rng.standard_normal(count)
 
 
 def _test_each_sample(

@@ -61,6 +61,8 @@ class SplitMergeSampler:
             point = steps.change_assignments(rng, before := point, target, stay=keeps_clusters)
             moved = (point.assignments != before.assignments) | (point.rows != before.rows)
             effort.add("assignments", len(moved), moved.sum())
+            if point.noise.purity is not None:
+                point = noise_steps.change_purity(rng, point, tables)
             state = self._update_priors(rng, state, point)
             effort.add("noise")
         target = target._replace(prior=state.prior)

@@ -43,7 +43,7 @@ from phylosub_jax.workflow.defaults import decide_settings, versions
 if TYPE_CHECKING:
     from phylosub_jax.workflow.result import Result
 
-_FIRST_TEST, _GROWTH_BETWEEN_TESTS = 200, 1.2  # frequent tests stop sooner, but cost time and pass by luck more often
+_FIRST_TEST, _GROWTH_BETWEEN_TESTS = 120, 1.2  # frequent tests stop sooner, but cost time and pass by luck more often
 
 
 def fit(data: Any, *, config: str | Path | None = None, quiet: bool = False, **options: Any) -> "Result":

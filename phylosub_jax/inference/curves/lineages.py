@@ -110,10 +110,7 @@ class Lineage:
 
     @cached_property
     def share_with_a_choice(self) -> float:
-        """Of the SNVs, those with more than one history that needs no error."""
-        rows = self.sums.rows
-        seconds = rows.first[(snvs := rows.snv[self.members])] + 1
-        return np.count_nonzero(~rows.has_error[seconds[seconds < rows.first[snvs + 1]]]) / self.size
+        return np.count_nonzero(self.sums.tables.has_choice[self.sums.rows.snv[self.members]]) / self.size
 
     @cached_property
     def answers(self) -> np.ndarray:

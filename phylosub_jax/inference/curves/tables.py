@@ -53,6 +53,8 @@ class CurveTables:
             self.as_single = np.logaddexp.reduce(model.single_outliers)
         self.tumour_share = self._rough_tumour_share()
         self.depth = model.depth
+        # Whether an SNV has several histories, apart from miscalls, which any SNV with a position may have.
+        self.has_choice = np.bincount(model.rows.snv, ~model.rows.miscalled) > 1
         self._rungs: dict[Noise, Rung] = first._rungs if first else {}
         self._room = 2 if first else 1  # chains at their own references need more rungs between them
         self._scratch: dict[tuple[int, ...], np.ndarray] = {}

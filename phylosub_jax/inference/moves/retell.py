@@ -20,7 +20,7 @@ _LEAST_SHARE_WITH_A_CHOICE = 0.5  # of a node's SNVs; the others would pin its �
 _LEAST_SHARE_CHANGED = 0.25  # smaller changes are left to the assignment block
 _LARGEST_NODE = 300  # larger ones cost much, and seldom change at once
 _RATE_OF_GROUPS = 6.0  # a lineage under wrong histories fits nowhere, and so is often a group
-_RATE_IF_GENOTYPES_ARE_OPEN = 25.0  # without a copy number, half the φ fits as well, and such moves mix slowest
+_RATE_WITHOUT_COPY_NUMBER = 25.0  # with open genotypes or biases another φ fits as well, and such moves mix slowest
 
 
 def _rates(tree: LineageTree) -> np.ndarray:
@@ -31,8 +31,8 @@ def _rate(tree: LineageTree, node: int) -> float:
     lineage = tree.lineages[node]
     if lineage.size > _LARGEST_NODE or lineage.share_with_a_choice < _LEAST_SHARE_WITH_A_CHOICE:
         return 0.0
-    if not lineage.choices.any() and not lineage.sums.rows.has_error[lineage.members].any():
-        return _RATE_IF_GENOTYPES_ARE_OPEN
+    if not lineage.choices.any():
+        return lineage.pace(retell.name) * _RATE_WITHOUT_COPY_NUMBER
     return lineage.pace(retell.name) * (_RATE_OF_GROUPS if tree.parents[node] == OUTSIDE else 1.0)
 
 

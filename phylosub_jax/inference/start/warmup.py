@@ -60,7 +60,9 @@ def cluster(rng: np.random.Generator, state: State, tables: CurveTables, scatter
         if scatter:
             clusters = [part for rows in clusters for part in _cut_at_times(rng, rows, scatter)]
     prepare(lineages := [target.sums.lineage(rows) for rows in clusters])
-    tree = _search(rng, (target.sums.singles(singles), *lineages), target)
+    nodes = target.sums.singles(singles), *lineages
+    # The first tree only has to last until the noise is roughly known.
+    tree = search_trees(rng, nodes, target, 1) if scatter else _search(rng, nodes, target)
     return on_tree(rng, state, tree, target)
 
 
