@@ -3,6 +3,8 @@
 from phylosub_jax.cli import options
 from phylosub_jax.progress import Reporter
 
+_ALREADY_FINISHED = "The run had already finished. If it did not converge, a larger --max-draws or --draws goes on."
+
 
 def run(
     output: options.Output,
@@ -44,15 +46,18 @@ def run(
 ) -> None:
     """Fit one patient, and write the results."""
     for_reading, settings = options.gather(locals())
-    data = options.read_input(inputs, example, for_reading)
 
-    from phylosub_jax.inference.chains.workers import configure_own_process
-    from phylosub_jax.workflow.resumable_run import run_patient
+    from phylosub_jax.inference.chains.workers import configure_own_process, start_workers
 
     configure_own_process()
+    start_workers(settings)
+    data = options.read_input(inputs, example, for_reading)
+
+    from phylosub_jax.workflow.resumable_run import run_patient
+
     result = run_patient(
         data, settings, output, Reporter(quiet), overwrite=overwrite, resume=resume, report=not no_report
     )
     if not quiet:
-        print("The run had already finished." if result is None else f"\n{result}")
+        print(_ALREADY_FINISHED if result is None else f"\n{result}")
         print(f"Results are in {output}" + ("" if no_report else f"; open {output / 'report.html'}"))

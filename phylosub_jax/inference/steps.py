@@ -71,13 +71,13 @@ def change_tree(
 ) -> tuple[Point, LineageTree]:
     tree, effort = target.sums.tree(point.parents, point.assignments, point.rows), effort or Effort()
     effort.add("exact test")
-    scored = run_moves(rng, start := Scored(tree, point.eta, target.log_prior(tree)), target, moves, effort)
+    start = Scored(tree, point.eta, target.log_prior(tree), target.doubling_error(tree, point.eta))
+    scored = run_moves(rng, start, target, moves, effort)
     if scored is start:
         return point, tree
     new_tree, eta = scored.tree.renumbered(), scored.eta[[0, *scored.tree.nodes]]
     new = point_at(target.curves, new_tree.parents, *new_tree.assignments, eta, point.noise)
     log_ratio = _table_error(new, new_tree, target).sum() - _table_error(point, tree, target).sum()
-    log_ratio += _doubling_error(new, new_tree, target) - _doubling_error(point, tree, target)
     effort.add("exact test", 1, passes := -rng.standard_exponential() < log_ratio)
     return (new, new_tree) if passes else (point, tree)
 
@@ -143,14 +143,6 @@ def change_assignments(rng: np.random.Generator, point: Point, target: Target, s
         rows=np.where(accept, new.rows, point.rows),
         cells=new.cells.where(accept[:, None], point.cells),
     )
-
-
-def _doubling_error(point: Point, tree: LineageTree, target: Target) -> float:
-    """What tree moves miss of how well the doubled lineages' frequencies match the copy numbers."""
-    if target.curves.model.doubling is None:
-        return 0.0
-    exact = np.logaddexp.reduce(log_doubling_weights(target.curves.model, *point[:4]))
-    return float(exact) - target.rough_doubling_factor(tree)
 
 
 def _table_error(point: Point, tree: LineageTree, target: Target) -> np.ndarray:

@@ -4,6 +4,7 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 import numpyro.distributions as dist
 
 from phylosub_jax.model.priors.frequencies import FrequencyPrior
@@ -11,12 +12,30 @@ from phylosub_jax.model.read_model import log_stray_count, log_stray_probability
 from phylosub_jax.model.reads import Array, Backend, log_read_kernel, log_read_normaliser
 
 _SHIFT = 6  # larger makes Stirling's series more exact, at two products for each 2
+_BITS_OF_ROOT_HALF, _BITS_OF_MANTISSA = np.float64(0.5**0.5).view(np.int64), 52
+
+
+@jax.custom_jvp
+def _log(value: Array) -> Array:
+    """Of a positive, finite number. In float64, JAX 0.10 calls the C library for each, which halves the speed."""
+    if jnp.result_type(value) != jnp.float64:
+        return jnp.log(value)
+    bits = jax.lax.bitcast_convert_type(value, jnp.int64)
+    exponent = (bits - _BITS_OF_ROOT_HALF) >> _BITS_OF_MANTISSA
+    near_one = jax.lax.bitcast_convert_type(bits - (exponent << _BITS_OF_MANTISSA), jnp.float64)
+    step, series = (near_one - 1) / (near_one + 1), 0.0
+    for power in range(19, 0, -2):  # of 2 artanh(step)
+        series = series * step * step + 2 / power
+    return exponent.astype(float) * np.log(2) + step * series
+
+
+_log.defjvps(lambda tangent, _, value: tangent / value)
 
 
 def _stirling(value: Array) -> Array:
     inverse_square = 1 / (value * value)
     series = (1 / 12 - inverse_square * (1 / 360 - inverse_square * (1 / 1260 - inverse_square / 1680))) / value
-    return (value - 0.5) * jnp.log(value) - value + series
+    return (value - 0.5) * _log(value) - value + series
 
 
 def log_rising(start: Array, steps: Array) -> Array:
@@ -25,7 +44,7 @@ def log_rising(start: Array, steps: Array) -> Array:
     ratio = 1.0
     for offset in range(0, _SHIFT, 2):
         ratio *= (start + offset) * (start + offset + 1) / ((end + offset) * (end + offset + 1))
-    return _stirling(end + _SHIFT) - _stirling(start + _SHIFT) + jnp.log(ratio)
+    return _stirling(end + _SHIFT) - _stirling(start + _SHIFT) + _log(ratio)
 
 
 JAX = Backend(jnp, log_rising)

@@ -5,6 +5,8 @@ from concurrent.futures import Executor
 from functools import partial
 from pathlib import Path
 
+from matplotlib.figure import Figure
+
 from phylosub_jax.plots.style import render
 from phylosub_jax.posterior.storage import write_posterior
 from phylosub_jax.posterior.summaries import Summaries
@@ -54,15 +56,18 @@ def write_outputs(
 
 
 def _write_report(summaries: Summaries, folder: Path, executor: Executor | None) -> None:
-    """Embedding fonts makes the PDFs as slow as all the rest, so any idle workers draw them."""
-    figures, svgs, pdfs = folder / FIGURE_FOLDER, {}, {}
+    """The page needs only the SVGs, so any idle workers draw the other formats."""
+    figures, svgs, others = folder / FIGURE_FOLDER, {}, {}
     figures.mkdir()
     for name, plot in plots_for(summaries).items():
-        figure = plot(summaries)
-        (figures / f"{name}.png").write_bytes(render(figure, "png"))
-        svgs[name] = render(figure, "svg")
+        svgs[name] = render(figure := plot(summaries), "svg")
         (figures / f"{name}.svg").write_bytes(svgs[name])
-        pdfs[name] = executor.submit(render, figure, "pdf").result if executor else partial(render, figure, "pdf")
+        others[name] = executor.submit(_png_and_pdf, figure).result if executor else partial(_png_and_pdf, figure)
     (folder / REPORT).write_text(page.report_html(summaries, svgs), encoding="utf-8")
-    for name, pdf in pdfs.items():
-        (figures / f"{name}.pdf").write_bytes(pdf())
+    for name, drawn in others.items():
+        for extension, content in drawn().items():
+            (figures / f"{name}.{extension}").write_bytes(content)
+
+
+def _png_and_pdf(figure: Figure) -> dict[str, bytes]:
+    return {extension: render(figure, extension) for extension in ("png", "pdf")}

@@ -30,6 +30,7 @@ from phylosub_jax.inference.moves import (
     tree_moves,
 )
 from phylosub_jax.inference.moves.tree_moves import MOVES
+from phylosub_jax.inference.paces import COLUMNS
 from phylosub_jax.model.building import read_model
 from phylosub_jax.model.joint import Parameters, log_joint
 from phylosub_jax.model.priors.frequencies import FrequencyPrior
@@ -66,7 +67,7 @@ PACES = {
     split_merge.split_or_merge: 12,
     junction.join_or_part_siblings: 25,
 }
-REFERENCE = Noise(None, 0.0, (0.5, 0.75), (1.0, 4.0), (1,))  # of the tables, and so not that of any start
+REFERENCE = Noise(50.0, 0.1, (0.5, 0.75), (1.0, 4.0), (1,))  # of the tables, and so not that of any start
 NEEDING_FORKS = [rearrange.regraft, junction.join_or_part_siblings]
 ON_SOLID_ONLY = [rearrange.exchange, retell.retell]
 
@@ -115,6 +116,7 @@ def drift(tmp_path, sampling):
         for rung in set(tables.around(noise)[:2]):
             rung.curves += table_bias * tables.phi
         rough = RoughPrior.like(frequency_prior, np.full(2, 3.0), tables.tumour_share)
+        paces = np.resize([0.4, 2.0, 0.8, 1.5], (len(COLUMNS), len(model.variant))).T  # unequal, as if learnt
 
         def batches():
             """More starts for a step that seldom moves."""
@@ -127,7 +129,7 @@ def drift(tmp_path, sampling):
             parents, numbers = renumber(parents, order)
             rows = model.rows.first[:-1] + histories
             point = steps.point_at(tables, tuple(parents.tolist()), numbers[list(labels)], rows, eta[order], noise)
-            sums = RowSums(tables, noise, steps.draw_strays(rng, point, tables))
+            sums = RowSums(tables, noise, steps.draw_strays(rng, point, tables), paces)
             moved = step(rng, point, Target(sums, prior, frequency_prior, rough))
             assert np.bincount(moved.assignments)[1:].all() and moved.assignments.max() == len(moved.eta) - 1
             assert np.allclose(moved.eta[shape_of(moved.parents).order].sum(axis=0), 1) and moved.eta.min() >= 0
@@ -345,7 +347,7 @@ def test_a_doubling_drawn_without_its_weights_is_caught(drift, monkeypatch, bloc
 
 @pytest.mark.slow
 def test_tree_moves_that_trust_their_rough_doubling_are_caught(drift, monkeypatch):
-    monkeypatch.setattr(steps, "_doubling_error", lambda point, tree, target: 0.0)
+    monkeypatch.setattr(Target, "doubling_error", lambda target, tree, eta: 0.0)
     assert drift("doubling", all_moves, THOROUGH // 4) > LIMIT
 
 
@@ -409,6 +411,18 @@ def test_shares_that_ignore_the_cost_of_the_first_single_outlier_are_caught(drif
     right, free = steps.draw_log_shares, replace(OF_SOLID, first_single_cost=0.0)
     monkeypatch.setattr(steps, "draw_log_shares", lambda *arguments: right(*arguments[:-1], free))
     assert drift("solid", assignment_block, 5 * QUICK) > LIMIT
+
+
+@pytest.mark.parametrize("move", [split_merge.split_or_merge, gather_dissolve.gather_or_dissolve], ids=name_of)
+@pytest.mark.slow
+def test_a_pace_that_the_hastings_ratio_ignores_is_caught(drift, move):
+    def rates(tree):
+        return move.rates(tree) * [[2], [1]]
+
+    def step(rng, point, target):
+        return steps.change_tree(rng, point, target, {move._replace(rates=rates): PACES.get(move, 1.2)})[0]
+
+    assert drift("flat", step, 2 * QUICK) > LIMIT
 
 
 def test_particles_picked_without_their_weights_are_caught(drift, monkeypatch):

@@ -1,6 +1,5 @@
 """The exact log likelihood of each count, from the NumPyro distributions. The reads stay on the device."""
 
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
@@ -8,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from phylosub_jax.inference.blocks.padding import pad, repeat_to, row_capacity
-from phylosub_jax.inference.blocks.runtime import jit_with_loops
+from phylosub_jax.inference.blocks.runtime import jit_over_arrays
 from phylosub_jax.model.distributions import JAX
 from phylosub_jax.model.dosages import Dosages
 from phylosub_jax.model.numpyro_model import read_distribution
@@ -71,25 +70,23 @@ class Likelihood:
     def tabulate(self, points: np.ndarray, noise: Noise, is_usual: np.ndarray | None) -> np.ndarray:
         """Each row at (sample, point) values of φ. The counts that `is_usual` marks are taken not to stray."""
         snvs = self._model.rows.snv
-
-        def pick(cells: Cells, rows: np.ndarray) -> np.ndarray:
-            return cells.either if is_usual is None else np.where(is_usual[snvs[rows]], cells.values[1], cells.either)
-
-        return self._tabulate(np.arange(len(snvs)), points, noise, pick)
+        cases = np.zeros(self._model.variant.shape, np.int8) if is_usual is None else is_usual.astype(np.int8)
+        return self._tabulate(np.arange(len(snvs)), points, noise, cases[snvs])
 
     def tabulate_strays(self, points: np.ndarray, noise: Noise) -> np.ndarray:
         """Each SNV's stray case, which the noise does not change."""
-        return self._tabulate(self._model.rows.first[:-1], points, noise, lambda cells, rows: cells.values[2])
+        return self._tabulate(
+            self._model.rows.first[:-1], points, noise, np.full(self._model.variant.shape, 2, np.int8)
+        )
 
-    def _tabulate(
-        self, rows: np.ndarray, points: np.ndarray, noise: Noise, pick: Callable[[Cells, np.ndarray], np.ndarray]
-    ) -> np.ndarray:
+    def _tabulate(self, rows: np.ndarray, points: np.ndarray, noise: Noise, cases: np.ndarray) -> np.ndarray:
+        """`cases` says of each count which of the values of `Cells` is wanted."""
         curves = np.empty((len(rows), *points.shape), dtype=np.float32)
         for start in range(0, len(rows), self.capacity):
             chunk = rows[start : start + self.capacity]
-            counts, phi = self._gather(chunk, noise), (np.tile(column, (self.capacity, 1)) for column in points.T)
-            values = [pick(self._score(counts, at, noise, len(chunk)), chunk).astype(np.float32) for at in phi]
-            curves[start : start + len(chunk)] = np.stack(values).transpose(1, 2, 0)
+            wanted = pad(cases[start : start + len(chunk)], self.capacity).ravel()
+            values = np.asarray(_score_on_grid(self._gather(chunk, noise), points.T, _traceable(noise), wanted))
+            curves[start : start + len(chunk)] = values.T.reshape(-1, *points.shape)[: len(chunk)]
         return curves
 
     def _gather(self, rows: np.ndarray, noise: Noise) -> _Placed:
@@ -106,9 +103,13 @@ class Likelihood:
         return last[2]
 
     def _score(self, counts: _Placed, phi: np.ndarray, noise: Noise, rows: int) -> Cells:
-        noise = Noise(noise.precision and float(noise.precision), float(noise.dosage_error))  # one type, compiled once
-        cases = _score_counts(counts, phi.ravel(), noise)
+        cases = _score_counts(counts, phi.ravel(), _traceable(noise))
         return Cells(tuple(np.asarray(case).reshape(phi.shape)[:rows] for case in cases))
+
+
+def _traceable(noise: Noise) -> Noise:
+    """Always of one type, so that it is compiled once."""
+    return Noise(noise.precision and float(noise.precision), float(noise.dosage_error))
 
 
 @jax.jit
@@ -132,8 +133,18 @@ def _gather_counts(placed: _Placed, numbers: Array, of_samples: Array, variance:
     return jax.tree.map(flatten, counts)
 
 
-@jit_with_loops
-def _score_counts(counts: _Placed, phi: Array, noise: Noise) -> tuple[Array, ...]:
+@jit_over_arrays
+def _score_on_grid(counts: _Placed, points: Array, noise: Noise, wanted: Array) -> Array:
+    """As (point, count), for φ as (point, sample)."""
+
+    def at(phi: Array) -> Array:
+        cases = _log_likelihoods(counts, jnp.tile(phi, len(wanted) // len(phi)), noise)
+        return jax.lax.select_n(wanted.astype(np.int32), *cases).astype(np.float32)
+
+    return jax.lax.map(at, points)
+
+
+def _log_likelihoods(counts: _Placed, phi: Array, noise: Noise) -> tuple[Array, ...]:
     reads = read_distribution(counts.total, counts.curves, counts.strays, phi, noise)
     mixture = reads if counts.strays is None else reads.usual
     usual = mixture.log_kernel(counts.variant) + counts.constants[0]
@@ -145,3 +156,6 @@ def _score_counts(counts: _Placed, phi: Array, noise: Noise) -> tuple[Array, ...
     usual = jnp.where(counts.curves.irregular[0], stray + counts.constants[2], usual)
     stray += counts.constants[1]
     return jnp.logaddexp(usual, stray), usual, stray
+
+
+_score_counts = jit_over_arrays(_log_likelihoods)

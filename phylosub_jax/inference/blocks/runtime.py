@@ -24,7 +24,20 @@ _THREAD_POOLS = ThreadpoolController()
 
 def jit_with_loops(function: Callable[..., Any]) -> Callable[..., Any]:
     """`jax.jit`, for a block of many short steps."""
-    compiled = cache(lambda: jax.jit(function, compiler_options=_known_loop_options()))
+    return _jit(function, tuple(_LOOP_OPTIONS))
+
+
+def jit_over_arrays(function: Callable[..., Any]) -> Callable[..., Any]:
+    """`jax.jit`, for arithmetic on long arrays."""
+    return _jit(function, ("xla_cpu_prefer_vector_width",))
+
+
+def _jit(function: Callable[..., Any], options: tuple[str, ...]) -> Callable[..., Any]:
+    @cache
+    def compiled() -> Callable[..., Any]:
+        known = _known_loop_options()
+        return jax.jit(function, compiler_options={name: known[name] for name in options if name in known})
+
     return wraps(function)(lambda *arguments: compiled()(*arguments))
 
 

@@ -22,7 +22,7 @@ class Runner:
     ) -> None:
         self._job, self._executor, self._jobs, self._on_stretch = job, executor, jobs, on_stretch
         self._warmup = job.settings.warmup or 0
-        self._running: dict[Future, int] = {}
+        self._running: dict[Future, tuple[int, int]] = {}  # each task's chain and worker
         self.chains = [new_chain(job.settings.seed or 0, number) for number in range(job.settings.chains)]
         self.segments: list[list[Segment]] = [[] for _ in self.chains]
         self._checkpoint, self._paces = checkpoint, deque[float](maxlen=_STRETCHES_TIMED)
@@ -80,16 +80,23 @@ class Runner:
         return gather_draws(self.segments, count, self._job.tracked_snvs)
 
     def _submit(self, draws: int, lookahead: int, deadline: float) -> None:
-        idle = set(range(len(self.chains))) - set(self._running.values())
-        for number in sorted(idle, key=lambda number: self.chains[number].sweeps)[: self._jobs - len(self._running)]:
-            chain = self.chains[number]
-            until = self._warmup + (draws if chain.sweeps < self._warmup + draws else lookahead)
-            if chain.sweeps < until:
+        """A task goes to the worker that has just become free. It keeps to its own chains, whose tables it has."""
+        for worker in sorted(set(range(self._jobs)) - {worker for _, worker in self._running.values()}):
+            busy = {number for number, _ in self._running.values()}
+            options = [
+                (goal, number % self._jobs != worker, chain.sweeps, number)
+                for goal in (draws, lookahead)
+                for number, chain in enumerate(self.chains)
+                if number not in busy and chain.sweeps < self._warmup + goal
+            ]
+            if options:
+                goal, *_, number = min(options)
                 seconds = min(_STRETCH_SECONDS, deadline - time.monotonic())
-                self._running[self._executor.submit(advance, self._job, chain, until, seconds)] = number
+                task = self._executor.submit(advance, self._job, self.chains[number], self._warmup + goal, seconds)
+                self._running[task] = number, worker
 
     def _collect(self, future: Future) -> None:
-        number = self._running.pop(future)
+        number, _ = self._running.pop(future)
         chain, segment, seconds = future.result()
         self._paces.append(seconds)
         self.chains[number] = chain

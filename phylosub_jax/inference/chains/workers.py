@@ -11,6 +11,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, Future
 from contextlib import contextmanager
+from importlib import import_module
 from typing import Any
 
 import loky
@@ -50,6 +51,17 @@ def worker_pool(jobs: int) -> Iterator[Executor]:
     except BaseException:
         executor.shutdown(kill_workers=True)
         raise
+
+
+def start_workers(settings: Settings) -> None:
+    """One imports the sampler while the caller reads its input, which leaves a core for each."""
+    if (jobs := count_jobs(settings)) > 1:
+        with worker_pool(jobs) as executor:
+            executor.submit(_import_sampler)
+
+
+def _import_sampler() -> None:
+    import_module("phylosub_jax.inference.sampler")
 
 
 def configure_own_process() -> None:

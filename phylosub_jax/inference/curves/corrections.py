@@ -14,12 +14,19 @@ from phylosub_jax.model.read_model import Noise, ReadModel
 from phylosub_jax.model.regions import cells_of
 
 _PURITY_STEP, _LOG_STRAY_STEP = 0.01, 0.3  # over which slopes are taken: about the usual gap to the reference
+_NEGLIGIBLE_STRAY_FACTOR = 2.0  # below it so few counts stray that their rate hardly bends a curve
 
 
 class Corrections:
     """Each table is (row, sample, point), and is taken at the reference's precision and dosage error."""
 
-    def __init__(self, model: ReadModel, reference: Noise, tabulate: Callable[[Noise], np.ndarray], at_reference: Callable[[], np.ndarray]) -> None:
+    def __init__(
+        self,
+        model: ReadModel,
+        reference: Noise,
+        tabulate: Callable[[Noise], np.ndarray],
+        at_reference: Callable[[], np.ndarray],
+    ) -> None:
         self._model, self._reference, self._tabulate, self._at_reference = model, reference, tabulate, at_reference
         self._purity = np.array(reference.purity or model.clonal_frequency)
         self._factors = np.array(reference.stray_factors or np.ones(len(self._purity)))
@@ -31,7 +38,7 @@ class Corrections:
             return terms
         if noise.purity is not None:
             terms.append((self._if_less_pure, (1 - np.array(noise.purity) / self._purity) / self._purity_step))
-        if noise.stray_factors is not None:
+        if noise.stray_factors is not None and self._factors.max() > _NEGLIGIBLE_STRAY_FACTOR:
             terms.append((self._if_more_stray, np.log(np.array(noise.stray_factors) / self._factors) / _LOG_STRAY_STEP))
         return terms
 

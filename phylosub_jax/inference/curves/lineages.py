@@ -18,7 +18,9 @@ _CHOICES, _LOG_WEIGHT = slice(-1), -1
 class RowSums:
     """Adds up rows, at one level of noise and with it known which counts stray."""
 
-    def __init__(self, tables: CurveTables, noise: Noise, strayed: np.ndarray | None, paces: np.ndarray | None = None) -> None:
+    def __init__(
+        self, tables: CurveTables, noise: Noise, strayed: np.ndarray | None, paces: np.ndarray | None = None
+    ) -> None:
         self.tables, self.rows, self.samples = tables, tables.model.rows, tables.samples
         self.near, far, weight = tables.around(noise)
         self._flips = tables.corrections.flips(noise)

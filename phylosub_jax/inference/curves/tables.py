@@ -55,18 +55,23 @@ class CurveTables:
         self.depth = model.depth
         # Whether an SNV has several histories, apart from miscalls, which any SNV with a position may have.
         self.has_choice = np.bincount(model.rows.snv, ~model.rows.miscalled) > 1
-        self._rungs: dict[Noise, Rung] = first._rungs if first else {}
+        self._rungs: dict[tuple[Noise, int], Rung] = first._rungs if first else {}
         self._room = 2 if first else 1  # chains at their own references need more rungs between them
         self._scratch: dict[tuple[int, ...], np.ndarray] = {}
         self.is_sharp = self._find_sharp_counts()
+        self._sharp_key = 0 if self.is_sharp is None else hash(self.is_sharp.tobytes())
         self.stray_curves: np.ndarray | None = None
-        self.corrections = Corrections(model, self._reference, self._tabulate, lambda: self._rung(self._reference).curves)
+        self.corrections = Corrections(
+            model, self._reference, self._tabulate, lambda: self._rung(self._reference).curves
+        )
 
     def _rough_tumour_share(self) -> np.ndarray:
         """Of each sample. A metastasis may hold few of the patient's SNVs, so those that it clearly has count apart."""
         if (guide := self.model.guide) is None:
             return np.ones(self.samples)
-        means, deviations = (field[self.model.rows.first[:-1]] for field in (self.evidence.mean, self.evidence.deviation))
+        means, deviations = (
+            field[self.model.rows.first[:-1]] for field in (self.evidence.mean, self.evidence.deviation)
+        )
         seen = (column[column > 2.5 * spread] for column, spread in zip(means.T, deviations.T, strict=True))
         of_seen = np.minimum([np.quantile(some, 0.7) if len(some) else 0 for some in seen], guide.ceiling)
         return np.maximum(np.quantile(means, 0.8, axis=0), of_seen).clip(1e-3, 1)
@@ -79,6 +84,7 @@ class CurveTables:
         if self.model.strays is None:
             return None
         plain = Evidence(*(field[self.model.rows.first[:-1]] for field in self.evidence))
+        plain = plain.scaled(overdispersion_discount(self.model.plain, self._reference.precision))
         peak = plain.mean.clip(0, 1)
         steps = self.grid.position(peak + plain.deviation) - self.grid.position(peak)
         is_sharp = (steps < _NARROWEST_PEAK) & (self.model.strays.rate > 0)
@@ -115,13 +121,13 @@ class CurveTables:
     def _rung(self, noise: Noise) -> "Rung":
         if self.is_sharp is not None and self.stray_curves is None:
             self.stray_curves = self.likelihood.tabulate_strays(self.phi, noise)
-        rung = self._rungs.pop(noise, None)
+        rung = self._rungs.pop(key := (noise, self._sharp_key), None)
         if rung is None:
             curves = self._tabulate(noise)
             rung = Rung(self, curves, noise)
             while len(self._rungs) >= self._room * max(_FEWEST_RUNGS_KEPT, _BYTES_KEPT / curves.nbytes):
                 del self._rungs[next(iter(self._rungs))]
-        self._rungs[noise] = rung
+        self._rungs[key] = rung
         return rung
 
 

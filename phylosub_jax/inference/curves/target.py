@@ -7,6 +7,7 @@ import numpy as np
 from phylosub_jax.inference.curves.lineages import LineageTree, RowSums
 from phylosub_jax.inference.curves.rough import RoughPrior
 from phylosub_jax.inference.curves.tables import CurveTables
+from phylosub_jax.model.priors.doublings import DoublingPrior
 from phylosub_jax.model.priors.founders import OtherTumours
 from phylosub_jax.model.priors.frequencies import FrequencyPrior
 from phylosub_jax.model.priors.stick_breaking import TreePrior
@@ -54,5 +55,16 @@ class Target(NamedTuple):
         means, variances = tree.moments
         tumour = np.maximum(means[tree.shape.children[0]].sum(axis=0), 1e-9)
         matches = doubling.log_matches_near(tree.parents, np.minimum(means / tumour, 1), variances / tumour**2)
-        choices = np.array([lineage.choices for lineage in tree.lineages])
-        return float(np.logaddexp.reduce(doubling.log_weights(tree.parents, choices, matches)))
+        return _doubling_factor(doubling, tree, matches)
+
+    def doubling_error(self, tree: LineageTree, eta: np.ndarray) -> float:
+        """What `log_prior` misses of how well the doubled lineages' frequencies match the copy numbers."""
+        if (doubling := self.curves.model.doubling) is None:
+            return 0.0
+        exact = _doubling_factor(doubling, tree, doubling.log_matches(tree.parents, eta))
+        return exact - self.rough_doubling_factor(tree)
+
+
+def _doubling_factor(doubling: DoublingPrior, tree: LineageTree, log_matches: np.ndarray) -> float:
+    choices = np.array([lineage.choices for lineage in tree.lineages])
+    return float(np.logaddexp.reduce(doubling.log_weights(tree.parents, choices, log_matches)))

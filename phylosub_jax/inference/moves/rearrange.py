@@ -4,7 +4,18 @@ import numpy as np
 
 from phylosub_jax.inference.curves.lineages import LineageTree
 from phylosub_jax.inference.curves.rough import Choice, distances
-from phylosub_jax.inference.moves.proposal import Move, Options, Proposal, Propose, Rates, Setting, another, every_node, insert, remove
+from phylosub_jax.inference.moves.proposal import (
+    Move,
+    Options,
+    Proposal,
+    Propose,
+    Rates,
+    Setting,
+    another,
+    every_node,
+    insert,
+    remove,
+)
 from phylosub_jax.model.places import Place
 from phylosub_jax.model.tree import OUTSIDE
 

@@ -47,6 +47,7 @@ class Scored(NamedTuple):
     tree: LineageTree
     eta: np.ndarray  # a group's row is its φ
     log_prior: float
+    doubling_error: float
 
 
 def moves_for(is_warmup: bool, keeps_clusters: bool) -> dict[Move, float]:
@@ -54,7 +55,9 @@ def moves_for(is_warmup: bool, keeps_clusters: bool) -> dict[Move, float]:
     return {move: pace for move, pace in moves.items() if not (keeps_clusters and move in _CHANGING_CLUSTERS)}
 
 
-def run_moves(rng: np.random.Generator, state: Scored, target: Target, moves: dict[Move, float], effort: Effort) -> Scored:
+def run_moves(
+    rng: np.random.Generator, state: Scored, target: Target, moves: dict[Move, float], effort: Effort
+) -> Scored:
     """Each option of each move is tried at its own rate, for one unit of time. That process is reversible."""
     time, tree = 0.0, None
     while True:
@@ -84,8 +87,8 @@ def _draw_setting(rng: np.random.Generator, target: Target) -> Setting:
 def judge(rng: np.random.Generator, proposal: Proposal, state: Scored, target: Target) -> tuple[Scored, float]:
     """The next state, and the proposal's promise: roughly the chance that it had of being accepted."""
     old, new = state.tree, proposal.tree
-    scored = state if new is old else Scored(new, state.eta, target.log_prior(new))
-    log_known = scored.log_prior - state.log_prior + proposal.log_hastings
+    log_prior = state.log_prior if new is old else target.log_prior(new)
+    log_known = log_prior - state.log_prior + proposal.log_hastings
 
     # Delayed acceptance: a first test on the rough ratio, which the second test divides out again.
     log_screen = _soften(log_known + proposal.rough_ratio, target.curves.samples)
@@ -106,7 +109,9 @@ def judge(rng: np.random.Generator, proposal: Proposal, state: Scored, target: T
         return state, 0.0
     if len(new.nodes) + 1 < len(new.parents):
         new, eta = new.renumbered(), eta[[0, *new.nodes]]
-    return scored._replace(tree=new, eta=eta), promise
+    # A third test, of what depends on the η that were drawn.
+    scored = Scored(new, eta, log_prior, target.doubling_error(new, eta))
+    return scored if -rng.standard_exponential() < scored.doubling_error - state.doubling_error else state, promise
 
 
 def _chance(log_ratio: float) -> float:

@@ -11,8 +11,9 @@ from phylosub_jax.model.regions import cells_of
 from phylosub_jax.model.tree import shape_of
 
 # In the purity and a log stray factor. More fails the exact tests more often; less tabulates more curves.
-_TOLERATED_GAPS = 0.06, 1.5
+_TOLERATED_GAPS = 0.06, 1.0
 _TOLERATED_VARIANCE_RATIO = 1.5  # the same for the reads' variance
+_TOLERATED_SHARE = 0.3  # and for the unreliable regions that differ
 _CROWDED = 1e-4  # a p-value; a false alarm costs only time
 
 
@@ -36,7 +37,8 @@ def with_reference(state: State, tables: CurveTables, doubts_crowds: bool) -> St
         purity, tabulated = (np.array(at.purity or model.clonal_frequency) for at in (noise, reference))
         factors, tabulated_factors = (np.log(at.stray_factors or 1) for at in (noise, reference))
         gaps = np.abs(purity - tabulated).max(), np.abs(factors - tabulated_factors).max()
-        return bool(np.less(gaps, _TOLERATED_GAPS).all()) and reference.unreliable == unreliable
+        differing = set(reference.unreliable or ()) ^ set(unreliable or ())
+        return bool(np.less(gaps, _TOLERATED_GAPS).all()) and len(differing) <= _TOLERATED_SHARE * len(unreliable or ())
 
     own = Noise(None, 0.0, noise.purity, noise.stray_factors, unreliable)
     reference = next(filter(is_near, (Noise(), state.reference, own)))

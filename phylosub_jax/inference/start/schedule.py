@@ -6,12 +6,15 @@ _CLUSTERING_AT = 10  # by then the noise is roughly known
 _WINDOW = 20  # between searches for a better tree; shorter ends sooner, but sees a slow climb less well
 SHORTEST_WARMUP = _CLUSTERING_AT + 2 * _WINDOW + 1
 _HARMLESS_RISE = 1.0  # in the mean log density from one window to the next, in deviations of the later one
-_EARLY_NOISE_UPDATES = 3  # in each sweep before the clustering; each costs a few passes over the reads
+# Until the clustering the noise has far to go. It goes in bursts, since curves are tabulated wherever it rests.
+_NOISE_UPDATES_IN_A_BURST, _SWEEPS_BETWEEN_BURSTS = 12, 3
 
 
 def noise_updates(sweep: int | None, warmup: int) -> int:
     """`sweep` is None after the warm-up."""
-    return _EARLY_NOISE_UPDATES if sweep is not None and sweep < clustering_sweep(warmup) else 1
+    if sweep is None or (left := clustering_sweep(warmup) - sweep) <= 0:
+        return 1
+    return _NOISE_UPDATES_IN_A_BURST * (left % _SWEEPS_BETWEEN_BURSTS == 1 and sweep > 0)
 
 
 def clustering_sweep(warmup: int) -> int:

@@ -17,7 +17,9 @@ def rough_log_posterior(tree: LineageTree, target: Target) -> float:
     return target.log_prior(tree) + target.rough.log_marginal(tree)
 
 
-def search_trees(rng: np.random.Generator, lineages: tuple[Lineage, ...], target: Target, searches: int = SEARCHES) -> LineageTree:
+def search_trees(
+    rng: np.random.Generator, lineages: tuple[Lineage, ...], target: Target, searches: int = SEARCHES
+) -> LineageTree:
     """Builds a tree by insertion, then again and again takes some nodes out and puts them back."""
     nodes, found = list(range(1, len(lineages))), []
     for _ in range(searches):

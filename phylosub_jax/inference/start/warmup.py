@@ -10,6 +10,7 @@ from phylosub_jax.inference.start.clustering import starting_clusters
 from phylosub_jax.inference.start.doubling import lineages_around_doubling
 from phylosub_jax.inference.start.search import rough_log_posterior, search_trees, with_outliers_returned
 from phylosub_jax.inference.state import State, count_present
+from phylosub_jax.inference.steps import draw_strays, point_at
 from phylosub_jax.model.priors.stick_breaking import TreePrior
 from phylosub_jax.model.priors.trees import tree_prior
 from phylosub_jax.model.read_model import Noise
@@ -74,8 +75,9 @@ def _cut_at_times(rng: np.random.Generator, rows: np.ndarray, chance: float) -> 
 
 def search_again(rng: np.random.Generator, state: State, tables: CurveTables) -> State:
     """The lineages have improved since the last search, and another arrangement may now be far better."""
-    target = state.target(tables)
-    tree = target.sums.tree(tuple(state.parents.tolist()), state.assignments, state.rows)
+    point = point_at(tables, tuple(state.parents.tolist()), *state[1:4], state.noise)
+    target = state.target(tables, draw_strays(rng, point, tables))
+    tree = target.sums.tree(*point[:3])
     found = _search(rng, tree.lineages, target)
     gain = rough_log_posterior(found, target) - rough_log_posterior(tree, target)
     return on_tree(rng, state, found, target) if gain > _GAIN_WORTH_A_JUMP else state
