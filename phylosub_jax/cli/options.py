@@ -16,7 +16,7 @@ Inputs = Annotated[list[Path] | None, Argument(metavar="INPUT...", help="One pat
 Output = Annotated[Path, Option("--output", "-o", metavar="DIR", help="The folder to write to.", show_default=False)]
 Config = Annotated[Path | None, Option(metavar="FILE.toml", help="Options in a file. Flags override it.")]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace an existing result.")]
-Resume = Annotated[bool, Option("--resume", help="Go on with a run that was stopped.")]
+Resume = Annotated[bool, Option("--resume", help="Go on with a run that was stopped, or did not converge.")]
 NoReport = Annotated[bool, Option("--no-report", help="Leave out the figures and report.html.")]
 Quiet = Annotated[bool, Option("--quiet", help="Print only warnings and errors.")]
 

@@ -9,6 +9,7 @@ from phylosub_jax.data.copy_number.genome import segments_of
 from phylosub_jax.model.tree import CloneTree, relation_matrix
 from phylosub_jax.posterior.checks.model_fit import Checks, check_model
 from phylosub_jax.posterior.convergence.chain_choice import describe_chains
+from phylosub_jax.posterior.convergence.verdicts import Verdicts, judge_lineages
 from phylosub_jax.posterior.events.genomes import Genomes
 from phylosub_jax.posterior.events.listing import Event, Unplaced, events_of, unplaced_of
 from phylosub_jax.posterior.events.support import GenomeSupport, measure_genome_support
@@ -21,16 +22,26 @@ from phylosub_jax.posterior.trees.sampled import overlaps, relation_probabilitie
 from phylosub_jax.posterior.trees.support import Support, measure_support
 from phylosub_jax.posterior.views.comparison import Comparison, compare_with_best
 from phylosub_jax.posterior.views.naming import names_on_branches
+from phylosub_jax.posterior.views.rivals import Rival, rivals_of
 
 MOST_SNVS_RELATED = 500
 MOST_RANKED = 100
 _MOST_ALTERNATIVES = 3
+_MOST_TREES_COMPARED = 2000
 
 
 class Summaries(TreeFit):
     @cached_property
     def support(self) -> Support:
-        return measure_support(self.tree, sampled_trees(self.draws, most=2000))
+        return measure_support(self.tree, sampled_trees(self.draws, most=_MOST_TREES_COMPARED))
+
+    @cached_property
+    def verdicts(self) -> Verdicts:
+        return judge_lineages(self.posterior, self.support)
+
+    @cached_property
+    def rivals(self) -> list[Rival]:
+        return rivals_of(self, self.support, sampled_trees(self.draws, most=_MOST_TREES_COMPARED))
 
     @cached_property
     def lineage_frequencies(self) -> dict[str, Estimate]:

@@ -2,11 +2,14 @@
 
 from typing import NamedTuple
 
-from phylosub_jax.data.faults import counted
+from phylosub_jax.data.faults import counted, listing
 from phylosub_jax.posterior.summaries import Summaries
 
 _CAUSES = {  # each with a title, and what it means for the result
-    "sampling": ("The sampling", "The tree and its probabilities could change in another run."),
+    "sampling": (
+        "The sampling",
+        "What is not settled could change in another run. The table of lineages says what is.",
+    ),
     "founders": ("More than one founder", "The samples may hold independent tumours, or lack the SNVs that join them."),
     "sum rule": ("No tree fits well", "Some lineages are too frequent for their parent, so their place is in doubt."),
     "purity": ("The stated purity", "Copy numbers that were called with a wrong purity can misplace SNVs."),
@@ -41,4 +44,18 @@ def verdict_line(summaries: Summaries) -> str:
     converged, others = summaries.posterior.diagnostics.converged, len(concerns_of(summaries))
     others -= not converged
     checks = f"{counted(others, 'check')} need{'s' * (others == 1)} a look" if others else "no check needs a look"
-    return f"Converged; {checks}." if converged else f"Do not rely on this tree yet: it has not converged; {checks}."
+    return f"{'Converged' if converged else _what_is_settled(summaries)}; {checks}."
+
+
+def _what_is_settled(summaries: Summaries) -> str:
+    unsettled, sizes = summaries.verdicts.unsettled, [len(members) for members in summaries.members]
+    doubtful, in_tree = sum(sizes[node] for node in unsettled), sum(sizes[1:])
+    if 2 * doubtful > in_tree:
+        return "Do not rely on this tree yet: it has not converged"
+    if not unsettled:
+        return "Not converged, though every lineage and edge is settled: do not rely on single SNVs yet"
+    named = f"lineage{'s' * (len(unsettled) > 1)} {listing(list(map(str, unsettled)), 8)}"
+    return (
+        f"Not converged in part: do not rely on {named} ({counted(doubtful, 'SNV')}) yet. "
+        f"The rest of the tree ({counted(in_tree - doubtful, 'SNV')}) is settled"
+    )

@@ -6,14 +6,16 @@ import numpy as np
 import pandas as pd
 
 from phylosub_jax.data.faults import listing
+from phylosub_jax.posterior.convergence.verdicts import is_precise
 from phylosub_jax.posterior.events.listing import Event, Place, Unplaced
 from phylosub_jax.posterior.summaries import Summaries
+from phylosub_jax.report.rivals import rounded
 
 _TYPES = {
     "event": "Int64", "lineage": "Int64", "kind": object, "name": object, "chrom": object, "start": "Int64",
     "end": "Int64", "copies": "Int64", "support": float, "other_lineages": object, "timing": float,
     "timing_low": float, "timing_high": float, "timing_snvs": "Int64", "drivers": object, "lost_snvs": object,
-    "unplaced_in": object,
+    "unplaced_in": object, "mcse": float, "settled": "boolean",
 }  # fmt: skip
 _MOST_ROWS_ON_PAGE = 3000
 
@@ -40,6 +42,7 @@ def event_records(summaries: Summaries) -> list[dict[str, Any]]:
         {"id": number, "node": event.node, "kind": event.kind, "name": event.name}
         | _place_fields(event.place)
         | {"copies": event.copies, "support": round(event.support, 4)}
+        | _verdict(summaries, event)
         | dict(zip(("timing", "timing_low", "timing_high", "timing_snvs"), _rounded(event.timing), strict=True))
         | {"lost_snvs": [summaries.data.snvs[snv] for snv in event.lost_snvs]}
         for number, event in enumerate(summaries.events, start=1)
@@ -84,6 +87,7 @@ def page_rows(summaries: Summaries) -> list[dict[str, Any]]:
     rows = [
         _page_row(event, event.kind)
         | {"lineage": event.node, "copies": event.copies, "support": event.support, "rivals": _rivals(event)}
+        | _verdict(summaries, event)
         | {
             "timing": event.timing,
             "note": "removes " * bool(event.lost_snvs) + listing([labels[snv] for snv in event.lost_snvs], 4),
@@ -104,6 +108,10 @@ def _page_row(event: Event | Unplaced, kind: str) -> dict[str, Any]:
         *([f"chr{place.chromosome}", *place.arms, *place.drivers] if place else ["wgd"]),
     ]
     return {"name": event.name, "drivers": listing(place.drivers if place else [], 6), "words": " ".join(words).lower()}
+
+
+def _verdict(summaries: Summaries, event: Event) -> dict[str, Any]:
+    return {"mcse": rounded(event.error), "settled": bool(is_precise(np.array(event.error), summaries.posterior))}
 
 
 def _place_fields(place: Place | None) -> dict[str, Any]:

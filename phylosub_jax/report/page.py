@@ -9,7 +9,7 @@ from phylosub_jax.data.faults import listing
 from phylosub_jax.plots import heat_map, overview
 from phylosub_jax.plots.colours import colour, ink_on
 from phylosub_jax.plots.style import render
-from phylosub_jax.posterior.convergence.stopping_rule import MAX_PAIR_MCSE_LIMIT, MEAN_PAIR_MCSE_LIMIT
+from phylosub_jax.posterior.convergence.monte_carlo_error import MAX_PAIR_MCSE_LIMIT, MEAN_PAIR_MCSE_LIMIT
 from phylosub_jax.posterior.summaries import Summaries
 from phylosub_jax.posterior.views.thresholds import PROBABLY_LOST, SETTLED
 from phylosub_jax.posterior.views.whereabouts import whereabouts
@@ -18,12 +18,13 @@ from phylosub_jax.report.concerns import concerns_of, verdict_line
 from phylosub_jax.report.events import page_rows
 from phylosub_jax.report.figures import inline_svg
 from phylosub_jax.report.methods import methods_of
+from phylosub_jax.report.rivals import rival_records, rounded
 from phylosub_jax.report.tables import purity_table
 from phylosub_jax.report.templating import environment
 
 _MOST_SAMPLES_IN_TABLES, _MOST_SAMPLES_NAMED = 8, 6
 _MOST_SNVS_WITH_FRACTIONS, _MOST_SNVS_LISTED = 30_000, 100_000  # these keep the page under 10 MB
-_ROWS_SHOWN = 300
+_ROWS_SHOWN, _MOST_RIVALS = 300, 12
 
 
 def report_html(summaries: Summaries, svgs: dict[str, bytes]) -> str:
@@ -35,6 +36,7 @@ def report_html(summaries: Summaries, svgs: dict[str, bytes]) -> str:
         figures=figures,
         lineages=_lineage_rows(summaries),
         forks=[(*reason.nodes, _reason(summaries, reason)) for reason in reasons if reason.kind == "fork"],
+        rivals=rival_records(summaries)[:_MOST_RIVALS],
         has_alternatives=len(summaries.alternatives) > 1,
         has_misfits=summaries.checks.misfit.any(),
         has_unfitted=(summaries.reads.variant + summaries.reads.reference < data.total_reads).any(),
@@ -83,6 +85,11 @@ def _lineage_rows(summaries: Summaries) -> list[dict[str, Any]]:
             "id": node,
             "parent": parent,
             "support": summaries.support.parents[node, parent],
+            "mcse": rounded(summaries.verdicts.edge_errors[node]),
+            "settled": summaries.verdicts.edges[node],
+            "own_support": summaries.support.lineages[node],
+            "own_mcse": rounded(summaries.verdicts.lineage_errors[node]),
+            "own_settled": summaries.verdicts.lineages[node],
             "reason": _reason(summaries, summaries.reasons[node - 1]),
             "count": len(summaries.members[node]),
             "names": listing(names[node], 6),

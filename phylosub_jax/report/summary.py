@@ -9,7 +9,9 @@ from phylosub_jax.model.tree import sum_subtrees
 from phylosub_jax.posterior.summaries import Summaries
 from phylosub_jax.report.concerns import verdict_line
 from phylosub_jax.report.events import event_records, unplaced_records
+from phylosub_jax.report.rivals import rival_records, rounded
 from phylosub_jax.report.spreadsheets import apostrophe_notes
+from phylosub_jax.report.tables import verdict_columns
 
 FORMAT_VERSION = 1
 
@@ -31,6 +33,7 @@ def summary_of(summaries: Summaries) -> dict[str, Any]:
             "events": event_records(summaries),
             "unplaced": unplaced_records(summaries),
         },
+        "rivals": rival_records(summaries),
         "drivers": _drivers(summaries),
         "fixed_clusters": None if data.clusters is None else len(set(data.clusters)),
         "given_tree": _given_tree(summaries),
@@ -82,9 +85,14 @@ def best_tree_nodes(summaries: Summaries) -> list[dict[str, Any]]:
             **{name: estimate.mean[node].round(8).tolist() for name, estimate in summaries.lineage_frequencies.items()},
             **{name: chances[node].round(4).tolist() for name, chances in summaries.presence.items()},
             "edge_support": round(float(summaries.support.parents[node, parent]), 4) if node else None,
+            **{name: _plain(values[node]) if node else None for name, values in verdict_columns(summaries).items()},
         }
         for node, parent in enumerate(summaries.tree.parents.tolist())
     ]
+
+
+def _plain(value: Any) -> bool | float | None:
+    return bool(value) if isinstance(value, np.bool_) else rounded(value)
 
 
 def outlier_names(summaries: Summaries) -> dict[str, list[Any]]:

@@ -93,7 +93,12 @@ def lineage_table(summaries: Summaries) -> pd.DataFrame:
         for name, chances in summaries.presence.items()
         for number, sample in enumerate(summaries.data.samples)
     }
-    return pd.DataFrame(columns | {name: values[1:] for name, values in frequencies.items()})
+    later = frequencies | verdict_columns(summaries)
+    return pd.DataFrame(columns | {name: values[1:] for name, values in later.items()})
+
+
+def verdict_columns(summaries: Summaries) -> dict[str, np.ndarray]:
+    return dict(zip(("lineage_mcse", "edge_mcse", "lineage_settled", "edge_settled"), summaries.verdicts, strict=True))
 
 
 def relation_table(summaries: Summaries) -> pd.DataFrame:

@@ -1,6 +1,7 @@
 """One patient's run, from read counts to a folder of results, in a way that survives being killed."""
 
 import json
+from collections.abc import Collection
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
     from phylosub_jax.workflow.result import Result
 
 _FREE_TO_CHANGE = {"jobs", "max_time"}  # neither changes the draws
+_BUDGET = {"draws", "max_draws"}  # these change only where the chains stop
 
 
 def run_patient(
@@ -35,9 +37,11 @@ def run_patient(
     """None if the run was to be resumed, but had already finished."""
     with claimed(folder):
         checkpoint = Checkpoint(folder)
+        if resume and _can_go_on(checkpoint, folder, data, settings):
+            checkpoint.reopen()
         earlier = _earlier_run(checkpoint, folder) if resume else None
         resumed = _left_as_it_was(earlier, data, settings, not checkpoint.exists()) if earlier else settings
-        changes = _changes(earlier, data, resumed) if earlier else []
+        changes = _changes(earlier, data, resumed, _BUDGET if checkpoint.exists() else ()) if earlier else []
         if changes and not overwrite:
             raise InputError(
                 f"cannot resume {folder}, because {'; '.join(changes)}. "
@@ -83,20 +87,34 @@ def run_patient(
         except (KeyboardInterrupt, OSError):
             reporter.warn("The run was stopped. Repeat the command with --resume to go on.")
             raise
-        checkpoint.remove()
+        (checkpoint.remove if result.converged else checkpoint.keep)()
     for note in apostrophe_notes(data):
         reporter.warn(note)
     return result
 
 
+def _can_go_on(checkpoint: Checkpoint, folder: Path, data: ReadCounts, settings: Settings) -> bool:
+    """Whether the folder's result is unconverged, its chains were kept, and these settings ask for more draws."""
+    if not checkpoint.is_kept() or (finished := _finished_run(folder)) is None:
+        return False
+    began = checkpoint.describe()
+    resumed = _left_as_it_was(began, data, settings, False)
+    if any(_changes(run, data, resumed, _BUDGET) for run in (began, finished)):
+        return False
+    decided, _ = decide_settings(data, resumed)
+    return (decided.draws or decided.max_draws) > finished["diagnostics"]["draws"]
+
+
 def _earlier_run(checkpoint: Checkpoint, folder: Path) -> dict[str, Any] | None:
-    if checkpoint.exists():
-        return checkpoint.describe()
+    return checkpoint.describe() if checkpoint.exists() else _finished_run(folder)
+
+
+def _finished_run(folder: Path) -> dict[str, Any] | None:
     if not (folder / SUMMARY).exists():
         return None
     try:
         summary = json.loads((folder / SUMMARY).read_text(encoding="utf-8"))
-        return {key: summary[key] for key in ("input_fingerprint", "settings")}
+        return {key: summary[key] for key in ("input_fingerprint", "settings", "diagnostics")}
     except (ValueError, KeyError, TypeError):
         raise InputError(f"{folder / SUMMARY} is damaged; rebuild it with `phylosub report`") from None
 
@@ -112,7 +130,7 @@ def _left_as_it_was(earlier: dict[str, Any], data: ReadCounts, settings: Setting
     return first if is_first else second if is_second else settings
 
 
-def _changes(earlier: dict[str, Any], data: ReadCounts, settings: Settings) -> list[str]:
+def _changes(earlier: dict[str, Any], data: ReadCounts, settings: Settings, ignored: Collection[str] = ()) -> list[str]:
     digests = {"input_fingerprint": data.fingerprint(), **data.fingerprints_of_places()}
     if any(earlier.get(name, digest) != digest for name, digest in digests.items()):
         return ["the input, or an option for reading it, has changed"]
@@ -120,5 +138,5 @@ def _changes(earlier: dict[str, Any], data: ReadCounts, settings: Settings) -> l
     return [
         f"{name} was {getattr(before, name)} and is now {value}"
         for name, value in now
-        if name not in _FREE_TO_CHANGE and value != getattr(before, name)
+        if name not in {*_FREE_TO_CHANGE, *ignored} and value != getattr(before, name)
     ]

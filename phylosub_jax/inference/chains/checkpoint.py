@@ -35,15 +35,25 @@ def _segment(arrays: dict[str, np.ndarray]) -> Segment:
 class Checkpoint:
     def __init__(self, result_folder: Path) -> None:
         self._folder = result_folder / ".checkpoint"
-        self._description = self._folder / "run.json"
+        self._description, self._when_finished = self._folder / "run.json", self._folder / "finished.json"
 
     def exists(self) -> bool:
         return self._description.exists()
 
+    def is_kept(self) -> bool:
+        """Whether it holds the chains of a run that finished without converging."""
+        return self._when_finished.exists()
+
+    def keep(self) -> None:
+        self._description.replace(self._when_finished)
+
+    def reopen(self) -> None:
+        self._when_finished.replace(self._description)
+
     def describe(self) -> dict[str, Any]:
         """The input's fingerprint, the settings and the versions that the run began with."""
         try:
-            description = json.loads(self._description.read_text(encoding="utf-8"))
+            description = json.loads((self._description if self.exists() else self._when_finished).read_text("utf-8"))
             version, _, _, _ = (
                 description[key] for key in ("format_version", "input_fingerprint", "settings", "versions")
             )
@@ -61,7 +71,8 @@ class Checkpoint:
         replace_file(self._description, json.dumps({"format_version": FORMAT_VERSION, **description}).encode())
 
     def remove(self) -> None:
-        self._description.unlink(missing_ok=True)  # first, so that what is left is never taken for a checkpoint
+        for path in (self._description, self._when_finished):  # first, so that what is left is no checkpoint
+            path.unlink(missing_ok=True)
         if self._folder.exists():
             shutil.rmtree(self._folder)
 

@@ -8,12 +8,15 @@ from phylosub_jax.data.counts import ReadCounts
 from phylosub_jax.inference.draws import Draws
 from phylosub_jax.model.tree import sum_subtrees
 from phylosub_jax.posterior.arviz_bridge import rhat_and_ess
+from phylosub_jax.posterior.convergence.monte_carlo_error import (
+    MAX_PAIR_MCSE_LIMIT,
+    MEAN_PAIR_MCSE_LIMIT,
+    error_from_halves,
+)
 from phylosub_jax.posterior.convergence.worst_traces import screen_traces
 from phylosub_jax.posterior.record import PAPER_CAUTION, Diagnostics
 from phylosub_jax.posterior.trees.sampled import Trees, evenly_spaced, joint_relation_probabilities
 from phylosub_jax.settings import Settings
-
-MEAN_PAIR_MCSE_LIMIT, MAX_PAIR_MCSE_LIMIT = 0.025, 0.08  # halving them takes four times the draws
 
 _FEWEST_DRAWS = 8
 _JUDGED_BY_ARVIZ = 12  # the worst frequency traces by each measure
@@ -84,11 +87,8 @@ class ConvergenceTest:
     def _frequency_readings(self, draws: Draws, cells: list[tuple[int, int]]) -> list[Reading]:
         readings = []
         for snv, sample in cells:
-            phi = _untied_phi(draws, sample)
-            trace = np.take_along_axis(phi, draws.tracked_assignments[:, :, snv, None], axis=2)[..., 0]
-            readings += _read(
-                f"φ of {self._data.labels[draws.tracked_snvs[snv]]} in {self._data.samples[sample]}", trace
-            )
+            name = f"φ of {self._data.labels[draws.tracked_snvs[snv]]} in {self._data.samples[sample]}"
+            readings += _read(name, _trace(draws, snv, sample))
         return readings
 
     def _failures(self, readings: list[Reading], pairs: PairAgreement | None) -> list[str]:
@@ -118,13 +118,27 @@ class ConvergenceTest:
         }.get(
             stopped_by, (f"in {count:,} draws per chain", "Raise --draws, or leave it out to sample until convergence.")
         )
+        if self._settings.sampler == "paper" and stopped_by == "draws":
+            advice = "Raise --draws."
+        advice += " With --resume, the command goes on from these chains."
         if self._settings.chains == 1:
             advice = "Raise --chains."
-        elif self._settings.sampler == "paper" and stopped_by == "draws":
-            advice = "Raise --draws."
-        elif any("disagree" in reason for reason in unsettled):
-            advice += " If the chains still disagree, raise --warmup."
+        elif any("disagree" in reason for reason in unsettled) and self._settings.sampler != "paper":
+            advice += " If they still disagree, start again with a longer --warmup."
         return f"Not converged {ending}: {'; '.join(unsettled)}. {advice}"
+
+
+def frequencies_pass(draws: Draws, snv: int, settings: Settings) -> bool:
+    """Whether one tracked SNV's φ pass the test. ArviZ judges its worst samples."""
+    traces = np.array([_trace(draws, snv, sample) for sample in range(draws.eta.shape[3])])
+    with np.errstate(all="ignore"):
+        rhat, ess = screen_traces(traces)
+    readings = [reading for sample in {rhat.argmax(), ess.argmin()} for reading in _read("", traces[sample])]
+    return all(reading.rhat <= settings.max_rhat and reading.ess >= settings.min_ess for reading in readings)
+
+
+def _trace(draws: Draws, snv: int, sample: int) -> np.ndarray:
+    return np.take_along_axis(_untied_phi(draws, sample), draws.tracked_assignments[:, :, snv, None], axis=2)[..., 0]
 
 
 def _read(name: str, trace: np.ndarray) -> list[Reading]:
@@ -175,7 +189,7 @@ def pair_agreement(draws: Draws, data: ReadCounts) -> PairAgreement:
     if len(snvs) == 1:
         return PairAgreement(0.0, 0.0, "")
     first, second = np.triu_indices(len(snvs), 1)
-    chains, count = draws.parents.shape[:2]
+    count = draws.parents.shape[1]
     halves = np.array(
         [
             joint_relation_probabilities(Trees(parents[half], assignments[half][:, snvs]))[:, first, second]
@@ -184,10 +198,7 @@ def pair_agreement(draws: Draws, data: ReadCounts) -> PairAgreement:
         ]
     )
     halves = np.concatenate([halves, 1 - halves.sum(axis=1, keepdims=True)], axis=1)  # that either is an outlier
-    errors = halves.std(axis=0, ddof=1).max(axis=0) / np.sqrt(2 * chains)
-    if chains > 1:
-        whole = halves.reshape(chains, 2, *halves.shape[1:]).mean(axis=1)
-        errors = np.maximum(errors, whole.std(axis=0, ddof=1).max(axis=0) / np.sqrt(chains))
+    errors = error_from_halves(halves).max(axis=0)
     uncertain = halves.mean(axis=0).max(axis=0) < _UNCERTAIN_BELOW
     worst = errors.argmax()
     names = " and ".join(data.labels[draws.tracked_snvs[snvs[side[worst]]]] for side in (first, second))

@@ -8,6 +8,7 @@ import numpy as np
 
 from phylosub_jax.data.copy_number.arms import arms_of, name_of_stretch
 from phylosub_jax.model.tree import subtree_matrix
+from phylosub_jax.posterior.convergence.monte_carlo_error import error_of_mean
 from phylosub_jax.posterior.events.genomes import Genomes
 from phylosub_jax.posterior.events.support import GenomeSupport
 from phylosub_jax.posterior.events.timing import Timing, timing_of
@@ -32,6 +33,7 @@ class Event(NamedTuple):
     node: int
     kind: str  # gain, loss or doubling
     support: float
+    error: float  # of the support, from Monte Carlo
     rivals: list[tuple[int, float]]  # other lineages that may have it, likeliest first
     timing: Timing | None = None
     place: Place | None = None  # a doubling has none
@@ -79,30 +81,38 @@ def _doublings(genomes: Genomes, support: np.ndarray, node: int) -> Iterator[Eve
     count = genomes.doublings[node]
     timing = timing_of(genomes, node, np.arange(len(genomes.arms))) if count == 1 else None
     if (chances := genomes.founder_doubling_chances.get(node)) is not None:
-        yield from (Event(node, "doubling", float(chances[number + 1 :].sum()), [], timing) for number in range(count))
+        yield from (
+            Event(node, "doubling", float(chances[number + 1 :].sum()), 0.0, [], timing) for number in range(count)
+        )
     elif count:
-        yield Event(node, "doubling", float(support[node]), _rivals(support, genomes.branches.doubles), timing)
+        yield Event(node, "doubling", *_measured(genomes, support, node, genomes.branches.doubles), timing)
 
 
-def _gains_and_losses(genomes: Genomes, by_segment: np.ndarray, node: int) -> Iterator[Event]:
+def _gains_and_losses(genomes: Genomes, by_kind: np.ndarray, node: int) -> Iterator[Event]:
     """Callers do not phase neighbouring segments, so the larger change of each is joined, and then the smaller."""
     is_founder = genomes.fit.tree.parents[node] == 0
     is_told = genomes.is_explained & ((genomes.segments.normal > 0) | ~is_founder)
     for (side, sign), rank in product(enumerate((1, -1)), range(2)):
         sizes = -np.sort(-sign * genomes.changes, axis=2)[..., rank].clip(max=0)  # (segment, node)
         for run in _runs(genomes, sizes[:, node] * is_told):
-            support = np.average(by_segment[run, :, side, rank], 0, genomes.arms[run])
+            support = np.average(by_kind[..., side, rank][:, genomes.kinds[run]], 1, genomes.arms[run])
             timing = timing_of(genomes, node, run) if sign > 0 and not genomes.doublings[node] else None
-            rivals, copies = _rivals(support, sizes[run].any(axis=0)), sign * int(sizes[run[0], node])
+            measured, copies = (
+                _measured(genomes, support, node, sizes[run].any(axis=0)),
+                sign * int(sizes[run[0], node]),
+            )
             kind = "gain" if sign > 0 else "loss"
-            yield Event(node, kind, float(support[node]), rivals, timing, _place(genomes, run), copies)
+            yield Event(node, kind, *measured, timing, _place(genomes, run), copies)
 
 
-def _rivals(support: np.ndarray, has_own: np.ndarray) -> list[tuple[int, float]]:
-    order = np.argsort(-support, kind="stable").tolist()
-    return [
-        (node, float(support[node])) for node in order if node and support[node] >= _LEAST_RIVAL and not has_own[node]
-    ]
+def _measured(
+    genomes: Genomes, chances: np.ndarray, node: int, has_own: np.ndarray
+) -> tuple[float, float, list[tuple[int, float]]]:
+    """The support, its error and the rivals, from the event's chance as (draw, node)."""
+    support, error = chances.mean(axis=0), error_of_mean(chances[:, node], len(genomes.fit.draws.parents))
+    others = [other for other in np.argsort(-support, kind="stable").tolist() if other and not has_own[other]]
+    rivals = [(other, float(support[other])) for other in others if support[other] >= _LEAST_RIVAL]
+    return float(support[node]), float(error), rivals
 
 
 def _runs(genomes: Genomes, labels: np.ndarray) -> list[np.ndarray]:

@@ -16,7 +16,9 @@ _LEAST_RATE = 1e-4  # of a change on a branch whose SNVs the best tree sets asid
 
 
 class GenomeSupport(NamedTuple):
-    changes: np.ndarray  # (segment, node, gain or loss, rank): that at least rank + 1 haplotypes changed so there
+    """`changes` and `doublings` start with an axis of the draws. Segments of one kind share a row of `changes`."""
+
+    changes: np.ndarray  # (kind, node, gain or loss, rank): that at least rank + 1 haplotypes changed so there
     copies: np.ndarray  # (segment, node): that the lineage has the best tree's copies
     doublings: np.ndarray  # (node,), below the founder
 
@@ -26,8 +28,8 @@ def measure_genome_support(genomes: Genomes) -> GenomeSupport:
     draws = genomes.fit.draws.spaced_draws(int(np.clip(_CELLS_OVER_ALL_DRAWS // cells, *_DRAWS)))
     rng = np.random.default_rng(0)
     found = [_support_in_draw(rng, genomes, *draw) for draw in draws]
-    changes, copies, doublings = (np.mean(field, axis=0) for field in zip(*found, strict=True))
-    return GenomeSupport(changes[genomes.kinds], copies[genomes.kinds], doublings)
+    changes, copies, doublings = map(np.array, zip(*found, strict=True))
+    return GenomeSupport(changes, copies.mean(axis=0)[genomes.kinds], doublings)
 
 
 def _support_in_draw(
@@ -56,4 +58,4 @@ def _support_in_draw(
     own, best = copies[:, :, shared.argmax(axis=1)], genomes.explanations.copies(genomes.branches)[:, :1]
     is_same = (np.sort(own, axis=3) == np.sort(best, axis=3)).all(axis=3)
     changes, same = (np.einsum("ke,ke...->k...", weights, flags) for flags in (changed, is_same))
-    return GenomeSupport(changes, same, np.minimum(stands_for @ doubled, 1))
+    return GenomeSupport(changes.astype(np.float32), same, np.minimum(stands_for @ doubled, 1))

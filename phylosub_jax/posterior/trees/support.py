@@ -7,29 +7,43 @@ import numpy as np
 from phylosub_jax.model.tree import CloneTree
 from phylosub_jax.posterior.trees.sampled import Trees, overlaps
 
+_SHARE_OF_A_PART = 0.15  # of a lineage's SNVs, and at least two; a smaller node that leaves it does not split it
+
+
+class Fates(NamedTuple):
+    """What each draw makes of each lineage, as (draw, node)."""
+
+    parent: np.ndarray  # -1 unless it is a node of its own
+    host: np.ndarray  # the lineage that stands for the node with most of its SNVs; 0 if most are outliers
+    split_off: np.ndarray  # how many of its SNVs are in a second node of its own, if they are many
+
 
 class Support(NamedTuple):
     snvs: np.ndarray  # (SNV,): that it is in its lineage, or an outlier if it is one
     lineages: np.ndarray  # (node,): that the lineage is a node of its own
     parents: np.ndarray  # (node, node): that the row's lineage is a node of its own, with the column's as its parent
+    fates: Fates
 
 
 def measure_support(tree: CloneTree, trees: Trees) -> Support:
     """In each draw, a node stands for the lineage of the best tree that gives it the most SNVs."""
-    nodes, width = len(tree.parents), trees.parents.shape[1]
-    support = Support(np.zeros(len(tree.assignments)), np.zeros(nodes), np.zeros((nodes, nodes)))
-    tie_breaker = np.random.default_rng(0)
-    for parents, assignments in zip(trees.parents.tolist(), trees.assignments, strict=True):
+    nodes, (count, width) = len(tree.parents), trees.parents.shape
+    of_snvs, fates = np.zeros(len(tree.assignments)), Fates(*np.full((3, count, nodes), -1))
+    tie_breaker, least_part = np.random.default_rng(0), np.maximum(_SHARE_OF_A_PART * np.bincount(tree.assignments), 2)
+    for draw, (parents, assignments) in enumerate(zip(trees.parents.tolist(), trees.assignments, strict=True)):
         shared = overlaps(tree.assignments, assignments, (nodes, width))
+        homes = shared.argmax(axis=1)
         shared[0] = shared[:, 0] = 0  # outliers stand for nothing
         stands_for = (shared + 0.5 * tie_breaker.random(shared.shape)).argmax(axis=0)
         stands_for[~shared.any(axis=0)], stands_for[0] = -1, 0
-        support.snvs[:] += stands_for[assignments] == tree.assignments
+        of_snvs += stands_for[assignments] == tree.assignments
         own = np.where(stands_for == np.arange(nodes)[:, None], shared, 0)
         for lineage in np.flatnonzero(own.any(axis=1)):
             above = int(own[lineage].argmax())
             while stands_for[above] in (lineage, -1):
                 above = parents[above]
-            support.lineages[lineage] += 1
-            support.parents[lineage, stands_for[above]] += 1
-    return Support(*(counts / len(trees.parents) for counts in support))
+            fates.parent[draw, lineage] = stands_for[above]
+        second = np.sort(own, axis=1)[:, -2]
+        fates.host[draw], fates.split_off[draw] = stands_for[homes], second * (second >= least_part)
+    of_parents = (fates.parent[..., None] == np.arange(nodes)).mean(axis=0)
+    return Support(of_snvs / count, (fates.parent >= 0).mean(axis=0), of_parents, fates)

@@ -1,0 +1,46 @@
+"""Which lineages and edges are settled, whether or not the whole run has converged."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from phylosub_jax.posterior.convergence.monte_carlo_error import MAX_PAIR_MCSE_LIMIT, error_of_mean
+from phylosub_jax.posterior.convergence.stopping_rule import frequencies_pass
+from phylosub_jax.posterior.record import Posterior
+from phylosub_jax.posterior.trees.support import Support
+
+
+class Verdicts(NamedTuple):
+    """Each is (node,). Errors are the Monte Carlo standard errors of the supports, and NaN from too few draws."""
+
+    lineage_errors: np.ndarray
+    edge_errors: np.ndarray
+    lineages: np.ndarray
+    edges: np.ndarray
+
+    @property
+    def unsettled(self) -> list[int]:
+        """The lineages that are unsettled themselves, or whose edge is."""
+        return (np.flatnonzero(~(self.lineages & self.edges)[1:]) + 1).tolist()
+
+
+def is_precise(errors: np.ndarray, posterior: Posterior) -> np.ndarray:
+    """By the stopping rule's limit for one pair. Fewer draws than its effective sample size settle nothing."""
+    chains, count = posterior.draws.parents.shape[:2]
+    return (errors <= MAX_PAIR_MCSE_LIMIT) & (chains > 1) & (chains * count >= posterior.settings.min_ess)
+
+
+def judge_lineages(posterior: Posterior, support: Support) -> Verdicts:
+    """A lineage needs a precise support, and φ that pass the stopping rule. An edge needs a precise support."""
+    tree, chains = posterior.best_tree, len(posterior.draws.parents)
+    lineage_errors, edge_errors = (
+        error_of_mean(holds, chains) for holds in (support.fates.parent >= 0, support.fates.parent == tree.parents)
+    )
+    lineages = is_precise(lineage_errors, posterior)
+    if not posterior.diagnostics.converged:  # or else the φ of every tracked SNV have passed
+        tracked = posterior.draws.tracked_snvs
+        for node in np.flatnonzero(lineages[1:]) + 1:
+            if len(members := np.flatnonzero(tree.assignments[tracked] == node)):
+                typical = members[support.snvs[tracked[members]].argmax()]
+                lineages[node] = frequencies_pass(posterior.draws, typical, posterior.settings)
+    return Verdicts(lineage_errors, edge_errors, lineages, is_precise(edge_errors, posterior))

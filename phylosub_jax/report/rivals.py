@@ -1,0 +1,45 @@
+"""Rival trees in words, and as part of `summary.json`."""
+
+from math import isnan
+from typing import Any
+
+from phylosub_jax.data.faults import counted
+from phylosub_jax.posterior.summaries import Summaries
+from phylosub_jax.posterior.views.rivals import Rival
+
+
+def rounded(value: float | None) -> float | None:
+    """For JSON, which has no NaN."""
+    return None if value is None or isnan(value) else round(float(value), 4)
+
+
+def rival_records(summaries: Summaries) -> list[dict[str, Any]]:
+    return [
+        {
+            "kind": rival.kind,
+            "difference": _difference(rival),
+            "lineage": rival.lineage,
+            "outlier_group": rival.group,
+            "other": rival.other,
+            "snv_count": rival.snvs,
+            "probability": rounded(rival.probability),
+            "mcse": rounded(rival.error),
+            "score_gap": rounded(rival.score_gap),
+        }
+        for rival in summaries.rivals
+    ]
+
+
+def _difference(rival: Rival) -> str:
+    other = f"lineage {rival.other}" if rival.other else "the normal cells"
+    if rival.lineage is None:
+        told = f"The outliers of group {rival.group} are a lineage under {other}."
+        if rival.score_gap is None:
+            return told
+        return f"{told} That tree scores {abs(rival.score_gap):.1f} {'higher' if rival.score_gap > 0 else 'lower'}."
+    return {
+        "other parent": f"Lineage {rival.lineage} is under {other}.",
+        "merged": f"Lineage {rival.lineage} is part of {other}.",
+        "split": f"Lineage {rival.lineage} is two lineages, the smaller with about {counted(rival.snvs, 'SNV')}.",
+        "set aside": f"Lineage {rival.lineage} consists of outliers.",
+    }[rival.kind]
