@@ -11,6 +11,7 @@ that family's own spread. Runs are kept in FILE, and are not repeated.
 
 import json
 import tempfile
+from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import replace
 from pathlib import Path
@@ -23,6 +24,7 @@ from benchmarks.cases import Case, family_of, find_cases, parser_of_cases
 from benchmarks.short_runs import short_job, short_run
 from phylosub_jax.inference.chains.workers import configure_own_process, worker_pool
 from phylosub_jax.model.constants import DEFAULT, Constants
+from phylosub_jax.model.read_model import ReadModel
 
 _SEEDS = 1, 2, 3
 _HARMLESS_LOSS = 0.02
@@ -50,9 +52,21 @@ QUESTIONS: dict[str, list[Answer]] = {
     "doublings": _values("doublings", without=False),
     "doubled_share": _values("doubled_share_error", 0.08),
     "low_precision": _values("low_precision", 1500.0, without=0.0),
-    "stray_factor": _values("stray_factor_scale", without=0.0),
+    "stray_factor": _values("stray_factor_scale", 0.5, without=0.0),
     "concentration": _values("concentration", 2.5),
     "group": _values("group_cost", 5.0),
+}
+
+# Where a constant can matter. On other cases the defaults' run serves, which saves time and adds no noise.
+_MATTERS: dict[str, Callable[[ReadModel], Any]] = {
+    "doublings": lambda model: model.doubling is not None,
+    "doubled_share_error": lambda model: model.doubling is not None,
+    "deep_factors": lambda model: model.rows.biased.any(),
+    "miscall_factors": lambda model: len(model.regions),
+    "unreliable_rate": lambda model: len(model.regions),
+    "parsimony": lambda model: model.has_dosage_error,
+    "other_tumour_cost_per_dosage_error": lambda model: model.has_dosage_error,
+    "stray_factor_scale": lambda model: model.strays is not None,
 }
 
 
@@ -61,6 +75,7 @@ class Runs:
 
     def __init__(self, path: Path, cases: list[Case], executor: Executor) -> None:
         self._path, self._cases, self._executor = path, cases, executor
+        self._models = {case.name: short_job(case.read(), DEFAULT, seed=1).model for case in cases}
         lines = path.read_text().splitlines() if path.exists() else []
         self._scores = {tuple(key): scores for key, scores in map(json.loads, lines)}
 
@@ -69,16 +84,20 @@ class Runs:
 
     def of(self, changes: dict[str, Any], seed: int = _SEEDS[0], family: str | None = None) -> pd.DataFrame:
         """A row for each family."""
-        constants = replace(DEFAULT, **changes)
         cases = [case for case in self._cases if family in (None, family_of(case.name))]
-        keys = {case.name: (case.name, json.dumps(constants.record()), seed) for case in cases}
+        constants = {case.name: self._constants(case, changes) for case in cases}
+        keys = {name: (name, json.dumps(own.record()), seed) for name, own in constants.items()}
         missing = [case for case in cases if keys[case.name] not in self._scores]
-        found = self._executor.map(lambda case: _score(case, constants, seed), missing)
+        found = self._executor.map(lambda case: _score(case, constants[case.name], seed), missing)
         for case, scores in zip(missing, found, strict=True):
             self._scores[keys[case.name]] = scores
             with self._path.open("a") as kept:
                 print(json.dumps([keys[case.name], scores]), file=kept)
         return pd.DataFrame({name: self._scores[key] for name, key in keys.items()}).T.groupby(family_of).mean()
+
+    def _constants(self, case: Case, changes: dict[str, Any]) -> Constants:
+        model = self._models[case.name]
+        return replace(DEFAULT, **{name: value for name, value in changes.items() if _MATTERS.get(name, bool)(model)})
 
 
 def _score(case: Case, constants: Constants, seed: int) -> dict[str, float]:
