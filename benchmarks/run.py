@@ -20,7 +20,7 @@ from benchmarks import peer
 from benchmarks.cases import Case, family_of, find_cases, parser_of_cases
 from benchmarks.measuring import measure
 from benchmarks.outputs import Outputs
-from benchmarks.scoring import Share, score, score_events
+from benchmarks.scoring import Share, pair_error, score, score_events
 from phylosub_jax.model.tree import RELATIONS
 from phylosub_jax.posterior.storage import read_posterior
 from phylosub_jax.posterior.trees.sampled import evenly_spaced, relation_probabilities, sampled_trees
@@ -38,6 +38,7 @@ def run_case(
     costs = [measure([*command, "--seed", seed, "-o", folder / str(seed)], environment) for seed in seeds]
     runs = [Outputs.read(folder / str(seed)) for seed in seeds]
     diagnostics, cold = runs[0].summary["diagnostics"], None if warm_cache else costs[0].seconds
+    warm = costs[-1].seconds if warm_cache or len(seeds) > 1 else None
     phyclone = peer.time_phyclone(case, folder) if with_peer else None
     return {
         "case": case.name,
@@ -47,11 +48,13 @@ def run_case(
         "draws": diagnostics["draws"],
         "ess_per_s": (diagnostics["min_ess"] or 0) / costs[0].seconds,
         "cold_s": cold,
-        "warm_s": costs[-1].seconds if warm_cache or len(seeds) > 1 else None,
+        "warm_s": warm,
         "peak_mb": max(cost.megabytes for cost in costs),
         "seed_gap": seed_gap(folder, seeds) if len(seeds) > 1 else None,
+        "seed_pair_error": pair_error(runs[1].nodes, runs[0].nodes) if len(seeds) > 1 else None,
         "phyclone_s": phyclone,
         "cold/phyclone": cold / phyclone if cold and phyclone else None,
+        "warm/phyclone": warm / phyclone if warm and phyclone else None,
     }
 
 

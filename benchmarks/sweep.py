@@ -1,71 +1,78 @@
-"""Where the time of a sweep goes, in one chain after its warm-up.
+"""Where the time of a run goes: its phases, each kind of move, and the quantities that mix slowest.
 
-python -m benchmarks.sweep [FOLDER ...] --only PATTERN ... [--sweeps 100]
+    python -m benchmarks.sweep [FOLDER ...] --only PATTERN ... [--set OPTION=VALUE ...]
+
+Each case runs in a new process, with the user's compilation cache. Start-up lasts until the first sweep has ended, and
+the results begin when the sampling stops.
 """
 
-import argparse
+import multiprocessing
 import tempfile
 import time
-from collections.abc import Callable
-from contextlib import ExitStack
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
-from typing import Any
-from unittest.mock import patch
 
 import pandas as pd
 
-from phylosub_jax.inference.chains.workers import configure_own_process
+from benchmarks.cases import Case, find_cases, parser_of_cases
+from phylosub_jax.inference.chains.workers import configure_own_process, start_workers
+from phylosub_jax.progress import Reporter
+from phylosub_jax.settings import Settings
+
+_SLOWEST_SHOWN = 4
 
 
-def timed(function: Callable[..., Any], name: str, seconds: dict[str, float]) -> Callable[..., Any]:
-    def call(*arguments: Any, **options: Any) -> Any:
-        start, result = time.perf_counter(), function(*arguments, **options)
-        seconds[name] += time.perf_counter() - start
-        return result
+class _Clock(Reporter):
+    """The progress display is updated after each stretch of a chain, and last when the sampling has stopped."""
 
-    return call
+    def __init__(self) -> None:
+        super().__init__(quiet=True)
+        self.updates: list[float] = []
+
+    def update(self, *_: object) -> None:
+        self.updates.append(time.time())
+
+    def warn(self, message: str) -> None:
+        pass
 
 
-def profile(data: Any, sweeps: int) -> dict[str, float]:
-    """Milliseconds in a sweep, and each step's percentage of them."""
-    from phylosub_jax.inference import noise_steps, steps
-    from phylosub_jax.inference.chains.chain import advance, new_chain
-    from phylosub_jax.inference.moves import tree_moves
-    from phylosub_jax.model.constants import DEFAULT
-    from phylosub_jax.settings import Settings
-    from phylosub_jax.workflow.defaults import decide_settings
-    from phylosub_jax.workflow.fitting import job_of
+def profile(case: Case, options: dict[str, str], folder: Path, began: float) -> str:
+    configure_own_process()
+    start_workers(settings := Settings.model_validate({"seed": 1} | options))
 
-    parts = {
-        "tree moves": (steps, "change_tree"),
-        "their particles": (tree_moves, "repropose"),
-        "frequencies": (steps, "change_frequencies"),
-        "assignments": (steps, "change_assignments"),
-        "noise": (noise_steps, "change_noise"),
-    }
-    settings, _ = decide_settings(data, Settings(seed=1))
-    job = job_of(data, settings, DEFAULT)
-    chain, seconds = advance(job, new_chain(1, 0), settings.warmup or 0, float("inf")).chain, dict.fromkeys(parts, 0.0)
-    with ExitStack() as patches:
-        for name, (owner, step) in parts.items():
-            patches.enter_context(patch.object(owner, step, timed(getattr(owner, step), name, seconds)))
-        each = advance(job, chain, chain.sweeps + sweeps, float("inf")).seconds_per_sweep
-    return {"ms": 1000 * each} | {name: 100 * spent / sweeps / each for name, spent in seconds.items()}
+    from phylosub_jax.posterior.convergence.stopping_rule import ConvergenceTest
+    from phylosub_jax.workflow.resumable_run import run_patient
+
+    clock = _Clock()
+    result = run_patient(case.read(), settings, folder, clock, overwrite=True, resume=False, report=True)
+    start_up, sampling, results = clock.updates[0] - began, clock.updates[-1] - clock.updates[0], time.time()
+    moves = result.idata.sample_stats.drop_vars("lp").mean(["chain", "draw"]).to_dataframe().query("move_seconds > 0")
+    sweep = moves["move_seconds"].sum()
+    table = moves.assign(move_seconds=100 * moves["move_seconds"] / sweep).set_axis(["tries", "accepted", "%"], axis=1)
+    posterior = result._posterior
+    readings = ConvergenceTest(posterior.data, posterior.settings).worst_readings(posterior.draws)
+    slowest = pd.Series({reading.name: reading.ess / sampling for reading in readings}).nsmallest(_SLOWEST_SHOWN)
+    return "\n".join(
+        [
+            f"{case.name}: start-up {start_up:.1f} s, sampling {sampling:.1f} s, "
+            f"results {results - clock.updates[-1]:.1f} s; a sweep takes {1000 * sweep:.0f} ms",
+            table.to_string(float_format="{:.2f}".format),
+            "Effective samples per second of sampling:",
+            slowest.to_string(float_format="{:.1f}".format),
+        ]
+    )
 
 
 def main() -> None:
-    configure_own_process()  # before JAX is imported
-    from benchmarks.cases import find_cases
-
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("folders", nargs="*", type=Path)
-    parser.add_argument("--only", nargs="+", required=True)
-    parser.add_argument("--sweeps", type=int, default=100)
+    parser = parser_of_cases(__doc__)
+    parser.add_argument("--set", nargs="+", default=[], help="options of fit")
     arguments = parser.parse_args()
+    options = dict(item.split("=") for item in arguments.set)
     with tempfile.TemporaryDirectory() as scratch:
-        cases = find_cases(arguments.folders, arguments.only, Path(scratch))
-        rows = {case.name: profile(case.read(), arguments.sweeps) for case in cases}
-    print(pd.DataFrame(rows).T.round().astype(int).to_string())
+        for case in find_cases(arguments.folders, arguments.only, Path(scratch), arguments.own):
+            with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
+                told = process.submit(profile, case, options, Path(scratch) / case.name, time.time())
+                print(told.result(), end="\n\n", flush=True)
 
 
 if __name__ == "__main__":

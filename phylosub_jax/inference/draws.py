@@ -118,7 +118,8 @@ class Segment(NamedTuple):
 
     def thinned(self, stride: int) -> "Segment":
         kept = self.full_draws % stride == 0
-        return self if kept.all() else Segment(*self[:4], *(field[kept] for field in self[4:7]), self.effort)
+        spaced = {name: getattr(self, name)[kept] for name in ("full_draws", "full_assignments", "origins")}
+        return self if kept.all() else self._replace(**spaced)
 
 
 def choose_tracked_snvs(snvs: int) -> np.ndarray:

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-# The kinds that learn, each with the promise at which it keeps its usual pace. That is in proportion to its cost.
-_USUAL_PROMISE = {
+# The kinds that learn, each with the acceptance rate at which it keeps its usual pace. Costlier kinds need more.
+_USUAL_ACCEPTANCE = {
     "reinsert": 0.04,
     "reinsert several": 0.12,
     "regraft": 0.03,
@@ -19,32 +19,32 @@ _USUAL_PROMISE = {
     "gather or dissolve": 0.03,
     "join or part siblings": 0.02,
 }
-COLUMNS = {kind: column for column, kind in enumerate(_USUAL_PROMISE)}
+COLUMNS = {kind: column for column, kind in enumerate(_USUAL_ACCEPTANCE)}
 
 _SLOWEST, _FASTEST = 0.15, 4.0  # the floor keeps the rare moves that cross between modes
 _TRIES_OF_THE_PRIOR = 2.0  # more learn more slowly, and are misled less by a few tries
 _ENOUGH_PER_SWEEP = 0.8  # changes of one kind in one lineage; more would not make the draws more independent
 
 
-class Promise(NamedTuple):
-    """A try's promise is its chance of being accepted, which varies less than whether it is."""
+class Acceptances(NamedTuple):
+    """Each try adds its chance of being accepted, which varies less than whether it is."""
 
-    sums: np.ndarray  # (3, SNV, kind): of the tries, their promise, and their promise over the pace of the time
+    sums: np.ndarray  # (3, SNV, kind): of the tries, their chances, and their chances over the pace of the time
     sweeps: int
 
     @classmethod
-    def unknown(cls, snvs: int) -> "Promise":
+    def unknown(cls, snvs: int) -> "Acceptances":
         return cls(np.zeros((3, snvs, len(COLUMNS)), dtype=np.float32), 0)
 
-    def for_another_sweep(self) -> "Promise":
-        return Promise(self.sums.copy(), self.sweeps + 1)
+    def for_another_sweep(self) -> "Acceptances":
+        return Acceptances(self.sums.copy(), self.sweeps + 1)
 
-    def add(self, kind: str, snvs: np.ndarray, promise: float, pace: float) -> None:
-        self.sums[:, snvs, COLUMNS[kind]] += np.array([[1], [promise], [promise / pace]], dtype=np.float32)
+    def add(self, kind: str, snvs: np.ndarray, chance: float, pace: float) -> None:
+        self.sums[:, snvs, COLUMNS[kind]] += np.array([[1], [chance], [chance / pace]], dtype=np.float32)
 
     def paces(self) -> np.ndarray:
-        """As (SNV, kind). They follow the square root of the promise per cost, until a move is frequent enough."""
-        (tries, promise, at_usual_pace), usual = self.sums, np.array(list(_USUAL_PROMISE.values()), dtype=np.float32)
-        wanted = np.sqrt((promise / usual + _TRIES_OF_THE_PRIOR) / (tries + _TRIES_OF_THE_PRIOR))
+        """As (SNV, kind). They follow the square root of the acceptances per cost, until a move is frequent enough."""
+        (tries, chance, at_usual_pace), usual = self.sums, np.array(list(_USUAL_ACCEPTANCE.values()), dtype=np.float32)
+        wanted = np.sqrt((chance / usual + _TRIES_OF_THE_PRIOR) / (tries + _TRIES_OF_THE_PRIOR))
         enough = _ENOUGH_PER_SWEEP * (self.sweeps + _TRIES_OF_THE_PRIOR) / np.maximum(at_usual_pace, 1e-9)
         return np.minimum(wanted, enough).clip(_SLOWEST, _FASTEST)

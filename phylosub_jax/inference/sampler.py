@@ -18,7 +18,7 @@ from phylosub_jax.inference.hyperparameters import (
 from phylosub_jax.inference.moves.free_nodes import draw_frequencies
 from phylosub_jax.inference.moves.rearrange import refresh
 from phylosub_jax.inference.moves.tree_moves import moves_for
-from phylosub_jax.inference.paces import Promise
+from phylosub_jax.inference.paces import Acceptances
 from phylosub_jax.inference.start import schedule
 from phylosub_jax.inference.start.reference import with_reference
 from phylosub_jax.inference.start.warmup import adapted, cluster, first_state, search_again, state_without_tree
@@ -51,7 +51,7 @@ class SplitMergeSampler:
         tables, point, keeps_clusters = self._tables_of(state), self._point(state), self._model.clusters is not None
         moves, effort = moves_for(warmup_sweep is not None, keeps_clusters), Effort()
         if warmup_sweep is not None and warmup_sweep >= schedule.clustering_sweep(self._warmup):
-            effort = Effort((state.promise or Promise.unknown(len(state.rows))).for_another_sweep())
+            effort = Effort((state.acceptances or Acceptances.unknown(len(state.rows))).for_another_sweep())
 
         for _ in range(_ROUNDS):
             target = state.target(tables, steps.draw_strays(rng, point, tables))
@@ -70,7 +70,7 @@ class SplitMergeSampler:
             point = noise_steps.change_noise(rng, before := point, target, self._settings.min_precision)
             effort.add("noise", 1, point.noise != before.noise)
 
-        state = state.at(point)._replace(promise=effort.promise)
+        state = state.at(point)._replace(acceptances=effort.acceptances)
         draw = self._describe(state, point, target)._replace(effort=effort.table())
         if warmup_sweep is not None:
             state = adapted(state, log_density=draw.statistics[0])

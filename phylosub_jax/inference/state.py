@@ -8,7 +8,7 @@ from phylosub_jax.inference.curves.lineages import RowSums
 from phylosub_jax.inference.curves.rough import RoughPrior
 from phylosub_jax.inference.curves.tables import CurveTables
 from phylosub_jax.inference.curves.target import Target
-from phylosub_jax.inference.paces import Promise
+from phylosub_jax.inference.paces import Acceptances
 from phylosub_jax.inference.steps import Point
 from phylosub_jax.model.joint import Parameters
 from phylosub_jax.model.priors.frequencies import FrequencyPrior
@@ -36,7 +36,7 @@ class State(NamedTuple):
     climb: np.ndarray = np.empty(0)  # the log density after each sweep of the warm-up since its last jump
     reference: Noise = Noise()  # the purity and so on at which curves are tabulated; changes only in warm-up
     paces: np.ndarray | None = None  # of the tree moves, as (SNV, kind); they too change only in warm-up
-    promise: Promise | None = None  # from which they are learnt
+    acceptances: Acceptances | None = None  # from which they are learnt
 
     @property
     def parameters(self) -> Parameters:
@@ -57,8 +57,12 @@ class State(NamedTuple):
         )
 
     def packed(self) -> dict[str, np.ndarray]:
-        fields = self._asdict() | self.noise._asdict() | {"noise": None, "reference": None, "promise": None}
-        fields |= {f"promise_{name}": value for name, value in self.promise._asdict().items()} if self.promise else {}
+        fields = self._asdict() | self.noise._asdict() | {"noise": None, "reference": None, "acceptances": None}
+        fields |= (
+            {f"acceptances_{name}": value for name, value in self.acceptances._asdict().items()}
+            if self.acceptances
+            else {}
+        )
         fields |= {f"reference_{name}": value for name, value in self.reference._asdict().items()}
         fields["prior"] = self.prior[:3] if isinstance(self.prior, TreePrior) else ()
         return {name: np.asarray(value) for name, value in fields.items() if value is not None}
@@ -84,5 +88,7 @@ class State(NamedTuple):
             arrays.get("climb", np.empty(0)),
             noise("reference_"),
             arrays.get("paces"),
-            Promise(arrays["promise_sums"], int(arrays["promise_sweeps"])) if "promise_sums" in arrays else None,
+            Acceptances(arrays["acceptances_sums"], int(arrays["acceptances_sweeps"]))
+            if "acceptances_sums" in arrays
+            else None,
         )

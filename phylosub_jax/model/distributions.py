@@ -23,7 +23,7 @@ def _log(value: Array) -> Array:
     bits = jax.lax.bitcast_convert_type(value, jnp.int64)
     exponent = (bits - _BITS_OF_ROOT_HALF) >> _BITS_OF_MANTISSA
     near_one = jax.lax.bitcast_convert_type(bits - (exponent << _BITS_OF_MANTISSA), jnp.float64)
-    step, series = (near_one - 1) / (near_one + 1), 0.0
+    step, series = (near_one - 1) / (near_one + 1), jnp.zeros_like(value)
     for power in range(19, 0, -2):  # of 2 artanh(step)
         series = series * step * step + 2 / power
     return exponent.astype(float) * np.log(2) + step * series

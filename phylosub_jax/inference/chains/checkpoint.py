@@ -25,7 +25,7 @@ FORMAT_VERSION = 3
 def _segment(arrays: dict[str, np.ndarray]) -> Segment:
     """Format 1 has no origins, and lacks the last statistics, which were 0. Format 2 has no effort."""
     statistics = np.pad(arrays["statistics"], ((0, 0), (0, max(len(STATISTICS) - arrays["statistics"].shape[1], 0))))
-    missing = {
+    missing: dict[str, np.ndarray] = {
         "origins": np.empty((len(arrays["full_draws"]), 0)),
         "effort": np.empty((len(statistics), 0, len(EFFORT)), dtype=np.float32),
     }

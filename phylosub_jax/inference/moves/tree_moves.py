@@ -40,7 +40,7 @@ WARMUP_MOVES = MOVES | {exchange: 0.08, retell: 0.08}
 _CHANGING_CLUSTERS = transfer, split_or_merge, gather_or_dissolve, join_or_part_siblings
 
 _UNSCREENED_SHARE = 0.02  # so that a tree which the rough score misjudges is still reached
-_PROMISE_OF_THE_SCREEN = 0.05  # its share; it is biased, but says something of proposals that it stops
+_WEIGHT_OF_THE_SCREEN = 0.05  # in a proposal's chance: it is biased, but says something of those that it stops
 
 
 class Scored(NamedTuple):
@@ -71,10 +71,10 @@ def run_moves(
         number = int(ends.searchsorted(option, side="right")) - 1
         move, before = list(moves)[number], state
         proposal = move.propose(rng, tree, option - int(ends[number]), _draw_setting(rng, target))
-        state, promise = (state, 0.0) if proposal is None else judge(rng, proposal, state, target)
-        if effort.promise and move.name in COLUMNS and (node := option - int(ends[number])) < len(tree.parents):
+        state, chance = (state, 0.0) if proposal is None else judge(rng, proposal, state, target)
+        if effort.acceptances and move.name in COLUMNS and (node := option - int(ends[number])) < len(tree.parents):
             lineage = tree.lineages[node]
-            effort.promise.add(move.name, target.sums.rows.snv[lineage.members], promise, lineage.pace(move.name))
+            effort.acceptances.add(move.name, target.sums.rows.snv[lineage.members], chance, lineage.pace(move.name))
         effort.add(move.name, 1, state is not before)
 
 
@@ -85,25 +85,25 @@ def _draw_setting(rng: np.random.Generator, target: Target) -> Setting:
 
 
 def judge(rng: np.random.Generator, proposal: Proposal, state: Scored, target: Target) -> tuple[Scored, float]:
-    """The next state, and the proposal's promise: roughly the chance that it had of being accepted."""
+    """The next state, and roughly the chance that the proposal had of being accepted."""
     old, new = state.tree, proposal.tree
     log_prior = state.log_prior if new is old else target.log_prior(new)
     log_known = log_prior - state.log_prior + proposal.log_hastings
 
     # Delayed acceptance: a first test on the rough ratio, which the second test divides out again.
     log_screen = _soften(log_known + proposal.rough_ratio, target.curves.samples)
-    promise = _PROMISE_OF_THE_SCREEN * _chance(log_screen)
+    chance = _WEIGHT_OF_THE_SCREEN * _chance(log_screen)
     if rng.random() < _UNSCREENED_SHARE:
         log_screen = 0.0
     if not -rng.standard_exponential() < log_screen:
-        return state, promise
+        return state, chance
 
     particles = repropose(rng, old, state.eta, None if new is old else new, _freed(rng, old, proposal), target)
     log_ratio = log_known + particles.log_ratio
     log_ratio += new.lineages[0].single_log_likelihood - old.lineages[0].single_log_likelihood
-    promise += (1 - _PROMISE_OF_THE_SCREEN) * _chance(log_ratio - log_screen)
+    chance += (1 - _WEIGHT_OF_THE_SCREEN) * _chance(log_ratio - log_screen)
     if not -rng.standard_exponential() < log_ratio - log_screen:
-        return state, promise
+        return state, chance
     eta = particles.draw_eta(rng, state.eta, len(new.parents))
     if not is_visible(new.shape, eta):
         return state, 0.0
@@ -111,7 +111,7 @@ def judge(rng: np.random.Generator, proposal: Proposal, state: Scored, target: T
         new, eta = new.renumbered(), eta[[0, *new.nodes]]
     # A third test, of what depends on the η that were drawn.
     scored = Scored(new, eta, log_prior, target.doubling_error(new, eta))
-    return scored if -rng.standard_exponential() < scored.doubling_error - state.doubling_error else state, promise
+    return scored if -rng.standard_exponential() < scored.doubling_error - state.doubling_error else state, chance
 
 
 def _chance(log_ratio: float) -> float:

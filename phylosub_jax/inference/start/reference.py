@@ -42,7 +42,8 @@ def with_reference(state: State, tables: CurveTables, doubts_crowds: bool) -> St
 
     own = Noise(None, 0.0, noise.purity, noise.stray_factors, unreliable)
     reference = next(filter(is_near, (Noise(), state.reference, own)))
-    return state._replace(noise=noise, reference=Noise(*_typical_noise(state, tables), *reference[2:]))
+    precision, dosage_error = _typical_noise(state, tables)
+    return state._replace(noise=noise, reference=reference._replace(precision=precision, dosage_error=dosage_error))
 
 
 def _typical_noise(state: State, tables: CurveTables) -> tuple[float | None, float]:

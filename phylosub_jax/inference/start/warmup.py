@@ -47,7 +47,7 @@ def state_without_tree(rng: np.random.Generator, tables: CurveTables, settings: 
 def adapted(state: State, log_density: float) -> State:
     """With what the warm-up learns from one sweep."""
     present = (1 - _LEARNING_RATE) * state.typical_present + _LEARNING_RATE * count_present(state.parents, state.eta)
-    paces = state.promise.paces() if state.promise else None
+    paces = state.acceptances.paces() if state.acceptances else None
     return state._replace(typical_present=present, paces=paces, climb=np.append(state.climb, log_density))
 
 

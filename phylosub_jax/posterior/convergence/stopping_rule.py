@@ -56,8 +56,7 @@ class ConvergenceTest:
             return Diagnostics(
                 False, self._verdict([reason], stopped_by, count), stopped_by, None, None, None, None, (reason,)
             )
-        self._suspects = _worst_frequencies(draws)
-        readings = self._scalar_readings(draws) + self._frequency_readings(draws, self._suspects)
+        readings = self.worst_readings(draws)
         pairs = pair_agreement(draws, self._data)
         self._forecast(draws, readings, pairs)
         unsettled = self._failures(readings, pairs) + _frozen_chains(draws)
@@ -73,6 +72,10 @@ class ConvergenceTest:
         return Diagnostics(
             not unsettled, verdict, stopped_by, rhat if np.isfinite(rhat) else None, ess, *pairs[:2], tuple(unsettled)
         )
+
+    def worst_readings(self, draws: Draws) -> list[Reading]:
+        self._suspects = _worst_frequencies(draws)
+        return self._scalar_readings(draws) + self._frequency_readings(draws, self._suspects)
 
     def _forecast(self, draws: Draws, readings: list[Reading], pairs: PairAgreement | None) -> None:
         shortfalls = [self._settings.min_ess / max(reading.ess, 1) for reading in readings]
