@@ -6,6 +6,7 @@ import subprocess
 import psutil
 import pytest
 
+import phylosub_jax as ps
 from tests.helpers import command, phylosub, phylosub_here, table_of, tables_in, wait_until, write
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
@@ -66,6 +67,23 @@ def test_a_run_stopped_at_several_points_resumes_to_the_same_tables(counts, tmp_
     assert tables_in(folder) == tables_in(tmp_path / "whole") != {}
     assert sorted(os.listdir(folder)) == sorted(os.listdir(tmp_path / "whole"))
     assert "already finished" in phylosub("run", *arguments, 1).stdout
+
+
+def test_an_unconverged_run_goes_on_with_a_larger_budget(counts, tmp_path):
+    def run(folder, *options):
+        return phylosub_here(
+            "run", counts, "--chains", 2, "--no-report", "--jobs", 1, "-o", tmp_path / folder, *options
+        )
+
+    assert "With --resume" in run("out", "--max-draws", 10, "--seed", 1).stderr
+    first = ps.load(tmp_path / "out").idata.sample_stats["move_seconds"].values
+    assert "already finished" in run("out", "--max-draws", 10, "--resume").stdout
+    assert "seed was 1" in run("out", "--max-draws", 25, "--resume", "--seed", 2).stderr
+    assert "Resuming" in run("out", "--max-draws", 25, "--resume").stderr
+    # Measured times never repeat, so these draws were kept and not made again.
+    assert (ps.load(tmp_path / "out").idata.sample_stats["move_seconds"].values[:, :10] == first).all()
+    run("whole", "--max-draws", 25, "--seed", 1)
+    assert tables_in(tmp_path / "out") == tables_in(tmp_path / "whole") != {}
 
 
 def test_a_changed_run_is_refused_and_its_checkpoint_kept(counts, tmp_path):

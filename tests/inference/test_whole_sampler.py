@@ -25,22 +25,27 @@ def midpoints(low, high, count):
 GRID = np.meshgrid(midpoints(1, 50, 200), midpoints(1, 8, 14), midpoints(0.25, 1, 15), sparse=True)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
-    "problem",
+    ("problem", "draws", "limit"),
     [
-        pytest.param(Problem(((8, 6), (5, 1), (1, 4), (2, 1)), 20), id="reads"),
-        pytest.param(Problem(((0,), (0,), (0,), (0,)), 0), id="prior"),
-        pytest.param(Problem(((0, 0), (0, 0), (0, 0)), 0, many_founders=True), id="prior-many"),
+        pytest.param(Problem(((8, 6), (5, 1), (1, 4)), 20), 200, 0.15, id="quick"),
+        *(
+            pytest.param(problem, 1500, 0.1, id=name, marks=pytest.mark.slow)
+            for name, problem in {
+                "reads": Problem(((8, 6), (5, 1), (1, 4), (2, 1)), 20),
+                "prior": Problem(((0,), (0,), (0,), (0,)), 0),
+                "prior-many": Problem(((0, 0), (0, 0), (0, 0)), 0, many_founders=True),
+            }.items()
+        ),
     ],
 )
-def test_pair_probabilities(problem, tmp_path):
+def test_pair_probabilities(problem, draws, limit, tmp_path):
     founders = "many" if problem.many_founders else "one"
     result = ps.fit(
         write(tmp_path, problem.text()),
         seed=3,
         warmup=20,
-        draws=1500,
+        draws=draws,
         founders=founders,
         frequency_prior="flat",
         noise="binomial",
@@ -50,12 +55,12 @@ def test_pair_probabilities(problem, tmp_path):
     )
     error = 0.5 / np.sqrt(result.summary()["diagnostics"]["min_ess"])
     exact = Enumeration(problem, *GRID).relations()
-    assert np.abs(result.relations()[list(RELATIONS)].to_numpy() - exact).max() < 4 * error < 0.1
+    assert np.abs(result.relations()[list(RELATIONS)].to_numpy() - exact).max() < 4 * error < limit
 
 
-@pytest.mark.slow
-def test_a_solid_tumour(sampling, monkeypatch):
-    """From its own start, with the scalar parameters held at the enumeration's."""
+@pytest.mark.parametrize(("sweeps", "limit"), [(400, 0.15), pytest.param(8000, 0.08, marks=pytest.mark.slow)])
+def test_a_solid_tumour(sampling, monkeypatch, sweeps, limit):
+    """From its own start, with learnt paces, and with the scalar parameters held at the enumeration's."""
     # Lower still, or single outliers are too rare for a gap to show.
     constants = replace(OF_SOLID, first_single_cost=0.3, tree_count=0.5)
     monkeypatch.setattr(solid, "FIRST_SINGLE_COST", constants.first_single_cost)
@@ -71,16 +76,16 @@ def test_a_solid_tumour(sampling, monkeypatch):
         absent = solid.phi_of(parents, eta)[list(labels)] == 0
         return np.concatenate([*fates, np.array(histories) == 1, absent.ravel(), np.arange(2, 6) == len(parents)])
 
-    rng, found, sweeps = np.random.default_rng(0), [], 8000
+    rng, found = np.random.default_rng(0), []
     state = chain.start(rng)._replace(noise=Noise(solid.PRECISION, solid.DOSAGE_ERROR))
-    for _ in range(20 + sweeps):
-        state, _ = chain.sweep(rng, state, None)
+    for sweep in range(20 + sweeps):
+        state, _ = chain.sweep(rng, state, sweep if sweep < 20 else None)
         found.append(describe(tuple(state.parents), state.assignments, state.rows - model.rows.first[:-1], state.eta))
     exact = np.mean([describe(*drawn) for drawn in solid.SolidEnumeration().draws(rng, 10_000)], axis=0)
     assert min(exact[:4].max(), exact[4:8].max(), exact[8:12].max(), exact[12:20].max()) > 0.1
     batches = np.reshape(found[20:], (20, sweeps // 20, -1)).mean(axis=1)
     gaps, errors = np.abs(batches.mean(axis=0) - exact), np.sqrt(batches.var(axis=0, ddof=1) / 20 + 0.005**2)
-    assert (gaps < 4 * errors).all() and gaps.max() < 0.08
+    assert (gaps < 4 * errors).all() and gaps.max() < limit
 
 
 @pytest.mark.slow

@@ -80,7 +80,8 @@ def test_report_rebuilds_everything_from_the_posterior(odd_names, tmp_path):
     shutil.copy(folder / "posterior.nc", tmp_path)
     assert phylosub("report", tmp_path).returncode == 0
     for name in OUTPUTS:
-        assert (tmp_path / name).read_bytes() == (folder / name).read_bytes(), name
+        assert (tmp_path / name).exists() == (folder / name).exists(), name
+        assert not (folder / name).exists() or (tmp_path / name).read_bytes() == (folder / name).read_bytes(), name
 
 
 def test_report_needs_a_posterior(tmp_path):

@@ -1,0 +1,51 @@
+import numpy as np
+import pytest
+
+import phylosub_jax as ps
+from phylosub_jax.inference.curves.lineages import RowSums
+from phylosub_jax.inference.curves.tables import CurveTables
+from phylosub_jax.model.building import read_model
+from phylosub_jax.model.read_model import Noise
+from tests.helpers import solid_table, table_of
+
+PURITY = np.array([0.6, 0.4])
+REFERENCE = Noise(800.0, 0.0, (0.65, 0.45), (3.0, 1.0), None)
+
+
+def error_of_curve(tables, noise, phi):
+    """As (φ, sample)."""
+    rows = tables.model.rows.first[:-1]
+    curve = RowSums(tables, noise, None).lineage(rows).curve
+    exact = [tables.likelihood.cells(rows, np.tile(at, (len(rows), 1)), noise).either.sum(axis=0) for at in phi]
+    return exact - tables.grid.interpolate(curve, phi)
+
+
+def spread(errors):
+    """Only differences between φ matter."""
+    return np.ptp(errors, axis=0).max()
+
+
+@pytest.mark.parametrize("change", [{"purity": (0.69, 0.41)}, {"stray_factors": (5.0, 1.0)}, {"unreliable": (0, 3)}])
+def test_curves_follow_the_state_away_from_their_reference(sampling, monkeypatch, change):
+    loci = [("gained", 50, PURITY, 4, 1), ("plain", 20, PURITY, 1, 1), ("odd", 20, PURITY * 0.58, 1, 1)]
+    table = solid_table(loci, PURITY, depth=150)
+    table = table.assign(chrom=table["snv"].str[:3].factorize()[0] + 1, pos=np.arange(len(table)) // 2 + 1)
+    tables = CurveTables(read_model(ps.read(table), "history", False), sampling, REFERENCE)
+    noise, phi = REFERENCE._replace(**change), np.array(REFERENCE.purity) * np.linspace(0.85, 1.05, 5)[:, None]
+    of_grid, corrected = (error_of_curve(tables, at, phi) for at in (REFERENCE, noise))
+    monkeypatch.setattr(tables.corrections, "_applies_to", lambda noise: False)
+    assert spread(corrected - of_grid) < spread(error_of_curve(tables, noise, phi) - of_grid) / 3
+
+
+def test_a_few_deep_counts_set_the_ladder_of_precisions(sampling):
+    table = table_of({"A": (0.5, 0.3)}, copies=100, depth=30)
+    table.loc[:15, ["variant_reads", "total_reads"]] *= 1000
+    tables = CurveTables(read_model(ps.read(table), "pyclone", False), sampling)
+    phi = np.array([0.5, 0.3]) * np.linspace(0.95, 1.05, 5)[:, None]
+    assert spread(error_of_curve(tables, Noise(600.0), phi)) < 0.3
+
+
+def test_the_tumour_share_of_a_sample_with_few_of_the_snvs(sampling):
+    table = table_of({"trunk": (0.9, 0.8)} | {f"private{number}": (0.5, 0) for number in range(9)}, copies=2)
+    tables = CurveTables(read_model(ps.read(table), "history", False), sampling)
+    assert tables.tumour_share[1] == pytest.approx(0.8, abs=0.05)

@@ -1,0 +1,83 @@
+"""The one density, as the sampler, the public NumPyro model and the plain reference each compute it."""
+
+import jax
+import networkx as nx
+import numpy as np
+import pytest
+from numpyro.infer.util import log_density
+from scipy import stats
+
+import phylosub_jax as ps
+from phylosub_jax.inference import steps
+from phylosub_jax.inference.curves.tables import CurveTables
+from phylosub_jax.model.building import read_model
+from phylosub_jax.model.constants import DEFAULT, OF_FORMAT_2
+from phylosub_jax.model.joint import Parameters, log_joint
+from phylosub_jax.model.priors.histories import summed_choices
+from phylosub_jax.model.priors.uniform import UniformPrior
+from phylosub_jax.model.read_model import Noise
+from phylosub_jax.model.tree import OUTSIDE
+from tests import reference_density
+
+SAMPLES = 3
+
+
+@pytest.fixture(scope="module")
+def data():
+    return ps.simulate(solid=True, snvs=24, lineages=4, samples=SAMPLES, gains=6, deletions=6, seed=2).data
+
+
+def random_eta(rng, model, nodes):
+    """Node 0 and the lineages, of which the first has cells everywhere and the others in some sample."""
+    shares = rng.exponential(size=(nodes - 1, SAMPLES)) * (rng.random((nodes - 1, SAMPLES)) < 0.6)
+    shares[0] += 0.1
+    shares[:, 0] += 0.1
+    tumour = model.guide.centre * rng.uniform(0.7, 1.05, SAMPLES)
+    return np.vstack([1 - tumour, tumour * shares / shares.sum(axis=0)])
+
+
+def random_rows(rng, model):
+    return model.rows.first[:-1] + rng.integers(np.diff(model.rows.first))
+
+
+def test_the_sampler_has_the_references_density_on_random_states(data, sampling):
+    rng, model, gaps = np.random.default_rng(0), read_model(data, "history", True), []
+    tables = CurveTables(model, sampling)
+    for _ in range(12):
+        lineages, groups = rng.integers(1, 6), rng.integers(3)
+        parents = (-1, *rng.integers(np.arange(1, lineages + 1)).tolist(), *[OUTSIDE] * groups)
+        nodes = rng.integers(len(parents), size=len(data.snvs))
+        nodes[: len(parents) - 1] = np.arange(1, len(parents))
+        eta = np.vstack([random_eta(rng, model, lineages + 1), rng.random((groups, SAMPLES))])
+        state, absence = (parents, nodes, random_rows(rng, model), eta), rng.uniform(0.1, 0.9)
+        of_samples = model.guide.centre * rng.uniform(0.8, 1.05, SAMPLES), rng.uniform(1, 9, SAMPLES)
+        unreliable = np.flatnonzero(rng.random(len(model.regions) * SAMPLES) < 0.2)
+        noise = Noise(10 ** rng.uniform(1, 5), rng.uniform(0, 0.3), *map(tuple, (*of_samples, unreliable)))
+        parameters = Parameters(UniformPrior(True, DEFAULT.founder_cost), 1.0, absence, noise)
+        fast = log_joint(model, parameters, *state, steps.point_at(tables, *state, noise).cells.either).total
+        assert log_joint(model, parameters, *state).total == pytest.approx(fast, abs=1e-6)
+        gaps.append(fast - reference_density.log_joint(model, absence, noise, *state))
+    assert np.ptp(gaps) < 1e-6
+
+
+@pytest.mark.parametrize("copy_model", ["history", "pyclone"])
+def test_the_public_model_has_the_samplers_density_on_random_states(data, sampling, copy_model):
+    """The sampler integrates out the rates of the histories' choices, so their posterior density is taken off."""
+    rng, parents, nodes = np.random.default_rng(0), (-1, 0, 1, 1), 1 + np.arange(len(data.snvs)) % 3
+    tree = nx.DiGraph([(parent, node) for node, parent in enumerate(parents) if node])
+    for node in (1, 2, 3):
+        tree.nodes[node]["snvs"] = np.array(data.snvs)[nodes == node].tolist()
+    fixed = ps.fixed_tree(data, tree, copy_model=copy_model, precision=300.0, absence=0.3, dosage_error=0.1)
+    model, guided = (read_model(data, name, False, OF_FORMAT_2) for name in (copy_model, "history"))
+    parameters, gaps = Parameters(UniformPrior(), 1.0, 0.3, Noise(300.0, 0.1)), []
+    of_public_model = jax.jit(lambda sites: log_density(ps.phylosub_model, (fixed,), {}, sites)[0])
+    for _ in range(8):
+        eta, rows = random_eta(rng, guided, len(parents)), random_rows(rng, model)
+        sites, of_rates = {"eta": eta.T}, 0.0
+        if copy_model == "history":
+            counts = fixed.choice_counts + summed_choices(model.rows.choices[rows], nodes, len(parents))
+            sites |= {"history": rows - model.rows.first[:-1], "choice_rates": rng.uniform(0.1, 0.9, (4, 3))}
+            of_rates = stats.beta.logpdf(sites["choice_rates"], counts[:, ::2], counts[:, 1::2]).sum()
+        public = of_public_model(sites) - of_rates
+        gaps.append(public - log_joint(model, parameters, parents, nodes, rows, eta).total)
+    assert np.ptp(gaps) < 1e-6

@@ -1,0 +1,122 @@
+"""The joint density as docs/model.md writes it, one term after another and one count at a time.
+
+It covers the uniform tree prior and the `history` read model, without a doubling, which `enumeration_doubling` has.
+Of the package it takes only the constants, the list of each SNV's histories, and the single outliers' likelihoods.
+"""
+
+from collections import Counter
+from math import exp, lgamma, log
+
+import numpy as np
+from scipy import stats
+
+from phylosub_jax.model.tree import OUTSIDE
+
+
+def line_of(parents, node):
+    """The node and its ancestors, without node 0."""
+    return [node, *line_of(parents, parents[node])] if node > 0 else []
+
+
+def log_tree(constants, parents, sizes, dosage_error):
+    lineages = [node for node, parent in enumerate(parents) if parent >= 0]
+    founders = [node for node in lineages if parents[node] == 0]
+    count, snvs = len(lineages), sum(sizes[node] for node in lineages)
+    start, total = constants.cohesion * constants.cohesive_size, -lgamma(snvs) - (count - 1) * log(count)
+    for size in (sizes[node] for node in lineages):
+        total += log(constants.concentration) + lgamma(size)
+        total += lgamma(start + constants.cohesion * size) - lgamma(start) - constants.cohesion * size * log(start)
+    cost = constants.other_tumour_cost_per_dosage_error * dosage_error
+    strangers = [sum(sizes[node] for node in lineages if main not in line_of(parents, node)) for main in founders]
+    return total - constants.founder_cost * (len(founders) - 1) + log(np.mean(np.exp(-cost * np.array(strangers))))
+
+
+def log_outliers(constants, parents, sizes, dosage_error):
+    groups = [sizes[node] for node, parent in enumerate(parents) if parent == OUTSIDE]
+    in_tree = sizes.total() - sizes[0] - sum(groups)
+    per_snv = constants.grouped_snv_cost + constants.grouped_snv_cost_per_dosage_error * dosage_error
+    total = lgamma(constants.tree_count + in_tree) + lgamma(1 + sizes[0]) - constants.first_single_cost * (sizes[0] > 0)
+    return total + sum(lgamma(size) - constants.group_cost - per_snv * size for size in groups)
+
+
+def log_histories(model, parents, nodes, rows):
+    """Each answer is drawn from an urn, and put back with another of its kind."""
+    constants, drawn, total = model.constants, Counter(), 0.0
+    by_parent = {0: constants.choices_in_founders, OUTSIDE: constants.choices_in_groups}
+
+    def log_draw(urn, balls, answer):
+        chance = (balls[answer] + drawn[urn, answer]) / (sum(balls) + drawn[urn, 0] + drawn[urn, 1])
+        drawn[urn, answer] += 1
+        return log(chance)
+
+    for node, row in zip(nodes[nodes > 0], rows[nodes > 0], strict=True):
+        total += model.rows.log_weight[row]
+        for choice, answer in (divmod(column, 2) for column in np.flatnonzero(model.rows.choices[row])):
+            balls = by_parent.get(parents[node], constants.choices_in_subclones)[2 * choice : 2 * choice + 2]
+            total += log_draw((node, choice), balls, answer)
+        for pool, answer in (divmod(code, 2) for code in model.rows.answers[row] if code != model.pools.unasked):
+            balls = model.pools.prior[pool]  # the row's weight already holds the urn's first odds
+            total += log_draw(pool, balls, answer) - log(balls[answer] / sum(balls))
+    return total
+
+
+def normal_on_unit_interval(value, centre, deviation):
+    return stats.truncnorm.pdf(value, -centre / deviation, (1 - centre) / deviation, centre, deviation)
+
+
+def log_sample(model, eta, absence, sample, purity, stray_factor):
+    """One sample's η of the lineages, its purity, and the logarithm of its stray factor."""
+    constants, present, tumour = model.constants, eta[eta > 0], eta.sum()
+    centre, deviation, _, _, ceiling = (field[sample] for field in model.guide)
+    wrong = constants.purity_is_wrong
+    total = (len(eta) - len(present)) * log(absence) + len(present) * log(1 - absence)
+    total += lgamma(len(present)) - (len(present) - 1) * log(tumour)  # a flat Dirichlet, scaled to the tumour's share
+    total += log(
+        (1 - wrong) * normal_on_unit_interval(tumour, centre, deviation) + wrong * (tumour <= ceiling) / ceiling
+    )
+    near_tumour = normal_on_unit_interval(purity, tumour, constants.purity_around_founders)
+    total += log((1 - wrong) * normal_on_unit_interval(purity, centre, deviation) + wrong * near_tumour)
+    return total + stats.expon.logpdf(log(stray_factor), scale=constants.stray_factor_scale)
+
+
+def log_count(model, noise, row, sample, phi):
+    snv, constants, purity = model.rows.snv[row], model.constants, noise.purity[sample]
+    slope, offset, cap, stray_slope, normal, total, error = (
+        field[model.rows.kind[row], sample] for field in model.dosages[:7]
+    )
+    per_copy = (1 - 2 * error) / ((1 - purity) * normal + purity * total)
+    mean = min(error + per_copy * np.clip(slope * phi + offset * purity, 0, cap * phi), 1 - error)
+    is_altered = model.strays.altered[snv, 0]
+    is_unreliable = model.regions.numbers[snv] * len(noise.purity) + sample in noise.unreliable
+    variance = is_altered * noise.dosage_error**2 + is_unreliable * constants.unreliable_error**2
+    variance += model.rows.miscalled[row] * constants.miscall_error**2
+    precision = 1 / (1 / noise.precision + variance * mean * (1 - mean))
+    stray_dosage = per_copy * stray_slope * phi
+    stray_mean = error + stray_dosage / (1 + stray_dosage + error)
+
+    variant, depth = model.variant[snv, sample], model.variant[snv, sample] + model.reference[snv, sample]
+    usual = stats.betabinom.logpmf(variant, depth, precision * mean, precision * (1 - mean))
+    stray = stats.betabinom.logpmf(variant, depth, 1, (1 - stray_mean) / stray_mean)
+    rate = constants.stray_rate_if_altered if is_altered else constants.stray_rate_if_normal
+    odds = noise.stray_factors[sample] * rate / (1 - rate)
+    return np.logaddexp(usual, stray + log(odds)) - log(1 + odds)
+
+
+def log_joint(model, absence, noise, parents, nodes, rows, eta):
+    """Up to a constant. Some lineage has cells in each sample."""
+    constants, sizes = model.constants, Counter(nodes.tolist())
+    lineages = [node for node, parent in enumerate(parents) if parent >= 0]
+    total = log_tree(constants, parents, sizes, noise.dosage_error)
+    total += log_outliers(constants, parents, sizes, noise.dosage_error)
+    total += log_histories(model, parents, nodes, rows)
+    total += len(noise.unreliable) * log(constants.unreliable_rate / (1 - constants.unreliable_rate))
+    total -= constants.low_precision / noise.precision
+    for sample, of_sample in enumerate(zip(noise.purity, noise.stray_factors, strict=True)):
+        total += log_sample(model, eta[lineages, sample], absence, sample, *of_sample)
+    for snv, (node, row) in enumerate(zip(nodes, rows, strict=True)):
+        if node == 0:
+            total += log(sum(exp(value) for value in model.single_outliers[:, snv]))
+        else:
+            below = [other for other in range(len(parents)) if node in line_of(parents, other)]
+            total += sum(log_count(model, noise, row, *at) for at in enumerate(eta[below].sum(axis=0)))
+    return total
