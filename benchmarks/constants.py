@@ -43,7 +43,7 @@ QUESTIONS: dict[str, list[Answer]] = {
     "grouped_snv": [Answer({"grouped_snv_cost": 1.0, "grouped_snv_cost_per_dosage_error": 0.0}, True)],
     "miscalls": _values("miscall_factors", without=()),
     "unreliable": _values("unreliable_rate", without=0.0),
-    "deep_bias": _values("deep_factors", (0.9, 0.95, 1.05, 1.1), without=()),
+    "deep_bias": _values("deep_factors", (0.88, 0.92, 0.96, 1.04, 1.08, 1.12), without=()),
     "cohesion": _values("cohesion", without=0.0),
     "first_single": _values("first_single_cost", without=0.0),
     "parsimony": _values("parsimony", without=0.0),
@@ -106,13 +106,18 @@ def _score(case: Case, constants: Constants, seed: int) -> dict[str, float]:
     return {"log_loss": run.log_loss, "pair_error": run.pair_error}
 
 
+def gaps_to(defaults: pd.DataFrame, losses: pd.DataFrame) -> pd.Series:
+    """Seed by seed, so that a family on which an answer has no effect has no gap."""
+    return (losses.loc[defaults.index] - defaults[losses.columns]).mean(axis=1)
+
+
 def choose(defaults: pd.DataFrame, answers: dict[str, list[tuple[Answer, pd.DataFrame]]]) -> dict[str, Any]:
     """Log losses are (family, seed). Only the families of `defaults` count."""
     chosen: dict[str, Any] = {}
     for options in answers.values():
         best = 0.0, {}
         for answer, losses in options:
-            gaps, steadiness = losses.mean(axis=1)[defaults.index] - defaults.mean(axis=1), losses.shape[1] ** 0.5
+            gaps, steadiness = gaps_to(defaults, losses), losses.shape[1] ** 0.5
             handicapped = gaps.mean() + defaults.mean().std() / steadiness * (-1 if answer.removes else 1)
             if handicapped < best[0] and (gaps < _HARMLESS_LOSS + defaults.std(axis=1) / steadiness).all():
                 best = handicapped, answer.changes
@@ -138,7 +143,7 @@ def main() -> None:
                 if choose(defaults, {question: [(answer, losses)]}):
                     losses = runs.losses(answer.changes, _SEEDS)
                 answers.setdefault(question, []).append((answer, losses))
-                gaps = losses.mean(axis=1) - defaults.mean(axis=1)
+                gaps = gaps_to(defaults, losses)
                 told = ", ".join(f"{family} {gap:+.3f}" for family, gap in gaps[gaps.abs() > _HARMLESS_LOSS].items())
                 print(f"{gaps.mean():+.4f}  {answer.changes}, {losses.shape[1]} seeds  {told}", flush=True)
         print("Chosen:", chosen := choose(defaults, answers), flush=True)

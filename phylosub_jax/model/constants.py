@@ -84,7 +84,7 @@ class Constants:
 
     # A bias in an SNV's reads, which all its samples share
     indel_factors: tuple[float, ...] = (0.6, 0.72, 0.85)
-    deep_factors: tuple[float, ...] = (0.88, 0.92, 0.96, 1.04, 1.08, 1.12)
+    deep_factors: tuple[float, ...] = (0.9, 0.95, 1.05, 1.1)
     deep_bias_deviation: float = 0.05  # the factors' weights follow a normal density of this width; 0 for equal ones
     deep_from: float = 1000.0  # variant reads in all samples together; fewer cannot show so small a bias
     indel_bias_rate: Beta = (1.0, 2.0)

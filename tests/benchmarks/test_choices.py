@@ -15,7 +15,8 @@ def chosen(noisy, steady, removes=False, families=("noisy", "steady")):
 
 
 def test_a_tie_removes_a_part_but_changes_no_value():
-    assert chosen(0.32, 0.10, removes=True) == {"cost": 1} and chosen(0.32, 0.10) == {}
+    """A tie is with the defaults under the same seed."""
+    assert chosen(0.30, 0.10, removes=True) == {"cost": 1} and chosen(0.30, 0.10) == {}
 
 
 def test_a_gain_elsewhere_does_not_excuse_harm_to_a_family_that_has_a_say():
