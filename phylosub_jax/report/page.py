@@ -10,6 +10,7 @@ from phylosub_jax.plots import heat_map, overview
 from phylosub_jax.plots.colours import colour, ink_on
 from phylosub_jax.plots.style import render
 from phylosub_jax.posterior.convergence.monte_carlo_error import MAX_PAIR_MCSE_LIMIT, MEAN_PAIR_MCSE_LIMIT
+from phylosub_jax.posterior.convergence.verdicts import is_precise
 from phylosub_jax.posterior.summaries import Summaries
 from phylosub_jax.posterior.views.thresholds import PROBABLY_LOST, SETTLED
 from phylosub_jax.posterior.views.whereabouts import whereabouts
@@ -89,6 +90,7 @@ def _lineage_rows(summaries: Summaries) -> list[dict[str, Any]]:
             "settled": summaries.verdicts.edges[node],
             "own_support": summaries.support.lineages[node],
             "own_mcse": rounded(summaries.verdicts.lineage_errors[node]),
+            "own_is_precise": is_precise(summaries.verdicts.lineage_errors[node], summaries.posterior),
             "own_settled": summaries.verdicts.lineages[node],
             "reason": _reason(summaries, summaries.reasons[node - 1]),
             "count": len(summaries.members[node]),
