@@ -37,7 +37,7 @@ def main() -> None:
             cut(simulation.segments, pieces).to_csv(path := Path(scratch) / "segments.csv", index=False)
             data = ps.read(simulation.counts, segments=path)
         start = time.perf_counter()
-        result = ps.fit(data, seed=1, draws=200, quiet=True)  # the fewest that a run at the defaults takes
+        result = ps.fit(data, seed=1, draws=120, quiet=True)  # the fewest that a run at the defaults takes
         fitted = time.perf_counter()
         events = len(result.events)
         ratio = (time.perf_counter() - fitted) / (fitted - start)

@@ -71,9 +71,8 @@ def test_a_run_stopped_at_several_points_resumes_to_the_same_tables(counts, tmp_
 
 def test_an_unconverged_run_goes_on_with_a_larger_budget(counts, tmp_path):
     def run(folder, *options):
-        return phylosub_here(
-            "run", counts, "--chains", 2, "--no-report", "--jobs", 1, "-o", tmp_path / folder, *options
-        )
+        brief = "--chains", 2, "--warmup", 10, "--no-report", "--jobs", 1
+        return phylosub_here("run", counts, *brief, "-o", tmp_path / folder, *options)
 
     assert "With --resume" in run("out", "--max-draws", 10, "--seed", 1).stderr
     first = ps.load(tmp_path / "out").idata.sample_stats["move_seconds"].values

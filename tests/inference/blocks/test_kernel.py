@@ -84,6 +84,7 @@ def test_the_solid_model_simulates_and_scores(sampling):
     assert log_density(ps.phylosub_model, (tree,), {}, unseen)[0] == -np.inf
 
 
+@pytest.mark.slow
 def test_shared_errors_have_the_samplers_density_and_are_found(sampling):
     table = table_of({"1:10": (0.3, 0.4), "1:20": (0.3, 0.4), "2:10": (0.6, 0.8), "2:20": (0.6, 0.8)}, depth=2000)
     data, tree = ps.read(table.assign(purity=[0.3, 0.4] * 4)), nx.DiGraph([(0, 1)])
