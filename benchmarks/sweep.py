@@ -15,7 +15,7 @@ from pathlib import Path
 import pandas as pd
 
 from benchmarks.cases import Case, find_cases, parser_of_cases
-from phylosub_jax.inference.chains.workers import configure_own_process, start_workers
+from phylosub_jax.inference.chains.workers import configure_own_process, count_jobs, start_workers, worker_pool
 from phylosub_jax.progress import Reporter
 from phylosub_jax.settings import Settings
 
@@ -46,6 +46,8 @@ def profile(case: Case, options: dict[str, str], folder: Path, began: float) -> 
     clock = _Clock()
     result = run_patient(case.read(), settings, folder, clock, overwrite=True, resume=False, report=True)
     start_up, sampling, results = clock.updates[0] - began, clock.updates[-1] - clock.updates[0], time.time()
+    with worker_pool(count_jobs(settings)) as executor:
+        executor.shutdown()  # or this process could not end until they time out
     moves = result.idata.sample_stats.drop_vars("lp").mean(["chain", "draw"]).to_dataframe().query("move_seconds > 0")
     sweep = moves["move_seconds"].sum()
     table = moves.assign(move_seconds=100 * moves["move_seconds"] / sweep).set_axis(["tries", "accepted", "%"], axis=1)

@@ -422,7 +422,7 @@ def test_a_pace_that_the_hastings_ratio_ignores_is_caught(drift, move):
     def step(rng, point, target):
         return steps.change_tree(rng, point, target, {move._replace(rates=rates): PACES.get(move, 1.2)})[0]
 
-    assert drift("flat", step, 2 * QUICK) > LIMIT
+    assert drift("flat", step, THOROUGH // 4) > LIMIT
 
 
 def test_particles_picked_without_their_weights_are_caught(drift, monkeypatch):
