@@ -21,9 +21,17 @@ _USUAL_ACCEPTANCE = {
 }
 COLUMNS = {kind: column for column, kind in enumerate(_USUAL_ACCEPTANCE)}
 
-_SLOWEST, _FASTEST = 0.15, 4.0  # the floor keeps the rare moves that cross between modes
+_SLOWEST, _FASTEST = 0.15, 8.0  # the floor keeps the rare moves that cross between modes
 _TRIES_OF_THE_PRIOR = 2.0  # more learn more slowly, and are misled less by a few tries
 _ENOUGH_PER_SWEEP = 0.8  # changes of one kind in one lineage; more would not make the draws more independent
+
+
+class Subject(NamedTuple):
+    """The SNVs of which a try says something, and the pace at which it was made."""
+
+    snvs: np.ndarray
+    pace: float
+    weights: np.ndarray | float = 1.0
 
 
 class Acceptances(NamedTuple):
@@ -36,11 +44,25 @@ class Acceptances(NamedTuple):
     def unknown(cls, snvs: int) -> "Acceptances":
         return cls(np.zeros((3, snvs, len(COLUMNS)), dtype=np.float32), 0)
 
+    @classmethod
+    def pooled(cls, records: list["Acceptances"]) -> "Acceptances":
+        return cls(np.sum([record.sums for record in records], axis=0), sum(record.sweeps for record in records))
+
+    @classmethod
+    def unpacked(cls, arrays: dict[str, np.ndarray]) -> "Acceptances | None":
+        if "acceptances_sums" not in arrays:
+            return None
+        return cls(arrays["acceptances_sums"], int(arrays["acceptances_sweeps"]))
+
+    def packed(self) -> dict[str, np.ndarray]:
+        return {f"acceptances_{name}": np.asarray(value) for name, value in self._asdict().items()}
+
     def for_another_sweep(self) -> "Acceptances":
         return Acceptances(self.sums.copy(), self.sweeps + 1)
 
-    def add(self, kind: str, snvs: np.ndarray, chance: float, pace: float) -> None:
-        self.sums[:, snvs, COLUMNS[kind]] += np.array([[1], [chance], [chance / pace]], dtype=np.float32)
+    def add(self, kind: str, subject: Subject, chance: float) -> None:
+        terms = np.array([[1], [chance], [chance / subject.pace]]) * subject.weights
+        self.sums[:, subject.snvs, COLUMNS[kind]] += terms.astype(np.float32)
 
     def paces(self) -> np.ndarray:
         """As (SNV, kind). They follow the square root of the acceptances per cost, until a move is frequent enough."""

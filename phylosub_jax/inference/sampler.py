@@ -20,6 +20,7 @@ from phylosub_jax.inference.moves.rearrange import refresh
 from phylosub_jax.inference.moves.tree_moves import moves_for
 from phylosub_jax.inference.paces import Acceptances
 from phylosub_jax.inference.start import schedule
+from phylosub_jax.inference.start.mass import log_mass_near
 from phylosub_jax.inference.start.reference import with_reference
 from phylosub_jax.inference.start.warmup import adapted, cluster, first_state, search_again, state_without_tree
 from phylosub_jax.inference.state import State
@@ -74,6 +75,10 @@ class SplitMergeSampler:
         draw = self._describe(state, point, target)._replace(effort=effort.table())
         if warmup_sweep is not None:
             state = adapted(state, log_density=draw.statistics[0])
+            if schedule.is_weighing_due(warmup_sweep, self._warmup):
+                target = state.target(tables, steps.draw_strays(rng, point, tables))
+                log_mass = log_mass_near(rng, point, target, draw.statistics[0])
+                state = state._replace(log_masses=np.append(state.log_masses, log_mass))
         self._latest = state, point
         return state, draw
 

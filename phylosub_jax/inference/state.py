@@ -37,6 +37,7 @@ class State(NamedTuple):
     reference: Noise = Noise()  # the purity and so on at which curves are tabulated; changes only in warm-up
     paces: np.ndarray | None = None  # of the tree moves, as (SNV, kind); they too change only in warm-up
     acceptances: Acceptances | None = None  # from which they are learnt
+    log_masses: np.ndarray = np.empty(0)  # estimates of this mode's, from the warm-up since its last jump
 
     @property
     def parameters(self) -> Parameters:
@@ -58,11 +59,7 @@ class State(NamedTuple):
 
     def packed(self) -> dict[str, np.ndarray]:
         fields = self._asdict() | self.noise._asdict() | {"noise": None, "reference": None, "acceptances": None}
-        fields |= (
-            {f"acceptances_{name}": value for name, value in self.acceptances._asdict().items()}
-            if self.acceptances
-            else {}
-        )
+        fields |= self.acceptances.packed() if self.acceptances else {}
         fields |= {f"reference_{name}": value for name, value in self.reference._asdict().items()}
         fields["prior"] = self.prior[:3] if isinstance(self.prior, TreePrior) else ()
         return {name: np.asarray(value) for name, value in fields.items() if value is not None}
@@ -88,7 +85,6 @@ class State(NamedTuple):
             arrays.get("climb", np.empty(0)),
             noise("reference_"),
             arrays.get("paces"),
-            Acceptances(arrays["acceptances_sums"], int(arrays["acceptances_sweeps"]))
-            if "acceptances_sums" in arrays
-            else None,
+            Acceptances.unpacked(arrays),
+            arrays.get("log_masses", np.empty(0)),
         )

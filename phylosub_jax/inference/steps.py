@@ -105,9 +105,9 @@ def change_frequencies(rng: np.random.Generator, point: Point, tree: LineageTree
     return point._replace(eta=eta, cells=new.cells.where(accept, point.cells)) if is_visible(tree.shape, eta) else point
 
 
-def change_assignments(rng: np.random.Generator, point: Point, target: Target, stay: bool = False) -> Point:
-    """Every SNV's node and history at once, given the stick lengths, and each tested on its own."""
-    tables, shape, current = target.curves, shape_of(point.parents), (point.assignments, point.rows)
+def draw_nodes(rng: np.random.Generator, point: Point, target: Target) -> Nodes:
+    """Gibbs, for the weights and rates given which the SNVs choose their nodes and histories independently."""
+    tables, shape = target.curves, shape_of(point.parents)
     sizes, rows = np.bincount(point.assignments), tables.model.rows
     sizes = np.r_[sizes, np.zeros(len(point.parents) - len(sizes), dtype=int)]
     log_weights = target.prior.draw_log_weights(rng, point.parents, sizes)
@@ -132,7 +132,13 @@ def change_assignments(rng: np.random.Generator, point: Point, target: Target, s
     if (pools := tables.model.pools).unasked:
         tilts = pools.draw_log_tilts(rng, pools.tally(rows.answers[point.rows[point.assignments > 0]]))
         nodes = nodes._replace(log_tilts=tilts[rows.answers].sum(axis=1))
-    capacity = tight_node_capacity(len(sizes), len(rows.snv))
+    return nodes
+
+
+def change_assignments(rng: np.random.Generator, point: Point, target: Target, stay: bool = False) -> Point:
+    """Every SNV's node and history at once, and each tested on its own."""
+    tables, rows, current = target.curves, target.sums.rows, (point.assignments, point.rows)
+    nodes, capacity = draw_nodes(rng, point, target), tight_node_capacity(len(point.parents), len(rows.snv))
     proposed = propose_assignments(rng, target.sums.near.table, rows, nodes, current, capacity, stay)
 
     new = point_at(tables, point.parents, proposed.nodes, proposed.rows, point.eta, point.noise)

@@ -87,6 +87,11 @@ def excess_of_children(tree: CloneTree, evidence: Evidence) -> np.ndarray:
     return (children @ means - means) / np.sqrt(children @ variances + variances)
 
 
+def breach_of_sum_rule(tree: CloneTree, evidence: Evidence, harmless: float = 0.0) -> float:
+    """The summed squares of the excesses, beyond so many standard errors."""
+    return float((np.maximum(excess_of_children(tree, evidence) - harmless, 0) ** 2).sum())
+
+
 def frequency_at(curves: Curves, probability: np.ndarray) -> np.ndarray:
     """Under each genotype, the frequency that comes nearest to this chance of a variant read."""
     ends = curves.probability(np.float64(0)), curves.probability(np.float64(1))

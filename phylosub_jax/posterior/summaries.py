@@ -18,7 +18,7 @@ from phylosub_jax.posterior.tree_fit import TreeFit
 from phylosub_jax.posterior.trees.clustering import cluster_snvs
 from phylosub_jax.posterior.trees.rankings import Rankings, rank
 from phylosub_jax.posterior.trees.rules import Reason, explain_tree
-from phylosub_jax.posterior.trees.sampled import overlaps, relation_probabilities, sampled_trees
+from phylosub_jax.posterior.trees.sampled import Trees, overlaps, relation_probabilities, sampled_trees
 from phylosub_jax.posterior.trees.support import Support, measure_support
 from phylosub_jax.posterior.views.comparison import Comparison, compare_with_best
 from phylosub_jax.posterior.views.naming import names_on_branches
@@ -32,8 +32,13 @@ _MOST_TREES_COMPARED = 2000
 
 class Summaries(TreeFit):
     @cached_property
+    def compared_trees(self) -> Trees:
+        """The draws on which supports are measured."""
+        return sampled_trees(self.draws, most=_MOST_TREES_COMPARED)
+
+    @cached_property
     def support(self) -> Support:
-        return measure_support(self.tree, sampled_trees(self.draws, most=_MOST_TREES_COMPARED))
+        return measure_support(self.tree, self.compared_trees)
 
     @cached_property
     def verdicts(self) -> Verdicts:
@@ -41,7 +46,7 @@ class Summaries(TreeFit):
 
     @cached_property
     def rivals(self) -> list[Rival]:
-        return rivals_of(self, self.support, sampled_trees(self.draws, most=_MOST_TREES_COMPARED))
+        return rivals_of(self, self.support, self.compared_trees)
 
     @cached_property
     def lineage_frequencies(self) -> dict[str, Estimate]:

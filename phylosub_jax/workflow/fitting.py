@@ -17,6 +17,7 @@ from phylosub_jax.data.reading import read
 from phylosub_jax.errors import InputError
 from phylosub_jax.inference.chains.chain import Job, sample_frequencies
 from phylosub_jax.inference.chains.checkpoint import Checkpoint
+from phylosub_jax.inference.chains.meeting import Meeting
 from phylosub_jax.inference.chains.runner import Runner
 from phylosub_jax.inference.chains.workers import count_jobs, worker_pool
 from phylosub_jax.inference.draws import Draws, choose_tracked_snvs
@@ -80,7 +81,10 @@ def fit_counts(
 
     job = job_of(data, settings, constants)
     with worker_pool(count_jobs(settings)) as executor, threadpool_limits(1), reporter.progress():
-        draws, diagnostics = _sample(data, job, executor, deadline, reporter, checkpoint)
+        draws, diagnostics, meeting = _sample(data, job, executor, deadline, reporter, checkpoint)
+        if meeting and meeting.shortfalls:
+            notes.append(str(meeting))
+            reporter.note(notes[-1])
         reporter.update("Choosing the best tree", 1, 1)
         frequencies = _frequencies_on(tree := best_tree_of(job, draws), job, draws, executor)
 
@@ -103,7 +107,7 @@ def job_of(data: ReadCounts, settings: Settings, constants: Constants) -> Job:
 
 def _sample(
     data: ReadCounts, job: Job, executor: Executor, deadline: float, reporter: Reporter, checkpoint: Checkpoint | None
-) -> tuple[Draws, Diagnostics]:
+) -> tuple[Draws, Diagnostics, Meeting | None]:
     settings, goal = job.settings, 0
 
     def on_stretch() -> None:
@@ -130,12 +134,11 @@ def _sample(
                 runner.end_warmup()
                 runner.run(1, 1, math.inf)
             draws = runner.draws(min(goal, runner.draws_reached))
-            return draws, test.judge(draws, "time")
+            return draws, test.judge(draws, "time"), runner.meeting
         draws = runner.draws(goal)
         if goal < following and test.could_pass(draws) and (diagnostics := test.judge(draws, "convergence")).converged:
-            return draws, diagnostics
-    diagnostics = test.judge(draws, "draws" if settings.draws else "budget")
-    return draws, diagnostics
+            return draws, diagnostics, runner.meeting
+    return draws, test.judge(draws, "draws" if settings.draws else "budget"), runner.meeting
 
 
 def _test_points(settings: Settings) -> Iterator[int]:

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from phylosub_jax.inference.paces import COLUMNS, Acceptances
+from phylosub_jax.inference.paces import COLUMNS, Acceptances, Subject
 from tests.helpers import fit
 
 
@@ -11,7 +11,7 @@ def learnt(chance, tries_per_sweep=1):
     for _ in range(40):
         record = record.for_another_sweep()
         for _ in range(tries_per_sweep):
-            record.add("reinsert", np.array([0]), chance, 1.0)
+            record.add("reinsert", Subject(np.array([0]), 1.0), chance)
     return record.paces()[:, COLUMNS["reinsert"]]
 
 

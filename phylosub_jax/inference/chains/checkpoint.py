@@ -20,6 +20,7 @@ from phylosub_jax.inference.chains.chain import Chain
 from phylosub_jax.inference.draws import EFFORT, STATISTICS, Segment
 
 FORMAT_VERSION = 3
+_DAMAGE = OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile, zlib.error
 
 
 def _segment(arrays: dict[str, np.ndarray]) -> Segment:
@@ -79,23 +80,39 @@ class Checkpoint:
     def save(self, number: int, chain: Chain, segment: Segment | None, warmup: int) -> None:
         if segment is not None:
             self._write(f"draws-{number}-{chain.sweeps - warmup - len(segment.parents)}.npz", segment._asdict())
-        self._write(
-            f"state-{number}.npz", chain.state | {"chain": np.array(json.dumps([chain.sweeps, chain.rng_state]))}
-        )
+        self._write_chain(f"state-{number}.npz", chain)
+
+    def save_end_of_warmup(self, number: int, chain: Chain) -> None:
+        """It is kept, because every chain's first draw depends on it."""
+        self._write_chain(f"warmed-{number}.npz", chain)
+
+    def load_end_of_warmup(self, number: int) -> Chain | None:
+        return self._read_chain(f"warmed-{number}.npz")
 
     def load(self, number: int, warmup: int) -> tuple[Chain, list[Segment]] | None:
-        if not (self._folder / f"state-{number}.npz").exists():
+        if (chain := self._read_chain(f"state-{number}.npz")) is None:
             return None
+        segments, count = [], 0
         try:
-            state = self._read(f"state-{number}.npz")
-            sweeps, rng_state = json.loads(state.pop("chain").item())
-            segments, count = [], 0
-            while count < sweeps - warmup:
+            while count < chain.sweeps - warmup:
                 segments.append(_segment(self._read(f"draws-{number}-{count}.npz")))
                 count += len(segments[-1].parents)
-        except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile, zlib.error) as error:
+        except _DAMAGE as error:
             raise self._damaged(error) from None
-        return Chain(sweeps, rng_state, state), segments
+        return chain, segments
+
+    def _write_chain(self, name: str, chain: Chain) -> None:
+        self._write(name, chain.state | {"chain": np.array(json.dumps([chain.sweeps, chain.rng_state]))})
+
+    def _read_chain(self, name: str) -> Chain | None:
+        if not (self._folder / name).exists():
+            return None
+        try:
+            state = self._read(name)
+            sweeps, rng_state = json.loads(state.pop("chain").item())
+        except _DAMAGE as error:
+            raise self._damaged(error) from None
+        return Chain(sweeps, rng_state, state)
 
     def _write(self, name: str, arrays: dict[str, Any]) -> None:
         buffer = io.BytesIO()

@@ -9,6 +9,7 @@ from statistics import median
 
 from phylosub_jax.inference.chains.chain import Job, advance, compile_last_blocks, new_chain
 from phylosub_jax.inference.chains.checkpoint import Checkpoint
+from phylosub_jax.inference.chains.meeting import Meeting, meet
 from phylosub_jax.inference.draws import Draws, Segment, full_stride, gather_draws
 from phylosub_jax.inference.start.schedule import SHORTEST_WARMUP
 
@@ -29,6 +30,9 @@ class Runner:
         for number in range(len(self.chains)):
             if checkpoint and (saved := checkpoint.load(number, self._warmup)):
                 self.chains[number], self.segments[number] = saved
+        self._warmed = [checkpoint and checkpoint.load_end_of_warmup(number) for number in range(len(self.chains))]
+        self.meeting: Meeting | None = None
+        self._meet_if_due()
 
     def start(self, draws: int, deadline: float) -> None:
         """Gives any workers their first tasks, without waiting for them."""
@@ -83,9 +87,10 @@ class Runner:
         """A task goes to the worker that has just become free. It keeps to its own chains, whose tables it has."""
         for worker in sorted(set(range(self._jobs)) - {worker for _, worker in self._running.values()}):
             busy = {number for number, _ in self._running.values()}
+            goals = (0,) if self._is_warming_up else (draws, lookahead)
             options = [
                 (goal, number % self._jobs != worker, chain.sweeps, number)
-                for goal in (draws, lookahead)
+                for goal in goals
                 for number, chain in enumerate(self.chains)
                 if number not in busy and chain.sweeps < self._warmup + goal
             ]
@@ -99,9 +104,26 @@ class Runner:
         number, _ = self._running.pop(future)
         chain, segment, seconds = future.result()
         self._paces.append(seconds)
+        if self.chains[number].sweeps < self._warmup == chain.sweeps:
+            self._warmed[number] = chain
+            if self._checkpoint:
+                self._checkpoint.save_end_of_warmup(number, chain)
         self.chains[number] = chain
         if segment is not None:
             self.segments[number].append(segment)
         if self._checkpoint:
             self._checkpoint.save(number, chain, segment, self._warmup)
+        self._meet_if_due()
         self._on_stretch()
+
+    @property
+    def _is_warming_up(self) -> bool:
+        return any(chain.sweeps < self._warmup for chain in self.chains)
+
+    def _meet_if_due(self) -> None:
+        """A resumed run holds the meeting again, for the chains that have no draws yet."""
+        warmed = [chain for chain in self._warmed if chain]
+        if self.meeting is None and not self._is_warming_up and len(warmed) == len(self.chains):
+            self.meeting = meet(warmed)
+            pairs = zip(self.chains, self.meeting.chains, strict=True)
+            self.chains = [met if chain.sweeps == self._warmup else chain for chain, met in pairs]

@@ -13,12 +13,11 @@ _SIZE_THAT_COULD_HIDE = 20  # smaller nodes get that first rate only in proporti
 
 
 class Departures(NamedTuple):
-    """Each but the total has an entry for each of a node's SNVs."""
+    """Each has an entry for each of a node's SNVs."""
 
     rates: np.ndarray
     in_any_case: np.ndarray  # the part of the rate that does not need the SNV to fit the tree alone
     log_staying: np.ndarray  # the rough log chance of its reads and of its being in the node
-    total: float
 
 
 def departures_of_singles(rung: Rung, tables: CurveTables, members: np.ndarray) -> Departures:
@@ -50,4 +49,4 @@ def _departures(staying: np.ndarray, log_odds: np.ndarray) -> Departures:
     shares = odd**0.6
     in_any_case = shares * (_RATE_IN_ANY_CASE * min(1, len(odd) / _SIZE_THAT_COULD_HIDE) / shares.sum())
     rates = in_any_case + odd * min(1, _HIGHEST_RATE_IF_ODD / odd.sum())
-    return Departures(rates, in_any_case, staying, float(rates.sum()))
+    return Departures(rates, in_any_case, staying)

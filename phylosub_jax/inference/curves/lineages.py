@@ -91,6 +91,13 @@ class Lineage:
     def packed(self) -> np.ndarray:
         return np.concatenate([self.peaks.T, self.curve], axis=1)
 
+    @cached_property
+    def snvs(self) -> np.ndarray:
+        return self.sums.rows.snv[self.members]
+
+    def paces_of_snvs(self, kind: str) -> np.ndarray:
+        return np.ones(self.size) if self.sums.paces is None else self.sums.paces[self.snvs, COLUMNS[kind]]
+
     def pace(self, kind: str) -> float:
         """By which this kind of move is tried here more often than usual."""
         return self._paces[COLUMNS[kind]]
@@ -99,7 +106,7 @@ class Lineage:
     def _paces(self) -> list[float]:
         if self.sums.paces is None or not self.size:
             return [1.0] * len(COLUMNS)
-        of_members = self.sums.paces.take(self.sums.rows.snv[self.members], axis=0)
+        of_members = self.sums.paces.take(self.snvs, axis=0)
         return (of_members.sum(axis=0, dtype=float) / self.size).tolist()
 
     @cached_property
@@ -112,7 +119,7 @@ class Lineage:
 
     @cached_property
     def share_with_a_choice(self) -> float:
-        return np.count_nonzero(self.sums.tables.has_choice[self.sums.rows.snv[self.members]]) / self.size
+        return np.count_nonzero(self.sums.tables.has_choice[self.snvs]) / self.size
 
     @cached_property
     def answers(self) -> np.ndarray:
@@ -128,7 +135,7 @@ class Lineage:
     @cached_property
     def single_log_likelihood(self) -> float:
         """With the chance of their stray counts, which curves hold too."""
-        snvs, tables = self.sums.rows.snv[self.members], self.sums.tables
+        snvs, tables = self.snvs, self.sums.tables
         total = float(tables.as_single[snvs].sum())
         if self.sums.strayed is None or tables.model.strays is None or tables.is_sharp is None:
             return total
@@ -155,7 +162,7 @@ class Lineage:
     @cached_property
     def departures(self) -> Departures:
         if self.size <= (self.basis is not None):
-            return Departures(nothing := np.zeros(self.size), nothing, nothing, 0.0)
+            return Departures(nothing := np.zeros(self.size), nothing, nothing)
         if self.basis is None:
             return departures_of_singles(self.sums.near, self.sums.tables, self.members)
         return departures_from(self.sums.near, self.sums.tables, self.members, self.misfits, self.choices)

@@ -19,6 +19,7 @@ class Particles(NamedTuple):
     nodes: list[int]
     eta: np.ndarray  # (node, particle, sample)
     weights: np.ndarray  # (particle, sample)
+    log_marginal: float  # an estimate of the integral over the free η, for the tree that these particles are of
 
     def draw_eta(self, rng: np.random.Generator, held: np.ndarray, slots: int) -> np.ndarray:
         cumulative, samples = self.weights.cumsum(axis=0), np.arange(held.shape[1])
@@ -85,7 +86,7 @@ def repropose(
     side, log_ratio = int(new is not None), after - before if old and new else 0.0
     if old is not None and not np.isfinite(log_weights[0, 0]).all():
         log_ratio = -np.inf
-    return Particles(log_ratio, orders[-1], weighed[side, : len(orders[-1])], weights[side])
+    return Particles(log_ratio, orders[-1], weighed[side, : len(orders[-1])], weights[side], after if side else before)
 
 
 def draw_frequencies(rng: np.random.Generator, tree: LineageTree, target: Target) -> np.ndarray:

@@ -9,11 +9,11 @@ from math import log
 import numpy as np
 
 from phylosub_jax.inference.curves.departures import rate_if_odd
-from phylosub_jax.inference.curves.lineages import LineageTree, RowSums
+from phylosub_jax.inference.curves.lineages import Lineage, LineageTree, RowSums
 from phylosub_jax.inference.curves.pseudo_counts import log_allele_shares
 from phylosub_jax.inference.curves.rough import Choice
 from phylosub_jax.inference.moves.homes import Homes, Snvs
-from phylosub_jax.inference.moves.proposal import Move, Options, Proposal, Setting, insert, remove
+from phylosub_jax.inference.moves.proposal import Move, Options, Proposal, Setting, insert, own_lineage, remove
 from phylosub_jax.inference.moves.recruitment import (
     MOST_NEIGHBOURS,
     Recruitment,
@@ -24,15 +24,36 @@ from phylosub_jax.inference.moves.recruitment import (
     would_empty_a_node,
 )
 from phylosub_jax.inference.moves.split_merge import merge_rates, merging_rates
+from phylosub_jax.inference.paces import Subject
 
 _CHANCE_ALONE = 1 / 3  # that the seed recruits none; alike SNVs nearly always follow it, and could hardly ever part
+_WEIGHT_FOR_OTHER_SEEDS = 0.03  # of a try in their paces, since most SNVs of a large lineage are never tried
 _RATE_IF_APART = 0.7  # of dissolving one SNV's node that is near no other; other histories may still house it
 
 
 def _rates(tree: LineageTree) -> np.ndarray:
-    dissolving = _dissolving_rate(np.array(tree.sizes[1:]), merging_rates(tree)[1:])
-    gathering = [lineage.departures.total * lineage.pace(gather_or_dissolve.name) for lineage in tree.lineages]
-    return np.array([gathering, np.append(0, dissolving)])
+    """Of dissolving each node, and then of each node's SNVs as seeds."""
+    dissolving = np.append(0, _dissolving_rate(np.array(tree.sizes[1:]), merging_rates(tree)[1:]))
+    seeds = (lineage.departures.rates * lineage.paces_of_snvs(gather_or_dissolve.name) for lineage in tree.lineages)
+    return np.concatenate([dissolving * tree.paces(gather_or_dissolve.name), *seeds])
+
+
+def _seed_of(tree: LineageTree, index: int) -> tuple[Lineage, int]:
+    """The lineage of an option past the nodes, and the seed's place in it."""
+    place = index - len(tree.parents)
+    for lineage in tree.lineages:
+        if place < lineage.size:
+            break
+        place -= lineage.size
+    return lineage, place
+
+
+def _subject(tree: LineageTree, index: int, kind: str) -> Subject | None:
+    if index < len(tree.parents):
+        return own_lineage(tree, index, kind)
+    host, place = _seed_of(tree, index)
+    weights = np.where(np.arange(host.size) == place, 1, _WEIGHT_FOR_OTHER_SEEDS)
+    return Subject(host.snvs, float(host.paces_of_snvs(kind)[place]), weights)
 
 
 def _dissolving_rate(size: np.ndarray | int, merging_rate: np.ndarray | float) -> np.ndarray:
@@ -40,17 +61,19 @@ def _dissolving_rate(size: np.ndarray | int, merging_rate: np.ndarray | float) -
 
 
 def _log_dissolving_rate(tree: LineageTree, guest: int) -> float:
-    return log(_dissolving_rate(tree.sizes[guest], merge_rates(tree, [guest]).sum()))
+    pace = tree.lineages[guest].pace(gather_or_dissolve.name)
+    return log(_dissolving_rate(tree.sizes[guest], merge_rates(tree, [guest]).sum()) * pace)
 
 
 def _propose(rng: np.random.Generator, tree: LineageTree, index: int, setting: Setting) -> Proposal | None:
-    dissolves, node = divmod(index, len(tree.parents))
-    return (_dissolve if dissolves else _gather)(rng, tree, node, setting)
+    if index < len(tree.parents):
+        return _dissolve(rng, tree, index, setting)
+    host, place = _seed_of(tree, index)
+    return _gather(rng, tree, int(host.snvs[place]), setting)
 
 
-def _gather(rng: np.random.Generator, tree: LineageTree, host: int, setting: Setting) -> Proposal | None:
-    sums, lineage = setting.target.sums, tree.lineages[host]
-    snv = int(sums.rows.snv[lineage.members[Choice(np.log(lineage.departures.rates)).draw(rng)]])
+def _gather(rng: np.random.Generator, tree: LineageTree, snv: int, setting: Setting) -> Proposal | None:
+    sums = setting.target.sums
     seed = int(sums.rows.first[snv]) + _histories_alone(sums, snv).draw(rng)
     log_seed_rate, chance = _seed_rate(tree, seed, setting)
     if rng.random() > chance:
@@ -106,14 +129,15 @@ def _seed_rate(tree: LineageTree, seed: int, setting: Setting) -> tuple[float, f
     sums = setting.target.sums
     snv = int(sums.rows.snv[seed])
     host, row = tree.lineages[tree.assignments[0][snv]], tree.assignments[1][snv]
-    rate, in_any_case, log_staying = (field[(host.members == row).argmax()] for field in host.departures[:3])
+    fields = *host.departures, host.paces_of_snvs(gather_or_dissolve.name)
+    rate, in_any_case, log_staying, pace = (field[(host.members == row).argmax()] for field in fields)
     log_history = _histories_alone(sums, snv).log_probability(seed - sums.rows.first[snv])
     chance = 1.0
     if in_any_case < rate / 2:
         log_alone = Choice(Options(tree, sums.alone(seed), setting).log_weights).log_total
         log_alone += sums.rows.log_weight[seed] + sums.rows.choices[seed] @ sums.tables.rates_alone - log_history
         chance = min(1.0, (in_any_case + float(rate_if_odd(log_alone - log_staying))) / rate)
-    return log(rate * chance * host.pace(gather_or_dissolve.name)) + log_history, chance
+    return log(rate * chance * pace) + log_history, chance
 
 
 class _Neighbourhood:
@@ -138,4 +162,4 @@ def _log_chance_of(members: np.ndarray, recruitment: Recruitment) -> float:
     return recruited if len(members) > 1 else float(np.logaddexp(recruited, log(_CHANCE_ALONE)))
 
 
-gather_or_dissolve = Move("gather or dissolve", _rates, _propose)
+gather_or_dissolve = Move("gather or dissolve", _rates, _propose, _subject)

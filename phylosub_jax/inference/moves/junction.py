@@ -11,7 +11,7 @@ import numpy as np
 from phylosub_jax.inference.curves.lineages import LineageTree
 from phylosub_jax.inference.curves.pseudo_counts import log_allele_shares_at, phi_of_counts
 from phylosub_jax.inference.moves.homes import Homes, Snvs
-from phylosub_jax.inference.moves.proposal import Move, Proposal, Setting
+from phylosub_jax.inference.moves.proposal import Move, Proposal, Setting, own_lineage
 from phylosub_jax.inference.moves.recruitment import (
     MOST_NEIGHBOURS,
     Recruitment,
@@ -21,6 +21,7 @@ from phylosub_jax.inference.moves.recruitment import (
     snvs_near,
     would_empty_a_node,
 )
+from phylosub_jax.inference.paces import Subject
 from phylosub_jax.model.places import Place
 
 _MOST_PAIRS_AT_FULL_RATE = 6  # of one node's children; more share that rate, which bounds the cost of a bush
@@ -118,4 +119,9 @@ class _Junction:
         return log_allele_shares_at(np.clip(phi_of_counts(pooled), *self._bounds))
 
 
-join_or_part_siblings = Move("join or part siblings", _rates, _propose)
+def _subject(tree: LineageTree, index: int, kind: str) -> Subject | None:
+    """Only gathering has a pace."""
+    return own_lineage(tree, index, kind) if index < len(tree.parents) else None
+
+
+join_or_part_siblings = Move("join or part siblings", _rates, _propose, _subject)

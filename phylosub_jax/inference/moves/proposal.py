@@ -12,6 +12,7 @@ import numpy as np
 from phylosub_jax.inference.curves.lineages import Lineage, LineageTree
 from phylosub_jax.inference.curves.rough import Choice
 from phylosub_jax.inference.curves.target import Target
+from phylosub_jax.inference.paces import Subject
 from phylosub_jax.model.outliers import log_group_cost
 from phylosub_jax.model.places import places_in
 from phylosub_jax.model.priors.uniform import UniformPrior
@@ -35,10 +36,17 @@ Rates = Callable[[LineageTree], np.ndarray]  # how often to try each option; the
 Propose = Callable[[np.random.Generator, LineageTree, int, Setting], Proposal | None]  # given a flat index of those
 
 
+def own_lineage(tree: LineageTree, index: int, kind: str) -> Subject | None:
+    """For options that run over the tree's nodes, once or several times."""
+    lineage = tree.lineages[index % len(tree.parents)]
+    return Subject(lineage.snvs, lineage.pace(kind))
+
+
 class Move(NamedTuple):
     name: str  # one of MOVE_KINDS
     rates: Rates
     propose: Propose
+    subject: Callable[[LineageTree, int, str], Subject | None] = own_lineage  # of an option, if its pace is learnt
 
 
 def every_node(tree: LineageTree) -> np.ndarray:

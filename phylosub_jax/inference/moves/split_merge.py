@@ -14,7 +14,7 @@ _RATE_IF_TIGHT = 0.25  # of splitting a lineage whose reads scatter no more than
 
 
 def _rates(tree: LineageTree) -> np.ndarray:
-    return np.array([[0, *map(_split_rate, tree.lineages[1:])], merging_rates(tree)])
+    return np.array([[0, *map(_split_rate, tree.lineages[1:])], merging_rates(tree) * tree.paces(split_or_merge.name)])
 
 
 def _split_rate(lineage: Lineage) -> float:
@@ -66,7 +66,8 @@ def _split(rng: np.random.Generator, tree: LineageTree, host: int, setting: Sett
     step, guest = insert(rng, tree.with_lineages({host: kept}), part, setting), len(tree.parents)
     log_there = log(_split_rate(whole)) + _log_cut_odds(cuts, cut, sides) + log_allocation + step.log_probability
     gain = step.fit - setting.target.rough.log_marginal(tree)
-    return Proposal(step.tree, log(merge_rates(step.tree, [guest])[0, host]) - log_there, gain, (host, guest))
+    log_back = log(merge_rates(step.tree, [guest])[0, host] * part.pace(split_or_merge.name))
+    return Proposal(step.tree, log_back - log_there, gain, (host, guest))
 
 
 def _merge(rng: np.random.Generator, tree: LineageTree, guest: int, setting: Setting) -> Proposal | None:
@@ -81,7 +82,8 @@ def _merge(rng: np.random.Generator, tree: LineageTree, guest: int, setting: Set
     log_back = log(_split_rate(whole)) + _log_cut_odds(cuts, cut, sides) + cuts.allocate(rng, cut, sides)[1]
     merged = step.tree.with_lineages({host: whole})
     gain = setting.target.rough.log_marginal(merged) - step.fit
-    return Proposal(merged, log_back + step.log_probability - log(rates[host]), gain, (host, guest))
+    log_there = log(rates[host] * tree.lineages[guest].pace(split_or_merge.name))
+    return Proposal(merged, log_back + step.log_probability - log_there, gain, (host, guest))
 
 
 def _log_cut_odds(cuts: Cuts, cut: int, sides: np.ndarray) -> float:

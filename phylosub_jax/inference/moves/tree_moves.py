@@ -70,11 +70,10 @@ def run_moves(
         option = int(cumulative.searchsorted(rng.random() * cumulative[-1], side="right"))
         number = int(ends.searchsorted(option, side="right")) - 1
         move, before = list(moves)[number], state
-        proposal = move.propose(rng, tree, option - int(ends[number]), _draw_setting(rng, target))
+        proposal = move.propose(rng, tree, index := option - int(ends[number]), _draw_setting(rng, target))
         state, chance = (state, 0.0) if proposal is None else judge(rng, proposal, state, target)
-        if effort.acceptances and move.name in COLUMNS and (node := option - int(ends[number])) < len(tree.parents):
-            lineage = tree.lineages[node]
-            effort.acceptances.add(move.name, target.sums.rows.snv[lineage.members], chance, lineage.pace(move.name))
+        if effort.acceptances and move.name in COLUMNS and (subject := move.subject(tree, index, move.name)):
+            effort.acceptances.add(move.name, subject, chance)
         effort.add(move.name, 1, state is not before)
 
 

@@ -27,6 +27,11 @@ def is_search_due(sweep: int, warmup: int) -> bool:
     return first < sweep < warmup - _WINDOW // 2 and (sweep - first) % _WINDOW == 0
 
 
+def is_weighing_due(sweep: int, warmup: int) -> bool:
+    """Every other sweep, from the first window after which the warm-up could end."""
+    return sweep % 2 == 0 and sweep > min(_CLUSTERING_AT + _WINDOW, warmup // 2)
+
+
 def has_settled(sweep: int, warmup: int, log_densities: np.ndarray) -> bool:
     """This sweep's search found nothing better, and two windows agree. `log_densities` are since the last jump."""
     if not is_search_due(sweep, warmup) or len(log_densities) < 2 * _WINDOW:

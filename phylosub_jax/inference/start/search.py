@@ -8,7 +8,7 @@ from phylosub_jax.inference.moves.proposal import Options, Setting, insert
 from phylosub_jax.model.places import VACANT
 
 _INSERTIONS_PER_PAIR, _MOST_INSERTIONS_PER_LINEAGE = 4, 80  # of lineages; a small tree has few arrangements
-SEARCHES = 4  # share one budget: more escape a bad first tree, and fewer go deeper
+_SEARCHES = 4  # share one budget: more escape a bad first tree, and fewer go deeper
 _MOST_OUTLIERS_TRIED = 5
 _HEAT = 2.0  # a step this much worse, in log units, is still taken about one time in three
 
@@ -18,14 +18,14 @@ def rough_log_posterior(tree: LineageTree, target: Target) -> float:
 
 
 def search_trees(
-    rng: np.random.Generator, lineages: tuple[Lineage, ...], target: Target, searches: int = SEARCHES
+    rng: np.random.Generator, lineages: tuple[Lineage, ...], target: Target, searches: int = _SEARCHES
 ) -> LineageTree:
     """Builds a tree by insertion, then again and again takes some nodes out and puts them back."""
     nodes, found = list(range(1, len(lineages))), []
     for _ in range(searches):
         tree = _rebuild(rng, LineageTree((-1, *[VACANT] * len(nodes)), lineages), nodes, target)
         found.append((score := rough_log_posterior(tree, target), tree))
-        budget = min(_INSERTIONS_PER_PAIR * len(nodes), _MOST_INSERTIONS_PER_LINEAGE) * len(nodes) // SEARCHES
+        budget = min(_INSERTIONS_PER_PAIR * len(nodes), _MOST_INSERTIONS_PER_LINEAGE) * len(nodes) // _SEARCHES
         while budget > 0:
             taken, rest = _choose_nodes(rng, tree), tree
             for node in taken:

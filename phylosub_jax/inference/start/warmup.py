@@ -93,4 +93,5 @@ def _search(rng: np.random.Generator, lineages: tuple[Lineage, ...], target: Tar
 def on_tree(rng: np.random.Generator, state: State, tree: LineageTree, target: Target) -> State:
     (assignments, rows), eta = tree.assignments, draw_frequencies(rng, tree, target)
     parents = np.array(tree.parents)
-    return state._replace(parents=parents, assignments=assignments, rows=rows, eta=eta, climb=np.empty(0))
+    state = state._replace(climb=np.empty(0), log_masses=np.empty(0))
+    return state._replace(parents=parents, assignments=assignments, rows=rows, eta=eta)

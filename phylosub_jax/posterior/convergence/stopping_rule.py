@@ -132,8 +132,17 @@ class ConvergenceTest:
 
 
 def frequencies_pass(draws: Draws, snv: int, settings: Settings) -> bool:
-    """Whether one tracked SNV's φ pass the test. ArviZ judges its worst samples."""
-    traces = np.array([_trace(draws, snv, sample) for sample in range(draws.eta.shape[3])])
+    """Whether one SNV's φ pass the test, in the draws that keep it. ArviZ judges its worst samples."""
+    if snv in draws.tracked_snvs:
+        kept, nodes = (
+            np.arange(draws.parents.shape[1]),
+            draws.tracked_assignments[:, :, draws.tracked_snvs.searchsorted(snv)],
+        )
+    else:
+        kept, nodes = draws.full_draws, draws.full_assignments[:, :, snv]
+    phi = sum_subtrees(draws.parents[:, kept], draws.eta[:, kept])
+    samples = range(phi.shape[3])
+    traces = np.array([np.take_along_axis(_untied(phi[..., at], at), nodes[..., None], 2)[..., 0] for at in samples])
     with np.errstate(all="ignore"):
         rhat, ess = screen_traces(traces)
     readings = [reading for sample in {rhat.argmax(), ess.argmin()} for reading in _read("", traces[sample])]
@@ -161,8 +170,11 @@ def _frozen_chains(draws: Draws) -> list[str]:
 
 
 def _untied_phi(draws: Draws, sample: int) -> np.ndarray:
+    return _untied(sum_subtrees(draws.parents, draws.eta[..., sample, None])[..., 0], sample)
+
+
+def _untied(phi: np.ndarray, sample: int) -> np.ndarray:
     """As (chain, draw, node). Ranks need an order among the exact 0s, and the outliers' 1s, so one is drawn."""
-    phi = sum_subtrees(draws.parents, draws.eta[..., sample, None])[..., 0]
     order = np.random.default_rng(sample).random(phi.shape, dtype=np.float32)
     phi[..., 0] += order[..., 0]
     return np.where(phi == 0, -1e-9 * order, phi)

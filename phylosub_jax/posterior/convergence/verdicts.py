@@ -40,7 +40,10 @@ def judge_lineages(posterior: Posterior, support: Support) -> Verdicts:
     if not posterior.diagnostics.converged:  # or else the φ of every tracked SNV have passed
         tracked = posterior.draws.tracked_snvs
         for node in np.flatnonzero(lineages[1:]) + 1:
-            if len(members := np.flatnonzero(tree.assignments[tracked] == node)):
-                typical = members[support.snvs[tracked[members]].argmax()]
-                lineages[node] = frequencies_pass(posterior.draws, typical, posterior.settings)
+            members = np.flatnonzero(tree.assignments == node)
+            followed = np.intersect1d(members, tracked)
+            options = followed if len(followed) else members
+            lineages[node] = frequencies_pass(
+                posterior.draws, options[support.snvs[options].argmax()], posterior.settings
+            )
     return Verdicts(lineage_errors, edge_errors, lineages, is_precise(edge_errors, posterior))

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from phylosub_jax.inference.draws import Draws
-from phylosub_jax.model.estimates import Evidence, excess_of_children
+from phylosub_jax.model.estimates import Evidence, breach_of_sum_rule
 from phylosub_jax.model.tree import (
     CloneTree,
     children_of,
@@ -135,7 +135,7 @@ def _is_allowed(tree: CloneTree, many_founders: bool) -> bool:
 
 def _breach(tree: CloneTree, evidence: Evidence) -> float:
     """How far the lineages' pooled reads break the sum rule, beyond what noise explains."""
-    return float((np.maximum(excess_of_children(tree, evidence) - _HARMLESS_EXCESS, 0) ** 2).sum())
+    return breach_of_sum_rule(tree, evidence, _HARMLESS_EXCESS)
 
 
 def in_display_order(tree: CloneTree, evidence: Evidence) -> CloneTree:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phylosub_jax.model.estimates import Evidence, excess_of_children, overdispersion_discount, read_evidence
+from phylosub_jax.model.estimates import Evidence, breach_of_sum_rule, overdispersion_discount, read_evidence
 from phylosub_jax.model.places import places_in
 from phylosub_jax.model.tree import CloneTree, subtree_matrix
 from phylosub_jax.posterior.convergence.monte_carlo_error import error_of_mean
@@ -60,10 +60,11 @@ def _of_lineages(fit: TreeFit, support: Support) -> Iterator[Rival]:
 
 def _of_groups(fit: TreeFit, trees: Trees) -> Iterator[Rival]:
     """Chains seldom take a large group into the tree in one step, so such a tree is also scored directly."""
-    own_score = None
+    own_score, reads = None, fit.model.given(fit.histories.likeliest)
+    evidence = read_evidence(reads).scaled(overdispersion_discount(reads, fit.precision))
     for number, group in enumerate(fit.outlier_groups):
         probability, error = _measured(fit, (trees.assignments[:, group] > 0).mean(axis=1) > 0.5)
-        holding, breach = _tree_that_holds(fit, group)
+        holding, breach = _tree_that_holds(fit, group, evidence)
         gap = None
         if number < _MOST_GROUPS_SCORED and breach < _HOPELESS_EXCESS:
             own_score = own_score or _score(fit, fit.tree, fit.outlier_groups)
@@ -73,23 +74,18 @@ def _of_groups(fit: TreeFit, trees: Trees) -> Iterator[Rival]:
             yield Rival("outliers kept", None, parent, len(group), probability, error, number + 1, gap)
 
 
-def _tree_that_holds(fit: TreeFit, group: np.ndarray) -> tuple[CloneTree, float]:
+def _tree_that_holds(fit: TreeFit, group: np.ndarray, evidence: Evidence) -> tuple[CloneTree, float]:
     """The group as a new last lineage where it breaks the sum rule least, and by how much more than the tree does."""
-    reads = fit.model.given(fit.histories.likeliest)
-    evidence: Evidence = read_evidence(reads).scaled(overdispersion_discount(reads, fit.precision))
     new, assignments = len(fit.children), fit.tree.assignments.copy()
     assignments[group], options = new, []
-
-    def breach(tree: CloneTree) -> float:
-        return float((np.maximum(excess_of_children(tree, evidence), 0) ** 2).sum())
 
     for place in places_in(tuple(fit.tree.parents.tolist()), len(fit.children[0]) > 1).places:
         if len(place.adopted) <= 2:
             parents = np.append(fit.tree.parents, place.parent)
             parents[list(place.adopted)] = new
-            options.append((breach(tree := CloneTree(parents, assignments)), tree))
+            options.append((breach_of_sum_rule(tree := CloneTree(parents, assignments), evidence), tree))
     least, tree = min(options, key=lambda option: option[0])
-    return tree, max(least - breach(fit.tree), 0) ** 0.5
+    return tree, max(least - breach_of_sum_rule(fit.tree, evidence), 0) ** 0.5
 
 
 def _score(fit: TreeFit, tree: CloneTree, groups: list[np.ndarray]) -> float:

@@ -113,3 +113,13 @@ def test_the_error_is_that_of_independent_draws_when_they_are():
     draws = np.random.default_rng(0).random((800, 500)) < 0.3
     assert np.median(error_of_mean(draws, 4)) == pytest.approx((0.3 * 0.7 / 800) ** 0.5, rel=0.15)
     assert np.isnan(error_of_mean(draws[:7], 4)).all()
+
+
+def test_a_lineage_without_a_tracked_snv_is_judged_on_the_draws_that_keep_every_snv():
+    posterior = result_of(twig_merged_in_one_chain)._posterior
+    draws, eta = posterior.draws, posterior.draws.eta.copy()
+    eta[1, :, 1:3] += [[0.05], [-0.05]]
+    only_trunk = {"tracked_snvs": np.arange(20), "tracked_assignments": draws.tracked_assignments[..., :20]}
+    for frequencies, is_settled in ((draws.eta, True), (eta, False)):
+        result = ps.Result(replace(posterior, draws=replace(draws, eta=frequencies, **only_trunk)))
+        assert result.lineages()["lineage_settled"][1] == is_settled

@@ -1,0 +1,31 @@
+"""Roughly how much posterior mass lies around a state. It serves only the warm-up, to weigh one chain's mode against another's.
+
+The joint density cannot: it favours modes whose SNVs have no choice of node, and whose frequencies are sharp.
+"""
+
+import numpy as np
+
+from phylosub_jax.inference.curves.target import Target
+from phylosub_jax.inference.moves.free_nodes import repropose
+from phylosub_jax.inference.steps import Point, draw_nodes
+
+
+def log_mass_near(rng: np.random.Generator, point: Point, target: Target, log_density: float) -> float:
+    """The density, with η integrated out by importance sampling, and the assignments by Chib's (1995) identity."""
+    tree = target.sums.tree(*point[:3])
+    at_eta = target.curves.grid.interpolate(tree.curves, tree.shape.subtrees @ point.eta).sum()
+    at_eta += target.frequency_prior.log_density(point.eta[tree.shape.order]).sum()
+    over_eta = repropose(rng, tree, point.eta, None, set(tree.nodes), target).log_marginal
+    return float(log_density - at_eta + over_eta - _log_chance_of_assignments(rng, point, target))
+
+
+def _log_chance_of_assignments(rng: np.random.Generator, point: Point, target: Target) -> float:
+    nodes, rows, curves = draw_nodes(rng, point, target), target.sums.rows, target.sums.near.mixed
+    scores = nodes.basis @ curves.reshape(len(curves), -1).T + nodes.log_rates @ rows.choices.T
+    scores += rows.log_weight + nodes.log_tilts
+    scores[0] = -np.inf
+    scores[0, rows.first[:-1]] = target.curves.as_single
+    scores += nodes.log_weight[:, None]
+    scores -= np.maximum.reduceat(scores.max(axis=0), rows.first[:-1])[rows.snv]
+    log_totals = np.log(np.add.reduceat(np.exp(scores).sum(axis=0), rows.first[:-1]))
+    return float((scores[point.assignments, point.rows] - log_totals).sum())
