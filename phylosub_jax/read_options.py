@@ -32,6 +32,8 @@ class ReadOptions(BaseModel):
     tree: Path | None = None
     times: bool | None = None
     drivers: SkipValidation[Path | tuple[str, ...] | None] = None
+    sites: Path | dict[str, str] | None = None
+    primary: str | None = None
 
     @field_validator("normal", "samples", mode="before")
     @classmethod
@@ -83,7 +85,7 @@ def with_paths_under(folder: Path, options: Mapping[str, Any]) -> dict[str, Any]
             placed["segments"] = segments  # validation will say why
     if files := _purity_files(options.get("purity"), folder):
         placed["purity"] = files
-    for name in ("clusters", "tree", "drivers"):
+    for name in ("clusters", "tree", "drivers", "sites"):
         value = options.get(name)
         if isinstance(value, str | os.PathLike) and (name != "drivers" or _is_file(value, folder)):
             placed[name] = folder / Path(value).expanduser()

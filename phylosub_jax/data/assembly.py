@@ -11,6 +11,7 @@ from phylosub_jax.data.copy_number.sex import apply_sex
 from phylosub_jax.data.counts import CopyNumber, Genotypes, ReadCounts
 from phylosub_jax.data.faults import counted, listing
 from phylosub_jax.data.formats.uncalled import add_uncalled_counts
+from phylosub_jax.data.given.anatomy import with_anatomy
 from phylosub_jax.data.given.clusters import assign_clusters
 from phylosub_jax.data.given.drivers import with_drivers
 from phylosub_jax.data.limits import check_limit
@@ -85,8 +86,10 @@ def assemble(found: Observations, format_name: str, source: str) -> ReadCounts:
 
 
 def with_options_of_the_report(data: ReadCounts, options: ReadOptions) -> ReadCounts:
-    """A tree to score, drivers, and whether samples are times. A finished run can take these too."""
+    """A tree to score, drivers, sites, and whether samples are times. A finished run can take these too."""
     data = data if options.times is None else replace(data, times=options.times)
+    if options.sites is not None or options.primary is not None:
+        data = with_anatomy(data, options.sites, options.primary)
     if options.tree is not None:
         from phylosub_jax.data.given.tree_files import with_given_tree  # networkx is slow to import
 

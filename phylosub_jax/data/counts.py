@@ -104,6 +104,25 @@ class GivenTree(NamedTuple):
         return [np.flatnonzero(self.groups == group) for group in range(1, self.groups.max() + 1)]
 
 
+class Anatomy(NamedTuple):
+    sites: tuple[str, ...]  # of each sample
+    primary: str  # it may have no sample
+
+    @property
+    def names(self) -> list[str]:
+        """Of the sites, with the primary first."""
+        return list(dict.fromkeys((self.primary, *self.sites)))
+
+    @property
+    def membership(self) -> np.ndarray:
+        """As (sample, site)."""
+        return np.eye(len(self.names))[[self.names.index(site) for site in self.sites]]
+
+    @classmethod
+    def from_record(cls, record: dict[str, Any] | None) -> "Anatomy | None":
+        return cls(tuple(map(str, record["sites"])), str(record["primary"])) if record else None
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class ReadCounts:
     """Validated read counts. Depth 0 means that the SNV is unknown in that sample."""
@@ -125,11 +144,17 @@ class ReadCounts:
     times: bool | None = None  # whether the samples are times; None leaves it to their names
     sites: Sites | None = None  # None if the input gives no SNV's place or alleles
     segments: Segments | None = None  # None unless the input has tables of them
+    anatomy: Anatomy | None = None  # None unless the user names a primary site
 
     @property
     def drivers(self) -> np.ndarray:
         """Whether each SNV is marked as one."""
         return np.array(self.annotations.is_driver if self.annotations else [False] * len(self.snvs))
+
+    def tumour_copies(self) -> np.ndarray:
+        """Of each SNV's locus in each sample's tumour cells: the normal number where the input gives no other."""
+        normal = self.genotypes.copies_normal[..., 0]
+        return normal if self.copy_number is None else np.where(np.isnan(total := self.copy_number.total), normal, total)
 
     def fingerprint(self) -> str:
         """A SHA-256 of the names, counts, genotypes, purity, copy number and fixed clusters."""

@@ -5,8 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phylosub_jax.model.reads import Array, Curves, Reads
+from phylosub_jax.model.reads import Array, Curves, Reads, log_read_kernel
 from phylosub_jax.model.tree import CloneTree, shape_of
+
+
+_BASELINE = 0.001  # the share of variant reads at a frequency of 0
 
 
 class Evidence(NamedTuple):
@@ -24,6 +27,12 @@ class Evidence(NamedTuple):
     @property
     def deviation(self) -> np.ndarray:
         return np.sqrt(self.spread + 2) / (self.exposure + 1)
+
+    def log_likelihood(self, frequency: np.ndarray) -> np.ndarray:
+        """Up to a constant: that of the reads which one diploid, heterozygous SNV with this evidence would have."""
+        depth, chance = 2 * self.exposure, _BASELINE + np.clip(frequency, 0, 1) / 2
+        variant = np.clip(self.signal + _BASELINE * depth, 0, depth)
+        return variant * np.log(chance) + (depth - variant) * np.log1p(-chance)
 
     def scaled(self, factor: np.ndarray | float) -> "Evidence":
         return Evidence(*(field * factor for field in self))
@@ -51,6 +60,14 @@ def read_evidence(reads: Reads) -> Evidence:
     odds[odds < 0.02] = 0
     rivalry = (odds * (best - leading) ** 2).sum(axis=0) / odds.sum(axis=0)
     return Evidence(signal, exposure, spread).scaled(1 / (1 + rivalry * exposure**2 / (spread + 1)))
+
+
+def fitted_fractions(reads: Reads, phi: np.ndarray) -> np.ndarray:
+    """The chance of a variant read, under each SNV's likeliest genotype."""
+    curves = reads.curves.take(reads.kind)
+    probability = curves.probability(phi)
+    scores = log_read_kernel(reads.variant, reads.reference, probability[None], 0, None) + curves.log_weight
+    return np.take_along_axis(probability, scores.argmax(axis=0)[None], axis=0)[0]
 
 
 def overdispersion_discount(reads: Reads, precision: Array) -> np.ndarray | float:

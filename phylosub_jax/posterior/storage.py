@@ -11,12 +11,13 @@ import numpy as np
 import xarray as xr
 
 from phylosub_jax.data.annotations import Annotations
-from phylosub_jax.data.counts import CopyNumber, Genotypes, GivenTree, ReadCounts, Segments, Sites
+from phylosub_jax.data.counts import Anatomy, CopyNumber, Genotypes, GivenTree, ReadCounts, Segments, Sites
 from phylosub_jax.errors import InputError
 from phylosub_jax.inference.draws import EFFORT, MOVE_KINDS, SAMPLE_STATISTICS, STATISTICS, Draws
 from phylosub_jax.model.constants import Constants
 from phylosub_jax.model.estimates import read_evidence
 from phylosub_jax.model.tree import CloneTree, sum_subtrees
+from phylosub_jax.posterior.frequencies import lineage_frequencies
 from phylosub_jax.posterior.record import Diagnostics, Posterior
 from phylosub_jax.posterior.trees.sampled import evenly_spaced
 from phylosub_jax.settings import Settings
@@ -55,7 +56,19 @@ def arviz_groups(posterior: Posterior) -> dict[str, xr.Dataset]:
             {"variant_reads": (_CELL, data.variant_reads), "total_reads": (_CELL, data.total_reads)},
             {"snv": names, "sample": sample_names},
         ),
+        "best_tree": _best_tree(posterior).assign_coords(snv=names, sample=sample_names),
     }
+
+
+def _best_tree(posterior: Posterior) -> xr.Dataset:
+    tree, frequencies = posterior.best_tree, lineage_frequencies(posterior)
+    variables = {
+        "parent": ("lineage", tree.parents),
+        "assignment": ("snv", tree.assignments),
+        "eta": (("frequency_draw", "lineage", "sample"), posterior.best_tree_eta),
+        **{name: (("lineage", "sample"), frequencies[name].mean) for name in ("phi", "ccf")},
+    }
+    return xr.Dataset(variables, {"lineage": np.arange(len(tree.parents))})
 
 
 def _sample_statistics(draws: Draws) -> xr.Dataset:
@@ -102,15 +115,9 @@ def write_posterior(posterior: Posterior, path: Path) -> None:
         trees["full_assignment"] = (("chain", "full_draw", "snv"), draws.full_assignments)
     if draws.origins is not None:
         trees["origin"] = (("chain", "origin_draw", "snv"), draws.origins)
-    best = {
-        "parent": ("lineage", posterior.best_tree.parents),
-        "assignment": ("snv", posterior.best_tree.assignments),
-        "eta": (("frequency_draw", "lineage", "sample"), posterior.best_tree_eta),
-    }
     groups = arviz_groups(posterior) | {
         "constant_data": xr.Dataset(constants),
         "trees": xr.Dataset(trees, {"tracked_snv": draws.tracked_snvs, "full_draw": draws.full_draws}),
-        "best_tree": xr.Dataset(best),
     }
     described = {
         "settings": posterior.settings.model_dump(),
@@ -118,7 +125,8 @@ def write_posterior(posterior: Posterior, path: Path) -> None:
         "constants": posterior.constants.record(),
         "notes": posterior.notes,
         "versions": posterior.versions,
-        "input": {"format": data.format, "notes": data.notes, "warnings": data.warnings, "times": data.times},
+        "input": {"format": data.format, "notes": data.notes, "warnings": data.warnings, "times": data.times}
+        | {"anatomy": data.anatomy and data.anatomy._asdict()},
     }
     attributes = {"format_version": FORMAT_VERSION} | {name: json.dumps(value) for name, value in described.items()}
     encoding = {
@@ -226,6 +234,7 @@ def _from_groups(stored: Any) -> Posterior:
         annotations=Annotations._make(map(per_snv, Annotations._fields)) if "gene" in constants else None,
         sites=Sites._make(map(of_sites, Sites._fields)) if "position" in constants else None,
         segments=_segments_in(constants),
+        anatomy=Anatomy.from_record(described["input"].get("anatomy")),
         clusters=per_snv("given_cluster") if "given_cluster" in constants else None,
         given_tree=(
             GivenTree(*(constants[f"given_{name}"].values for name in GivenTree._fields))

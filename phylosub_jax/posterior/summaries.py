@@ -1,5 +1,6 @@
 """Everything that is reported about a posterior, each part computed once."""
 
+from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
 
@@ -10,6 +11,7 @@ from phylosub_jax.model.tree import CloneTree, relation_matrix
 from phylosub_jax.posterior.checks.model_fit import Checks, check_model
 from phylosub_jax.posterior.convergence.chain_choice import describe_chains
 from phylosub_jax.posterior.convergence.verdicts import Verdicts, judge_lineages
+from phylosub_jax.posterior.drawn_tree import DrawnTree
 from phylosub_jax.posterior.events.genomes import Genomes
 from phylosub_jax.posterior.events.listing import Event, Unplaced, events_of, unplaced_of
 from phylosub_jax.posterior.events.support import GenomeSupport, measure_genome_support
@@ -31,6 +33,16 @@ _MOST_TREES_COMPARED = 2000
 
 
 class Summaries(TreeFit):
+    def sampled(self, most: int) -> Iterator[DrawnTree]:
+        """At most so many evenly spaced draws, chain after chain."""
+        return (DrawnTree(self, *draw) for draw in self.draws.spaced_draws(most))
+
+    @cached_property
+    def best(self) -> DrawnTree:
+        """The best tree as if it were a draw, at its mean frequencies and likeliest histories."""
+        origins = self.histories.likeliest - self.model.rows.first[:-1]
+        return DrawnTree(self, self.tree, origins, self.posterior.best_tree_eta.mean(axis=0, dtype=float))
+
     @cached_property
     def compared_trees(self) -> Trees:
         """The draws on which supports are measured."""

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from phylosub_jax.model.doubling import Doubling, find_doubling
-from phylosub_jax.model.estimates import pooled_moments
+from phylosub_jax.model.estimates import Evidence, fitted_fractions, overdispersion_discount, pooled_moments, read_evidence
 from phylosub_jax.model.joint import Parameters, likeliest_unreliable
 from phylosub_jax.model.priors.doublings import DOUBLED, DoublingPrior
 from phylosub_jax.model.read_model import ReadModel
@@ -73,6 +73,19 @@ class TreeFit:
         reads = self.model.given(self.histories.likeliest)
         counts = (self.stray_probabilities < 0.5) & ((self.tree.assignments > 0) & ~self.miscalled)[:, None]
         return reads._replace(variant=reads.variant * counts, reference=reads.reference * counts)
+
+    @cached_property
+    def evidence(self) -> Evidence:
+        """Of those reads, each worth what its noise allows."""
+        return read_evidence(self.reads).scaled(overdispersion_discount(self.reads, self.precision))
+
+    def mutated_copies(self, rows: np.ndarray, phi: np.ndarray) -> np.ndarray:
+        """Per cell that carries each SNV, over all samples, under these histories and at these sampled frequencies."""
+        data, tumour = self.data, self.posterior.best_tree_eta[:, 1:].sum(axis=1).mean(axis=0) * self.posterior.scale
+        phi, reads = np.maximum(phi, 1e-6), self.model.given(rows)
+        fractions = fitted_fractions(reads, phi) - fitted_fractions(reads, 0 * phi)
+        copies = (1 - tumour) * data.genotypes.copies_normal[..., 0] + tumour * data.tumour_copies()
+        return (fractions * copies).sum(axis=1) / (phi * self.posterior.scale).sum(axis=1).clip(1e-12)
 
     @cached_property
     def presence(self) -> dict[str, np.ndarray]:

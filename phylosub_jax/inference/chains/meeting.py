@@ -25,7 +25,7 @@ class Meeting(NamedTuple):
         return (
             f"{len(self.shortfalls)} of {len(self.chains)} chains ended their warm-up at a far less probable tree (by "
             f"at least {min(self.shortfalls.values()):,.0f} log units), and went on from the state of chain "
-            f"{self.leader}. The search is hard for this input; more --chains make it less likely to miss a better tree."
+            f"{self.leader}. The search is hard here; with more --chains it is less likely to miss a better tree."
         )
 
 

@@ -1,4 +1,4 @@
-"""Roughly how much posterior mass lies around a state. It serves only the warm-up, to weigh one chain's mode against another's.
+"""Roughly how much posterior mass lies around a state. It serves only to weigh the chains' modes at their meeting.
 
 The joint density cannot: it favours modes whose SNVs have no choice of node, and whose frequencies are sharp.
 """

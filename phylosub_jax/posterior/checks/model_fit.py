@@ -10,8 +10,8 @@ import numpy as np
 from scipy.special import chdtrc, ndtri
 
 from phylosub_jax.data.faults import counted, listing
-from phylosub_jax.model.estimates import excess_of_children, overdispersion_discount, read_evidence
-from phylosub_jax.model.reads import Array, Reads, log_kernel_at, log_likelihood_at, log_read_kernel
+from phylosub_jax.model.estimates import excess_of_children, fitted_fractions, overdispersion_discount, read_evidence
+from phylosub_jax.model.reads import Array, Reads, log_kernel_at, log_likelihood_at
 from phylosub_jax.model.tree import CloneTree
 from phylosub_jax.posterior.checks.copy_number import copy_number_findings
 from phylosub_jax.posterior.checks.doubling import doubling_findings
@@ -55,15 +55,7 @@ def check_model(fit: TreeFit) -> Checks:
     # Where an independent clone was set aside, the tree's founder says nothing of the tumour content.
     findings += tumour_content_findings(fit, [sample for finding in set_aside for sample in finding.samples])
     findings.sort(key=lambda finding: _ORDER.index(finding.kind))
-    return Checks(findings, misfit, _fitted_fractions(reads, phi))
-
-
-def _fitted_fractions(reads: Reads, phi: np.ndarray) -> np.ndarray:
-    """Under each SNV's likeliest genotype."""
-    curves = reads.curves.take(reads.kind)
-    probability = curves.probability(phi)
-    scores = log_read_kernel(reads.variant, reads.reference, probability[None], 0, None) + curves.log_weight
-    return np.take_along_axis(probability, scores.argmax(axis=0)[None], axis=0)[0]
+    return Checks(findings, misfit, fitted_fractions(reads, phi))
 
 
 def _snv_findings(fit: TreeFit, misfit: np.ndarray) -> Iterator[Finding]:

@@ -60,7 +60,7 @@ def read_manifest(path: Path) -> tuple[list[Patient], list[str]]:
             if option in ("segments", "purity") and (files := _files_in(option, value, folder)):
                 patient.options[option] = list(dict.fromkeys([*patient.options.get(option, []), *files]))
                 continue
-            if option in ("clusters", "tree", "drivers"):
+            if option in ("clusters", "tree", "drivers", "sites"):
                 value = with_paths_under(folder, {option: value})[option]
             elif (
                 option in ("purity", "error_rate")

@@ -1,0 +1,1 @@
+"""Questions put to a posterior. They see it only through `Summaries`, and its draws through `Summaries.sampled`."""

@@ -1,0 +1,1 @@
+"""New samples, measured on a finished run."""

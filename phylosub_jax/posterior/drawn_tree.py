@@ -1,0 +1,85 @@
+"""One sampled tree, with all that a question about the tumour needs of it."""
+
+from functools import cached_property
+
+import numpy as np
+
+from phylosub_jax.model.estimates import Evidence
+from phylosub_jax.model.priors.doublings import DOUBLED
+from phylosub_jax.model.tree import CloneTree, Shape, shape_of
+from phylosub_jax.posterior.doubled_lineages import doubling_chances
+from phylosub_jax.posterior.tree_fit import TreeFit
+from phylosub_jax.posterior.trees.sampled import overlaps
+
+
+class DrawnTree:
+    """Its nodes are numbered top-down, and in no way like the best tree's lineages."""
+
+    def __init__(self, fit: TreeFit, tree: CloneTree, origins: np.ndarray | None, eta: np.ndarray) -> None:
+        self._fit, self._origins, self._eta = fit, origins, eta
+        self.parents, self.assignments = tree
+        self.shape: Shape = shape_of(tuple(tree.parents.tolist()))
+
+    @cached_property
+    def cell_shares(self) -> np.ndarray:
+        """As (node, sample): each lineage's own share of the tumour cells. Node 0 has none."""
+        own = self._eta * (np.arange(len(self._eta)) > 0)[:, None]
+        return own / np.maximum(own.sum(axis=0), 1e-300)
+
+    @cached_property
+    def _overlaps(self) -> np.ndarray:
+        shared = overlaps(self._fit.tree.assignments, self.assignments, (len(self._fit.children), len(self.parents)))
+        shared[0] = shared[:, 0] = 0
+        return shared
+
+    @property
+    def lineage_of_node(self) -> np.ndarray:
+        """The lineage of the best tree that gives each node the most SNVs, or 0 if none gives it any."""
+        return self._overlaps.argmax(axis=0)
+
+    @property
+    def node_of_lineage(self) -> np.ndarray:
+        """The node that has the most SNVs of each lineage of the best tree, or 0 if all are outliers here."""
+        return self._overlaps.argmax(axis=1)
+
+    @cached_property
+    def presence_evidence(self) -> np.ndarray:
+        """As (node, sample): the log likelihood that the reads would lose if the lineage had no cells of its own.
+
+        Its cells would go to its parent, to one child, or half to each, whichever fits best.
+        """
+        pooled = Evidence(*(np.eye(len(self.parents))[self.assignments].T @ field for field in self._fit.evidence))
+        phi, own, children = self.shape.subtrees @ self._eta, self._eta, self.parents > 0
+        fit = pooled.log_likelihood(phi)
+        losses = fit - pooled.log_likelihood(phi - own)
+        for share in (0.5, 1.0):
+            of_node = fit - pooled.log_likelihood(phi - (1 - share) * own)
+            of_child = fit - pooled.log_likelihood(phi + share * own[self.parents])
+            np.minimum.at(losses, self.parents[children], (of_node[self.parents] + of_child)[children])
+        losses[0] = 0
+        return np.maximum(losses, 0)
+
+    @cached_property
+    def _rows(self) -> np.ndarray:
+        return self._fit.model.rows.first[:-1] + (0 if self._origins is None else np.maximum(self._origins, 0))
+
+    @cached_property
+    def mutated_copies(self) -> np.ndarray:
+        """Of each SNV in a cell of its lineage, on average over the samples."""
+        return self._fit.mutated_copies(self._rows, (self.shape.subtrees @ self._eta)[self.assignments])
+
+    @property
+    def multiplicities(self) -> np.ndarray:
+        """Of each SNV at the end of its branch, before any later gain or loss."""
+        if self._origins is None or self._fit.posterior.settings.copy_model != "history":
+            return self._fit.multiplicities
+        rows = self._fit.model.rows
+        return rows.multiplicity[self._rows] * (1 + rows.choices[self._rows, DOUBLED][:, :1].sum(axis=1))
+
+    def subclonal_doublings(self, rng: np.random.Generator) -> np.ndarray:
+        """The nodes that doubled their genome below the founder, drawn from their probabilities on this tree."""
+        fit, tree = self._fit, CloneTree(self.parents, self.assignments)
+        if fit.doubling_prior is None or not fit.doubles.any():
+            return np.empty(0, dtype=int)
+        placements, chances, _ = doubling_chances(fit.doubling_prior, fit.model, tree, self._rows, self._eta)
+        return np.flatnonzero(placements[rng.choice(len(chances), p=chances)])
