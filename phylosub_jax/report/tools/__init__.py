@@ -1,0 +1,1 @@
+"""The result as the input files of other tools."""
