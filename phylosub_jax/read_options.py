@@ -40,6 +40,15 @@ class ReadOptions(BaseModel):
     def _split_names(cls, value: Any) -> Any:
         return [name.strip() for name in value.split(",")] if isinstance(value, str) else value
 
+    @field_validator("sites", mode="before")
+    @classmethod
+    def _from_frame(cls, value: Any) -> Any:
+        if not hasattr(value, "itertuples"):
+            return value
+        if not {"sample", "site"} <= set(value.columns):
+            raise ValueError("the table needs the columns sample and site")
+        return dict(zip(map(str, value["sample"]), map(str, value["site"]), strict=True))
+
     @field_validator("sex", mode="before")
     @classmethod
     def _any_case(cls, value: Any) -> Any:

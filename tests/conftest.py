@@ -58,6 +58,21 @@ def solid():
 
 
 @pytest.fixture(scope="session")
+def metastatic():
+    """A's child B seeded the liver, and B's child C the brain. Both of D and E went from the primary to the bone."""
+    frequencies = {  # primary, liver, brain, bone
+        "A": (0.8, 0.8, 0.8, 0.8),
+        "B": (0, 0.8, 0.8, 0),
+        "C": (0, 0.4, 0.8, 0),
+        "D": (0.3, 0, 0, 0.5),
+        "E": (0.2, 0, 0, 0.3),
+        "F": (0, 0, 0.5, 0),
+    }
+    sites = {"s1": "P", "s2": "liver", "s3": "brain", "s4": "bone"}
+    return fit(ps.read(table_of(frequencies, copies=8, depth=200), sites=sites, primary="P"), noise="binomial", **QUICK)
+
+
+@pytest.fixture(scope="session")
 def with_events(tmp_path_factory):
     segments = write(tmp_path_factory.mktemp("events"), tumour_with_events.segments().to_csv(index=False))
     return fit(ps.read(tumour_with_events.counts(), segments=segments, drivers=[tumour_with_events.DRIVER]), **QUICK)

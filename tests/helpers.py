@@ -82,6 +82,10 @@ def lineage_sets(result):
     return {frozenset(snvs) for _, snvs in result.best_tree.nodes(data="snvs") if snvs}
 
 
+def lineage_of(result, snv):
+    return int(result.snvs().set_index("snv").loc[snv, "lineage"])
+
+
 def write(folder, text, name="input.txt"):
     (folder / name).write_bytes(text if isinstance(text, bytes) else text.encode())
     return folder / name

@@ -1,1 +1,1 @@
-"""Questions put to a posterior. They see it only through `Summaries`, and its draws through `Summaries.sampled`."""
+"""Questions put to a posterior. They see only `posterior.face`, and the draws only through `Summaries.sampled`."""

@@ -33,6 +33,8 @@ def check(
     samples: options.Samples = None,
     error_rate: options.ErrorRate = None,
     config: options.Config = None,
+    sites: options.Sites = None,
+    primary: options.Primary = None,
 ) -> None:
     """Validate an input, and say what was read and assumed."""
     if table and copy_number:

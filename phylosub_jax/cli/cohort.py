@@ -45,6 +45,7 @@ def cohort(
     resume: Annotated[bool, Option("--resume", hidden=True)] = False,  # a cohort always resumes
     overwrite: options.Overwrite = False,
     quiet: options.Quiet = False,
+    primary: options.Primary = None,
 ) -> None:
     """Fit each patient of a manifest into DIR/PATIENT. A rerun skips finished patients and resumes the rest."""
     for_reading, settings = options.gather(locals())

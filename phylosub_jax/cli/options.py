@@ -14,6 +14,7 @@ def _option(panel: str, text: str, metavar: str | None = None) -> Any:
 
 Inputs = Annotated[list[Path] | None, Argument(metavar="INPUT...", help="One patient's files.", show_default=False)]
 Output = Annotated[Path, Option("--output", "-o", metavar="DIR", help="The folder to write to.", show_default=False)]
+Run = Annotated[Path, Argument(metavar="DIR", help="The folder of a finished run.")]
 Config = Annotated[Path | None, Option(metavar="FILE.toml", help="Options in a file. Flags override it.")]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace an existing result.")]
 Resume = Annotated[bool, Option("--resume", help="Go on with a run that was stopped, or did not converge.")]
@@ -33,6 +34,8 @@ Segments = Annotated[
 Clusters = Annotated[Path | None, _option("Input", "Keep these clusters fixed, and infer only their tree.", "FILE")]
 Tree = Annotated[Path | None, _option("Input", "Score your own tree beside the best one.", "FILE")]
 Drivers = Annotated[str | None, _option("Input", "Genes or SNVs to show on the tree: a file, or TP53,KRAS.", "LIST")]
+Sites = Annotated[Path | None, _option("Input", "A table of sample and site. Default: a site per sample.", "FILE")]
+Primary = Annotated[str | None, _option("Input", "The primary site, to infer which site seeded which.", "SITE")]
 Times = Annotated[bool | None, _option("Input", "Whether samples are times, for a fish plot. Default: by their names.")]
 Normal = Annotated[str | None, _option("Input", "The normal sample, where the input does not say; or none.", "NAME")]
 Patient = Annotated[str | None, _option("Input", "One patient of a MAF or table that has several.", "NAME")]

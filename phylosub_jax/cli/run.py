@@ -43,6 +43,8 @@ def run(
     resume: options.Resume = False,
     overwrite: options.Overwrite = False,
     quiet: options.Quiet = False,
+    sites: options.Sites = None,
+    primary: options.Primary = None,
 ) -> None:
     """Fit one patient, and write the results."""
     for_reading, settings = options.gather(locals())

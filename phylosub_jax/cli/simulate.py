@@ -14,6 +14,10 @@ def _solid(text: str, *flags: str) -> Any:
     return Option(*flags, help=text, rich_help_panel="Solid tumours", show_default=False)
 
 
+def _later(text: str) -> Any:
+    return Option(help=text, rich_help_panel="Metastases and follow-up", show_default=False)
+
+
 def simulate(
     output: options.Output,
     frequencies: Annotated[
@@ -47,6 +51,11 @@ def simulate(
     seed: options.Seed = None,
     overwrite: options.Overwrite = False,
     subclonal_doubling: Annotated[bool, _solid("Double the genome in one subclone.", "--subclonal-doubling")] = False,
+    sites: Annotated[int | None, _later("Anatomical sites, the primary included. Writes sites.tsv.")] = None,
+    plasma: Annotated[str | None, _later("Tumour fractions of later samples: 0,0.001. Writes plasma.tsv.")] = None,
+    plasma_depth: Annotated[float | None, _later("Their mean read depth. Default: 5000.")] = None,
+    plasma_error_rate: Annotated[float | None, _later("Their mean error rate. Default: 0.0001.")] = None,
+    plasma_error_spread: Annotated[float | None, _later("Deviation of its log between SNVs. Default: 0.5.")] = None,
 ) -> None:
     """Write counts.tsv and truth.json from given frequencies, a given tree or, with neither, the prior.
 

@@ -7,6 +7,7 @@ from urllib.parse import unquote
 _THREE_LETTERS = "Ala Arg Asn Asp Cys Gln Glu Gly His Ile Leu Lys Met Phe Pro Ser Thr Trp Tyr Val Sec Ter"
 _ONE_LETTER = dict(zip(_THREE_LETTERS.split(), "ARNDCQEGHILKMFPSTWYVU*", strict=True))
 _RESIDUE = re.compile("|".join(_ONE_LETTER))
+_SYMBOL = re.compile(r"(?!(?i:chr(\d+|X|Y|MT?)|snv|ssm|mut|var)$)[A-Z][\w.-]+")
 _NOTHING = frozenset({"", ".", "-", "na", "n/a", "nan", "null", "none", "unknown", "__unknown__", "p.?"})
 
 
@@ -43,3 +44,13 @@ class Annotations(NamedTuple):
 
 def short_protein(change: str) -> str:
     return _RESIDUE.sub(lambda match: _ONE_LETTER[match[0]], change)
+
+
+def first_word(label: str) -> str:
+    """Without annotation, a label such as TET2-T1884A or TET2_1 starts with its gene."""
+    return re.split(r"[\s:_]|-(?=[A-Z]\d+[A-Za-z*])", label)[0]
+
+
+def gene_in_label(label: str) -> str:
+    """The whole label, unless it starts with what looks like a gene's symbol."""
+    return word if _SYMBOL.fullmatch(word := first_word(label)) else label

@@ -48,7 +48,8 @@ def assemble(found: Observations, format_name: str, source: str) -> ReadCounts:
     if options.segments is not None:
         spans, segments = apply_segments(options.segments, found, samples, locus_numbers, copies)
     purity = all_purities(found, samples)
-    apply_sex(found.sex, found, locus_numbers)
+    if found.sought is None:  # or the first samples have settled the normal copies
+        apply_sex(found.sex, found, locus_numbers)
     deleted = np.array([locus.major == 0 for locus in found.loci])[locus_numbers]
     for snv, sample in np.argwhere(deleted & (total > 0)):
         found.leave_out(_NO_COPIES, f"{found.snvs[snv].name} in {samples[sample]}")
@@ -80,7 +81,7 @@ def assemble(found: Observations, format_name: str, source: str) -> ReadCounts:
         sites=sites_of(found.snvs, spans),
         segments=segments,
     )
-    data = screen(data, source)
+    data = screen(data, source) if found.sought is None else data  # what is odd in a tumour is usual in plasma
     data = replace(data, warnings=(*data.warnings, *_unasked_omissions(found)))
     return with_options_of_the_report(data, options)
 

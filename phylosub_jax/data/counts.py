@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from phylosub_jax.data.annotations import Annotations
+from phylosub_jax.data.annotations import Annotations, gene_in_label
 
 
 class Genotypes(NamedTuple):
@@ -151,10 +151,20 @@ class ReadCounts:
         """Whether each SNV is marked as one."""
         return np.array(self.annotations.is_driver if self.annotations else [False] * len(self.snvs))
 
+    def driver_genes(self) -> dict[str, np.ndarray]:
+        """The driver SNVs of each gene."""
+        genes: dict[str, list[int]] = {}
+        for snv in np.flatnonzero(self.drivers).tolist():
+            gene = self.annotations.gene[snv] if self.annotations else ""
+            genes.setdefault(gene or gene_in_label(self.labels[snv]), []).append(snv)
+        return {gene: np.array(snvs) for gene, snvs in genes.items()}
+
     def tumour_copies(self) -> np.ndarray:
         """Of each SNV's locus in each sample's tumour cells: the normal number where the input gives no other."""
         normal = self.genotypes.copies_normal[..., 0]
-        return normal if self.copy_number is None else np.where(np.isnan(total := self.copy_number.total), normal, total)
+        return (
+            normal if self.copy_number is None else np.where(np.isnan(total := self.copy_number.total), normal, total)
+        )
 
     def fingerprint(self) -> str:
         """A SHA-256 of the names, counts, genotypes, purity, copy number and fixed clusters."""

@@ -43,6 +43,7 @@ class Observations:
         self.options, self.several_files = options, several_files
         self.name_of_file: str | None = None  # for the sample of the file being read, if it needs one
         self.lacks_sample_column = False  # the same file
+        self.sought: list[Snv] | None = None  # for later samples: the first ones' SNVs at known places
         self.patients: dict[str, set[str]] = {}  # with each one's other names
         self.samples_passed_over: dict[str, None] = {}
         self.sample_aliases: dict[str, str] = {}
@@ -125,7 +126,8 @@ class Observations:
             places.append(place)  # a filtered SNV may yet be taken in, so any could be among the first
 
     def has_count(self, snv: Snv, sample: str) -> bool:
-        return bool(self._seen_in[self._snv_numbers[snv.name]] >> self.sample_number(sample, sample) & 1)
+        number = self._snv_numbers.get(snv.name)
+        return number is not None and bool(self._seen_in[number] >> self.sample_number(sample, sample) & 1)
 
     def add(
         self,

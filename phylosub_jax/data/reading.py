@@ -8,6 +8,8 @@ from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from phylosub_jax.data.assembly import assemble
 from phylosub_jax.data.counts import ReadCounts
 from phylosub_jax.data.faults import Faults, listing
@@ -17,7 +19,8 @@ from phylosub_jax.data.formats.lists import parameters_path, read_pairtree, read
 from phylosub_jax.data.formats.maf import read_maf
 from phylosub_jax.data.formats.plain import is_nearly_plain, is_plain, read_plain
 from phylosub_jax.data.formats.sample_sheets import is_sample_sheet, read_sample_sheet
-from phylosub_jax.data.observations import Observations
+from phylosub_jax.data.observations import Observations, Snv
+from phylosub_jax.data.positions import snv_at
 from phylosub_jax.data.samples.names import names_from_paths
 from phylosub_jax.data.samples.purity_files import read_purities
 from phylosub_jax.data.text.files import decode, read_bytes
@@ -25,7 +28,7 @@ from phylosub_jax.data.text.leftovers import tell_leftovers
 from phylosub_jax.data.text.opening import is_binary_table, open_sheet
 from phylosub_jax.data.text.sheet import Sheet, column_key
 from phylosub_jax.errors import InputError
-from phylosub_jax.read_options import SampleFile
+from phylosub_jax.read_options import ReadOptions, SampleFile
 from phylosub_jax.settings import make_read_options
 
 _HINT = (
@@ -75,7 +78,19 @@ def read(source: Any, **options: Any) -> ReadCounts:
     Example:
         data = read(["diagnosis.vcf.gz", "relapse.vcf.gz"], purity=[0.6, 0.8], sex="male")
     """
-    read_options = make_read_options(**options)
+    return _read(source, make_read_options(**options), None)
+
+
+def read_follow_up(source: Any, earlier: ReadCounts, **options: Any) -> ReadCounts:
+    """Later samples may be blank, and their reads at the earlier SNVs count whether or not a caller passed them."""
+    sites, sought = earlier.sites, list[Snv]()
+    for snv in np.flatnonzero(sites.is_placed()) if sites else ():
+        chromosome, position, before, after = (field[snv] for field in (sites or ())[:4])
+        sought += [snv_at(chromosome, int(position), before, after)] * bool(before and after)
+    return _read(source, make_read_options(**options), sought)
+
+
+def _read(source: Any, read_options: ReadOptions, sought: list[Snv] | None) -> ReadCounts:
     sources = [_checked(item) for item in (source if isinstance(source, list | tuple) else [source])]
     if not sources:
         raise InputError("no input was given")
@@ -84,6 +99,7 @@ def read(source: Any, **options: Any) -> ReadCounts:
     purity_files = [item for item in sources if len(sources) > 1 and _is_purity_file(item)]
     sources = [item for item in sources if not (isinstance(item, Path) and item in purity_files)]
     found, formats = Observations(read_options, several_files=len(sources) > 1), []
+    found.sought = sought
     found.purity_files = list(map(SampleFile, purity_files))
     sample_names = names_from_paths([item for item in sources if isinstance(item, Path)])
     for item in sources:

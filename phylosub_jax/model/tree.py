@@ -109,3 +109,14 @@ def sum_subtrees(parents: np.ndarray, eta: np.ndarray) -> np.ndarray:
         trees = np.flatnonzero(flat_parents[:, node] >= 0)
         phi[trees, flat_parents[trees, node]] += phi[trees, node]
     return np.minimum(phi, 1, out=phi).reshape(eta.shape)
+
+
+def pairs_that_differ(*trees: CloneTree) -> float:
+    """The share of SNV pairs that two trees relate differently. That either SNV is an outlier counts as a relation."""
+    cells, sizes = np.unique([tree.assignments for tree in trees], axis=1, return_counts=True)
+    first, second = (
+        np.where(np.outer(nodes, nodes) > 0, relation_matrix(tree.parents)[np.ix_(nodes, nodes)], -1)
+        for tree, nodes in zip(trees, cells, strict=True)
+    )
+    differs = first != second
+    return float(sizes @ differs @ sizes - sizes @ differs.diagonal()) / max(int(sizes.sum() * (sizes.sum() - 1)), 1)

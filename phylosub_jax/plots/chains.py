@@ -1,26 +1,41 @@
 """Traces and autocorrelation, drawn by ArviZ."""
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from phylosub_jax.plots.style import styled
-from phylosub_jax.posterior.arviz_bridge import autocorrelation_figure, trace_figure
+from phylosub_jax.plots.style import add_legend, figure_of, styled
+from phylosub_jax.posterior.arviz_bridge import autocorrelation_figure, autocorrelations, trace_figure
 from phylosub_jax.posterior.summaries import Summaries
 
 _CHAIN_COLOURS = ("#000000", "#ee3377", "#0099aa", "#aaaaaa", "#7744cc", "#aa7733", "#557700", "#8899ff")
 
 
 @styled
-def plot_traces(summaries: Summaries) -> Figure:
+def plot_traces(summaries: Summaries, ax: Axes | None = None) -> Figure:
     traces = _traces(summaries)
+    if ax is not None:
+        return _in_axes(ax, summaries, *next(iter(traces.items())), "draw")
     return _with_legend(trace_figure(traces, _colours(summaries), (8, 1.7 * len(traces) + 0.5)), summaries)
 
 
 @styled
-def plot_autocorrelation(summaries: Summaries) -> Figure:
+def plot_autocorrelation(summaries: Summaries, ax: Axes | None = None) -> Figure:
     traces = _traces(summaries)
+    if ax is not None:
+        name, trace = next(iter(traces.items()))
+        return _in_axes(ax, summaries, f"autocorrelation of the {name}", autocorrelations(trace), "lag, in draws")
     return _with_legend(autocorrelation_figure(traces, _colours(summaries), (8, 1.5 * len(traces) + 0.5)), summaries)
+
+
+def _in_axes(ax: Axes, summaries: Summaries, name: str, lines: np.ndarray, along: str) -> Figure:
+    """One panel has room for one quantity."""
+    for chain, (line, shade) in enumerate(zip(lines, _colours(summaries), strict=True)):
+        ax.plot(line, color=shade, lw=0.7, label=f"chain {chain}")
+    ax.set(xlabel=along, ylabel=name)
+    add_legend(ax, ax.lines[-len(lines) :], owns_figure=False)
+    return figure_of(ax)
 
 
 def _traces(summaries: Summaries) -> dict[str, np.ndarray]:

@@ -1,12 +1,13 @@
 """How the samples are made up, side by side and as a fish plot."""
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from phylosub_jax.model.tree import shape_of
 from phylosub_jax.plots.colours import colour, ink_on
 from phylosub_jax.plots.style import (
-    NotebookFigure,
+    axes_or_new,
     label_samples,
     lineage_legend,
     of_lineage,
@@ -17,10 +18,10 @@ from phylosub_jax.posterior.summaries import Summaries
 
 
 @styled
-def plot_composition(summaries: Summaries) -> Figure:
+def plot_composition(summaries: Summaries, ax: Axes | None = None) -> Figure:
     samples, eta = summaries.data.samples, summaries.lineage_frequencies["eta"].mean
-    figure = NotebookFigure(figsize=(sample_axis_width(samples) + 1, 3.8), layout="constrained")
-    axes, bottom, nodes = figure.subplots(), np.zeros(len(samples)), [*summaries.lineages, 0]
+    figure, axes = axes_or_new(ax, sample_axis_width(samples) + 1, 3.8)
+    bottom, nodes = np.zeros(len(samples)), [*summaries.lineages, 0]
     edges = (np.arange(len(samples))[:, None] + [-0.4, 0.4]).ravel()
     for node in nodes:
         # One stepped patch per lineage draws far faster than a bar per sample.
@@ -45,19 +46,18 @@ def plot_composition(summaries: Summaries) -> Figure:
     margin = max(0.6, (4 - len(samples)) / 2)
     axes.set(xlim=(-margin, len(samples) - 1 + margin), ylim=(0, 1), ylabel="share of cells (η)")
     label_samples(axes, samples)
-    lineage_legend(figure, nodes)
+    lineage_legend(axes, nodes, ax is None)
     return figure
 
 
 @styled
-def plot_fish(summaries: Summaries) -> Figure:
+def plot_fish(summaries: Summaries, ax: Axes | None = None) -> Figure:
     """Only the widths at the samples are estimated. The curves between and before them are for the eye."""
     samples, shape = summaries.data.samples, shape_of(tuple(summaries.tree.parents.tolist()))
     lead = max(1.0, 0.15 * len(samples))
     times, eta = _interpolate(summaries.lineage_frequencies["eta"].mean, np.array(shape.depths), lead)
     phi, bottoms = shape.subtrees @ eta, np.zeros_like(eta)
-    figure = NotebookFigure(figsize=(sample_axis_width(samples) + 1, 3.8), layout="constrained")
-    axes = figure.subplots()
+    figure, axes = axes_or_new(ax, sample_axis_width(samples) + 1, 3.8)
     for node in shape.order:
         gap = eta[node] / (len(shape.children[node]) + 1)
         level = bottoms[node] + gap
@@ -70,7 +70,7 @@ def plot_fish(summaries: Summaries) -> Figure:
     axes.vlines(range(len(samples)), 0, 1, "white", lw=1.2 if len(samples) <= 30 else 0.3)
     axes.set(xlim=(times[0], times[-1]), ylim=(0, 1), ylabel="share of cells (φ)", facecolor="#f2f2f2")
     label_samples(axes, samples)
-    lineage_legend(figure, summaries.lineages)
+    lineage_legend(axes, summaries.lineages, ax is None)
     return figure
 
 

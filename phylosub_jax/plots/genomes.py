@@ -3,6 +3,7 @@
 from itertools import groupby
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba_array
 from matplotlib.figure import Figure
 
@@ -26,7 +27,7 @@ _SHADES = {  # of one haplotype's copies
 
 
 @styled
-def plot_genomes(summaries: Summaries) -> Figure:
+def plot_genomes(summaries: Summaries, ax: Axes | None = None) -> Figure:
     if (genomes := summaries.genomes) is None:
         raise InputError("there are no genomes to draw: the input has no copy numbers at known positions")
     parents, depths = summaries.tree.parents, np.zeros(len(summaries.children))
@@ -36,7 +37,7 @@ def plot_genomes(summaries: Summaries) -> Figure:
     left, top = xs.max() + 30, _MARGIN + 14
     rows = top + _ROW * (np.arange(len(parents)) - 1) + _STRIPS / 2
     bottom = rows[-1] + _ROW / 2
-    canvas = Canvas(left + _WIDTH + _MARGIN, bottom + 46)
+    canvas = Canvas(left + _WIDTH + _MARGIN, bottom + 46, ax)
 
     starts, ends = _draw_chromosomes(canvas, genomes, left, top, bottom)
     pixels = left + _WIDTH * (np.arange(_PIXELS) + 0.5) / _PIXELS
@@ -58,7 +59,7 @@ def plot_genomes(summaries: Summaries) -> Figure:
         if genomes.doublings[node]:
             canvas.text(xs[node] + 9, rows[node], f"×{2 ** genomes.doublings[node]}", 8, node, weight="bold")
     _draw_key(canvas, genomes, left, bottom + 10)
-    return canvas.figure
+    return canvas.finish()
 
 
 def _draw_chromosomes(

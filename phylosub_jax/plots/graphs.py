@@ -9,10 +9,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import FancyBboxPatch, PathPatch, Polygon
 from matplotlib.path import Path
+from matplotlib.transforms import Affine2D
 
-from phylosub_jax.plots.canvas import POINTS_PER_INCH, text_width
+from phylosub_jax.plots.canvas import POINTS_PER_INCH, Canvas, text_width
 from phylosub_jax.plots.colours import INK, blend
-from phylosub_jax.plots.style import NotebookFigure, of_lineage
+from phylosub_jax.plots.style import of_lineage
 
 _BLANK_LABEL = '<<table border="0" fixedsize="true" width="{width}" height="12"><tr><td></td></tr></table>>'
 _WIDEST_ROW = 1000
@@ -60,23 +61,20 @@ class Drawing:
         self.width = max(self._extent[0], max(map(text_width, title.split("\n"))) * 1.12) + 2 * _MARGIN
         self.height = self._extent[1] + 2 * _MARGIN + _TITLE_HEIGHT * bool(title)
 
-    def draw(self, figure: Figure, left: float, top: float) -> None:
-        """At a distance in points from the figure's top left corner."""
-        width, height = figure.get_size_inches() * POINTS_PER_INCH
-        axes = figure.add_axes(
-            (left / width, 1 - (top + self.height) / height, self.width / width, self.height / height)
-        )
-        centre = self._extent[0] / 2
-        axes.set(xlim=(centre - self.width / 2, centre + self.width / 2), ylim=(-_MARGIN, self.height - _MARGIN))
-        axes.set_axis_off()
-        axes.text(centre, self.height - _MARGIN - 6, self._title, ha="center", va="top", fontsize=_FONT_SIZE + 1)
+    def draw(self, canvas: Canvas, left: float, top: float) -> None:
+        canvas.text(left + self.width / 2, top + _MARGIN - 4, self._title, _FONT_SIZE + 1, ha="center", va="top")
+        # Graphviz counts upwards, from the bottom left corner.
+        corner = left + (self.width - self._extent[0]) / 2, top + self.height - _MARGIN
+        axes, earlier = canvas.axes, set(canvas.axes.get_children())
         for arrow in self._arrows:
             _draw_arrow(axes, arrow, self._graph.get_edge(arrow.source, arrow.target).attr)
         for number, (box, size) in enumerate(zip(self._boxes, self._sizes, strict=True)):
             _draw_box(axes, box, _points(self._graph.get_node(number).attr["pos"])[0], size)
+        for artist in set(axes.get_children()) - earlier:
+            artist.set_transform(Affine2D().scale(1, -1).translate(*corner) + axes.transData)
 
 
-def side_by_side(drawings: Sequence[Drawing]) -> Figure:
+def side_by_side(drawings: Sequence[Drawing], ax: Axes | None = None) -> Figure:
     """In as many rows as it takes."""
     rows: list[list[Drawing]] = [[]]
     for drawing in drawings:
@@ -88,13 +86,13 @@ def side_by_side(drawings: Sequence[Drawing]) -> Figure:
         [max(item.height for item in row) for row in rows],
     )
     width = max(widths)
-    figure = NotebookFigure(figsize=(width / POINTS_PER_INCH, sum(heights) / POINTS_PER_INCH))
+    canvas = Canvas(width, sum(heights), ax)
     for number, row in enumerate(rows):
         left = (width - widths[number]) / 2
         for drawing in row:
-            drawing.draw(figure, left, sum(heights[:number]))
+            drawing.draw(canvas, left, sum(heights[:number]))
             left += drawing.width
-    return figure
+    return canvas.finish()
 
 
 def _box_size(box: Box) -> tuple[float, float]:

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 from matplotlib import colormaps
+from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba_array
 from matplotlib.figure import Figure
 
@@ -47,7 +48,7 @@ def lay_out(summaries: Summaries) -> Layout:
 
 
 @styled
-def plot_heat_map(summaries: Summaries) -> Figure:
+def plot_heat_map(summaries: Summaries, ax: Axes | None = None) -> Figure:
     data, layout, fractions = summaries.data, lay_out(summaries), observed_cell_fractions(summaries)
     row = _row_height(summaries)
     order, left, right = (
@@ -61,7 +62,7 @@ def plot_heat_map(summaries: Summaries) -> Figure:
     top = _MARGIN + 16 + (max((text_width(name, _NAME_SIZE, True) for name in names), default=-14) + 14)
     bottom = top + row * len(data.samples)
 
-    canvas = Canvas(max(right, left + 400, left + _NAME_SPACING * len(named)) + _MARGIN, bottom + 48)
+    canvas = Canvas(max(right, left + 400, left + _NAME_SPACING * len(named)) + _MARGIN, bottom + 48, ax)
     for number, sample in enumerate(data.samples):
         canvas.text(left - 5, top + row * (number + 0.5), shorten(sample, 24), min(9, row - 1.5), ha="right")
     for node, members in layout.blocks.items():
@@ -87,7 +88,7 @@ def plot_heat_map(summaries: Summaries) -> Figure:
         canvas.line([centre, centre, x, x], [top - 15, top - 18, top - 25, top - 27], node, color=FAINT, lw=0.5)
         canvas.text(x, top - 29, name, _NAME_SIZE, node, rotation=90, weight=weight)
     _draw_key(canvas, left, bottom + 14)
-    return canvas.figure
+    return canvas.finish()
 
 
 def _row_height(summaries: Summaries) -> float:

@@ -3,6 +3,7 @@
 from itertools import accumulate
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from phylosub_jax.data.faults import counted
@@ -22,8 +23,11 @@ _KEY_WIDTH = 480
 
 
 @styled
-def plot_overview(summaries: Summaries) -> Figure:
-    samples, tree = [shorten(name, 24) for name in summaries.data.samples], _Branches(summaries)
+def plot_overview(summaries: Summaries, ax: Axes | None = None) -> Figure:
+    is_weak, tree = summaries.weak_samples, _Branches(summaries)
+    samples = [
+        shorten(name, 24) + "*" * weak for name, weak in zip(summaries.data.samples, is_weak.tolist(), strict=True)
+    ]
     column = 42.0 if len(samples) <= _MOST_SAMPLES_WITH_NUMBERS else 15 if len(samples) <= 40 else 9.5
     size = 9 if column > 15 else 8 if column > 10 else 7
     longest = max(text_width(name, size) for name in samples)
@@ -34,7 +38,7 @@ def plot_overview(summaries: Summaries) -> Figure:
     title = "Cancer cell fraction" + ", %" * (column > 15)
     width = max(grid_left + max(column * len(samples), text_width(title, bold=True)), _KEY_WIDTH) + _MARGIN
 
-    canvas = Canvas(width, bottom + 52)
+    canvas = Canvas(width, bottom + 52 + 16 * is_weak.any(), ax)
     canvas.text(grid_left, _MARGIN, title, weight="bold")
     for number, name in enumerate(samples):
         x = grid_left + column * number + (column / 2 - 2 if column > 15 else column / 2 - 1)
@@ -44,7 +48,8 @@ def plot_overview(summaries: Summaries) -> Figure:
     ]
     canvas.rectangles(stripes, fc="#f6f6f6", zorder=0)
     tree.draw(canvas, rows)
-    states, fractions = whereabouts(summaries), summaries.lineage_frequencies["ccf"].mean
+    states, frequencies = whereabouts(summaries, is_weak), summaries.lineage_frequencies
+    fractions = np.where(is_weak, frequencies["phi"].mean, frequencies["ccf"].mean)
     for node in summaries.lineages:
         lefts = grid_left + column * np.arange(len(samples)) + 3 * (column > 15)
         _draw_cells(canvas, lefts, rows[node], min(column - 2, 12), states[node], fractions[node], node)
@@ -53,7 +58,10 @@ def plot_overview(summaries: Summaries) -> Figure:
                 percent = f"{100 * fraction:.0f}" if fraction >= 0.005 else "<1"
                 canvas.text(left + 15, rows[node], percent + "?" * (state == "perhaps present"), 8, node)
     _draw_key(canvas, summaries, tree.points_per_snv, bottom + 16)
-    return canvas.figure
+    if is_weak.any():
+        note = "* Too little tumour for a cancer cell fraction: these are shares of all cells."
+        canvas.text(_MARGIN, bottom + 54, note, 8, color=DOUBT)
+    return canvas.finish()
 
 
 class _Branches:
@@ -117,7 +125,7 @@ def _draw_cells(
 
     dashes = [(left + width / 4, row - 0.5, width / 2, 1) for left in lefts[states == "absent"]]
     canvas.rectangles(dashes, node, fc="#b0b0b0")
-    canvas.rectangles(boxes("subclonal"), node, fc="white", ec=shade, lw=0.8)
+    canvas.rectangles(boxes("subclonal", "trace"), node, fc="white", ec=shade, lw=0.8)
     canvas.rectangles(boxes("perhaps present"), node, fc="white", ec=shade, lw=0.7, linestyle=(0, (1.2, 1.6)))
     for state, fill in (("subclonal", shade), ("perhaps present", blend(shade, "white", 0.55))):
         cells = zip(lefts[states == state], _CELL_HEIGHT * fractions[states == state], strict=True)

@@ -1,6 +1,7 @@
 """The paper's partial order plot."""
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from phylosub_jax.data.faults import counted
@@ -16,9 +17,11 @@ _WIDTH_OF_CERTAINTY = 3.5
 
 
 @styled
-def plot_partial_order(summaries: Summaries, snvs: np.ndarray | None = None, threshold: float = 0.1) -> Figure:
+def plot_partial_order(
+    summaries: Summaries, snvs: np.ndarray | None = None, threshold: float = 0.1, ax: Axes | None = None
+) -> Figure:
     if snvs is None and np.count_nonzero(summaries.tree.assignments) > MOST_UNGROUPED:
-        return side_by_side([_between_lineages(summaries, threshold)])
+        return side_by_side([_between_lineages(summaries, threshold)], ax)
     order = partial_order(summaries, np.flatnonzero(summaries.tree.assignments) if snvs is None else snvs)
     boxes = []
     for group in order.groups:
@@ -35,7 +38,7 @@ def plot_partial_order(summaries: Summaries, snvs: np.ndarray | None = None, thr
     omitted = f"; {counted(order.left_out, 'SNV')} in the smallest left out" if order.left_out else ""
     is_subset = snvs is not None and not np.isin(np.flatnonzero(summaries.tree.assignments), snvs).all()
     caption = [order.grouping + omitted, "A parent may be an SNV that is not shown" * is_subset]
-    return side_by_side([Drawing(boxes, arrows, "\n".join(filter(None, caption)))])
+    return side_by_side([Drawing(boxes, arrows, "\n".join(filter(None, caption)))], ax)
 
 
 def _between_lineages(summaries: Summaries, threshold: float) -> Drawing:

@@ -3,12 +3,13 @@
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy.special import betaincinv
 
 from phylosub_jax.plots.colours import colour
 from phylosub_jax.plots.style import (
-    NotebookFigure,
+    axes_or_new,
     label_samples,
     lineage_legend,
     of_lineage,
@@ -25,7 +26,7 @@ _MOST_POINTS = 3000
 
 
 @styled
-def plot_allele_frequencies(summaries: Summaries) -> Figure:
+def plot_allele_frequencies(summaries: Summaries, ax: Axes | None = None) -> Figure:
     """Jeffreys 95% intervals. A line per SNV across the samples or, with one sample, a point per SNV."""
     data, nodes = summaries.data, [node for node in (*summaries.lineages, 0) if len(summaries.members[node])]
     per_node = max(1, _MOST_SNVS_DRAWN // len(nodes)) if len(data.snvs) > _MOST_SNVS_DRAWN else len(data.snvs)
@@ -35,8 +36,8 @@ def plot_allele_frequencies(summaries: Summaries) -> Figure:
     low, high = (betaincinv(variant + 0.5, total - variant + 0.5, tail) for tail in (0.025, 0.975))
     lineages, fractions = summaries.tree.assignments[snvs], variant / total
 
-    figure = NotebookFigure(figsize=(sample_axis_width(data.samples) + 1, 4.2), layout="constrained")
-    axes, crowded = figure.subplots(), fractions.size > 500
+    figure, axes = axes_or_new(ax, sample_axis_width(data.samples) + 1, 4.2)
+    crowded = fractions.size > 500
     if len(data.samples) == 1:
         positions = np.arange(len(snvs), dtype=float)[:, None]
         named = snvs if len(snvs) <= _MOST_SNVS_NAMED else snvs[:0]
@@ -57,12 +58,12 @@ def plot_allele_frequencies(summaries: Summaries) -> Figure:
             of_lineage(line, node)
     axes.set_ylabel("variant allele fraction, with 95% interval")
     axes.set_title(f"{len(snvs)} of {len(data.snvs):,} SNVs" if len(snvs) < len(data.snvs) else "")
-    lineage_legend(figure, nodes)
+    lineage_legend(axes, nodes, ax is None)
     return figure
 
 
 @styled
-def plot_fit(summaries: Summaries) -> Figure:
+def plot_fit(summaries: Summaries, ax: Axes | None = None) -> Figure:
     """A point per count that the tree must explain: not of outliers, nor strays. Thinning spares the misfits."""
     data, checks = summaries.data, summaries.checks
     cells = np.flatnonzero(summaries.reads.variant + summaries.reads.reference > 0)
@@ -70,8 +71,8 @@ def plot_fit(summaries: Summaries) -> Figure:
     observed, fitted = (data.variant_reads / np.maximum(data.total_reads, 1)).ravel(), checks.fitted.ravel()
     shown, poor = np.random.default_rng(0).permutation(cells)[:_MOST_POINTS], np.flatnonzero(checks.misfit)
 
-    figure = NotebookFigure(figsize=(6, 4.8), layout="constrained")
-    axes, crowded = figure.subplots(), len(shown) > 500
+    figure, axes = axes_or_new(ax, 6, 4.8)
+    crowded = len(shown) > 500
     axes.axline((0, 0), slope=1, color="#bbbbbb", lw=1, zorder=0)
     for node in summaries.lineages:
         own = shown[summaries.tree.assignments[shown // len(data.samples)] == node]
@@ -89,7 +90,7 @@ def plot_fit(summaries: Summaries) -> Figure:
             rasterized=len(poor) > 500,
             zorder=3,
         )
-        axes.legend(loc="upper left")
+        axes.add_artist(axes.legend(loc="upper left"))  # so that a second legend does not replace it
     top = np.max([observed[cells], fitted[cells]], initial=0.05) * 1.05
     axes.set(
         xlim=(-0.02 * top, top),
@@ -98,5 +99,5 @@ def plot_fit(summaries: Summaries) -> Figure:
         ylabel="observed allele fraction",
     )
     axes.set_title(f"{len(shown):,} of {known:,} counts" if len(shown) < known else "")
-    lineage_legend(figure, summaries.lineages)
+    lineage_legend(axes, summaries.lineages, ax is None)
     return figure

@@ -38,6 +38,7 @@ _STYLE: Any = {
     "svg.fonttype": "none",
     "svg.hashsalt": "phylosub",
 }
+_PRINT_DPI, _SCREEN_DPI, _MOST_PIXELS = 300, 130, 6e7  # only a figure of over 600 square inches gets fewer dots
 _UNDATED: dict[str, Any] = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
 _LINEAGE_ID = re.compile(rb'(<(?:g|image)\b[^<>]*? id="lineage-\d+-)"')
 
@@ -46,7 +47,7 @@ class NotebookFigure(Figure):
     """Shows itself in a notebook without pyplot."""
 
     def _repr_png_(self) -> bytes:
-        return render(self, "png")
+        return render(self, "png", _SCREEN_DPI)
 
 
 def of_lineage(artist: Drawn, lineage: int | None) -> Drawn:
@@ -77,11 +78,12 @@ def styled(plot: Callable[Arguments, Value]) -> Callable[Arguments, Value]:
     return plot_in_style
 
 
-def render(figure: Figure, file_format: str) -> bytes:
+def render(figure: Figure, file_format: str, dots_per_inch: float = _PRINT_DPI) -> bytes:
     buffer = io.BytesIO()
-    dots_per_inch = min(130, 4000 / max(figure.get_size_inches()))
+    dots_per_inch = min(dots_per_inch, (_MOST_PIXELS / figure.get_size_inches().prod()) ** 0.5)
+    options: dict[str, Any] = {"pil_kwargs": {"compress_level": 3}} if file_format == "png" else {}
     with _style():
-        figure.savefig(buffer, format=file_format, dpi=dots_per_inch, metadata=_UNDATED.get(file_format))
+        figure.savefig(buffer, format=file_format, dpi=dots_per_inch, metadata=_UNDATED.get(file_format), **options)
     if figure.get_layout_engine() is not None:
         figure.set_layout_engine("none")  # the layout is done, and costs more than drawing
     numbers = itertools.count()
@@ -108,13 +110,25 @@ def label_samples(axes: Axes, samples: Sequence[str]) -> None:
     )
 
 
-def lineage_legend(figure: Figure, nodes: Sequence[int]) -> None:
+def axes_or_new(ax: Axes | None, width: float, height: float) -> tuple[Figure, Axes]:
+    """The size, in inches, is that of a new figure."""
+    axes = NotebookFigure(figsize=(width, height), layout="constrained").subplots() if ax is None else ax
+    return figure_of(axes), axes
+
+
+def figure_of(axes: Axes) -> Figure:
+    figure: Any = axes.figure
+    return figure.figure  # also from within a subfigure
+
+
+def add_legend(axes: Axes, handles: Sequence[Artist], owns_figure: bool, title: str | None = None) -> None:
+    style: dict[str, Any] = {"title": title, "ncols": -(-len(handles) // 14), "columnspacing": 1, "handlelength": 1}
+    if owns_figure:
+        axes.figure.legend(handles=handles, loc="outside right upper", **style)
+    else:
+        axes.legend(handles=handles, loc="upper left", bbox_to_anchor=(1, 1), **style)
+
+
+def lineage_legend(axes: Axes, nodes: Sequence[int], owns_figure: bool) -> None:
     handles = [Patch(color=colour(node), label=str(node) if node else "none") for node in nodes]
-    figure.legend(
-        handles=handles,
-        title="lineage",
-        loc="outside right upper",
-        ncols=-(-len(nodes) // 14),
-        columnspacing=1,
-        handlelength=1,
-    )
+    add_legend(axes, handles, owns_figure, "lineage")

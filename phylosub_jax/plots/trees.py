@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import networkx as nx
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from phylosub_jax.data.faults import counted, listing
@@ -27,16 +28,16 @@ def name_lines(names: Sequence[str], most: int, longest: int = 28) -> list[str]:
 
 
 @styled
-def plot_beside(summaries: Summaries, reference: nx.DiGraph) -> Figure:
+def plot_beside(summaries: Summaries, reference: nx.DiGraph, ax: Axes | None = None) -> Figure:
     samples, with_phi = summaries.data.samples, len(summaries.data.samples) <= _MOST_SAMPLES_IN_BOX
     title = "Best tree" + (f", with φ in {', '.join(shorten(name, 14) for name in samples)}" if with_phi else "")
     if outliers := len(summaries.members[0]):
         title += f"; {counted(outliers, 'outlier')} set aside"
-    return side_by_side([_reference_tree(summaries, reference), _best_tree(summaries, with_phi, title)])
+    return side_by_side([_reference_tree(summaries, reference), _best_tree(summaries, with_phi, title)], ax)
 
 
 @styled
-def plot_alternatives(summaries: Summaries) -> Figure:
+def plot_alternatives(summaries: Summaries, ax: Axes | None = None) -> Figure:
     """The arrangement of the best tree's lineages, and its likeliest rivals."""
     drawings, best_parents = [], summaries.tree.parents
     for number, (tree, probability) in enumerate(summaries.alternatives):
@@ -55,7 +56,7 @@ def plot_alternatives(summaries: Summaries) -> Figure:
         if aside := np.flatnonzero(tree.assignments == 0).tolist():
             title += f"; lineage {listing([str(index + 1) for index in aside], 4)} set aside"
         drawings.append(Drawing(boxes, arrows, title))
-    return side_by_side(drawings)
+    return side_by_side(drawings, ax)
 
 
 def _best_tree(summaries: Summaries, with_phi: bool, title: str) -> Drawing:

@@ -4,9 +4,12 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
+from importlib import import_module
 from typing import Any
 
 import numpy as np
+
+_MOST_LAGS = 100
 
 
 @cache
@@ -67,8 +70,15 @@ def trace_figure(traces: dict[str, np.ndarray], colours: list[str], size: tuple[
     return figure
 
 
+def autocorrelations(trace: np.ndarray) -> np.ndarray:
+    """As (chain, lag)."""
+    with _quiet():
+        estimate = arviz().autocorr if is_first_generation() else import_module("arviz_stats.base").array_stats.autocorr
+        return estimate(trace.astype(float))[:, :_MOST_LAGS]
+
+
 def autocorrelation_figure(traces: dict[str, np.ndarray], colours: list[str], size: tuple[float, float]) -> Any:
-    lags = min(100, next(iter(traces.values())).shape[1])
+    lags = min(_MOST_LAGS, next(iter(traces.values())).shape[1])
     with _quiet():
         if not is_first_generation():
             return _from_collection(arviz().plot_autocorr, traces, colours, size, max_lag=lags)
@@ -76,8 +86,8 @@ def autocorrelation_figure(traces: dict[str, np.ndarray], colours: list[str], si
         figure, axes = _rows(traces, size, columns=1)
         for (panel,), (name, trace) in zip(axes, traces.items(), strict=True):
             panel.axhline(0, color="#cccccc", lw=0.8)
-            for correlation, colour in zip(arviz().autocorr(trace), colours, strict=True):
-                panel.plot(correlation[:lags], color=colour, lw=1)
+            for correlation, colour in zip(autocorrelations(trace), colours, strict=True):
+                panel.plot(correlation, color=colour, lw=1)
             panel.set(title=name, xlim=(0, lags), ylim=(-0.3, 1.05), ylabel="autocorrelation")
     axes[-1, 0].set_xlabel("lag, in draws")
     return figure

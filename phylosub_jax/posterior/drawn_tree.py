@@ -11,6 +11,8 @@ from phylosub_jax.posterior.doubled_lineages import doubling_chances
 from phylosub_jax.posterior.tree_fit import TreeFit
 from phylosub_jax.posterior.trees.sampled import overlaps
 
+_STEADY = 0.1  # in copies
+
 
 class DrawnTree:
     """Its nodes are numbered top-down, and in no way like the best tree's lineages."""
@@ -64,9 +66,22 @@ class DrawnTree:
         return self._fit.model.rows.first[:-1] + (0 if self._origins is None else np.maximum(self._origins, 0))
 
     @cached_property
+    def _copies_in_samples(self) -> tuple[np.ndarray, np.ndarray]:
+        """With each sample's weight."""
+        phi = (self.shape.subtrees @ self._eta)[self.assignments]
+        return self._fit.mutated_copies(self._rows, phi), phi * self._fit.posterior.scale + 1e-12
+
+    @cached_property
     def mutated_copies(self) -> np.ndarray:
         """Of each SNV in a cell of its lineage, on average over the samples."""
-        return self._fit.mutated_copies(self._rows, (self.shape.subtrees @ self._eta)[self.assignments])
+        copies, weights = self._copies_in_samples
+        return np.average(copies, axis=1, weights=weights)
+
+    @property
+    def has_steady_copies(self) -> np.ndarray:
+        """Whether each SNV has about the same whole number of copies in all samples."""
+        copies, weights = self._copies_in_samples
+        return np.average((copies - self.mutated_copies.round()[:, None]) ** 2, axis=1, weights=weights) < _STEADY**2
 
     @property
     def multiplicities(self) -> np.ndarray:

@@ -26,6 +26,13 @@ class Estimate(NamedTuple):
     low: np.ndarray
     high: np.ndarray
 
+    @classmethod
+    def of(cls, draws: np.ndarray) -> "Estimate":
+        """Over the last axis."""
+        ordered, tail = np.sort(np.ascontiguousarray(draws), axis=-1), round((1 - INTERVAL) / 2 * (draws.shape[-1] - 1))
+        low, high = (ordered[..., place].astype(float) for place in (tail, -1 - tail))
+        return cls(ordered.mean(axis=-1, dtype=float), low, high)
+
 
 def lineage_frequencies(posterior: Posterior) -> dict[str, Estimate]:
     """φ, η and the cancer cell fraction of each node, given the best tree. Node 0 takes in the normal cells."""
@@ -38,7 +45,8 @@ def lineage_frequencies(posterior: Posterior) -> dict[str, Estimate]:
     phi[:, 0] = 1
     fractions = _cell_fractions(posterior, subtrees @ shares, shares[:, 1:].sum(axis=1, keepdims=True))
     return {
-        name: _estimate(np.moveaxis(values, 0, 2)) for name, values in (("phi", phi), ("eta", eta), ("ccf", fractions))
+        name: Estimate.of(np.moveaxis(values, 0, 2))
+        for name, values in (("phi", phi), ("eta", eta), ("ccf", fractions))
     }
 
 
@@ -54,7 +62,7 @@ def lineage_presence(posterior: Posterior) -> dict[str, np.ndarray]:
 def inferred_purity(posterior: Posterior) -> Estimate:
     """The founders' summed φ in each sample, over all sampled trees."""
     tumour = posterior.draws.eta[:, :, 1:].sum(axis=2, dtype=float).clip(max=1) * posterior.scale
-    return _estimate(tumour.reshape(-1, tumour.shape[-1]).T)
+    return Estimate.of(tumour.reshape(-1, tumour.shape[-1]).T)
 
 
 def snv_frequencies(posterior: Posterior) -> dict[str, Estimate]:
@@ -74,20 +82,11 @@ def snv_frequencies(posterior: Posterior) -> dict[str, Estimate]:
         shares[snvs, :, outlying] = (means[start + snvs] + deviations[start + snvs] * scatter[outlying, None]).clip(
             0, 1
         )
-        chunks["phi"].append(_estimate(shares * posterior.scale[:, None].astype(np.float32)))
-        chunks["ccf"].append(_estimate(_cell_fractions(posterior, shares, founders)))
+        chunks["phi"].append(Estimate.of(shares * posterior.scale[:, None].astype(np.float32)))
+        chunks["ccf"].append(Estimate.of(_cell_fractions(posterior, shares, founders)))
     return {name: Estimate(*map(np.concatenate, zip(*parts, strict=True))) for name, parts in chunks.items()}
 
 
 def _cell_fractions(posterior: Posterior, shares: np.ndarray, founders: np.ndarray) -> np.ndarray:
     known = posterior.has_tumour_shares
     return np.minimum(shares if known else shares / np.maximum(founders, np.finfo(np.float32).tiny), 1)
-
-
-def _estimate(values: np.ndarray) -> Estimate:
-    """Over the last axis."""
-    ordered = np.sort(np.ascontiguousarray(values), axis=-1)
-    tail = round((1 - INTERVAL) / 2 * (values.shape[-1] - 1))
-    return Estimate(
-        ordered.mean(axis=-1, dtype=float), ordered[..., tail].astype(float), ordered[..., -1 - tail].astype(float)
-    )

@@ -21,7 +21,7 @@ from phylosub_jax.posterior.trees.clustering import cluster_snvs
 from phylosub_jax.posterior.trees.rankings import Rankings, rank
 from phylosub_jax.posterior.trees.rules import Reason, explain_tree
 from phylosub_jax.posterior.trees.sampled import Trees, overlaps, relation_probabilities, sampled_trees
-from phylosub_jax.posterior.trees.support import Support, measure_support
+from phylosub_jax.posterior.trees.support import Support, edge_support, measure_support
 from phylosub_jax.posterior.views.comparison import Comparison, compare_with_best
 from phylosub_jax.posterior.views.naming import names_on_branches
 from phylosub_jax.posterior.views.rivals import Rival, rivals_of
@@ -51,6 +51,11 @@ class Summaries(TreeFit):
     @cached_property
     def support(self) -> Support:
         return measure_support(self.tree, self.compared_trees)
+
+    def edge_support(self, tree: CloneTree, snvs: np.ndarray) -> np.ndarray:
+        """For any tree of these SNVs."""
+        parents, assignments = self.compared_trees
+        return edge_support(tree, Trees(parents, assignments[:, snvs]))
 
     @cached_property
     def verdicts(self) -> Verdicts:
@@ -175,3 +180,9 @@ class Summaries(TreeFit):
     @cached_property
     def checks(self) -> Checks:
         return check_model(self)
+
+    @cached_property
+    def weak_samples(self) -> np.ndarray:
+        """Whether each has too little tumour for its make-up to mean much."""
+        named = [sample for one in self.checks.findings if one.kind == "weak sample" for sample in one.samples]
+        return np.isin(np.arange(len(self.data.samples)), named)

@@ -5,7 +5,13 @@ from functools import cached_property
 import numpy as np
 
 from phylosub_jax.model.doubling import Doubling, find_doubling
-from phylosub_jax.model.estimates import Evidence, fitted_fractions, overdispersion_discount, pooled_moments, read_evidence
+from phylosub_jax.model.estimates import (
+    Evidence,
+    fitted_fractions,
+    overdispersion_discount,
+    pooled_moments,
+    read_evidence,
+)
 from phylosub_jax.model.joint import Parameters, likeliest_unreliable
 from phylosub_jax.model.priors.doublings import DOUBLED, DoublingPrior
 from phylosub_jax.model.read_model import ReadModel
@@ -80,12 +86,12 @@ class TreeFit:
         return read_evidence(self.reads).scaled(overdispersion_discount(self.reads, self.precision))
 
     def mutated_copies(self, rows: np.ndarray, phi: np.ndarray) -> np.ndarray:
-        """Per cell that carries each SNV, over all samples, under these histories and at these sampled frequencies."""
+        """As (SNV, sample): per cell of the SNV's lineage, under these histories and at these sampled frequencies."""
         data, tumour = self.data, self.posterior.best_tree_eta[:, 1:].sum(axis=1).mean(axis=0) * self.posterior.scale
         phi, reads = np.maximum(phi, 1e-6), self.model.given(rows)
         fractions = fitted_fractions(reads, phi) - fitted_fractions(reads, 0 * phi)
         copies = (1 - tumour) * data.genotypes.copies_normal[..., 0] + tumour * data.tumour_copies()
-        return (fractions * copies).sum(axis=1) / (phi * self.posterior.scale).sum(axis=1).clip(1e-12)
+        return fractions * copies / np.maximum(phi * self.posterior.scale, 1e-12)
 
     @cached_property
     def presence(self) -> dict[str, np.ndarray]:

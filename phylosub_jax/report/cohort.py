@@ -7,13 +7,14 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from phylosub_jax.analyses.recurrence import RecurringOrder, recurring_orders
 from phylosub_jax.disk import replace_file
 from phylosub_jax.plots.colours import colour
 from phylosub_jax.posterior.views.thresholds import SETTLED
 from phylosub_jax.report.spreadsheets import as_text
 from phylosub_jax.report.templating import environment
 
-TABLE, DRIVERS, INDEX = "cohort.tsv", "drivers.tsv", "index.html"
+TABLE, DRIVERS, ORDERS, INDEX = "cohort.tsv", "drivers.tsv", "driver_order.tsv", "index.html"
 
 _TREE_WIDTH, _TREE_HEIGHT, _MARGIN = 150, 56, 5
 _MOST_GENES = 40
@@ -42,11 +43,12 @@ class Digest(NamedTuple):
 
     branches: list[dict[str, Any]]
     drivers: list[dict[str, Any]]
+    orders: list[dict[str, Any]]
 
     @classmethod
     def of(cls, summary: dict[str, Any]) -> "Digest":
         drivers = [driver | {"timing": _timing(driver)} for driver in summary.get("drivers", [])]
-        return cls(_branches(summary["best_tree"]["nodes"]), drivers)
+        return cls(_branches(summary["best_tree"]["nodes"]), drivers, summary.get("driver_order", []))
 
     @property
     def truncal(self) -> list[str]:
@@ -60,6 +62,8 @@ def write_overview(folder: Path, outcomes: list[Outcome], digests: dict[str, Dig
     columns = "gene", "label", "snv", "lineage", "timing", "truncal"
     _write_table(folder / TABLE, Outcome._fields, outcomes)
     _write_table(folder / DRIVERS, ("patient", *columns), ((name, *map(row.get, columns)) for name, row in drivers))
+    orders = recurring_orders([digests[one.patient].orders for one in outcomes if one.patient in digests])
+    _write_table(folder / ORDERS, RecurringOrder._fields, orders)
     timings: dict[tuple[str, str], str] = {}
     for patient, driver in sorted(drivers, key=lambda pair: _TIMINGS.index(pair[1]["timing"])):
         timings.setdefault((patient, driver["gene"] or driver["label"]), driver["timing"])
@@ -68,6 +72,7 @@ def write_overview(folder: Path, outcomes: list[Outcome], digests: dict[str, Dig
     text = page.render(
         outcomes=outcomes, digests=digests, timings=timings, genes=dict(genes.most_common(_MOST_GENES)),
         more_genes=max(len(genes) - _MOST_GENES, 0), tree_size=(_TREE_WIDTH, _TREE_HEIGHT),
+        orders=[order for order in orders if order.patients > 1][:_MOST_GENES],
     )  # fmt: skip
     replace_file(folder / INDEX, text.encode())
 

@@ -2,15 +2,29 @@
 
 import re
 from collections.abc import Callable
+from functools import partial
 
 from markupsafe import Markup
 from matplotlib.figure import Figure
 
+from phylosub_jax.analyses.answers import Answers
 from phylosub_jax.data.samples.times import are_times
-from phylosub_jax.plots import chains, composition, genomes, heat_map, overview, partial_order, reads, trees
-from phylosub_jax.posterior.summaries import Summaries
+from phylosub_jax.plots import (
+    agreement,
+    chains,
+    composition,
+    diversity,
+    driver_order,
+    genomes,
+    heat_map,
+    overview,
+    partial_order,
+    reads,
+    seeding,
+    trees,
+)
 
-_PLOTS: dict[str, Callable[[Summaries], Figure]] = {
+_PLOTS: dict[str, Callable[[Answers], Figure]] = {
     "best_tree": overview.plot_overview,
     "heat_map": heat_map.plot_heat_map,
     "genomes": genomes.plot_genomes,
@@ -22,12 +36,20 @@ _PLOTS: dict[str, Callable[[Summaries], Figure]] = {
     "fit": reads.plot_fit,
     "traces": chains.plot_traces,
     "autocorrelation": chains.plot_autocorrelation,
+    "diversity": diversity.plot_diversity,
 }
 
 
-def plots_for(summaries: Summaries) -> dict[str, Callable[[Summaries], Figure]]:
-    applies = {"fish": are_times(summaries.data), "genomes": summaries.genomes is not None}
-    return {name: plot for name, plot in _PLOTS.items() if applies.get(name, True)}
+def plots_for(answers: Answers) -> dict[str, Callable[[], Figure]]:
+    applies = {"fish": are_times(answers.data), "genomes": answers.genomes is not None}
+    plots = {name: partial(plot, answers) for name, plot in _PLOTS.items() if applies.get(name, True)}
+    if answers.seeding:
+        plots["seeding"] = partial(seeding.plot_seeding, answers.seeding)
+    if answers.driver_order.has_pairs:
+        plots["driver_order"] = partial(driver_order.plot_driver_order, answers.driver_order)
+    if answers.agreement:
+        plots["given_tree"] = partial(agreement.plot_agreement, answers.agreement)
+    return dict(plots)
 
 
 def inline_svg(svg: bytes, name: str) -> Markup:

@@ -1,5 +1,9 @@
 """A paragraph for a paper's methods."""
 
+import numpy as np
+
+from phylosub_jax.analyses.seeding.labellings import Costs
+from phylosub_jax.data.counts import ReadCounts
 from phylosub_jax.data.faults import counted
 from phylosub_jax.posterior.summaries import Summaries
 
@@ -8,21 +12,30 @@ _CITATION = (
     "nucleotide somatic mutations. BMC Bioinformatics 15:35."
 )
 _FOUNDERS = {
-    "auto": "one founder, or at a cost several",
-    "one": "one founder",
-    "many": "any number of founders",
+    "auto": "a single founding lineage was favoured but not required",
+    "one": "a single founding lineage was required",
+    "many": "any number of founding lineages was allowed",
+}
+_TREE_PRIORS = {
+    "uniform": "a prior that is uniform over topologies and a Chinese restaurant process over clusters of SNVs",
+    "stick-breaking": "a tree-structured stick-breaking prior",
+}
+_FREQUENCY_PRIORS = {
+    "flat": "a flat Dirichlet prior",
+    "sparse": "a Dirichlet prior with a learned concentration",
+    "spike": "a spike-and-Dirichlet prior, under which a lineage can be absent from a sample",
 }
 
 
 def methods_of(summaries: Summaries) -> str:
-    sentences = *_model(summaries), *_sampling(summaries)
+    sentences = *_model(summaries), *_sampling(summaries), *_analyses(summaries)
     return f"{' '.join(filter(None, sentences))}\n\n{_CITATION}"
 
 
 def _model(summaries: Summaries) -> list[str]:
     data, posterior, settings = summaries.data, summaries.posterior, summaries.posterior.settings
     noise = "binomial" if settings.noise == "binomial" else "beta-binomial, with a precision learned from the data"
-    has_histories, absence = settings.copy_model == "history", ", under which a lineage can be absent from a sample"
+    has_histories = settings.copy_model == "history"
     if data.copy_number is None:
         copies = "No copy number was given."
     elif has_histories:
@@ -30,11 +43,13 @@ def _model(summaries: Summaries) -> list[str]:
     else:
         copies = "Copy number was rounded and taken as clonal, with PyClone's prior over genotypes."
     founders, rows = _FOUNDERS[settings.founders], summaries.model.rows
+    outliers = f"{len(summaries.members[0]):,} of {len(data.snvs):,} were" if len(summaries.members[0]) else "none was"
     role = "guided the founder's frequency" if has_histories else "was taken as exact"
     return [
         f"Subclonal lineages and their tree were inferred from {counted(len(data.snvs), 'SNV')} in "
         f"{counted(len(data.samples), 'sample')} with phylosub-jax {posterior.versions['phylosub-jax']}, which "
-        "implements and extends PhyloSub (Jiao et al. 2014).",
+        f"implements and extends PhyloSub (Jiao et al. 2014){_software(posterior.versions)}.",
+        _depths(data),
         f"Read counts were modelled as {noise}.",
         copies,
         "Neighbouring SNVs could share an error in their copy number." * bool(rows.miscalled.any()),
@@ -43,9 +58,36 @@ def _model(summaries: Summaries) -> list[str]:
         "Each sample's purity was inferred with the tree." * ("purity_of_dosages" in summaries.draws.of_samples),
         f"The stated purity {role}." * (data.purity is not None),
         f"The {len(set(data.clusters or ()))} clusters of SNVs were given, and held fixed." * bool(data.clusters),
-        f"The prior was {settings.tree_prior} over trees with {founders}, "
-        f"and {settings.frequency_prior} over frequencies{absence * (settings.frequency_prior == 'spike')}.",
-        f"SNVs could be set aside as outliers, and {len(summaries.members[0]):,} were." * (settings.outliers == "on"),
+        f"Trees had {_TREE_PRIORS[settings.tree_prior]}, and {founders}.",
+        f"The lineages' frequencies in each sample had {_FREQUENCY_PRIORS[settings.frequency_prior]}.",
+        f"SNVs that fit no lineage could be set aside as outliers; {outliers}." * (settings.outliers == "on"),
+    ]
+
+
+def _software(versions: dict[str, str]) -> str:
+    names = {"jax": "JAX", "numpyro": "NumPyro", "arviz": "ArviZ"}
+    known = [f"{name} {versions[package]}" for package, name in names.items() if package in versions]
+    return f", using {', '.join(known[:-1])} and {known[-1]}" if len(known) > 1 else ""
+
+
+def _depths(data: ReadCounts) -> str:
+    known = data.total_reads[data.total_reads > 0]
+    return f"The median read depth was {np.median(known):,.0f}." if len(known) else ""
+
+
+def _analyses(summaries: Summaries) -> list[str]:
+    anatomy, costs = summaries.data.anatomy, Costs()
+    of_seeding = anatomy and (
+        f"Migrations between {len(anatomy.names)} sites, with {anatomy.primary} as the primary, were inferred on a "
+        "subset of the sampled trees, by weighting each assignment of lineages to sites with penalties of "
+        f"{costs.migration:g} log units per migration, {costs.route:g} per route and {costs.seeding_metastasis:g} per "
+        "metastasis that seeded another site."
+    )
+    return [
+        of_seeding or "",
+        "The probability of an order of drivers is its share of the sampled trees."
+        * (len(summaries.data.driver_genes()) > 1),
+        "Estimates are posterior means with central 90% credible intervals.",
     ]
 
 
@@ -62,7 +104,9 @@ def _sampling(summaries: Summaries) -> list[str]:
         f"The posterior was sampled by {'the published procedure' if by_paper else 'Markov chain Monte Carlo'} in "
         f"{counted(chains, 'chain')} of {counted(draws, 'draw')}, after {'at most ' * bool(settings.adaptive_warmup)}"
         f"{counted(settings.warmup or 0, 'warm-up sweep')} (seed {settings.seed}).",
-        f"The convergence test {'passed' if diagnostics.converged else 'did not pass'}{figures}.",
+        f"The convergence test, which requires an R-hat of at most {settings.max_rhat:g}, an effective sample size "
+        f"of at least {settings.min_ess:g} and agreement between chains on the relations of SNV pairs, "
+        f"{'passed' if diagnostics.converged else 'did not pass'}{figures}.",
         "The reported tree is the draw with the highest complete-data likelihood."
         if by_paper
         else "The reported tree was chosen for a low expected number of wrongly related SNV pairs.",

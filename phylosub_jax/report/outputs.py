@@ -1,20 +1,23 @@
 """Writes a result's files."""
 
 import json
+from collections.abc import Callable, Collection, Iterator
 from concurrent.futures import Executor
 from functools import partial
 from pathlib import Path
 
+import pandas as pd
 from matplotlib.figure import Figure
 
+from phylosub_jax.analyses.answers import Answers
 from phylosub_jax.plots.style import render
 from phylosub_jax.posterior.storage import write_posterior
-from phylosub_jax.posterior.summaries import Summaries
-from phylosub_jax.report import events, exports, page, tables
+from phylosub_jax.report import agreement, events, exports, order, page, seeding, tables
 from phylosub_jax.report.figures import plots_for
 from phylosub_jax.report.methods import methods_of
 from phylosub_jax.report.publishing import (
     FIGURE_FOLDER,
+    FIGURE_FORMATS,
     METHODS,
     OUTPUTS,
     POSTERIOR,
@@ -39,34 +42,56 @@ _EXPORTS = {"best_tree.nwk": exports.newick, "best_tree.dot": exports.dot, METHO
 
 
 def write_outputs(
-    summaries: Summaries, folder: Path, *, report: bool, with_posterior: bool = True, executor: Executor | None = None
-) -> None:
-    with publishing(folder, [name for name in OUTPUTS if with_posterior or name != POSTERIOR]) as staging:
+    answers: Answers, folder: Path, *, report: bool, with_posterior: bool = True, executor: Executor | None = None,
+    changed_figures: Collection[str] = (),
+) -> None:  # fmt: skip
+    """With `changed_figures`, the folder's other figures stay, and it gets a page only if it had one."""
+    plots, kept = plots_for(answers) if report or changed_figures else {}, dict[str, Path]()
+    if changed_figures:
+        report = (folder / REPORT).exists()
+        paths = {name: folder / FIGURE_FOLDER / f"{name}.svg" for name in plots if name not in changed_figures}
+        kept = {name: path for name, path in paths.items() if path.exists()}
+        plots = {name: plot for name, plot in plots.items() if name in changed_figures or (report and name not in kept)}
+    staying = {f"{FIGURE_FOLDER}/{name}.{kind}" for name in kept for kind in FIGURE_FORMATS}
+    with publishing(folder, set(OUTPUTS) - staying - (set() if with_posterior else {POSTERIOR})) as staging:
         if with_posterior:
-            write_posterior(summaries.posterior, staging / POSTERIOR)
+            write_posterior(answers.posterior, staging / POSTERIOR)
+        svgs, others = _draw(plots, executor)
+        files = {name: tables.table_text(table) for name, table in _tables_of(answers)}
+        files |= {name: export(answers) for name, export in _EXPORTS.items()}
         if report:
-            _write_report(summaries, staging, executor)
-        for name, make_table in (_TABLES | (_TABLES_OF_GENOMES if summaries.genomes else {})).items():
-            tables.write_table(make_table(summaries), staging / name)
-        for name, export in _EXPORTS.items():
-            (staging / name).write_text(export(summaries), encoding="utf-8")
-        (staging / SUMMARY).write_text(
-            json.dumps(summary_of(summaries), indent=1, allow_nan=False) + "\n", encoding="utf-8"
-        )
+            files[REPORT] = page.report_html(answers, {name: path.read_bytes() for name, path in kept.items()} | svgs)
+        files[SUMMARY] = json.dumps(summary_of(answers), indent=1, allow_nan=False) + "\n"
+        for name, text in files.items():
+            (staging / name).write_bytes(text.encode())
+        for name, svg in svgs.items():
+            (staging / FIGURE_FOLDER).mkdir(exist_ok=True)
+            for extension, content in ({"svg": svg} | others[name]()).items():
+                (staging / FIGURE_FOLDER / f"{name}.{extension}").write_bytes(content)
 
 
-def _write_report(summaries: Summaries, folder: Path, executor: Executor | None) -> None:
+def _tables_of(answers: Answers) -> Iterator[tuple[str, pd.DataFrame]]:
+    for name, make_table in (_TABLES | (_TABLES_OF_GENOMES if answers.genomes else {})).items():
+        yield name, make_table(answers)
+    yield "diversity.tsv", order.diversity_table(answers)
+    if answers.driver_order.names:
+        yield "driver_order.tsv", order.order_table(answers)
+    if answers.seeding:
+        yield "seeding.tsv", seeding.route_table(answers.seeding)
+        yield "seeded_sites.tsv", seeding.site_table(answers.seeding)
+    if answers.agreement:
+        yield "given_tree_edges.tsv", agreement.edge_table(answers.agreement)
+
+
+def _draw(
+    plots: dict[str, Callable[[], Figure]], executor: Executor | None
+) -> tuple[dict[str, bytes], dict[str, Callable[[], dict[str, bytes]]]]:
     """The page needs only the SVGs, so any idle workers draw the other formats."""
-    figures, svgs, others = folder / FIGURE_FOLDER, {}, {}
-    figures.mkdir()
-    for name, plot in plots_for(summaries).items():
-        svgs[name] = render(figure := plot(summaries), "svg")
-        (figures / f"{name}.svg").write_bytes(svgs[name])
+    svgs, others = {}, {}
+    for name, plot in plots.items():
+        svgs[name] = render(figure := plot(), "svg")
         others[name] = executor.submit(_png_and_pdf, figure).result if executor else partial(_png_and_pdf, figure)
-    (folder / REPORT).write_text(page.report_html(summaries, svgs), encoding="utf-8")
-    for name, drawn in others.items():
-        for extension, content in drawn().items():
-            (figures / f"{name}.{extension}").write_bytes(content)
+    return svgs, dict(others)
 
 
 def _png_and_pdf(figure: Figure) -> dict[str, bytes]:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from phylosub_jax.analyses.answers import Answers
 from phylosub_jax.data.faults import listing
 from phylosub_jax.plots import heat_map, overview
 from phylosub_jax.plots.colours import colour, ink_on
@@ -14,12 +15,15 @@ from phylosub_jax.posterior.convergence.verdicts import is_precise
 from phylosub_jax.posterior.summaries import Summaries
 from phylosub_jax.posterior.views.thresholds import PROBABLY_LOST, SETTLED
 from phylosub_jax.posterior.views.whereabouts import whereabouts
+from phylosub_jax.report.agreement import agreement_in_words
 from phylosub_jax.report.answer import answer_of
 from phylosub_jax.report.concerns import concerns_of, verdict_line
 from phylosub_jax.report.events import page_rows
 from phylosub_jax.report.figures import inline_svg
 from phylosub_jax.report.methods import methods_of
+from phylosub_jax.report.order import diversity_table, order_in_words
 from phylosub_jax.report.rivals import rival_records, rounded
+from phylosub_jax.report.seeding import route_table, seeding_in_words
 from phylosub_jax.report.tables import purity_table
 from phylosub_jax.report.templating import environment
 
@@ -28,7 +32,7 @@ _MOST_SNVS_WITH_FRACTIONS, _MOST_SNVS_LISTED = 30_000, 100_000  # these keep the
 _ROWS_SHOWN, _MOST_RIVALS = 300, 12
 
 
-def report_html(summaries: Summaries, svgs: dict[str, bytes]) -> str:
+def report_html(summaries: Answers, svgs: dict[str, bytes]) -> str:
     data, posterior, reasons = summaries.data, summaries.posterior, summaries.reasons
     figures = {name: inline_svg(svg, name) for name, svg in svgs.items()}
     template = environment().get_template("report.html")
@@ -42,6 +46,11 @@ def report_html(summaries: Summaries, svgs: dict[str, bytes]) -> str:
         has_misfits=summaries.checks.misfit.any(),
         has_unfitted=(summaries.reads.variant + summaries.reads.reference < data.total_reads).any(),
         events=page_rows(summaries),
+        seeding=summaries.seeding and seeding_in_words(summaries.seeding),
+        routes=summaries.seeding and route_table(summaries.seeding).query("probability >= 0.05").round(2),
+        order=order_in_words(summaries),
+        diversity=diversity_table(summaries).round(2),
+        agreement=summaries.agreement and agreement_in_words(summaries.agreement),
         snv_table=_snv_table(summaries),
         methods=methods_of(summaries).split("\n\n"),
         pair_limits=(MEAN_PAIR_MCSE_LIMIT, MAX_PAIR_MCSE_LIMIT),
@@ -80,7 +89,11 @@ def _reason(summaries: Summaries, reason: Any) -> str:
 
 
 def _lineage_rows(summaries: Summaries) -> list[dict[str, Any]]:
-    states, (names, _), samples = whereabouts(summaries), summaries.branch_names, np.array(summaries.data.samples)
+    states, (names, _), samples = (
+        whereabouts(summaries, summaries.weak_samples),
+        summaries.branch_names,
+        np.array(summaries.data.samples),
+    )
     return [
         {
             "id": node,

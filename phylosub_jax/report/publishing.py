@@ -7,7 +7,7 @@ repeated until it is done.
 import os
 import shutil
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -29,7 +29,12 @@ FIGURES = (
     "fit",
     "traces",
     "autocorrelation",
+    "seeding",
+    "driver_order",
+    "diversity",
+    "given_tree",
 )
+FIGURE_FORMATS = "svg", "png", "pdf"
 OUTPUTS = (
     SUMMARY,
     POSTERIOR,
@@ -37,11 +42,12 @@ OUTPUTS = (
     "inferred_purity.tsv",
     "events.tsv",
     "lineage_copy_number.tsv",
+    *(f"{name}.tsv" for name in ("seeding", "seeded_sites", "driver_order", "diversity", "given_tree_edges")),
     "best_tree.nwk",
     "best_tree.dot",
     REPORT,
     METHODS,
-    *(f"{FIGURE_FOLDER}/{name}.{extension}" for name in FIGURES for extension in ("png", "svg", "pdf")),
+    *(f"{FIGURE_FOLDER}/{name}.{extension}" for name in FIGURES for extension in FIGURE_FORMATS),
 )
 
 _WRITING, _WRITTEN, _STALE_LIST, _LOCK = ".writing", ".written", ".stale", ".lock"
@@ -77,7 +83,7 @@ def refuse_existing(folder: Path, outputs: Sequence[str] = OUTPUTS) -> None:
 
 
 @contextmanager
-def publishing(folder: Path, replaces: Sequence[str]) -> Iterator[Path]:
+def publishing(folder: Path, replaces: Collection[str]) -> Iterator[Path]:
     """Yields the folder to write in. Those of `replaces` that are not written again are removed."""
     staging = folder / _WRITING
     shutil.rmtree(staging, ignore_errors=True)

@@ -5,18 +5,21 @@ from typing import Any
 
 import numpy as np
 
+from phylosub_jax.analyses.answers import Answers
 from phylosub_jax.model.tree import sum_subtrees
 from phylosub_jax.posterior.summaries import Summaries
 from phylosub_jax.report.concerns import verdict_line
 from phylosub_jax.report.events import event_records, unplaced_records
+from phylosub_jax.report.order import order_table
 from phylosub_jax.report.rivals import rival_records, rounded
+from phylosub_jax.report.seeding import seeding_record
 from phylosub_jax.report.spreadsheets import apostrophe_notes
 from phylosub_jax.report.tables import verdict_columns
 
 FORMAT_VERSION = 1
 
 
-def summary_of(summaries: Summaries) -> dict[str, Any]:
+def summary_of(summaries: Answers) -> dict[str, Any]:
     posterior, data, draws = summaries.posterior, summaries.data, summaries.draws
     counts, frequencies = np.unique(draws.statistics["lineages"].astype(int), return_counts=True)
     chains, length = draws.parents.shape[:2]
@@ -35,6 +38,8 @@ def summary_of(summaries: Summaries) -> dict[str, Any]:
         },
         "rivals": rival_records(summaries),
         "drivers": _drivers(summaries),
+        "driver_order": order_table(summaries).round(4).to_dict("records"),
+        "seeding": summaries.seeding and seeding_record(summaries.seeding),
         "fixed_clusters": None if data.clusters is None else len(set(data.clusters)),
         "given_tree": _given_tree(summaries),
         "highest_likelihood_draw": _highest_likelihood_draw(summaries),

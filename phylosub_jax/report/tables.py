@@ -1,7 +1,6 @@
 """The result as DataFrames, and as TSV files that are safe to open in a spreadsheet."""
 
 from itertools import compress
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -153,11 +152,13 @@ def fishplot_table(summaries: Summaries) -> pd.DataFrame:
     return pd.concat([pd.DataFrame({"lineage": summaries.lineages, "parent": parents[1:]}), table], axis=1)
 
 
-def write_table(table: pd.DataFrame, path: Path) -> None:
+def table_text(table: pd.DataFrame, digits: int | None = 6) -> str:
+    """Without `digits` after the point, numbers have six significant ones, as tiny shares need."""
     # An allele holds only bases, or a lone dash for none.
     names = [name for name in table.select_dtypes(exclude=["number", "bool"]) if not name.endswith("_allele")]
     texts = {name: table[name].map(as_text) for name in names}
-    table.assign(**texts).round(6).to_csv(path, sep="\t", index=False, lineterminator="\n", encoding="utf-8")
+    table = table.assign(**texts) if digits is None else table.assign(**texts).round(digits)
+    return table.to_csv(sep="\t", index=False, lineterminator="\n", float_format=None if digits else "%.6g")
 
 
 def _frequency_columns(estimates: dict[str, Estimate], samples: tuple[str, ...]) -> dict[str, np.ndarray]:

@@ -2,14 +2,15 @@
 
 from collections import Counter
 
+from phylosub_jax.analyses.answers import Answers
 from phylosub_jax.data.faults import counted, listing
-from phylosub_jax.posterior.summaries import Summaries
 from phylosub_jax.progress import printable
+from phylosub_jax.report.seeding import seeding_in_words
 
 _MOST_SAMPLES_SHOWN = 6
 
 
-def tree_text(summaries: Summaries) -> str:
+def tree_text(summaries: Answers) -> str:
     data, phi = summaries.data, summaries.lineage_frequencies["phi"].mean
     lines = [
         f"Best tree: {counted(len(summaries.lineages), 'lineage')}, "
@@ -40,6 +41,8 @@ def tree_text(summaries: Summaries) -> str:
         ]
         changes = f"Copy number: {kinds['gain']:,} gained and {kinds['loss']:,} lost stretches"
         lines.append(changes + f"; a genome doubling {' and '.join(doubled)}" * bool(doubled))
+    if summaries.seeding:
+        lines += ["", *seeding_in_words(summaries.seeding)]
     if data.clusters:
         lines += ["", "The clusters were given, and kept fixed."]
     if summaries.comparison:

@@ -1,5 +1,6 @@
 """What a fit returns."""
 
+import os
 from collections.abc import Sequence
 from concurrent.futures import Executor
 from functools import cached_property
@@ -9,39 +10,56 @@ from typing import Any
 import networkx as nx
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from phylosub_jax.analyses.agreement import compare_runs, compare_with_tree
+from phylosub_jax.analyses.answers import Answers
+from phylosub_jax.analyses.seeding.routes import Seeding
 from phylosub_jax.data.counts import ReadCounts
+from phylosub_jax.data.given.tree_files import with_given_tree
 from phylosub_jax.data.given.trees import as_given_tree, as_graph
+from phylosub_jax.errors import InputError
 from phylosub_jax.plots.chains import plot_autocorrelation, plot_traces
 from phylosub_jax.plots.composition import plot_composition, plot_fish
+from phylosub_jax.plots.diversity import plot_diversity
+from phylosub_jax.plots.driver_order import plot_driver_order
 from phylosub_jax.plots.genomes import plot_genomes
 from phylosub_jax.plots.heat_map import plot_heat_map
 from phylosub_jax.plots.overview import plot_overview
 from phylosub_jax.plots.partial_order import plot_partial_order
 from phylosub_jax.plots.reads import plot_allele_frequencies, plot_fit
+from phylosub_jax.plots.seeding import plot_seeding
 from phylosub_jax.plots.trees import plot_alternatives, plot_beside
 from phylosub_jax.posterior.arviz_bridge import inference_data
 from phylosub_jax.posterior.record import Posterior
-from phylosub_jax.posterior.storage import arviz_groups, read_posterior
-from phylosub_jax.posterior.summaries import MOST_RANKED, Summaries
+from phylosub_jax.posterior.storage import arviz_groups
+from phylosub_jax.posterior.summaries import MOST_RANKED
 from phylosub_jax.posterior.trees.rules import snv_numbers
 from phylosub_jax.posterior.views.comparison import compare_with_best
+from phylosub_jax.progress import Reporter
 from phylosub_jax.report import tables
 from phylosub_jax.report.events import copy_number_table, event_table
 from phylosub_jax.report.methods import methods_of
+from phylosub_jax.report.order import diversity_table, order_table
 from phylosub_jax.report.outputs import write_outputs
 from phylosub_jax.report.page import notebook_html
-from phylosub_jax.report.publishing import POSTERIOR, claimed, finish_publishing, refuse_existing
+from phylosub_jax.report.publishing import claimed, refuse_existing
+from phylosub_jax.report.seeding import route_table, site_table
 from phylosub_jax.report.summary import best_tree_nodes, outlier_names, summary_of
 from phylosub_jax.report.text import tree_text
+from phylosub_jax.report.tools.registry import find_tool
+from phylosub_jax.report.tools.writing import write_export
+from phylosub_jax.workflow.follow_up import Comparison, Tracking, track
+from phylosub_jax.workflow.stored import open_run, with_options
 
 
 class Result:
     """The posterior over a patient's lineage trees. Get one from `fit` or `load`."""
 
     def __init__(self, posterior: Posterior) -> None:
-        self._posterior, self._summaries = posterior, Summaries(posterior)
+        self._posterior, self._summaries = posterior, Answers(posterior)
+        self._variants = {(posterior.data.anatomy, posterior.data.annotations): self._summaries}
 
     @property
     def data(self) -> ReadCounts:
@@ -119,58 +137,131 @@ class Result:
         table = pd.DataFrame(scores, pd.Index(["given", "best"], name="tree"), ["log_prior", "log_likelihood"])
         return table.assign(complete_log_likelihood=table.sum(axis=1))
 
+    def seeding(self, sites: Any = None, primary: str | None = None) -> pd.DataFrame:
+        """The content of `seeding.tsv`. `sites` is a file, a DataFrame or a mapping from samples to sites.
+
+        Both default to what the fit was given. Without any sites, each sample is its own.
+        """
+        return route_table(self._seeding(sites, primary))
+
+    def seeded_sites(self, sites: Any = None, primary: str | None = None) -> pd.DataFrame:
+        """The content of `seeded_sites.tsv`: by how many clones, and from where, each site was seeded."""
+        return site_table(self._seeding(sites, primary))
+
+    def driver_order(self, drivers: Any = None) -> pd.DataFrame:
+        """The content of `driver_order.tsv`, with any further `drivers`."""
+        return order_table(self._with(drivers=drivers))
+
+    def diversity(self) -> pd.DataFrame:
+        """The content of `diversity.tsv`."""
+        return diversity_table(self._summaries)
+
+    def track(self, data: Any, *, controls: str | Sequence[str] = (), **options: Any) -> Tracking:
+        """Measure new samples without refitting. `data` and the options are those of `read`.
+
+        `controls` names new samples that hold no tumour. Without `error_rate`, the reads give the background.
+        """
+        return track(self._summaries, data, controls, options)
+
+    def compare(self, other: Any, *, names: tuple[str, str] = ("this run", "the other")) -> Comparison:
+        """With another result or its folder, or with a tree: a DiGraph, or a file that `--tree` reads."""
+        if isinstance(other, str | os.PathLike):
+            other = Path(other).expanduser()
+            other = load(other) if other.is_dir() or other.suffix == ".nc" else other
+        if isinstance(other, Result):
+            runs = self._summaries, other._summaries
+            return Comparison(compare_runs(*runs, names), [], runs)
+        data = with_given_tree(self.data, other)
+        assert data.given_tree is not None
+        agreement = compare_with_tree(self._summaries, data.given_tree, names)
+        return Comparison(agreement, list(data.warnings[len(self.data.warnings) :]), [self._summaries])
+
+    def export(
+        self, to: str, folder: str | Path, *, overwrite: bool = False, patient: str | None = None, **options: Any
+    ) -> list[Path]:
+        """Write the input files of another tool. The options are `sites`, `primary` and `drivers`."""
+        answers = self._with(**options)
+        paths = write_export(answers, to, Path(folder).expanduser(), overwrite=overwrite, patient=patient)
+        for omission in find_tool(to).omissions(answers):
+            Reporter(quiet=False).warn(omission)
+        return paths
+
     def methods(self) -> str:
         """A paragraph for a paper's methods, with the citation."""
         return methods_of(self._summaries)
 
-    def plot_tree(self, reference: Any = None) -> Figure:
+    def plot_tree(self, reference: Any = None, *, ax: Axes | None = None) -> Figure:
         """The best tree and the samples that hold each lineage; or beside a tree like that of `score_tree`."""
         summaries = self._summaries
-        return plot_overview(summaries) if reference is None else plot_beside(summaries, as_graph(reference))
+        return plot_overview(summaries, ax) if reference is None else plot_beside(summaries, as_graph(reference), ax)
 
-    def plot_heat_map(self) -> Figure:
+    def plot_heat_map(self, *, ax: Axes | None = None) -> Figure:
         """Each SNV's observed cancer cell fraction in each sample, in tree order, with losses and outliers marked."""
-        return plot_heat_map(self._summaries)
+        return plot_heat_map(self._summaries, ax)
 
-    def plot_genomes(self) -> Figure:
+    def plot_genomes(self, *, ax: Axes | None = None) -> Figure:
         """Each lineage's copies of both haplotypes along the genome, in tree order."""
-        return plot_genomes(self._summaries)
+        return plot_genomes(self._summaries, ax)
 
-    def plot_partial_order(self, snvs: Sequence[str] | None = None, *, threshold: float = 0.1) -> Figure:
+    def plot_partial_order(
+        self, snvs: Sequence[str] | None = None, *, threshold: float = 0.1, ax: Axes | None = None
+    ) -> Figure:
         """An edge's width is the probability that one SNV's lineage is the parent of the other's.
 
         Edges under `threshold` are left out, and border colours are the correlation clusters. Beyond 20 SNVs, a box is
         a lineage or, among chosen `snvs`, those that go together.
         """
-        return plot_partial_order(self._summaries, self._numbers(snvs), threshold)
+        return plot_partial_order(self._summaries, self._numbers(snvs), threshold, ax)
 
-    def plot_allele_frequencies(self) -> Figure:
+    def plot_allele_frequencies(self, *, ax: Axes | None = None) -> Figure:
         """Observed allele fractions across the samples, with 95% intervals, coloured by lineage."""
-        return plot_allele_frequencies(self._summaries)
+        return plot_allele_frequencies(self._summaries, ax)
 
-    def plot_alternatives(self) -> Figure:
+    def plot_alternatives(self, *, ax: Axes | None = None) -> Figure:
         """The likeliest other arrangements of the best tree's lineages."""
-        return plot_alternatives(self._summaries)
+        return plot_alternatives(self._summaries, ax)
 
-    def plot_composition(self) -> Figure:
+    def plot_composition(self, *, ax: Axes | None = None) -> Figure:
         """Each lineage's own share of the cells in each sample."""
-        return plot_composition(self._summaries)
+        return plot_composition(self._summaries, ax)
 
-    def plot_fish(self) -> Figure:
+    def plot_fish(self, *, ax: Axes | None = None) -> Figure:
         """Each lineage inside its parent, across the samples in their given order."""
-        return plot_fish(self._summaries)
+        return plot_fish(self._summaries, ax)
 
-    def plot_fit(self) -> Figure:
+    def plot_fit(self, *, ax: Axes | None = None) -> Figure:
         """Observed against fitted allele fractions, with misfits ringed."""
-        return plot_fit(self._summaries)
+        return plot_fit(self._summaries, ax)
 
-    def plot_traces(self) -> Figure:
+    def plot_traces(self, *, ax: Axes | None = None) -> Figure:
         """Each chain's complete-data log likelihood and number of lineages."""
-        return plot_traces(self._summaries)
+        return plot_traces(self._summaries, ax)
 
-    def plot_autocorrelation(self) -> Figure:
+    def plot_autocorrelation(self, *, ax: Axes | None = None) -> Figure:
         """Of the same quantities as `plot_traces`."""
-        return plot_autocorrelation(self._summaries)
+        return plot_autocorrelation(self._summaries, ax)
+
+    def plot_seeding(self, sites: Any = None, primary: str | None = None, *, ax: Axes | None = None) -> Figure:
+        """The routes between sites."""
+        return plot_seeding(self._seeding(sites, primary), ax)
+
+    def plot_driver_order(self, drivers: Any = None, *, ax: Axes | None = None) -> Figure:
+        """The order of each pair of drivers."""
+        return plot_driver_order(self._with(drivers=drivers).driver_order, ax)
+
+    def plot_diversity(self, *, ax: Axes | None = None) -> Figure:
+        """Each sample's diversity against its subclonal share of SNVs."""
+        return plot_diversity(self._summaries, ax)
+
+    def _with(self, **options: Any) -> Answers:
+        """Under other sites or drivers."""
+        posterior = with_options(self._posterior, Reporter(quiet=False), **options)
+        return self._variants.setdefault((posterior.data.anatomy, posterior.data.annotations), Answers(posterior))
+
+    def _seeding(self, sites: Any, primary: str | None) -> Seeding:
+        if (seeding := self._with(sites=sites, primary=primary).seeding) is None:
+            raise InputError("say which site is the primary; without sites, each sample is a site")
+        return seeding
 
     def _numbers(self, snvs: Sequence[str] | None) -> np.ndarray | None:
         return None if snvs is None else snv_numbers(self.data, snvs)
@@ -195,8 +286,4 @@ class Result:
 
 def load(path: str | Path) -> Result:
     """A saved result, from its folder or its `posterior.nc`."""
-    path = Path(path).expanduser()
-    if path.is_dir():
-        finish_publishing(path)
-        path /= POSTERIOR
-    return Result(read_posterior(path))
+    return Result(open_run(Path(path)))

@@ -16,11 +16,12 @@ from phylosub_jax.data.reading import read
 from phylosub_jax.disk import replace_file
 from phylosub_jax.model.simulator.lineages import draw_lineages
 from phylosub_jax.model.simulator.options import make_simulation_options
+from phylosub_jax.model.simulator.plasma import draw_plasma
 from phylosub_jax.model.simulator.tumours import diploid_tumour, solid_tumour
 from phylosub_jax.report.publishing import claimed, refuse_existing
 from phylosub_jax.settings import Settings, validated
 
-_SEGMENTS = "segments.tsv"
+_OPTIONAL_TABLES = "segments", "sites", "plasma"
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,15 +29,20 @@ class Simulation:
     """`counts` is a plain table, and `tree` a DiGraph whose nodes have `snvs` and `phi`.
 
     A solid tumour also has `segments`, with a row for each copy-number state of a segment in a sample.
+    `sites` has each sample's site, and `plasma` the counts of later samples, if those were asked for.
     """
 
     counts: pd.DataFrame
     tree: nx.DiGraph
     segments: pd.DataFrame | None = None
+    sites: pd.DataFrame | None = None
+    plasma: pd.DataFrame | None = None
 
     @property
     def data(self) -> ReadCounts:
-        return read(self.counts)
+        if self.sites is None:
+            return read(self.counts)
+        return read(self.counts, sites=self.sites, primary=self.tree.graph["primary"])
 
     def truth(self) -> dict[str, Any]:
         """The content of `truth.json`."""
@@ -47,18 +53,19 @@ class Simulation:
         return {"format_version": 1, **self.tree.graph, "nodes": nodes}
 
     def save(self, folder: str | Path, *, overwrite: bool = False) -> None:
-        """Write `counts.tsv`, `truth.json` and, for a solid tumour, `segments.tsv`."""
+        """Write `counts.tsv`, `truth.json`, and any `segments.tsv`, `sites.tsv` and `plasma.tsv`."""
         folder = Path(folder).expanduser()
         texts = {
-            name: table.to_csv(sep="\t", index=False, lineterminator="\n")
-            for name, table in {"counts.tsv": self.counts, _SEGMENTS: self.segments}.items()
-            if table is not None
+            f"{name}.tsv": table.to_csv(sep="\t", index=False, lineterminator="\n")
+            for name in ("counts", *_OPTIONAL_TABLES)
+            if (table := getattr(self, name)) is not None
         } | {"truth.json": json.dumps(self.truth(), indent=1) + "\n"}
         with claimed(folder):
             if not overwrite:
                 refuse_existing(folder, list(texts))
             elif (folder / "truth.json").exists():
-                (folder / _SEGMENTS).unlink(missing_ok=True)  # the earlier tumour's would pass for this one's
+                for name in _OPTIONAL_TABLES:  # the earlier tumour's would pass for this one's
+                    (folder / f"{name}.tsv").unlink(missing_ok=True)
             for name, text in texts.items():
                 replace_file(folder / name, text.encode())
 
@@ -92,4 +99,10 @@ def simulate(frequencies: Any = None, *, tree: Any = None, **options: Any) -> Si
     for node, (size, phi) in enumerate(zip(lineages.sizes, lineages.phi, strict=True)):
         graph.add_node(node, snvs=list(islice(snvs, size)), phi=phi.tolist())
     graph.add_edges_from((parent, node) for node, parent in enumerate(lineages.parents) if node)
-    return Simulation(tumour.counts, graph, tumour.segments)
+    sites = plasma = None
+    if spread := lineages.spread:
+        sites = pd.DataFrame({"sample": samples, "site": spread.sites})
+        graph.graph |= {"primary": spread.sites[0], "migrations": [list(migration) for migration in spread.migrations]}
+    if chosen.plasma:
+        plasma, graph.graph["plasma"] = draw_plasma(rng, lineages.parents, tumour, chosen)
+    return Simulation(tumour.counts, graph, tumour.segments, sites, plasma)

@@ -1,11 +1,13 @@
 """A finished run, with what later commands added to it."""
 
 import json
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from phylosub_jax.analyses.answers import Answers
 from phylosub_jax.data.assembly import with_options_of_the_report
 from phylosub_jax.data.counts import Anatomy, ReadCounts
 from phylosub_jax.data.given.drivers import with_drivers
@@ -13,7 +15,7 @@ from phylosub_jax.errors import InputError
 from phylosub_jax.posterior.record import Posterior
 from phylosub_jax.posterior.storage import read_posterior
 from phylosub_jax.progress import Reporter
-from phylosub_jax.report.publishing import POSTERIOR, SUMMARY, finish_publishing
+from phylosub_jax.report.publishing import POSTERIOR, SUMMARY, claimed, finish_publishing
 from phylosub_jax.settings import make_read_options
 
 
@@ -43,6 +45,14 @@ def with_options(posterior: Posterior, reporter: Reporter, **options: Any) -> Po
     for warning in data.warnings[len(posterior.data.warnings) :]:
         reporter.warn(warning)
     return replace(posterior, data=data)
+
+
+@contextmanager
+def reopened(folder: Path, reporter: Reporter, *, keeps_drivers: bool = True, **options: Any) -> Iterator[Answers]:
+    """For a command that rewrites the folder's results."""
+    check_is_run(folder)
+    with claimed(folder):
+        yield Answers(with_options(open_run(folder, keeps_drivers=keeps_drivers), reporter, **options))
 
 
 def check_is_run(folder: Path) -> None:

@@ -26,7 +26,7 @@ def test_a_full_disk_leaves_the_earlier_result(fork, tmp_path, monkeypatch):
         path.write_text("half a tab")
         raise OSError(errno.ENOSPC, "No space left on device")
 
-    monkeypatch.setattr(tables, "write_table", fill_up)
+    monkeypatch.setattr(tables, "table_text", fill_up)
     for folder in (tmp_path, tmp_path / "new"):
         with pytest.raises(OSError, match="No space"):
             fork.save(folder, overwrite=True, report=False)

@@ -3,8 +3,7 @@
 import numpy as np
 
 from phylosub_jax.data.counts import Anatomy
-from phylosub_jax.posterior.drawn_tree import DrawnTree
-from phylosub_jax.posterior.summaries import Summaries
+from phylosub_jax.posterior.face import DrawnTree, Summaries
 
 _COST_OF_A_FREQUENCY = 2.0  # in log likelihood: about what fitting one more η gains by chance
 _CLEAR_EVIDENCE = 3.0  # in log odds, for tools that need a yes or a no

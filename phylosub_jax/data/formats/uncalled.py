@@ -12,7 +12,7 @@ def add_uncalled_counts(found: Observations) -> None:
     if not found.filtered and not found.uncalled_sites:
         return
     taken, rescued = {"failed a filter": 0, "have no such allele": 0}, set()
-    for snv in list(found.snvs):
+    for snv in [*found.snvs, *map(found.known_as, found.sought or ())]:
         site = _SUBSTITUTION.fullmatch(key := place_key(snv.name))
         sources = found.filtered.get(key, ()), found.uncalled_sites.get(site[1], ()) if site else ()
         for kind, counts in zip(taken, sources, strict=True):

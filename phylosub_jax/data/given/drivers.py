@@ -5,7 +5,7 @@ from collections import defaultdict
 from dataclasses import replace
 from pathlib import Path
 
-from phylosub_jax.data.annotations import Annotations, short_protein
+from phylosub_jax.data.annotations import Annotations, first_word, short_protein
 from phylosub_jax.data.counts import ReadCounts
 from phylosub_jax.data.faults import Faults, counted, listing
 from phylosub_jax.data.given.snv_lookup import SnvLookup
@@ -25,9 +25,7 @@ def with_drivers(data: ReadCounts, drivers: Path | tuple[str, ...]) -> ReadCount
     annotations = data.annotations or Annotations(none, none, (False,) * len(none), data.labels)
     by_key, lookup = defaultdict(set), SnvLookup(data.snvs, data.labels)
     for snv, (label, gene, protein, *_) in enumerate(zip(data.labels, *annotations, strict=True)):
-        # Without annotation, a label such as TET2-T1884A or TET2_1 starts with its gene.
-        genes = [gene] if gene else [re.split(r"[\s:_]|-(?=[A-Z]\d+[A-Za-z*])", label)[0]]
-        for text in (label, *genes, f"{gene} {protein}"):
+        for text in (label, gene or first_word(label), f"{gene} {protein}"):
             by_key[_key(text)].add(snv)
     matches = {name: (by_key.get(_key(name), set()) | {lookup.find(name)}) - {None} for name in names}
     marked = set().union(*matches.values())

@@ -4,6 +4,9 @@ import re
 from collections.abc import Callable, Sequence
 from functools import cached_property
 
+from phylosub_jax.data.counts import ReadCounts
+from phylosub_jax.errors import InputError
+
 _PLACE = re.compile(
     r"(?:.*[:_\s])??(?:chr)?(\d{1,2}|X|Y)[:_.-](\d+)(?:[:_.\s-]+([ACGTN]+|-)(?:[>:_./-]([ACGTN]+|-))?)?", re.IGNORECASE
 )
@@ -53,3 +56,27 @@ def _unique(texts: Sequence[str], key_of: Callable[[str], object]) -> dict:
         if key := key_of(text):
             numbers[key] = None if key in numbers else number
     return numbers
+
+
+def matching_snvs(data: ReadCounts, other: ReadCounts) -> tuple[list[int], list[int]]:
+    """The numbers, in `other` and in `data`, of the SNVs that both have: by place, or where that is unknown by name."""
+    by_name, by_place = SnvLookup(data.snvs, data.labels), SnvLookup(places := _places(data), places)
+    matches: dict[int, int] = {}
+    for row, (name, place) in enumerate(zip(other.snvs, _places(other), strict=True)):
+        snv = by_name.find(name)
+        if place and (snv is None or places[snv] != place) and (located := by_place.find(place)) is not None:
+            snv = located
+        elif snv is not None and place and places[snv] and name != data.snvs[snv] and by_place.find(place) != snv:
+            snv = None  # only a label is the same, such as the gene
+        if snv is not None and matches.setdefault(snv, row) != row:
+            raise InputError(f"both {other.snvs[matches[snv]]!r} and {name!r} match the SNV {data.snvs[snv]!r}")
+    return list(matches.values()), list(matches)
+
+
+def _places(data: ReadCounts) -> list[str]:
+    if (sites := data.sites) is None:
+        return [""] * len(data.snvs)
+    return [
+        f"{chromosome}:{position}" + f":{before}>{after}" * bool(before and after) if is_placed else ""
+        for is_placed, chromosome, position, before, after in zip(sites.is_placed(), *sites[:4], strict=True)
+    ]

@@ -26,10 +26,11 @@ _NEWICK_TOKEN = re.compile(r"\[[^\]]*\]|:[^(),;\[]*|'(?:[^']|'')*'|[(),;]|[^(),;
 Edges = list[tuple[Any, Any]]
 
 
-def with_given_tree(data: ReadCounts, path: Path) -> ReadCounts:
-    """SNVs that the tree lacks count as its outliers, and those that the data lack are dropped."""
+def with_given_tree(data: ReadCounts, source: Any) -> ReadCounts:
+    """From a file or a graph. SNVs that it lacks count as its outliers, and those that the data lack are dropped."""
+    path, lookup = source if isinstance(source, Path) else Path("the graph"), SnvLookup(data.snvs, data.labels)
     try:
-        graph, lookup = _read_graph(path, data), SnvLookup(data.snvs, data.labels)
+        graph = _read_graph(path, data) if isinstance(source, Path) else as_graph(source)
         strangers: list[str] = []
 
         def known(names: list[Any]) -> list[str]:

@@ -7,6 +7,7 @@ import numpy as np
 
 from phylosub_jax.data.given.trees import as_frequencies, as_graph, top_down_nodes
 from phylosub_jax.errors import InputError
+from phylosub_jax.model.simulator.metastases import LINEAGES_PER_SITE, Spread, draw_spread
 from phylosub_jax.model.simulator.mixtures import draw_from_frequency_prior, draw_regions
 from phylosub_jax.model.simulator.options import (
     SOLID_LINEAGES,
@@ -29,6 +30,7 @@ class Lineages(NamedTuple):
     sizes: list[int]
     names: list[str] | None  # of the SNVs, node by node, if the given tree has them
     hyperparameters: dict[str, float]
+    spread: Spread | None = None
 
     @property
     def eta(self) -> np.ndarray:
@@ -54,12 +56,17 @@ def draw_lineages(
     if options.trunk_share is not None and names:
         raise InputError("trunk_share cannot be used with a tree that lists its SNVs")
 
+    if options.sites and (phi is not None or settings.frequency_prior != "auto"):
+        raise InputError("with sites, the frequencies follow from the migrations; give no φ and no frequency prior")
+
     hyperparameters: dict[str, float] = {}
-    parents = given or []
+    parents, spread = given or [], None
     while phi is None:
         if given is None:
             parents, sizes, hyperparameters = _draw_tree(rng, options, settings)
-        if drawn := _draw_eta(rng, parents, options, settings.frequency_prior):
+        if options.sites:
+            eta, spread = draw_spread(rng, parents, options.sites, _count_samples(options), options.purity)
+        if drawn := (eta, {}) if options.sites else _draw_eta(rng, parents, options, settings.frequency_prior):
             phi = np.minimum(shape_of(tuple(parents)).subtrees @ drawn[0], 1)
             phi[0] = 1
             hyperparameters |= drawn[1]
@@ -67,27 +74,33 @@ def draw_lineages(
     for name, count in {"samples": phi.shape[1], "snvs": sum(sizes)}.items():
         if getattr(options, name) not in (None, count):
             raise InputError(f"{name} = {getattr(options, name)}, but the given frequencies or tree have {count}")
-    return Lineages(parents, phi, sizes, [snv for group in names for snv in group] if names else None, hyperparameters)
+    snvs = [snv for group in names for snv in group] if names else None
+    return Lineages(parents, phi, sizes, snvs, hyperparameters, spread)
 
 
 def _draw_tree(
     rng: np.random.Generator, options: SimulationOptions, settings: Settings
 ) -> tuple[list[int], list[int] | None, dict[str, float]]:
-    if options.lineages or options.solid:
-        return draw_uniform_tree(rng, options.lineages or SOLID_LINEAGES, settings.founders == "many"), None, {}
+    if lineages := options.lineages or max(SOLID_LINEAGES * options.solid, LINEAGES_PER_SITE * (options.sites or 0)):
+        return draw_uniform_tree(rng, lineages, settings.founders == "many"), None, {}
     if options.trunk_share is not None:
         raise InputError("the prior decides the size of the trunk; with trunk_share, give a number of lineages")
     parents, sizes, prior = draw_from_prior(rng, options.snvs or _SNVS_FROM_PRIOR, settings)
     return parents, sizes, {name: getattr(prior, name) for name in ("alpha0", "gamma", "depth_decay")}
 
 
+def _count_samples(options: SimulationOptions) -> int:
+    purities, usual = len(options.purity or ()), SOLID_SAMPLES if options.solid else 1
+    samples = options.samples or (purities if purities > 1 else options.sites + 1 if options.sites else usual)
+    if purities not in (0, 1, samples):
+        raise InputError(f"purity has {purities} values, but samples = {samples}; give one value, or one each")
+    return samples
+
+
 def _draw_eta(
     rng: np.random.Generator, parents: list[int], options: SimulationOptions, prior: str
 ) -> tuple[np.ndarray, dict[str, float]] | None:
-    purities = len(options.purity or ())
-    samples = options.samples or (purities if purities > 1 else SOLID_SAMPLES if options.solid else 1)
-    if purities not in (0, 1, samples):
-        raise InputError(f"purity has {purities} values, but samples = {samples}; give one value, or one each")
+    samples = _count_samples(options)
     if options.by_mechanism and prior == "auto":
         return draw_regions(rng, len(parents) - 1, samples, options.purity), {}
     return draw_from_frequency_prior(rng, parents, samples, prior, options.depth)

@@ -37,12 +37,21 @@ def _draw_with_absences(
 
 def draw_regions(rng: np.random.Generator, lineages: int, samples: int, purity: tuple[float, ...] | None) -> np.ndarray:
     """Each region holds a few lineages, and each lineage has cells in some region."""
-    purities = rng.uniform(*_PURITY_RANGE, samples).round(2) if purity is None else np.broadcast_to(purity, samples)
+    purities = draw_purities(rng, samples, purity)
     with_tumour = np.flatnonzero(purities) if purities.any() else np.arange(samples)
     present = np.zeros((lineages, samples), dtype=bool)
     present[rng.permutation(lineages), np.resize(rng.permutation(with_tumour), lineages)] = True
     for region in present.T:
         lacking = max(rng.choice(_LINEAGES_PER_REGION) - region.sum(), 0)
         region[rng.permutation(np.flatnonzero(~region))[:lacking]] = True
+    return mix_evenly(rng, present, purities)
+
+
+def draw_purities(rng: np.random.Generator, samples: int, given: tuple[float, ...] | None) -> np.ndarray:
+    return rng.uniform(*_PURITY_RANGE, samples).round(2) if given is None else np.broadcast_to(given, samples)
+
+
+def mix_evenly(rng: np.random.Generator, present: np.ndarray, purities: np.ndarray) -> np.ndarray:
+    """`present` is (lineage, sample), without node 0."""
     weights = rng.standard_gamma(_EVENNESS, present.shape) * present
     return np.vstack([1 - purities, purities * weights / weights.sum(axis=0)])

@@ -9,6 +9,7 @@ from phylosub_jax.data.loci import DEFAULT_ERROR_RATE
 from phylosub_jax.settings import validated
 
 Share = Annotated[float, Field(ge=0, le=1)]
+Shares = Annotated[tuple[Share, ...], Field(min_length=1, max_length=1000)]
 Events = Annotated[float, Field(ge=0, le=50)]
 FalseCalls = Annotated[int, Field(ge=0, le=1_000_000)]
 
@@ -28,13 +29,27 @@ class _DiploidOptions(BaseModel):
     precision: Annotated[float, Field(gt=0, allow_inf_nan=False)] | None = None
     error_rate: Annotated[float, Field(ge=0, lt=0.25)] = DEFAULT_ERROR_RATE
     seed: Annotated[int, Field(ge=0, lt=2**63)] | None = None
+    sites: Annotated[int, Field(ge=2, le=100)] | None = None
+    plasma: Shares | None = None
+    plasma_depth: Annotated[float, Field(ge=0, le=1e8)] = 5000.0
+    plasma_error_rate: Annotated[float, Field(ge=0, lt=0.25)] = 1e-4
+    plasma_error_spread: Annotated[float, Field(ge=0, le=3)] = 0.5
+
+    @field_validator("purity", "plasma", mode="wrap", check_fields=False)
+    @classmethod
+    def _one_or_several(cls, value: Any, validate: Any) -> Any:
+        values = value.split(",") if isinstance(value, str) else value if isinstance(value, Iterable) else [value]
+        try:
+            return validate(tuple(values))
+        except ValueError:
+            raise ValueError("give a fraction between 0 and 1, or one for each sample") from None
 
 
 class SimulationOptions(_DiploidOptions):
     """Each option that this class adds asks for a tumour made of cells and copies."""
 
     solid: bool = False
-    purity: Annotated[tuple[Share, ...], Field(min_length=1, max_length=1000)] | None = None
+    purity: Shares | None = None
     trunk_gains: Events = 0.0
     trunk_deletions: Events = 0.0
     gains: Events = 0.0
@@ -46,15 +61,6 @@ class SimulationOptions(_DiploidOptions):
     purity_error: Share = 0.0
     copy_error: Share = 0.0
     fraction_error: Share = 0.0
-
-    @field_validator("purity", mode="wrap")
-    @classmethod
-    def _one_or_several(cls, value: Any, validate: Any) -> Any:
-        values = value.split(",") if isinstance(value, str) else value if isinstance(value, Iterable) else [value]
-        try:
-            return validate(tuple(values))
-        except ValueError:
-            raise ValueError("give a fraction between 0 and 1, or one for each sample") from None
 
     @property
     def by_mechanism(self) -> bool:

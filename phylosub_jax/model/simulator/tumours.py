@@ -1,6 +1,6 @@
 """The tables that sequencing a tumour gives, and what is true of its SNVs."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import compress, count, islice
 from typing import Any, NamedTuple
 
@@ -15,6 +15,7 @@ from phylosub_jax.model.simulator.genomes import SEGMENT_LENGTH, SEGMENTS_PER_CH
 from phylosub_jax.model.simulator.lineages import Lineages
 from phylosub_jax.model.simulator.options import SOLID_ARTEFACTS_PER_SNV, SimulationOptions
 from phylosub_jax.model.simulator.sequencing import sequence
+from phylosub_jax.model.tree import subtree_matrix
 
 
 class Tumour(NamedTuple):
@@ -22,6 +23,7 @@ class Tumour(NamedTuple):
     counts: pd.DataFrame
     segments: pd.DataFrame | None
     truth: dict[str, Any]  # what truth.json has besides the tree
+    allele_fractions: Callable[[np.ndarray], np.ndarray]  # of `snvs`, before read errors, at any other η
 
 
 def diploid_tumour(
@@ -31,7 +33,9 @@ def diploid_tumour(
     snvs = lineages.names or _new_names(sum(lineages.sizes), [])
     phi = np.repeat(lineages.phi, lineages.sizes, axis=0)
     probability = (1 - phi) * options.error_rate + phi / 2
-    return Tumour(snvs, sequence(rng, snvs, samples, probability, options.depth, options.precision), None, {})
+    counts = sequence(rng, snvs, samples, probability, options.depth, options.precision)
+    carriers = np.repeat(subtree_matrix(lineages.parents), lineages.sizes, axis=0)
+    return Tumour(snvs, counts, None, {}, lambda eta: carriers @ eta / 2)
 
 
 def solid_tumour(
@@ -66,7 +70,12 @@ def solid_tumour(
     kinds = dict(zip(names[real:], artefacts.kinds.tolist(), strict=True))
     truth = _truth(cells, names[:real], samples) | {"artefacts": list(kinds), "artefact_kinds": kinds}
     truth["events"] = list(_true_events(lineages.parents, branches, cells))
-    return Tumour(names[:real], counts, _segment_table(calls.states, samples), truth)
+
+    def allele_fractions(eta: np.ndarray) -> np.ndarray:
+        mixed = mix(lineages.parents, lineages.sizes, [branch.genome for branch in branches], eta)
+        return mixed.mutated / mixed.haplotypes_per_cell.sum(axis=1)[mixed.segments]
+
+    return Tumour(names[:real], counts, _segment_table(calls.states, samples), truth, allele_fractions)
 
 
 def _check_size(snvs: int, samples: int) -> None:

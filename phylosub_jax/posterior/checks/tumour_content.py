@@ -8,6 +8,7 @@ from phylosub_jax.data.faults import listing
 from phylosub_jax.model.estimates import pooled_evidence
 from phylosub_jax.posterior.checks.findings import Finding, sample_names
 from phylosub_jax.posterior.tree_fit import TreeFit
+from phylosub_jax.posterior.views.thresholds import LEAST_TUMOUR
 
 _WEAK_BELOW = 0.1  # in a purer sample, what is lacking is depth
 _DETECTION_DEVIATIONS = 1.645  # Currie's limit of detection, for 5% of false calls and 5% of misses
@@ -24,6 +25,14 @@ def tumour_content_findings(fit: TreeFit, unjudged: list[int]) -> Iterator[Findi
     judged = (depth > 0) & ~np.isin(np.arange(len(depth)), unjudged)
     undetectable = reads <= _DETECTION_DEVIATIONS * (np.sqrt(errors) + np.sqrt(reads + errors))
     weak = judged & (share < _WEAK_BELOW) & undetectable
+    if samples := np.flatnonzero(judged & ~weak & (share < LEAST_TUMOUR)).tolist():
+        message = (
+            f"Only a trace of tumour in {sample_names(fit, samples)}: "
+            f"{listing([f'{share[sample]:.2g}' for sample in samples], 10)} of the cells. The background error can "
+            "rival its lineages, so cancer cell fractions there mean little. Leave it out with --samples, and measure "
+            "it with `phylosub track`."
+        )
+        yield Finding("weak sample", message, [], [], samples)
     if samples := np.flatnonzero(weak).tolist():
         most = listing([f"{share[sample] + 2 * deviation[sample]:.2g}" for sample in samples], 10)
         message = (

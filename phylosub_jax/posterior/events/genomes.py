@@ -12,8 +12,7 @@ from phylosub_jax.posterior.events.founder_doublings import founder_doublings
 from phylosub_jax.posterior.events.learning import ARMS, learn
 from phylosub_jax.posterior.events.search import Branches
 from phylosub_jax.posterior.tree_fit import TreeFit
-
-_LEAST_TUMOUR = 0.02  # below it, a sample's calls say nothing
+from phylosub_jax.posterior.views.thresholds import LEAST_TUMOUR
 
 
 class Genomes:
@@ -23,7 +22,7 @@ class Genomes:
         self._constants, is_table = fit.posterior.constants, fit.data.segments is not None
         # A doubling without a branch is divided out, so that the other changes can still be placed.
         scale = 1 + fit.doubling.share if fit.doubling and not fit.doubles.any() else np.ones(eta.shape[1])
-        has_tumour = eta[1:].sum(axis=0) * fit.posterior.scale >= _LEAST_TUMOUR
+        has_tumour = eta[1:].sum(axis=0) * fit.posterior.scale >= LEAST_TUMOUR
         self._calls, self.kinds = calls_of(
             segments, scale, self._doubted_by_reads(), has_tumour, is_table, self._constants
         )

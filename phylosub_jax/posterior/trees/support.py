@@ -29,7 +29,10 @@ def measure_support(tree: CloneTree, trees: Trees) -> Support:
     """In each draw, a node stands for the lineage of the best tree that gives it the most SNVs."""
     nodes, (count, width) = len(tree.parents), trees.parents.shape
     of_snvs, fates = np.zeros(len(tree.assignments)), Fates(*np.full((3, count, nodes), -1))
-    tie_breaker, least_part = np.random.default_rng(0), np.maximum(_SHARE_OF_A_PART * np.bincount(tree.assignments), 2)
+    tie_breaker, least_part = (
+        np.random.default_rng(0),
+        np.maximum(_SHARE_OF_A_PART * np.bincount(tree.assignments, minlength=nodes), 2),
+    )
     for draw, (parents, assignments) in enumerate(zip(trees.parents.tolist(), trees.assignments, strict=True)):
         shared = overlaps(tree.assignments, assignments, (nodes, width))
         homes = shared.argmax(axis=1)
@@ -47,3 +50,13 @@ def measure_support(tree: CloneTree, trees: Trees) -> Support:
         fates.host[draw], fates.split_off[draw] = stands_for[homes], second * (second >= least_part)
     of_parents = (fates.parent[..., None] == np.arange(nodes)).mean(axis=0)
     return Support(of_snvs / count, (fates.parent >= 0).mean(axis=0), of_parents, fates)
+
+
+def edge_support(tree: CloneTree, trees: Trees) -> np.ndarray:
+    """Of the edge above each node."""
+    return measure_support(tree, trees).parents[np.arange(len(tree.parents)), tree.parents]
+
+
+def edge_support_in(tree: CloneTree, other: CloneTree) -> np.ndarray:
+    """1 for each edge that the other tree has too, and otherwise 0."""
+    return edge_support(tree, Trees(other.parents[None], other.assignments[None]))

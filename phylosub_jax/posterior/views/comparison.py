@@ -2,11 +2,9 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
 from phylosub_jax.data.counts import GivenTree
 from phylosub_jax.errors import InputError
-from phylosub_jax.model.tree import CloneTree, relation_matrix
+from phylosub_jax.model.tree import CloneTree, pairs_that_differ
 from phylosub_jax.posterior.tree_fit import TreeFit
 from phylosub_jax.posterior.trees.scores import best_fit
 from phylosub_jax.settings import Settings
@@ -47,15 +45,4 @@ def compare_with_best(fit: TreeFit, tree: GivenTree) -> Comparison:
         best_fit(fit.model, *scored, parameters, fit.histories.likeliest).score(fit.model, parameters)
         for scored in ((given, tree.members_of_groups), (best, fit.outlier_groups))
     )
-    return Comparison((first.structure, first.reads), (second.structure, second.reads), _pairs_that_differ(given, best))
-
-
-def _pairs_that_differ(*trees: CloneTree) -> float:
-    """That either SNV is an outlier counts as a relation."""
-    cells, sizes = np.unique([tree.assignments for tree in trees], axis=1, return_counts=True)
-    first, second = (
-        np.where(np.outer(nodes, nodes) > 0, relation_matrix(tree.parents)[np.ix_(nodes, nodes)], -1)
-        for tree, nodes in zip(trees, cells, strict=True)
-    )
-    differs = first != second
-    return float(sizes @ differs @ sizes - sizes @ differs.diagonal()) / max(int(sizes.sum() * (sizes.sum() - 1)), 1)
+    return Comparison((first.structure, first.reads), (second.structure, second.reads), pairs_that_differ(given, best))

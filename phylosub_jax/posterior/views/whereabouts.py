@@ -4,16 +4,16 @@ import numpy as np
 
 from phylosub_jax.model.estimates import read_evidence
 from phylosub_jax.posterior.tree_fit import TreeFit
+from phylosub_jax.posterior.views.thresholds import LEAST_TUMOUR
 
 _ABSENT_BELOW, _PRESENT_FROM, _CLONAL_FROM = 0.5, 0.9, 0.5  # probabilities
-_LEAST_TUMOUR = 0.01  # below it, a fraction of the tumour cells is noise
 
 
-def whereabouts(fit: TreeFit) -> np.ndarray:
-    """As (node, sample): absent, perhaps present, subclonal or clonal."""
+def whereabouts(fit: TreeFit, weak_samples: np.ndarray) -> np.ndarray:
+    """As (node, sample): absent, perhaps present, subclonal, clonal, or in a weak sample a trace."""
     present, clonal = fit.presence["present"], fit.presence["clonal"]
-    conditions = [present < _ABSENT_BELOW, present < _PRESENT_FROM, clonal >= _CLONAL_FROM]
-    return np.select(conditions, ["absent", "perhaps present", "clonal"], "subclonal")
+    conditions = [present < _ABSENT_BELOW, present < _PRESENT_FROM, weak_samples, clonal >= _CLONAL_FROM]
+    return np.select(conditions, ["absent", "perhaps present", "trace", "clonal"], "subclonal")
 
 
 def observed_cell_fractions(fit: TreeFit) -> np.ndarray:
@@ -27,5 +27,5 @@ def observed_cell_fractions(fit: TreeFit) -> np.ndarray:
     if fit.model.doubling is not None:  # on the doubled branch, the multiplicity has it
         is_above = (fit.before_doubling & ~fit.doubles[fit.tree.assignments])[:, None]
         shares = np.where(is_above, np.maximum(shares - tumour * fit.model.doubling.share, shares / 2), shares)
-    is_known = (fit.data.total_reads > 0) & (tumour * posterior.scale >= _LEAST_TUMOUR)
-    return np.where(is_known, np.maximum(shares, 0) / np.maximum(tumour, _LEAST_TUMOUR), np.nan)
+    is_known = (fit.data.total_reads > 0) & (tumour * posterior.scale >= LEAST_TUMOUR)
+    return np.where(is_known, np.maximum(shares, 0) / np.maximum(tumour, LEAST_TUMOUR), np.nan)

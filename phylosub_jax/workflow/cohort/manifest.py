@@ -11,7 +11,7 @@ from phylosub_jax.data.text.opening import open_sheet
 from phylosub_jax.data.text.sheet import column_key
 from phylosub_jax.errors import InputError
 from phylosub_jax.read_options import ReadOptions, SampleFile, with_paths_under
-from phylosub_jax.report.cohort import DRIVERS, INDEX, TABLE
+from phylosub_jax.report.cohort import DRIVERS, INDEX, ORDERS, TABLE
 from phylosub_jax.settings import Settings
 
 _OPTIONS = {
@@ -46,7 +46,7 @@ def read_manifest(path: Path) -> tuple[list[Patient], list[str]]:
     for cells in sheet:
         name = cells[name_column]
         patient = patients.setdefault(name.casefold(), Patient(name, [], {}))
-        if _NOT_A_FOLDER_NAME.search(name) or name.casefold() in (TABLE, DRIVERS, INDEX):
+        if _NOT_A_FOLDER_NAME.search(name) or name.casefold() in (TABLE, DRIVERS, ORDERS, INDEX):
             sheet.fault(name_column, f"{name!r} cannot name a folder")
         elif patient.name != name:
             sheet.fault(name_column, f"{name!r} and {patient.name!r} would share a folder on some disks")

@@ -158,7 +158,7 @@ class _Records:
     def _spare_counts(self, caller: Caller, fields: list[Fields], allele: Allele) -> list[Count]:
         """Of a record that calls nothing. They matter only if another file does, and a fault in them never."""
         counts = []
-        for column, sample in self._roles.tumours.items() if self._found.several_files else ():
+        for column, sample in self._roles.tumours.items() if self._found.several_files or self._found.sought else ():
             with suppress(ValueError, IndexError):
                 if (reads := caller.read(fields[column], allele)) and reads[0] <= reads[1]:
                     counts.append(Count(sample, *reads))

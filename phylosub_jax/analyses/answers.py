@@ -1,0 +1,28 @@
+"""A posterior's summaries, with the answers that need nothing but the run itself, each computed once."""
+
+from functools import cached_property
+
+from phylosub_jax.analyses.agreement import Agreement, compare_with_tree
+from phylosub_jax.analyses.diversity import measure_diversity
+from phylosub_jax.analyses.driver_order import DriverOrder, order_drivers
+from phylosub_jax.analyses.seeding.routes import Seeding, infer_seeding
+from phylosub_jax.posterior.face import Estimate, Summaries
+
+
+class Answers(Summaries):
+    @cached_property
+    def seeding(self) -> Seeding | None:
+        return self.data.anatomy and infer_seeding(self, self.data.anatomy)
+
+    @cached_property
+    def driver_order(self) -> DriverOrder:
+        return order_drivers(self)
+
+    @cached_property
+    def diversity(self) -> dict[str, Estimate]:
+        return measure_diversity(self)
+
+    @cached_property
+    def agreement(self) -> Agreement | None:
+        """With the user's own tree."""
+        return self.data.given_tree and compare_with_tree(self, self.data.given_tree, ("the best tree", "your tree"))

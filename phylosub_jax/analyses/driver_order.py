@@ -1,0 +1,86 @@
+"""Which of two driver genes was hit first, and whether before or after a genome doubling.
+
+A gene with several driver SNVs counts by those that have none of its others above them.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from phylosub_jax.posterior.face import DrawnTree, Summaries
+
+DOUBLING = "genome doubling"
+_TREES, _PAIRS_OVER_ALL_TREES = (50, 500), 2e7
+
+
+class DriverOrder(NamedTuple):
+    names: list[str]
+    probabilities: np.ndarray  # (relation, a, b), given that the tree has both; all 0 if it never does
+
+    @property
+    def has_pairs(self) -> bool:
+        return bool(np.triu(self.probabilities.any(axis=0), 1).any())
+
+
+def order_drivers(summaries: Summaries) -> DriverOrder:
+    genes, rng = summaries.data.driver_genes(), np.random.default_rng(0)
+    has_doubling = summaries.genomes is not None and summaries.genomes.doublings.any()
+    names = [*genes, *[DOUBLING] * bool(has_doubling or summaries.doubles.any())]
+    totals = np.zeros((4, len(names), len(names)))
+    most = int(np.clip(_PAIRS_OVER_ALL_TREES / max(len(names), 1) ** 2, *_TREES))
+    shows_timing = _shows_timing(summaries)
+    for tree in summaries.sampled(most) if len(names) > 1 else ():
+        hits = [_first_hits(tree, tree.assignments[snvs]) for snvs in genes.values()]
+        if len(names) > len(genes):
+            hits.append(_first_hits(tree, _doubled_nodes(rng, summaries, tree)))
+        relations = _relations(tree, np.array(hits, dtype=float))
+        if len(names) > len(genes):
+            _time_within_branches(relations, tree, list(genes.values()), hits[-1], shows_timing)
+        totals += relations
+    return DriverOrder(names, totals / np.maximum(totals.sum(axis=0), 1e-300))
+
+
+def _first_hits(tree: DrawnTree, nodes: np.ndarray) -> np.ndarray:
+    is_hit = np.isin(np.arange(len(tree.parents)), nodes[nodes > 0])
+    return is_hit & (is_hit @ tree.shape.subtrees == 1)
+
+
+def _relations(tree: DrawnTree, hits: np.ndarray) -> np.ndarray:
+    """An order in any branch outranks being together, and that being apart. Opposite orders count half each."""
+    before = hits @ (tree.shape.subtrees - np.eye(len(tree.parents))) @ hits.T > 0
+    is_ordered, both = before | before.T, np.outer(hits.any(axis=1), hits.any(axis=1))
+    same, ancestor = (hits @ hits.T > 0) & ~is_ordered, before / (1 + (before & before.T))
+    return np.array([same, ancestor, ancestor.T, both & ~same & ~is_ordered], dtype=float)
+
+
+def _doubled_nodes(rng: np.random.Generator, summaries: Summaries, tree: DrawnTree) -> np.ndarray:
+    """The first doubling on each path: in a founder if the best tree has one there, or else below."""
+    genomes = summaries.genomes
+    founders = [
+        node for node in (genomes.founder_doubling_chances if genomes else ()) if genomes and genomes.doublings[node]
+    ]
+    is_doubled_founder = (tree.parents == 0) & np.isin(tree.lineage_of_node, founders)
+    return np.r_[np.flatnonzero(is_doubled_founder), tree.subclonal_doublings(rng)]
+
+
+def _shows_timing(summaries: Summaries) -> np.ndarray:
+    """Whether each SNV would be on several copies, had it come before a doubling on its branch."""
+    if (genomes := summaries.genomes) is None:
+        return np.zeros(len(summaries.data.snvs), dtype=bool)
+    segments = genomes.segment_of_snv
+    copies = genomes.copies[segments, summaries.tree.assignments]
+    return (segments >= 0) & (genomes.is_explained & genomes.has_alleles)[segments] & (copies != 1).all(axis=1)
+
+
+def _time_within_branches(
+    relations: np.ndarray, tree: DrawnTree, genes: list[np.ndarray], is_doubled: np.ndarray, shows_timing: np.ndarray
+) -> None:
+    """On the doubling's own branch, an SNV on several copies came first. The doubling is the last of the names."""
+    for gene in np.flatnonzero(relations[0, :-1, -1]):
+        snvs = genes[gene][is_doubled[tree.assignments[genes[gene]]]]
+        is_before = (tree.multiplicities[snvs] > 1).any()
+        if is_before or shows_timing[snvs].all():
+            relations[:, gene, -1], relations[:, -1, gene] = (
+                (0, is_before, not is_before, 0),
+                (0, not is_before, is_before, 0),
+            )

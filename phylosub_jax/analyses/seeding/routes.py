@@ -1,0 +1,71 @@
+"""The probability of each route between sites, over the sampled trees and the labellings of each."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from phylosub_jax.analyses.seeding.labellings import Costs, Labellings, weigh_labellings
+from phylosub_jax.analyses.seeding.presence import site_evidence
+from phylosub_jax.data.counts import Anatomy
+from phylosub_jax.posterior.face import DrawnTree, Summaries
+
+_TREES = 96  # the Monte Carlo error of a route is then at most 0.05
+_NOT_CLEAR, _WORTH_TELLING = 0.9, 0.1
+
+
+class Seeding(NamedTuple):
+    """Probabilities. Site 0 is the primary."""
+
+    anatomy: Anatomy
+    routes: np.ndarray  # (source, target)
+    travellers: np.ndarray  # (source, target, lineage of the best tree)
+    seeded: np.ndarray  # (site,), as are the rest
+    polyclonal: np.ndarray  # by several lineages
+    from_metastasis: np.ndarray
+    several_sources: np.ndarray
+
+    def likely_travellers(self, source: int, target: int) -> list[int]:
+        """Those that take the route in at least half the cases in which any does; or else the likeliest."""
+        chances = self.travellers[source, target, 1:]
+        return (
+            np.flatnonzero((chances >= min(self.routes[source, target] / 2, chances.max())) & (chances > 0)) + 1
+        ).tolist()
+
+    def open_directions(self) -> list[tuple[int, int]]:
+        """Pairs of sites that are probably linked, but either way; the likelier source first."""
+        there, back = self.routes, self.routes.T
+        is_open = (there + back >= 0.5) & (back >= _WORTH_TELLING) & (there < _NOT_CLEAR)
+        return [(a, b) for a, b in np.argwhere(is_open).tolist() if (there[a, b], b) > (back[a, b], a)]
+
+    def sources_of(self, site: int) -> list[int]:
+        """Those worth telling, likeliest first."""
+        chances = self.routes[:, site]
+        return [source for source in np.argsort(-chances, kind="stable").tolist() if chances[source] >= _WORTH_TELLING]
+
+
+def infer_seeding(summaries: Summaries, anatomy: Anatomy, costs: Costs | None = None) -> Seeding:
+    rng, costs, lineages = np.random.default_rng(0), costs or Costs(), len(summaries.children)
+    found = []
+    for tree in summaries.sampled(_TREES):
+        evidence = site_evidence(tree, anatomy)
+        found.append(_summarise(weigh_labellings(rng, tree.shape, evidence, costs), tree, evidence, lineages))
+    return Seeding(anatomy, *(np.mean(values, axis=0).clip(max=1) for values in zip(*found, strict=True)))
+
+
+def _summarise(found: Labellings, tree: DrawnTree, evidence: np.ndarray, lineages: int) -> tuple[np.ndarray, ...]:
+    weights, sites = found.probabilities, evidence.shape[1]
+    rows, nodes, targets = np.nonzero(found.sources >= 0)
+    # Where a lineage is not seen in the site itself, and just one child arose there, that child is what arrived.
+    arose_there = (tree.parents == nodes[:, None]) & (found.origins[rows] == targets[:, None])
+    is_child = (arose_there.sum(axis=1) == 1) & (evidence[nodes, targets] == 0)
+    travelled = tree.lineage_of_node[np.where(is_child, arose_there.argmax(axis=1), nodes)]
+    shape = sites, sites, lineages
+    cells = np.ravel_multi_index((found.sources[rows, nodes, targets], targets, travelled), shape)
+    rows, cells = np.divmod(np.unique(rows * np.prod(shape) + cells), np.prod(shape))
+    arrivals, sources = (found.sources >= 0).sum(axis=1), found.routes.sum(axis=1)
+    of_sites = arrivals > 0, arrivals > 1, found.routes[:, 1:].any(axis=1), sources > 1
+    return (
+        np.tensordot(weights, found.routes, 1),
+        np.bincount(cells, weights[rows], np.prod(shape)).reshape(shape),
+        *(weights @ holds for holds in of_sites),
+    )

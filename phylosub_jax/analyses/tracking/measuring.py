@@ -1,0 +1,96 @@
+"""Each lineage's share of new samples, over the sampled trees of a finished run. The new reads do not reweigh those."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from phylosub_jax.analyses.tracking.contradictions import Contradiction, contradictions
+from phylosub_jax.analyses.tracking.limits import detection_limits
+from phylosub_jax.analyses.tracking.noise import measure_noise
+from phylosub_jax.analyses.tracking.panel import Panel, panel_of
+from phylosub_jax.analyses.tracking.pooling import Pools, pool_reads
+from phylosub_jax.analyses.tracking.sampler import Chains, Priors
+from phylosub_jax.data.counts import ReadCounts
+from phylosub_jax.posterior.face import Estimate, Summaries
+
+_TREES = 32
+_BLANK_BELOW = 0.5
+_UNSURE_BACKGROUND = 2.0  # the ratio of the ends of the error rate's interval, from which users are told
+
+
+class Measurements(NamedTuple):
+    """Arrays are (lineage, sample), where lineage 0 stands for the whole tumour."""
+
+    samples: list[str]
+    phi: Estimate
+    present: np.ndarray
+    detection_limits: np.ndarray
+    snvs: np.ndarray  # how many had reads, and counted
+    error_rate: Estimate
+    contradictions: list[Contradiction]
+    notes: list[str]
+
+
+def measure(summaries: Summaries, new: ReadCounts, controls: tuple[str, ...], error_rate: float | None) -> Measurements:
+    whole, best, lineages = panel_of(summaries, new, controls), summaries.best, summaries.tree.assignments
+    fractions = _rough_fractions(summaries, whole)
+    noise = measure_noise(whole, lineages, whole.exposure(best.mutated_copies, fractions), error_rate)
+    panel, trees = whole.without(noise.stands_apart != 0), list(summaries.sampled(_TREES))
+    trees = (trees * _TREES)[:_TREES]  # a run with few draws must still give enough chains
+    pools, of_best = (pool_reads(panel, noise, some, fractions) for some in (trees, [best]))
+    priors = Priors(_least_fractions(of_best, noise.error_rate), panel.is_control, error_rate)
+    with np.errstate(all="ignore"):  # a proposal whose arithmetic fails is refused
+        draws = list(Chains(np.random.default_rng(0), pools, priors, noise.error_rate).draws())
+
+    nodes = np.array([tree.node_of_lineage for tree in trees])
+    is_there = (nodes > 0) | (np.arange(nodes.shape[1]) == 0)  # or the tree sets the whole lineage aside
+    phi = np.array([np.take_along_axis(pools.subtrees @ draw.eta, nodes[..., None], axis=1) for draw in draws])
+    of_lineages = [
+        phi[:, kept, node].reshape(-1, phi.shape[3]).T
+        for node, kept in enumerate(is_there.T | ~is_there.any(axis=0)[:, None])
+    ]
+    present = np.array([(values > 0).mean(axis=1) for values in of_lineages])
+    estimate = Estimate._make(map(np.array, zip(*map(Estimate.of, of_lineages), strict=True)))
+    learnt = Estimate._make(np.exp(Estimate.of(np.ravel([draw.level for draw in draws]))))
+
+    limits = detection_limits(of_best, float(learnt.mean), error_rate is not None, present[0] < _BLANK_BELOW)
+    limits[0] = _limits_of_tumour(summaries, limits)
+    snvs = np.eye(len(limits), dtype=int)[lineages].T @ (panel.depth > 0)
+    snvs[0], kept = snvs.sum(axis=0), ~panel.is_control
+    return Measurements(
+        [name for name in panel.samples if name not in controls],
+        Estimate._make(field[:, kept] for field in estimate),
+        present[:, kept],
+        limits[:, kept],
+        snvs[:, kept],
+        learnt,
+        contradictions(summaries, whole, noise, of_best, float(learnt.mean)),
+        [*panel.notes, _background_note(learnt)],
+    )
+
+
+def _rough_fractions(summaries: Summaries, panel: Panel) -> np.ndarray:
+    """From the founders' reads, as if there were no error."""
+    founders, fractions = np.isin(summaries.tree.assignments, summaries.children[0]), np.zeros(len(panel.samples))
+    for _ in range(5):
+        exposure = panel.exposure(summaries.best.mutated_copies, fractions)[founders].sum(axis=0)
+        fractions = np.minimum(panel.variant[founders].sum(axis=0) / (exposure + 1e-9), 1)
+    return fractions
+
+
+def _least_fractions(pools: Pools, error_rate: float) -> np.ndarray:
+    """What would add two standard deviations to a sample's reads, if it carried every SNV. Less counts as none."""
+    background, exposure = (field[0].sum(axis=0) for field in (pools.depth * error_rate, pools.exposure))
+    return np.minimum(2 * np.sqrt(background + 0.25) / (exposure + 1e-9), 0.1)
+
+
+def _limits_of_tumour(summaries: Summaries, limits: np.ndarray) -> np.ndarray:
+    """For cells of any lineage, which carry only a founder's SNVs for certain. NaN if no founder has reads."""
+    return np.fmax.reduce(limits[summaries.children[0]], axis=0)
+
+
+def _background_note(rate: Estimate) -> str:
+    note = f"The background error rate is {rate.mean:.2g} ({rate.low:.2g} to {rate.high:.2g})."
+    if rate.high > _UNSURE_BACKGROUND * rate.low:
+        note += " These reads say little of it. Samples without tumour, named with --controls, would pin it down."
+    return note

@@ -1,0 +1,96 @@
+"""`phylosub seeding`, `order`, `track` and `compare`: questions put to a finished run."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+from phylosub_jax.cli import options
+from phylosub_jax.errors import InputError
+from phylosub_jax.progress import Reporter, printable
+
+if TYPE_CHECKING:
+    from phylosub_jax.workflow.follow_up import Comparison, Tracking
+
+
+def seeding(
+    folder: options.Run, sites: options.Sites = None, primary: options.Primary = None, quiet: options.Quiet = False
+) -> None:
+    """Add to a finished run which site seeded which, with probabilities."""
+    from phylosub_jax.report.outputs import write_outputs
+    from phylosub_jax.report.seeding import seeding_in_words
+    from phylosub_jax.workflow.stored import reopened
+
+    with reopened(folder, Reporter(quiet), sites=sites, primary=primary) as answers:
+        if answers.seeding is None:
+            raise InputError("say which site is the primary, with --primary; without --sites, each sample is a site")
+        write_outputs(answers, folder, report=False, with_posterior=False, changed_figures=["seeding"])
+    _tell([*seeding_in_words(answers.seeding), f"The routes are in {folder / 'seeding.tsv'}"], quiet)
+
+
+def order(folder: options.Run, drivers: options.Drivers = None, quiet: options.Quiet = False) -> None:
+    """Add to a finished run which driver came first, with probabilities."""
+    from phylosub_jax.report.order import order_in_words
+    from phylosub_jax.report.outputs import write_outputs
+    from phylosub_jax.report.publishing import REPORT
+    from phylosub_jax.workflow.stored import reopened
+
+    with reopened(folder, Reporter(quiet), drivers=drivers) as answers:
+        if not answers.driver_order.has_pairs:
+            raise InputError(
+                "an order takes two driver genes in the tree, or one and a doubling; name them with --drivers"
+            )
+        write_outputs(answers, folder, report=(folder / REPORT).exists(), with_posterior=False)
+    _tell([*order_in_words(answers), f"Every pair is in {folder / 'driver_order.tsv'}"], quiet)
+
+
+def track(
+    folder: options.Run,
+    inputs: Annotated[list[Path], Argument(metavar="INPUT...", help="The new samples' files.", show_default=False)],
+    output: options.Output,
+    controls: Annotated[str, Option(metavar="LIST", help="New samples known to hold no tumour: a,b.")] = "",
+    error_rate: Annotated[float | None, Option(help="The assay's, if known. Default: learnt from the reads.")] = None,
+    segments: options.Segments = None,
+    normal: options.Normal = None,
+    patient: options.Patient = None,
+    samples: options.Samples = None,
+    overwrite: options.Overwrite = False,
+    quiet: options.Quiet = False,
+) -> None:
+    """Measure new samples, such as plasma or a relapse, on a finished run."""
+    for_reading, _ = options.gather(locals())
+    _finish(_load(folder).track(inputs, controls=controls, **for_reading), output, overwrite, quiet)
+
+
+def compare(
+    folder: options.Run,
+    other: Annotated[Path, Argument(metavar="OTHER", help="A second run's folder, or a tree that --tree reads.")],
+    output: options.Output,
+    overwrite: options.Overwrite = False,
+    quiet: options.Quiet = False,
+) -> None:
+    """Compare a finished run with another, or with another tool's tree."""
+    _finish(_load(folder).compare(other, names=(str(folder), str(other))), output, overwrite, quiet)
+
+
+def _load(folder: Path) -> Any:
+    from phylosub_jax.workflow.result import load
+    from phylosub_jax.workflow.stored import check_is_run
+
+    check_is_run(folder)
+    return load(folder)
+
+
+def _finish(answer: "Tracking | Comparison", output: Path, overwrite: bool, quiet: bool) -> None:
+    answer.save(output, overwrite=overwrite)
+    told, reporter = answer._output, Reporter(quiet)
+    for note in told.notes:
+        reporter.note(note)
+    for warning in told.warnings:
+        reporter.warn(warning)
+    _tell([*told.statements, f"Results are in {output}; open {output / told.name}.html"], quiet)
+
+
+def _tell(lines: list[str], quiet: bool) -> None:
+    if not quiet:
+        print(printable("\n".join(lines)))

@@ -1,0 +1,43 @@
+"""The routes between sites."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from phylosub_jax.analyses.seeding.routes import Seeding
+from phylosub_jax.data.faults import listing
+from phylosub_jax.plots.colours import FAINT, INK
+from phylosub_jax.plots.graphs import Arrow, Box, Drawing, side_by_side
+from phylosub_jax.plots.style import shorten, styled
+from phylosub_jax.posterior.views.thresholds import SETTLED
+
+_WIDTH_OF_CERTAINTY = 3.0
+
+
+@styled
+def plot_seeding(seeding: Seeding, ax: Axes | None = None) -> Figure:
+    anatomy = seeding.anatomy
+    boxes = [
+        Box([shorten(anatomy.primary), "primary" + ", unsampled" * (anatomy.primary not in anatomy.sites)], INK, True)
+    ]
+    boxes += [
+        Box([shorten(name), _clonality(seeding, site)], FAINT, True) for site, name in enumerate(anatomy.names) if site
+    ]
+    routes = [(source, site) for site in range(len(boxes)) for source in seeding.sources_of(site)]
+    arrows = [
+        Arrow(
+            *route,
+            0.5 + _WIDTH_OF_CERTAINTY * (chance := float(seeding.routes[route])),
+            f"{chance:.2f}: lineage {listing(list(map(str, seeding.likely_travellers(*route))), 3)}",
+            dashed=chance < SETTLED,
+        )
+        for route in sorted(routes, key=lambda route: -seeding.routes[route])
+    ]
+    return side_by_side([Drawing(boxes, arrows, "Routes with a probability of 0.1 or more; dashed under 0.9")], ax)
+
+
+def _clonality(seeding: Seeding, site: int) -> str:
+    if seeding.seeded[site] < 0.5:
+        return "no tumour seen"
+    chances = np.array([seeding.seeded[site] - seeding.polyclonal[site], seeding.polyclonal[site]])
+    return f"{('one clone', 'several clones')[chances.argmax()]} ({chances.max():.2f})"

@@ -1,0 +1,39 @@
+"""New samples: as a table, and in words."""
+
+import numpy as np
+import pandas as pd
+
+from phylosub_jax.analyses.tracking.measuring import Measurements
+from phylosub_jax.data.faults import listing
+from phylosub_jax.posterior.views.thresholds import SETTLED
+
+_UNLIKELY_BELOW = 0.5
+
+
+def tracking_table(found: Measurements) -> pd.DataFrame:
+    lineages = ["tumour", *map(str, range(1, len(found.present)))]
+    names = "phi", "phi_low", "phi_high", "present", "detection_limit", "snv_count"
+    fields = *found.phi, found.present, found.detection_limits, found.snvs
+    rows = pd.MultiIndex.from_product([found.samples, lineages], names=["sample", "lineage"])
+    return pd.DataFrame({name: field.T.ravel() for name, field in zip(names, fields, strict=True)}, rows).reset_index()
+
+
+def tracking_in_words(found: Measurements) -> list[str]:
+    return [f"{sample}: {_of_sample(found, number)}" for number, sample in enumerate(found.samples)]
+
+
+def _percent(share: float) -> str:
+    return f"{100 * float(f'{share:.2g}'):g}%"
+
+
+def _of_sample(found: Measurements, sample: int) -> str:
+    present, limit = found.present[:, sample], found.detection_limits[0, sample]
+    mean, low, high = (_percent(field[0, sample]) for field in found.phi)
+    if not found.snvs[0, sample]:
+        return "no reads at any SNV of the tree."
+    if present[0] >= SETTLED:
+        lineages = listing([str(node) for node in np.flatnonzero(present[1:] >= SETTLED) + 1], 12) or "none for sure"
+        return f"tumour found, at {mean} of the cells ({low} to {high}). Lineages: {lineages}."
+    reach = "No founder's SNV has reads." if np.isnan(limit) else f"These reads could detect {_percent(limit)}."
+    verdict = "no tumour found" if present[0] < _UNLIKELY_BELOW else "unclear"
+    return f"{verdict} (probability {present[0]:.2f}). {reach}"
