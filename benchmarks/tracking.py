@@ -14,12 +14,13 @@ import pandas as pd
 
 import phylosub_jax as ps
 from phylosub_jax.inference.chains.workers import configure_own_process
+from phylosub_jax.workflow.simulation import Simulation
 
 _TUMOUR = {"solid": True, "snvs": 200, "artefacts": 0}
 _FRACTION = 0.001
 
 
-def tracked(result: ps.Result, simulation: ps.Simulation, samples: list[str]) -> pd.DataFrame:
+def tracked(result: ps.Result, simulation: Simulation, samples: list[str]) -> pd.DataFrame:
     """A row for each sample's whole tumour and each lineage, with the true φ of its commonest SNVs' lineage."""
     table = result.track(simulation.plasma, samples=samples).table
     true_node = {snv: node for node, snvs in simulation.tree.nodes(data="snvs") for snv in snvs}

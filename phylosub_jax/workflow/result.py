@@ -250,7 +250,7 @@ class Result:
         return plot_driver_order(self._with(drivers=drivers).driver_order, ax)
 
     def plot_diversity(self, *, ax: Axes | None = None) -> Figure:
-        """Each sample's diversity against its subclonal share of SNVs."""
+        """Each sample's diversity and subclonal share of SNVs."""
         return plot_diversity(self._summaries, ax)
 
     def _with(self, **options: Any) -> Answers:

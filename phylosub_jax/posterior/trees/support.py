@@ -7,6 +7,7 @@ import numpy as np
 from phylosub_jax.model.tree import CloneTree
 from phylosub_jax.posterior.trees.sampled import Trees, overlaps
 
+_LEAST_SHARE_KEPT = 1 / 3  # of its SNVs, by the nodes that stand for a lineage; with fewer it is no node of its own
 _SHARE_OF_A_PART = 0.15  # of a lineage's SNVs, and at least two; a smaller node that leaves it does not split it
 
 
@@ -41,7 +42,7 @@ def measure_support(tree: CloneTree, trees: Trees) -> Support:
         stands_for[~shared.any(axis=0)], stands_for[0] = -1, 0
         of_snvs += stands_for[assignments] == tree.assignments
         own = np.where(stands_for == np.arange(nodes)[:, None], shared, 0)
-        for lineage in np.flatnonzero(own.any(axis=1)):
+        for lineage in np.flatnonzero(own.sum(axis=1) >= np.maximum(_LEAST_SHARE_KEPT * shared.sum(axis=1), 1)):
             above = int(own[lineage].argmax())
             while stands_for[above] in (lineage, -1):
                 above = parents[above]
