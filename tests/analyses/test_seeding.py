@@ -14,7 +14,7 @@ from tests.helpers import lineage_of, phylosub_here, table_of, write
 
 PARENTS = -1, 0, 1, 1, 2
 EVIDENCE = np.array([[0, 0, 0], [9, 1.5, 0], [0, 9, 9], [0, 0, 9], [2, 9, 0]], dtype=float)
-COSTS = Costs(1.5, 1.0, 0.7)
+COSTS = Costs(1.5, 1.0, 0.7, 0.6)
 
 
 def spreads(origin, reached):
@@ -46,6 +46,7 @@ def enumerated_routes():
             migrations = [edge for edges, _ in choice for edge in edges]
             cost = COSTS.migration * len(migrations) + COSTS.route * len(set(migrations))
             cost += COSTS.seeding_metastasis * len({source for source, _ in migrations} - {0})
+            cost += COSTS.unseen_origin * sum(np.exp(-EVIDENCE[node, origins[node]]) for node in (2, 3, 4))
             weight += (own := np.exp(-cost - sum(missed for _, missed in choice)))
             for route in set(migrations):
                 totals[route] += own

@@ -21,8 +21,9 @@ class Costs(NamedTuple):
     """In log odds. docs/benchmarks.md says how they were chosen."""
 
     migration: float = 3.0
-    route: float = 2.0  # of each ordered pair of sites that is used, however many lineages take it
-    seeding_metastasis: float = 0.5  # of each site besides the primary that is a source
+    route: float = 1.0  # of each ordered pair of sites that is used, however many lineages take it
+    seeding_metastasis: float = 1.5  # of each site besides the primary that is a source
+    unseen_origin: float = 2.2  # of a lineage's arising in a site where it has no cells of its own
 
 
 class Labellings(NamedTuple):
@@ -83,7 +84,8 @@ class _Filter:
         is_new = ~found.reached[:, node]
         is_open = np.tile(self._is_seen_below[child] | (self._evidence[node] > 0), (len(is_new), 1))
         is_open[np.arange(len(is_new)), found.origins[:, node]] = True
-        gains = np.where(is_open, -self._costs.migration * is_new, -np.inf)
+        unseen = self._costs.unseen_origin * np.exp(-self._evidence[child])
+        gains = np.where(is_open, -self._costs.migration * is_new - unseen, -np.inf)
         sites = self._branch(gains, self._outlook[child] + is_new * self._savings)
         self.found.origins[:, child] = sites
         self.found.reached[np.arange(len(sites)), node, sites] = True
