@@ -16,15 +16,17 @@ from phylosub_jax.data.given.clusters import assign_clusters
 from phylosub_jax.data.given.drivers import with_drivers
 from phylosub_jax.data.limits import check_limit
 from phylosub_jax.data.loci import DEFAULT_ERROR_RATE, Locus, genotypes_of
+from phylosub_jax.data.normal_sample import germline_snvs
 from phylosub_jax.data.observations import Observations
 from phylosub_jax.data.plausibility import screen
-from phylosub_jax.data.positions import sites_of
+from phylosub_jax.data.positions import is_mitochondrial, sites_of
 from phylosub_jax.data.samples.purity import all_purities, offer_purity, purities_in_files
 from phylosub_jax.data.text.leftovers import legacy_text_warning
 from phylosub_jax.errors import InputError, SeveralPatientsError
 from phylosub_jax.read_options import ReadOptions
 
 _NO_COPIES = "no copies of the locus are left in the tumour (major copy number 0)"
+_MITOCHONDRIAL = "mitochondrial, so the allele fraction is not a share of the cells"
 
 
 def assemble(found: Observations, format_name: str, source: str) -> ReadCounts:
@@ -49,7 +51,7 @@ def assemble(found: Observations, format_name: str, source: str) -> ReadCounts:
         spans, segments = apply_segments(options.segments, found, samples, locus_numbers, copies)
     purity = all_purities(found, samples)
     if found.sought is None:  # or the first samples have settled the normal copies
-        apply_sex(found.sex, found, locus_numbers)
+        apply_sex(found.sex, found, locus_numbers, segments.chromosome if segments else ())
     deleted = np.array([locus.major == 0 for locus in found.loci])[locus_numbers]
     for snv, sample in np.argwhere(deleted & (total > 0)):
         found.leave_out(_NO_COPIES, f"{found.snvs[snv].name} in {samples[sample]}")
@@ -83,6 +85,8 @@ def assemble(found: Observations, format_name: str, source: str) -> ReadCounts:
     )
     data = screen(data, source) if found.sought is None else data  # what is odd in a tumour is usual in plasma
     data = replace(data, warnings=(*data.warnings, *_unasked_omissions(found)))
+    if found.anatomical_sites and options.primary and options.sites is None:
+        options = options.model_copy(update={"sites": found.anatomical_sites})
     return with_options_of_the_report(data, options)
 
 
@@ -154,10 +158,13 @@ def _chosen_samples(found: Observations, source: str) -> list[str]:
 
 
 def _somatic_snvs(found: Observations) -> list[int]:
-    for snv in found.snvs:
-        if snv.name in found.germline:
-            found.leave_out("germline", snv.name)
-    return [number for number, snv in enumerate(found.snvs) if snv.name not in found.germline]
+    germline, kept = germline_snvs(found.in_normal, found.warnings), []
+    for number, snv in enumerate(found.snvs):
+        if snv.name in germline or is_mitochondrial(snv):
+            found.leave_out("germline" if snv.name in germline else _MITOCHONDRIAL, snv.name)
+        else:
+            kept.append(number)
+    return kept
 
 
 def _tables(found: Observations, kept: list[int], samples: list[str], source: str) -> list[np.ndarray]:

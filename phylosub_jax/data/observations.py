@@ -10,6 +10,7 @@ from phylosub_jax.data.copy_states import Copies
 from phylosub_jax.data.faults import Faults
 from phylosub_jax.data.limits import check_limit
 from phylosub_jax.data.loci import Locus
+from phylosub_jax.data.normal_sample import InNormal
 from phylosub_jax.data.text.sheet import column_key
 from phylosub_jax.read_options import ReadOptions, SampleFile
 
@@ -48,7 +49,8 @@ class Observations:
         self.samples_passed_over: dict[str, None] = {}
         self.sample_aliases: dict[str, str] = {}
         self.normals: set[str] = set()
-        self.germline: set[str] = set()  # SNVs that a normal sample has
+        self.in_normal: dict[str, InNormal] = {}  # by SNV
+        self.anatomical_sites: dict[str, str] = {}  # by sample
         self.sex: str | None = options.sex
         self.times: bool | None = None
         self.faults = Faults()

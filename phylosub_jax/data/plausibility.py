@@ -13,6 +13,7 @@ from phylosub_jax.errors import InputError
 
 _LEAST_OVERLAP = 0.1
 _FEWEST_FOR_A_PATTERN = 10
+_SNVS_COMPARED, _FEWEST_REPEATED = 300, 5  # to find one sample under two names
 _REFERENCE_BIAS = 0.02  # reads with a variant map a little less often
 _TOTAL = re.compile(r"(grand )?(total|sum)s?:?", re.IGNORECASE)
 
@@ -23,7 +24,8 @@ def screen(data: ReadCounts, source: str) -> ReadCounts:
         raise InputError(f"{source}: there are reads, but not one variant read. Are the columns swapped?")
     if _ends_in_totals(data):
         raise InputError(f"{source}: the row {data.snvs[-1]!r} is the sum of the others, not an SNV; remove it")
-    warnings = *_respelled_samples(data), *_gaps(data), *_overlap(data), *_allele_fractions(data)
+    names = *_respelled(data.samples, "sample"), *_respelled(data.snvs, "SNV")
+    warnings = *names, *_repeated_samples(data), *_gaps(data), *_overlap(data), *_allele_fractions(data)
     return replace(data, warnings=(*data.warnings, *warnings))
 
 
@@ -42,12 +44,28 @@ def _ends_in_totals(data: ReadCounts) -> bool:
     return bool(_TOTAL.fullmatch(data.snvs[-1]) and data.total_reads[-1].sum() == data.total_reads[:-1].sum())
 
 
-def _respelled_samples(data: ReadCounts) -> Iterator[str]:
-    first_spellings: dict[str, str] = {}
-    for sample in data.samples:
-        plain = " ".join(unicodedata.normalize("NFKC", sample).casefold().split()).rstrip(".")
-        if (first := first_spellings.setdefault(plain, sample)) != sample:
-            yield f"{first!a} and {sample!a} are read as two samples. If they are one, spell them alike."
+def _respelled(names: tuple[str, ...], noun: str) -> Iterator[str]:
+    first_spellings, pairs = dict[str, str](), []
+    for name in names:
+        plain = " ".join(unicodedata.normalize("NFKC", name).casefold().split()).rstrip(".")
+        if (first := first_spellings.setdefault(plain, name)) != name:
+            pairs.append(f"{first!a} and {name!a}")
+    if pairs:
+        yield f"{listing(pairs, 3)} are read as two {noun}s. If they are one, spell them alike."
+
+
+def _repeated_samples(data: ReadCounts) -> Iterator[str]:
+    """Counts without a variant read are left aside, since those can well be alike."""
+    some = slice(None, None, -(-len(data.snvs) // _SNVS_COMPARED))
+    variant, total, pairs = data.variant_reads[some], data.total_reads[some], []
+    for sample in range(1, len(data.samples)):
+        own, depth = variant[:, sample, None], total[:, sample, None]
+        telling = (own + variant[:, :sample] > 0) & (depth > 0) & (total[:, :sample] > 0)
+        same = (telling & (own == variant[:, :sample]) & (depth == total[:, :sample])).sum(axis=0)
+        for first in np.flatnonzero(same >= np.maximum(0.9 * telling.sum(axis=0), _FEWEST_REPEATED))[:1]:
+            pairs.append(f"{data.samples[sample]} has the counts of {data.samples[first]}")
+    if pairs:
+        yield f"{listing(pairs)}. A sample that is given twice counts twice; leave one out with --samples."
 
 
 def _gaps(data: ReadCounts) -> Iterator[str]:

@@ -1,6 +1,7 @@
 """Where an SNV lies and what it changes, from columns or from its name."""
 
 import re
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -12,6 +13,7 @@ _IN_NAME = re.compile(
     r"(?:^|[:_\s])(?:(?:chr)?(\d{1,2}|X|Y):(\d+)|chr(\d{1,2}|X|Y)[_-](\d+)|(\d{1,2}|X|Y)[_.-](\d{4,}))(?!\d)",
     re.IGNORECASE,
 )
+_MITOCHONDRIAL = re.compile(r"(?:^|[:_\s])(?:chrMT?[:_-]|MT:)\d")
 _BASES = r"[ACGTN]+|-"
 _ALLELES_IN_NAME = re.compile(rf"\d[:_.\s-]?r?({_BASES})[>:/_-]a?({_BASES})$")
 _ALLELE = re.compile(_BASES, re.IGNORECASE)
@@ -19,7 +21,29 @@ _ALLELE = re.compile(_BASES, re.IGNORECASE)
 
 def plain_chromosome(name: str) -> str:
     name = name.upper().removeprefix("CHR").removesuffix(".0")
-    return {"23": "X", "24": "Y", "M": "MT"}.get(name, name)
+    return "MT" if name == "M" else name
+
+
+def numbered_sex_chromosomes(*files: Iterable[str]) -> dict[str, str]:
+    """Some callers write a human X and Y as 23 and 24. From each file's plain names, what those stand for.
+
+    They are autosomes if any file has a higher number, or has one of them beside X or Y.
+    """
+    for names in map(set, files):
+        has_both = not names.isdisjoint(("23", "24")) and not names.isdisjoint(("X", "Y"))
+        if has_both or any(name.isdecimal() and int(name[:9]) > 24 for name in names):
+            return {}
+    return {"23": "X", "24": "Y"}
+
+
+def plain_chromosomes(names: Iterable[str], of_segments: Iterable[str]) -> list[str]:
+    """The SNVs' chromosomes, as the segments name them."""
+    meant = numbered_sex_chromosomes(plain := list(map(plain_chromosome, names)), of_segments)
+    return [meant.get(name, name) for name in plain]
+
+
+def is_mitochondrial(snv: Snv) -> bool:
+    return plain_chromosome(snv.chromosome) == "MT" if snv.chromosome else bool(_MITOCHONDRIAL.search(snv.name))
 
 
 def chromosome_rank(name: str) -> tuple[float, str]:

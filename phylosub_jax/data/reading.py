@@ -18,7 +18,9 @@ from phylosub_jax.data.formats.decifer import DECIFER_KEYS, read_decifer
 from phylosub_jax.data.formats.lists import parameters_path, read_pairtree, read_phylosub, read_phylowgs
 from phylosub_jax.data.formats.maf import read_maf
 from phylosub_jax.data.formats.plain import is_nearly_plain, is_plain, read_plain
+from phylosub_jax.data.formats.renamed import read_machina, read_tumourevo
 from phylosub_jax.data.formats.sample_sheets import is_sample_sheet, read_sample_sheet
+from phylosub_jax.data.formats.wide import is_wide, read_wide
 from phylosub_jax.data.observations import Observations, Snv
 from phylosub_jax.data.positions import snv_at
 from phylosub_jax.data.samples.names import names_from_paths
@@ -62,8 +64,11 @@ _FORMATS = (
     Format("PyClone-VI", _has("mutationid", "refcounts", "majorcn", "minorcn", "normalcn"), read_plain),
     Format("CONIPHER", _has("refcount", "varcount", "copynumbera", "acf"), read_plain, "mut_copy"),
     Format("DPClust", _has("wtcount", "mutcount", "chr"), read_plain, "mutation.copy"),
+    Format("tumourevo", _has("chr", "from", "indiv", "nv"), read_tumourevo, "qc|cna"),
+    Format("MACHINA", _has("samplelabel", "anatomicalsitelabel", "characterlabel", "ref", "var"), read_machina, ""),
     Format("DeCiFer", _has(*DECIFER_KEYS), read_decifer),
     Format("AncesTree", is_ancestree, read_ancestree),
+    Format("wide table", is_wide, read_wide),
     Format("plain table", is_plain, read_plain),
     Format("plain table", is_nearly_plain, read_plain),
 )
@@ -72,7 +77,7 @@ _FORMATS = (
 def read(source: Any, **options: Any) -> ReadCounts:
     """Read one patient's counts from a file, a list of files, or a DataFrame.
 
-    The format is recognised from the content. Bad input raises `InputError`, which lists every fault with its file,
+    The format is recognised from the content. Bad input raises `InputError`, which lists the faults with their file,
     line and column. docs/inputs.md describes the formats, and docs/options.md the options.
 
     Example:

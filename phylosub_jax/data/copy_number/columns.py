@@ -3,11 +3,12 @@
 from phylosub_jax.data.copy_number.callers import USUAL_STATE, StateKeys
 from phylosub_jax.data.copy_states import ROUNDING, Copies, State, copies_from
 from phylosub_jax.data.limits import LIMITS
-from phylosub_jax.data.text.numbers import parse_number, parse_probability
+from phylosub_jax.data.text.numbers import MISSING, parse_number, parse_probability
 from phylosub_jax.data.text.sheet import Sheet
 from phylosub_jax.errors import InputError
 
 _MOST_GENOTYPES = LIMITS["genotypes of one SNV"]
+KARYOTYPE = "majorcolonminor"  # only a reader gives this key, since a column named karyotype usually holds 46,XY
 
 
 class CopyColumns:
@@ -21,6 +22,8 @@ class CopyColumns:
         if self._is_unordered and pair:
             self._major, self._minor = map(sheet.column, pair)
         self._major_share = sheet.column(*keys.major_share) if self._minor is None else None
+        if (karyotype := sheet.column(KARYOTYPE)) is not None:
+            self._major = self._minor = karyotype
         found = self._minor, self._major, self._total, self._major_share
         self.numbers = [number for number in found if number is not None]
         self.largest = self._total if self._major is None else self._major
@@ -34,7 +37,11 @@ class CopyColumns:
         """None if the copies are unknown or at fault."""
         sheet, faults = self._sheet, self._sheet.faults.count
         parse = _parse_estimate if self._may_dip else _parse_copies
-        major, minor, total = (sheet.parse(cells, column, parse) for column in (self._major, self._minor, self._total))
+        if self._major is not None and self._major == self._minor:
+            major, minor = sheet.parse(cells, self._major, _parse_karyotype) or (None, None)
+        else:
+            major, minor = (sheet.parse(cells, column, parse) for column in (self._major, self._minor))
+        total = sheet.parse(cells, self._total, parse)
         if (share := sheet.parse(cells, self._major_share, parse_number)) is not None and total is not None:
             major = total * min(max(share, 1 - share), 1)
         if sheet.faults.count > faults:
@@ -97,6 +104,13 @@ def parse_normal_copies(text: str) -> int | None:
     if reason := past_limit(value):
         raise ValueError(reason)
     return int(value)
+
+
+def _parse_karyotype(text: str) -> tuple[float | None, float | None]:
+    if text.count(":") != 1 and text.lower() not in MISSING:
+        raise ValueError(f"{text!r} is not a major and a minor copy number, like 2:1")
+    major, _, minor = text.partition(":")
+    return _parse_copies(major), _parse_copies(minor)
 
 
 def _parse_estimate(text: str) -> float | None:

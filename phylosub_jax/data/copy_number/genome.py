@@ -6,7 +6,7 @@ import numpy as np
 
 from phylosub_jax.data.copy_number.segment_table import Segment
 from phylosub_jax.data.counts import CopyNumber, ReadCounts, Segments
-from phylosub_jax.data.positions import chromosome_rank, plain_chromosome
+from phylosub_jax.data.positions import chromosome_rank, plain_chromosomes
 
 UNKNOWN_NORMAL = -1  # on X and Y, if the sex is not given
 
@@ -48,7 +48,7 @@ def segments_of(data: ReadCounts) -> Segments | None:
     """The input's own or, without any, each run of neighbouring SNVs that have the same copy numbers."""
     if data.segments is not None or data.copy_number is None or (sites := data.sites) is None:
         return data.segments
-    names = [plain_chromosome(name) for name in sites.chromosome]
+    names = plain_chromosomes(sites.chromosome, ())
     known = np.flatnonzero(sites.is_placed() & ~np.isnan(data.copy_number.total).all(axis=1)).tolist()
     if not (order := sorted(known, key=lambda snv: (chromosome_rank(names[snv]), sites.position[snv]))):
         return None
@@ -72,7 +72,7 @@ def segments_holding(segments: Segments, data: ReadCounts) -> np.ndarray:
     if (sites := data.sites) is None:
         return numbers
     of_snvs, of_segments = (
-        np.array([plain_chromosome(name) for name in sites.chromosome]),
+        np.array(plain_chromosomes(sites.chromosome, segments.chromosome)),
         np.array(segments.chromosome),
     )
     for chromosome in set(segments.chromosome):

@@ -74,6 +74,16 @@ class SegmentTable:
         """Of the columns that give the copy number."""
         return [self.sheet.header[number] for number in self._states.numbers]
 
+    @property
+    def chromosomes(self) -> set[str]:
+        return {one.span.chromosome for some in self.listings.values() for one in some}
+
+    def rename_chromosomes(self, names: dict[str, str]) -> None:
+        for some in self.listings.values():
+            for number, one in enumerate(some):
+                if one.span.chromosome in names:
+                    some[number] = one._replace(span=one.span._replace(chromosome=names[one.span.chromosome]))
+
     def purity_file(self) -> Path | None:
         """The one that the caller writes beside its segments."""
         for ending, other in self.caller.purity_files:

@@ -10,7 +10,7 @@ from phylosub_jax.data.copy_number.segment_table import Listing, Segment, Segmen
 from phylosub_jax.data.counts import Segments
 from phylosub_jax.data.faults import Faults, counted, listing
 from phylosub_jax.data.observations import Observations, Snv
-from phylosub_jax.data.positions import place_of
+from phylosub_jax.data.positions import numbered_sex_chromosomes, place_of
 from phylosub_jax.data.samples.matching import Source, pair_with_samples
 from phylosub_jax.data.samples.purity import offer_purity, purities_in_files, stated_purities
 from phylosub_jax.data.text.leftovers import legacy_text_warning, tell_leftovers
@@ -25,7 +25,11 @@ def apply_segments(
 
     Returns the start and end that each SNV's segments have in common, or -1 for an SNV in none; and all segments.
     """
-    tables, places = [SegmentTable(file.path) for file in files], _Places(found.snvs)
+    tables, of_snvs = [SegmentTable(file.path) for file in files], (place_of(snv)[0] for snv in found.snvs)
+    meant = numbered_sex_chromosomes(of_snvs, *(table.chromosomes for table in tables))
+    for table in tables:
+        table.rename_chromosomes(meant)
+    places = _Places(found.snvs, meant)
     sources = _sources(files, tables, samples, found)
     for sample, (number, names) in sources.items():
         _learn_purity(tables[number], names, sample, found, is_shared=not names and len(files) == 1 < len(samples))
@@ -131,8 +135,8 @@ def _usable(
 
 
 class _Places:
-    def __init__(self, snvs: list[Snv]) -> None:
-        places = [place_of(snv) for snv in snvs]
+    def __init__(self, snvs: list[Snv], meant: dict[str, str]) -> None:
+        places = [(meant.get(name, name), position) for name, position in map(place_of, snvs)]
         if lost := [snv.name for snv, (_, position) in zip(snvs, places, strict=True) if position is None]:
             raise InputError(
                 f"segments need each SNV's chromosome and position, as columns or in a name "

@@ -7,16 +7,18 @@ import numpy as np
 from phylosub_jax.data.faults import counted, listing
 from phylosub_jax.data.loci import Locus
 from phylosub_jax.data.observations import Observations
-from phylosub_jax.data.positions import place_of
+from phylosub_jax.data.positions import place_of, plain_chromosomes
 
 _END_OF_PSEUDOAUTOSOMAL_REGION = 2_781_479  # the first of the two, in GRCh38
 
 
-def apply_sex(sex: str | None, found: Observations, loci: np.ndarray) -> None:
+def apply_sex(sex: str | None, found: Observations, loci: np.ndarray, of_segments: tuple[str, ...]) -> None:
     """Changes `loci` where the input leaves the normal copy number of X and Y open."""
     is_stated = np.array([locus.normal is not None for locus in found.loci])
     is_open = np.array([locus.normal is None and locus.mixture is None for locus in found.loci])
-    places = {number: place_of(found.snvs[number]) for number in np.flatnonzero(is_open[loci].any(axis=1)).tolist()}
+    names, positions = zip(*map(place_of, found.snvs), strict=True)
+    plain, open_snvs = plain_chromosomes(names, of_segments), np.flatnonzero(is_open[loci].any(axis=1)).tolist()
+    places = {number: (plain[number], positions[number]) for number in open_snvs}
     snvs = [number for number, (chromosome, _) in places.items() if chromosome in ("X", "Y")]
     if sex == "male" and snvs:
         loci[snvs] = _changed(

@@ -1,5 +1,6 @@
 """Tables with a row per SNV and sample: the plain one, and those of PyClone-VI, CONIPHER and DPClust."""
 
+from collections.abc import Callable
 from functools import partial
 
 from phylosub_jax.data.formats.count_columns import COUNTS, CountColumns
@@ -21,7 +22,8 @@ def is_nearly_plain(header: list[str]) -> bool:
     return sum(not keys.isdisjoint(names) for names in (NAMES, columns.SAMPLE, *COUNTS)) >= 2
 
 
-def read_plain(sheet: Sheet, found: Observations) -> None:
+def read_plain(sheet: Sheet, found: Observations, read_more: Callable[[list[str]], object] | None = None) -> None:
+    """`read_more` sees each row that is taken."""
     sheet.drop_row_names()
     counts, loci = CountColumns(sheet, found), LocusColumns(sheet, found)
     sample_column, patient = sheet.column(*columns.SAMPLE), sheet.column(*columns.PATIENT)
@@ -34,3 +36,5 @@ def read_plain(sheet: Sheet, found: Observations) -> None:
         if found.wants(sample, "" if patient is None else cells[patient]) and (snv := names.read(cells)):
             reads, (locus, copies) = counts.read(cells), loci.read(cells, sample)
             found.add(snv, sample, *reads, locus, where, copies)
+            if read_more:
+                read_more(cells)

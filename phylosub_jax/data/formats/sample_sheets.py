@@ -24,8 +24,14 @@ def read_sample_sheet(sheet: Sheet, found: Observations) -> list[SampleFile]:
     folder = sheet.path.parent if sheet.path else Path()
     for cells in sheet:
         if found.wants(cells[sample], "" if patient is None else cells[patient]):
-            files.append(SampleFile(folder / cells[file], cells[sample]))
+            files.append(SampleFile(_locate(Path(cells[file]), folder), cells[sample]))
             if (share := sheet.parse(cells, purity, parse_probability)) is not None:
                 found.purity[cells[sample]] = share
             found.learn_sex(sheet.parse(cells, sex, parse_sex), sheet.name)
     return files
+
+
+def _locate(path: Path, folder: Path) -> Path:
+    """DPClust's paths start at the sheet, and PhylogicNDT's at the working directory, or wherever that once was."""
+    places = folder / path, path, *(above / path for above in folder.resolve().parents[:2])
+    return next((place for place in places if place.is_file()), places[0])

@@ -52,7 +52,9 @@ def _spelled_as(name: str, known: list[str]) -> str | None:
 def _of_each_sample(data: ReadCounts, listed: dict[str, str], source: str) -> tuple[str, ...]:
     names = [_spelled_as(sample, list(listed)) for sample in data.samples]
     if missing := [sample for sample, name in zip(data.samples, names, strict=True) if name is None]:
-        raise InputError(f"{source}: no site for {listing(missing, 10)}; it lists {listing(list(listed), 10) or 'none'}")
+        raise InputError(
+            f"{source}: no site for {listing(missing, 10)}; it lists {listing(list(listed), 10) or 'none'}"
+        )
     return tuple(listed[name] for name in names if name is not None)
 
 
@@ -65,6 +67,7 @@ def _read_sites(path: Path, data: ReadCounts, warnings: list[str]) -> dict[str, 
     sheet = sheet if is_header(sheet.header) else sheet.under(["sample", "site"])
     sheet.drop_row_names()
     sample, site, sites = sheet.require(*_SAMPLE), sheet.require(*_SITE), dict[str, str]()
+    warnings += sheet.choices()
     for cells in sheet:
         if cells[site].lower() not in MISSING and sites.setdefault(cells[sample], cells[site]) != cells[site]:
             sheet.fault(site, f"sample {cells[sample]!r} had the site {sites[cells[sample]]!r} before")

@@ -68,7 +68,10 @@ def _from_table(path: Path, found: Observations, lookup: SnvLookup) -> list[tupl
     if not is_header(sheet.header):
         sheet = sheet.under(["snv", "cluster"], first_row_is_data=is_first_row(sheet.header))
     sheet.drop_row_names()
-    cluster, names = sheet.require(*_CLUSTER), SnvColumns(sheet, [])
+    is_ours = {"snv", "lineage", "support", "cluster"} <= set(sheet.keys)
+    cluster = sheet.require(*["lineage"] * is_ours, *_CLUSTER)
+    (found.notes if is_ours else found.warnings).extend(sheet.choices())
+    names = SnvColumns(sheet, [])
     rows = [(names.read(cells), cells[cluster].removesuffix(".0")) for cells in sheet]
     sheet.faults.raise_if_any()
     listed = [(snv.name, name) for snv, name in rows if snv and name.lower() not in _UNCLUSTERED]

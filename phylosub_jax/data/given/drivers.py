@@ -21,7 +21,8 @@ _FEW = 20  # a longer list is a catalogue, of which a tumour has little
 
 def with_drivers(data: ReadCounts, drivers: Path | tuple[str, ...]) -> ReadCounts:
     """A gene's name marks all its SNVs. Those that the input marks stay so."""
-    names, none = _read_names(drivers) if isinstance(drivers, Path) else list(drivers), ("",) * len(data.snvs)
+    notes: list[str] = []
+    names, none = _read_names(drivers, notes) if isinstance(drivers, Path) else list(drivers), ("",) * len(data.snvs)
     annotations = data.annotations or Annotations(none, none, (False,) * len(none), data.labels)
     by_key, lookup = defaultdict(set), SnvLookup(data.snvs, data.labels)
     for snv, (label, gene, protein, *_) in enumerate(zip(data.labels, *annotations, strict=True)):
@@ -37,7 +38,7 @@ def with_drivers(data: ReadCounts, drivers: Path | tuple[str, ...]) -> ReadCount
         annotations=annotations._replace(
             is_driver=tuple(was or snv in marked for snv, was in enumerate(annotations.is_driver))
         ),
-        notes=(*data.notes, note),
+        notes=(*data.notes, *notes, note),
         warnings=(*data.warnings, *[warning] * bool(missing and (len(names) <= _FEW or not marked))),
     )
 
@@ -46,7 +47,7 @@ def _key(text: str) -> str:
     return " ".join(re.sub(r"^p\.", "", short_protein(word)).casefold() for word in re.split(r"[\s:]+", text.strip()))
 
 
-def _read_names(path: Path) -> list[str]:
+def _read_names(path: Path, notes: list[str]) -> list[str]:
     def is_header(cells: list[str]) -> bool:
         return not set(map(column_key, cells)).isdisjoint(_NAMES)
 
@@ -57,6 +58,7 @@ def _read_names(path: Path) -> list[str]:
             return [cell for cells in rows for cell in cells if cell and not is_header([cell])]
     sheet = open_sheet(path, [is_header], Faults(), _HINT, content)
     name, protein = sheet.require(*_NAMES), sheet.column(*columns.PROTEIN)
+    notes += sheet.choices()
     is_gene = protein is not None and sheet.keys[name] not in columns.SNV
     names = [f"{cells[name]} {cells[protein or 0]}".strip() if is_gene else cells[name] for cells in sheet]
     sheet.faults.raise_if_any()

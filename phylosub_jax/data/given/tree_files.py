@@ -29,8 +29,9 @@ Edges = list[tuple[Any, Any]]
 def with_given_tree(data: ReadCounts, source: Any) -> ReadCounts:
     """From a file or a graph. SNVs that it lacks count as its outliers, and those that the data lack are dropped."""
     path, lookup = source if isinstance(source, Path) else Path("the graph"), SnvLookup(data.snvs, data.labels)
+    notes: list[str] = []
     try:
-        graph = _read_graph(path, data) if isinstance(source, Path) else as_graph(source)
+        graph = _read_graph(path, data, notes) if isinstance(source, Path) else as_graph(source)
         strangers: list[str] = []
 
         def known(names: list[Any]) -> list[str]:
@@ -59,7 +60,7 @@ def with_given_tree(data: ReadCounts, source: Any) -> ReadCounts:
         if names
     ]
     note = f"The tree in {path.name} is scored beside the best one. It does not guide the fit."
-    return replace(data, given_tree=tree, notes=(*data.notes, note), warnings=(*data.warnings, *warnings))
+    return replace(data, given_tree=tree, notes=(*data.notes, *notes, note), warnings=(*data.warnings, *warnings))
 
 
 def _listed(names: Any) -> list[Any]:
@@ -68,7 +69,7 @@ def _listed(names: Any) -> list[Any]:
     return names
 
 
-def _read_graph(path: Path, data: ReadCounts) -> nx.DiGraph:
+def _read_graph(path: Path, data: ReadCounts, notes: list[str]) -> nx.DiGraph:
     members = defaultdict(list)
     if (content := read_json(path)) is not None:
         if not isinstance(content, dict) or "structures" not in content:
@@ -79,7 +80,7 @@ def _read_graph(path: Path, data: ReadCounts) -> nx.DiGraph:
     for snv, cluster in zip(data.snvs, data.clusters or (), strict=False):
         members[cluster].append(snv)
     text = "" if is_binary_table(raw := read_bytes(path)) else decode(raw, str(path)).lines().read().strip()
-    return _graph_of(_newick_edges(text) if text.startswith("(") else _table_edges(path), members)
+    return _graph_of(_newick_edges(text) if text.startswith("(") else _table_edges(path, notes), members)
 
 
 def _graph_of(edges: Edges, members: dict[str, list[str]]) -> nx.DiGraph:
@@ -97,7 +98,7 @@ def _pairtree_edges(structures: Any) -> Edges:
     return [(str(parent), str(child)) for child, parent in enumerate(structures[0], start=1)]
 
 
-def _table_edges(path: Path) -> Edges:
+def _table_edges(path: Path, notes: list[str]) -> Edges:
     def is_header(cells: list[str]) -> bool:
         keys = set(map(column_key, cells))
         return not keys.isdisjoint(_PARENT) and not keys.isdisjoint(_CHILD)
@@ -105,6 +106,7 @@ def _table_edges(path: Path) -> Edges:
     sheet = open_sheet(path, [is_header, lambda cells: len(cells) == 2], Faults(), _HINT)
     sheet = sheet if is_header(sheet.header) else sheet.under(["parent", "child"])
     parent, child = sheet.require(*_PARENT), sheet.require(*_CHILD)
+    notes += sheet.choices()
     edges = [(cells[parent], sheet.parse(cells, child, required(lambda text: text or None))) for cells in sheet]
     sheet.faults.raise_if_any()
     if not edges:

@@ -38,6 +38,7 @@ def stated_purities(found: Observations, samples: list[str]) -> dict[str, float]
 
 def purities_in_files(files: list[SampleFile], found: Observations, samples: list[str]) -> dict[str, float]:
     contents = [read_purities(file.path) for file in files]
+    found.notes += [choice for content in contents for choice in content.choices]
     names = [[name for name in content.values if name is not None] for content in contents]
     if len(files) == 1 < len(samples) and files[0].sample is None and None in contents[0].values:
         raise InputError(f"{files[0].path} has one purity for {len(samples)} samples; give --purity once for each")

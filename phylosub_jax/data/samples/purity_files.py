@@ -25,11 +25,15 @@ _SEXES = {"male": "male", "female": "female", "m": "male", "f": "female", "xy": 
 class Purities(NamedTuple):
     values: dict[str | None, float]  # by sample, or under None if the file names none; without those that are NA
     sex: str | None = None
+    choices: tuple[str, ...] = ()  # among its columns
 
 
 def read_purities(path: Path) -> Purities:
     if not is_binary_table(content := read_bytes(path)):
-        for line in islice(decode(content, str(path)).lines(), _MOST_LINES_OF_STATEMENTS):
+        lines = list(islice(decode(content, str(path)).lines(), _MOST_LINES_OF_STATEMENTS))
+        if number := re.fullmatch(_NUMBER, "".join(lines).strip()):  # as CliPP has it
+            return _stated(path, "purity", number[1])
+        for line in lines:
             if statement := _STATEMENT.fullmatch(line):
                 return _stated(path, *statement.groups())
     sheet = open_sheet(path, [_has_purity, _is_name_and_purity], Faults(), _HINT, content)
@@ -80,4 +84,4 @@ def _from_table(sheet: Sheet) -> Purities:
             whose = "the table has no sample column, and" if name is None else f"sample {name!r}"
             sheet.fault(purity, f"{whose} had the purity {values[name]:g} before")
     sexes = {parse_sex(cells[sex]) for _, _, cells, _ in rows} if sex is not None else set()
-    return Purities(values, sexes.pop() if len(sexes) == 1 else None)
+    return Purities(values, sexes.pop() if len(sexes) == 1 else None, tuple(sheet.choices()))

@@ -16,7 +16,7 @@ SAMPLE = (
     "biopsy",
 )
 PATIENT = ("patient", "patientid", "caseid", "donorid", "individualid")
-CHROMOSOME = ("chromosome", "chrom", "chr", "contig", "seqnames")
+CHROMOSOME = ("chromosome", "chrom", "chr", "contig", "seqnames", "chromosomeindex")
 POSITION = ("position", "pos", "startposition", "start")
 REFERENCE_ALLELE = ("referenceallele", "refallele", "ref", "reference")
 VARIANT_ALLELE = ("variantallele", "alternativeallele", "altallele", "alt", "var", "variant")

@@ -8,7 +8,7 @@ import zlib
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from phylosub_jax.data.limits import check_limit
+from phylosub_jax.data.limits import check_limit, check_unpacked
 from phylosub_jax.errors import InputError
 
 _CHUNK = 2**24
@@ -71,15 +71,18 @@ def _unpack(packed: bytes, source: str) -> bytes:
     try:
         with gzip.open(io.BytesIO(packed)) as stream:
             while stream.read(_CHUNK):  # measured before it is kept, so that an oversized file costs no memory
-                check_limit("bytes in a file, unpacked", stream.tell(), source)
+                check_unpacked(stream.tell(), len(packed), source)
+            size = stream.tell()
             stream.seek(0)
-            return stream.read()
+            return stream.read(size)
+    except MemoryError:
+        raise InputError(f"{source}: there is not enough memory to unpack it") from None
     except (OSError, EOFError, zlib.error) as error:
         raise InputError(f"{source}: the gzip file is damaged or cut short ({error})") from None
 
 
 def decode(content: bytes, source: str) -> Text:
-    if not content.strip():
+    if not content or content.isspace():
         raise InputError(f"{source}: the file is empty")
     head = content[:4096]
     candidates = [encoding for mark, encoding in _MARKS if head.startswith(mark)][:1]

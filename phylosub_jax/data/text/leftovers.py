@@ -34,6 +34,7 @@ def tell_leftovers(sheet: Sheet, remarks: Remarks, known_extras: str | None) -> 
         return bool(_BEARING.search(heading)) and not (known_extras and re.search(known_extras, heading))
 
     unread = sheet.unread_headings()
+    remarks.notes += sheet.choices()
     if bearing := [heading for heading in unread if could_matter(heading.casefold())]:
         has_clusters = any("cluster" in heading.casefold() for heading in bearing)
         remarks.warnings.append(

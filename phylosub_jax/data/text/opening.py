@@ -1,18 +1,15 @@
 """Finds the header of a table in a delimited file, a workbook or a DataFrame."""
 
 import csv
-import io
-import warnings
-import zipfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
 from phylosub_jax.data.faults import Faults
-from phylosub_jax.data.limits import check_limit
 from phylosub_jax.data.text.files import Text, decode, read_bytes
 from phylosub_jax.data.text.sheet import Rows, Sheet, without_blank_end
+from phylosub_jax.data.text.workbooks import workbook_rows
 from phylosub_jax.errors import InputError
 
 HeaderTests = Sequence[Callable[[list[str]], bool]]  # each is tried on all the first rows before the next is
@@ -100,19 +97,7 @@ def _from_frame(frame: Any, tests: HeaderTests, faults: Faults) -> tuple[Sheet |
 
 
 def _from_workbook(content: bytes, source: str, tests: HeaderTests, faults: Faults) -> tuple[Sheet | None, str]:
-    import openpyxl
-
-    try:
-        with zipfile.ZipFile(io.BytesIO(content)) as archive, warnings.catch_warnings(action="ignore"):
-            check_limit("bytes in a file, unpacked", sum(member.file_size for member in archive.infolist()), source)
-            pages = {}
-            for page in openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True).worksheets:
-                page.reset_dimensions()  # the stored ones are often wrong
-                pages[page.title] = list(page.iter_rows(values_only=True))
-    except InputError:
-        raise
-    except Exception as error:  # openpyxl lets the errors of zip, zlib and XML through as they come
-        raise InputError(f"{source}: not a readable .xlsx workbook ({error})") from None
+    pages = workbook_rows(content, source)
     found = {title: _from_rows(rows, f"{source}, sheet {title}", tests, faults, 1) for title, rows in pages.items()}
     for count in range(1, len(tests) + 1):
         titles = [

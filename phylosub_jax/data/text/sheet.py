@@ -36,6 +36,7 @@ class Sheet:
         self.path: Path | None = None
         self.decimal_commas = self.is_legacy_text = self.has_long_rows = False
         self._rows = rows
+        self._passed_over: dict[int, list[int]] = {}  # by the column that was taken instead
         self._unread, self._blank = set(range(len(header))), set(range(len(header)))
 
     @property
@@ -101,9 +102,18 @@ class Sheet:
             if self.keys.count(key) > 1:
                 raise InputError(f"{self.where(self.keys.index(key))}: the header has this column more than once")
             if key in self.keys:
-                self._unread.discard(self.keys.index(key))
-                return self.keys.index(key)
+                self._unread.discard(column := self.keys.index(key))
+                self._passed_over[column] = [other for other, own in enumerate(self.keys) if own in keys]
+                return column
         return None
+
+    def choices(self) -> list[str]:
+        """Says which column was used, wherever an unused one could have served."""
+        return [
+            f"In {self.name}, the column {self.header[taken]!r} is used, and not {' or '.join(rivals)}."
+            for taken, others in self._passed_over.items()
+            if (rivals := [repr(self.header[other]) for other in others if other in self._unread])
+        ]
 
     def require(self, *keys: str) -> int:
         if (column := self.column(*keys)) is None:

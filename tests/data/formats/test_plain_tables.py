@@ -127,7 +127,7 @@ def test_samples_with_little_in_common(tmp_path):
         ({"A": (1, 1), "B": (2, 2), "C": (1, 1)}, None, "looks germline"),
         ({"A": (1, 1), "B": (0.3, 0.2), "C": (0.1, 0.2)}, 0.4, "germline variants"),
         ({"A": (1, 1), "B": (0.3, 0.2), "C": (0.1, 0.2)}, None, ""),
-        ({"A": (0.92, 0.92), "B": (0.92, 0.92), "C": (0.92, 0.92)}, None, ""),
+        ({"A": (0.92, 0.922), "B": (0.92, 0.922), "C": (0.92, 0.922)}, None, ""),
     ],
 )
 def test_suspicious_allele_fractions(frequencies, purity, expected):

@@ -17,6 +17,7 @@ from phylosub_jax.data.formats.vcf.counts import Allele, Counts, Fields
 from phylosub_jax.data.formats.vcf.header import FIXED_COLUMNS, Header, cells_of
 from phylosub_jax.data.formats.vcf.roles import Roles, cast_roles
 from phylosub_jax.data.loci import Locus
+from phylosub_jax.data.normal_sample import InNormal
 from phylosub_jax.data.observations import FAILED_FILTER, Count, Observations, place_key
 from phylosub_jax.data.positions import snv_at
 from phylosub_jax.data.text.files import Text
@@ -24,7 +25,6 @@ from phylosub_jax.data.text.files import Text
 _BASES = re.compile(r"[ACGTN]+")
 _ANY_OTHER_ALLELE = ("<*>", "<NON_REF>", "<X>", ".")
 _COPY_NUMBER_FIELD = re.compile(r"(^|_)([TL]?CN|MACN|PURITY|PLOIDY|COPY_?NUMBER)($|_)", re.IGNORECASE)
-_GERMLINE_READS, _GERMLINE_SHARE = 2, 0.1  # in the normal, for callers that do not judge somatic status
 
 Where = Callable[[int], str]
 
@@ -132,16 +132,17 @@ class _Records:
                 found.uncalled_sites[place_key(f"{record.CHROM}:{record.POS}")] += counts
             elif has_failed:
                 found.leave_out(FAILED_FILTER, name)
+                self._note_normal(name, caller, fields, allele, is_rejected=True)
                 if counts := self._spare_counts(caller, fields, allele):
                     found.filtered[place_key(name)] += counts
             elif reason or not _BASES.fullmatch(alternate):
                 found.leave_out(reason or "not an SNV or small indel", name)
+                self._note_normal(name, caller, fields, allele, is_rejected=True)
             else:
                 reads = {column: self._counts(caller, fields, column, allele, where) for column in (*tumours, *normals)}
                 annotation, label = self._annotator.read(cells[7], allele), ";".join(record.ID)
                 snv = found.known_as(snv_at(record.CHROM, record.POS, allele.reference, alternate, label, annotation))
-                if caller.calls_germline and any(_is_germline(reads[column]) for column in normals):
-                    found.germline.add(snv.name)
+                self._note_normal(snv.name, caller, fields, allele, is_rejected=False)
                 if tumours and not any(reads[column] for column in tumours):
                     found.leave_out("no counts", name)
                     continue
@@ -164,6 +165,19 @@ class _Records:
                     counts.append(Count(sample, *reads))
         return counts
 
-
-def _is_germline(counts: Counts) -> bool:
-    return counts is not None and counts[0] >= max(_GERMLINE_READS, _GERMLINE_SHARE * counts[1])
+    def _note_normal(self, name: str, caller: Caller, fields: list[Fields], allele: Allele, is_rejected: bool) -> None:
+        """Of several files and normals, the one that shows the SNV most clearly in each kind of sample counts."""
+        if not self._roles.normals:
+            return
+        with suppress(ValueError, IndexError):  # a fault is reported where the counts are read
+            tumours, normals = (
+                [reads for column in columns if (reads := caller.read(fields[column], allele)) and reads[1]]
+                for columns in self._roles
+            )
+            fraction = max((reads[0] / reads[1] for reads in tumours), default=0)
+            is_judged = caller.calls_germline and not is_rejected
+            if earlier := self._found.in_normal.get(name):
+                fraction, is_rejected = max(fraction, earlier.tumour_fraction), is_rejected and earlier.is_rejected
+                is_judged, normals = is_judged or earlier.is_ours_to_judge, [*normals, (earlier.variant, earlier.total)]
+            variant, total = max(normals, key=lambda reads: (reads[0] > 1, reads[0] / reads[1]))
+            self._found.in_normal[name] = InNormal(fraction, min(variant, total), total, is_judged, is_rejected)
