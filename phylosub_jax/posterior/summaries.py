@@ -18,6 +18,7 @@ from phylosub_jax.posterior.events.support import GenomeSupport, measure_genome_
 from phylosub_jax.posterior.frequencies import Estimate, inferred_purity, lineage_frequencies, snv_frequencies
 from phylosub_jax.posterior.tree_fit import TreeFit
 from phylosub_jax.posterior.trees.clustering import cluster_snvs
+from phylosub_jax.posterior.trees.overruled import overruled_parents
 from phylosub_jax.posterior.trees.rankings import Rankings, rank
 from phylosub_jax.posterior.trees.rules import Reason, explain_tree
 from phylosub_jax.posterior.trees.sampled import Trees, overlaps, relation_probabilities, sampled_trees
@@ -97,6 +98,10 @@ class Summaries(TreeFit):
         row = self.support.parents[lineage]
         rivals = [int(node) for node in np.argsort(-row, kind="stable") if row[node] >= 0.05]
         return [(node, float(row[node])) for node in rivals if node != self.tree.parents[lineage]]
+
+    @cached_property
+    def overruled_parents(self) -> dict[int, str]:
+        return overruled_parents(self.tree, self.support, self.evidence)
 
     @cached_property
     def reasons(self) -> list[Reason]:

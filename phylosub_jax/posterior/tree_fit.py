@@ -21,7 +21,7 @@ from phylosub_jax.posterior import origins
 from phylosub_jax.posterior.doubled_lineages import doubling_chances
 from phylosub_jax.posterior.frequencies import lineage_presence
 from phylosub_jax.posterior.record import Posterior, typical_parameters
-from phylosub_jax.posterior.snvs.histories import reported_histories
+from phylosub_jax.posterior.snvs.histories import histories_given, reported_histories
 from phylosub_jax.posterior.snvs.multiplicity import likeliest_multiplicities
 
 
@@ -99,9 +99,10 @@ class TreeFit:
 
     @cached_property
     def losses(self) -> np.ndarray:
-        """As (SNV, sample): that some of the SNV's lineage has lost it there."""
+        """As (SNV, sample): that some of the SNV's lineage in the best tree has lost it there."""
         present = self.presence["present"][self.tree.assignments] * (self.tree.assignments > 0)[:, None]
-        return self.histories.chances_of(self.model.rows.lost, self.model) * present
+        histories = histories_given(self.tree, self.draws, self.model)
+        return histories.chances_of(self.model.rows.lost, self.model) * present
 
     @cached_property
     def multiplicities(self) -> np.ndarray:

@@ -79,7 +79,8 @@ def _edge_doubts(summaries: Summaries) -> list[str]:
             if (absent := 1 - support.lineages[node]) >= 0.05:
                 options.append(f"part of another lineage ({absent:.2f})")
             options += ["in one of several unlikely places"] * (len(options) == 1)
-            doubts.append((share, f"Lineage {_named(summaries, node)} is {' or '.join(options)}."))
+            why = f" {overruled}" if (overruled := summaries.overruled_parents.get(node)) else ""
+            doubts.append((share, f"Lineage {_named(summaries, node)} is {' or '.join(options)}.{why}"))
     rest = [f"{len(doubts) - _MOST_DOUBTS} more edges, in the table of lineages."] if len(doubts) > _MOST_DOUBTS else []
     return [text for _, text in sorted(doubts)[:_MOST_DOUBTS]] + rest
 

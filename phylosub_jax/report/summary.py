@@ -69,7 +69,7 @@ def summary_of(summaries: Answers) -> dict[str, Any]:
         ],
         "verdict": verdict_line(summaries),
         "warnings": warnings_of(summaries),
-        "notes": [*data.notes, *posterior.notes, *apostrophe_notes(data)],
+        "notes": [*data.notes, *posterior.notes, *summaries.overruled_parents.values(), *apostrophe_notes(data)],
         "input_fingerprint": data.fingerprint(),
         "settings": posterior.settings.model_dump(mode="json"),
         "versions": posterior.versions,

@@ -93,7 +93,9 @@ def lineage_table(summaries: Summaries) -> pd.DataFrame:
         for number, sample in enumerate(summaries.data.samples)
     }
     later = frequencies | verdict_columns(summaries)
-    return pd.DataFrame(columns | {name: values[1:] for name, values in later.items()})
+    overruled = summaries.overruled_parents
+    why = {"why_not_likeliest": [overruled.get(node, "") for node in nodes]}
+    return pd.DataFrame(columns | {name: values[1:] for name, values in later.items()} | why)
 
 
 def verdict_columns(summaries: Summaries) -> dict[str, np.ndarray]:

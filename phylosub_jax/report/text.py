@@ -32,6 +32,7 @@ def tree_text(summaries: Answers) -> str:
         rows.append((f"{indent}{'└─' if last else '├─'}{node}", details))
     width = max(len(branch) for branch, _ in rows[1:])
     lines += [f"{branch:<{width}}  {details}".rstrip() for branch, details in rows]
+    lines += summaries.overruled_parents.values()
     if outliers := [data.labels[snv] for snv in summaries.members[0]]:
         lines.append(f"{counted(len(outliers), 'outlier')}: {listing(outliers, 4)}")
     if summaries.genomes:

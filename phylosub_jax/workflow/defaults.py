@@ -108,13 +108,13 @@ def _is_amplicon(data: ReadCounts) -> bool:
 
 def _choose_noise(data: ReadCounts, settings: Settings) -> Choice:
     if _samples(data) < 2:
-        return "binomial", "one sample cannot tell extra noise from extra lineages"
+        return "binomial", "it takes reads in two samples to tell extra noise from extra lineages"
     return "beta-binomial", "several samples can show how much more than a binomial the reads vary, if at all"
 
 
 def _choose_frequency_prior(data: ReadCounts, settings: Settings) -> Choice:
     if _samples(data) < 2:
-        return "flat", "every lineage must be present in the only sample"
+        return "flat", "it takes reads in two samples for a lineage to be absent from one"
     if _is_amplicon(data):
         return "flat", "in reads this deep, a prior that expects absence can take one SNV's bias for a lineage"
     return "spike", "there are several samples, and a lineage is often absent from some"
@@ -148,9 +148,9 @@ def _choose_outliers(data: ReadCounts, settings: Settings) -> Choice:
     if data.clusters:
         return "off", "the clusters are fixed; --outliers on lets whole clusters be set aside"
     if _is_amplicon(data) and data.purity is None:
-        return "off", "SNVs sequenced this deeply have been validated"
+        return "off", "SNVs that are sequenced this deeply have usually been validated"
     if _samples(data) < 2 and data.purity is None:
-        return "off", "in one sample of unknown purity, every SNV fits some tree"
+        return "off", "without a purity or a second sample with reads, every SNV fits some tree"
     return "on", "a false call should not become a lineage"
 
 
@@ -160,8 +160,8 @@ def _choose_tree_prior(data: ReadCounts, settings: Settings) -> Choice:
     ):
         return "stick-breaking", "its parameters were set"
     if settings.copy_model == "pyclone" and settings.outliers == "off" and not data.clusters:
-        return "stick-breaking", "without histories and outliers the model is the paper's"
-    return "uniform", "with many SNVs stick-breaking would choose forks over chains by itself"
+        return "stick-breaking", "the paper uses it, and there are no histories, outliers or fixed clusters"
+    return "uniform", "it leaves the choice between forks and chains to the reads"
 
 
 _CHOOSERS: dict[str, Callable[[ReadCounts, Settings], Choice]] = {

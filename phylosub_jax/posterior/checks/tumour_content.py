@@ -13,6 +13,7 @@ from phylosub_jax.posterior.views.thresholds import LEAST_TUMOUR
 _WEAK_BELOW = 0.1  # in a purer sample, what is lacking is depth
 _DETECTION_DEVIATIONS = 1.645  # Currie's limit of detection, for 5% of false calls and 5% of misses
 _PURITY_TOLERANCE = 0.03, 0.1  # a gap under the first, plus the second times the purity, changes no conclusion
+_AMPLIFIED_FROM = 2.0  # times the copies of the median SNV
 _PURITY_DEVIATIONS = 3.5  # of the founders' estimate; lower finds smaller errors, with more false alarms
 
 
@@ -54,16 +55,31 @@ def tumour_content_findings(fit: TreeFit, unjudged: list[int]) -> Iterator[Findi
             yield _purity_finding(fit, samples, data.purity, _fitting_purity(fit, share, used))
 
 
+def _unamplified_founders(fit: TreeFit) -> list[np.ndarray]:
+    """Each founder's SNVs. At an amplified locus nearly all DNA is the tumour's, whatever the purity.
+
+    So such SNVs can pass for a founder at the stated purity, and then the lineages below it count.
+    """
+    copies, founders, nodes = fit.data.tumour_copies().max(axis=1), [], list(fit.children[0])
+    is_usual = copies <= _AMPLIFIED_FROM * max(np.median(copies), 2)
+    for node in nodes:
+        if len(snvs := fit.members[node][is_usual[fit.members[node]]]) or not fit.children[node]:
+            founders.append(snvs if len(snvs) else fit.members[node])
+        else:
+            nodes += fit.children[node]
+    return founders
+
+
 def _tumour_share(fit: TreeFit) -> tuple[np.ndarray, np.ndarray]:
     """The founders' φ from their own reads, which the stated purity does not guide, with its standard error."""
-    founders = [fit.members[node] for node in fit.children[0]]
+    founders = _unamplified_founders(fit)
     pooled, scale = pooled_evidence(fit.reads, founders, fit.precision), fit.posterior.scale
     return np.maximum(pooled.mean, 0).sum(axis=0) * scale, np.sqrt((pooled.deviation**2).sum(axis=0)) * scale
 
 
 def _fitting_purity(fit: TreeFit, share: np.ndarray, used: np.ndarray) -> np.ndarray:
     """The purity that gives the founders' allele fractions, once it replaces the one `used` in their denominator."""
-    snvs, data = np.isin(fit.tree.assignments, fit.children[0]), fit.data
+    snvs, data = np.concatenate(_unamplified_founders(fit)), fit.data
     excess = 0.0
     if data.copy_number is not None:
         excess = np.nan_to_num(data.copy_number.total[snvs] / data.genotypes.copies_normal[snvs, :, 0] - 1).mean(axis=0)

@@ -80,7 +80,7 @@ def least_error_tree(
         return in_display_order(drawn[-1], evidence)
     pairs, own_evidence = PairMasses(draws, kept), Evidence(*(field[kept] for field in evidence))
     scores = pair_scores(draws, candidates, kept, pairs)
-    breaches = np.array([_breach(tree, own_evidence) for tree in candidates])
+    breaches = np.array([breach(tree, own_evidence) for tree in candidates])
     limit = np.quantile(breaches, _USUAL_BREACH)
     tree = candidates[int(np.where(breaches <= limit, scores, -np.inf).argmax())]
     if not keeps_clusters:  # the changes below join only SNVs that were sampled together
@@ -113,12 +113,12 @@ def _has_company(tree: CloneTree, masses: np.ndarray) -> np.ndarray:
 
 def _improve(tree: CloneTree, pairs: PairMasses, evidence: Evidence, limit: float, many_founders: bool) -> CloneTree:
     masses, snvs = pairs.masses(tree), len(tree.assignments)
-    limit = max(limit, _breach(tree, evidence))
+    limit = max(limit, breach(tree, evidence))
     for _ in range(_MOST_ROUNDS):
         # A gain within the Monte Carlo error of a large input is not worth another pass over it.
         needed = _score(tree, masses) + max(1e-9, 2e-5 * snvs**2 * (snvs > _MOST_SNVS_IN_MATRIX))
         for changed in _promising_changes(tree, masses, many_founders):
-            if _is_allowed(changed, many_founders) and _breach(changed, evidence) <= limit:
+            if _is_allowed(changed, many_founders) and breach(changed, evidence) <= limit:
                 changed_masses = pairs.masses(changed)
                 if _score(changed, changed_masses) > needed:
                     tree, masses = changed, changed_masses
@@ -133,7 +133,7 @@ def _is_allowed(tree: CloneTree, many_founders: bool) -> bool:
     return founders == 1 or (many_founders and founders > 1)
 
 
-def _breach(tree: CloneTree, evidence: Evidence) -> float:
+def breach(tree: CloneTree, evidence: Evidence) -> float:
     """How far the lineages' pooled reads break the sum rule, beyond what noise explains."""
     return breach_of_sum_rule(tree, evidence, _HARMLESS_EXCESS)
 

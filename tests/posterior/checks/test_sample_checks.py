@@ -1,6 +1,7 @@
 import re
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from tests.helpers import QUICK, findings, fit, lineage_sets, named, solid_table
@@ -20,8 +21,19 @@ def test_a_wrong_purity_is_named_with_the_one_that_fits(stated):
     result = fit(table, **QUICK)
     found = findings(result)
     assert lineage_sets(result) == CLONES and list(found) == ["purity"] and found["purity"]["samples"] == ["s1"]
-    fitting = re.search(rf"s1 \({stated} stated, ([\d.]+) would fit\)", found["purity"]["message"])[1]
-    assert float(fitting) == pytest.approx(0.6, abs=0.02)
+    assert advised_purity(result, stated) == pytest.approx(0.6, abs=0.02)
+
+
+def advised_purity(result, stated):
+    return float(re.search(rf"s1 \({stated} stated, ([\d.]+) would fit\)", findings(result)["purity"]["message"])[1])
+
+
+@pytest.mark.parametrize("stated", [0.9, 0.3], ids=["too high", "too low"])
+def test_an_amplified_snv_does_not_spoil_the_advice_on_purity(stated):
+    purity = np.array([0.6, 0.5, 0.7])
+    table = pd.concat([tumour(purity), solid_table([("amplified", 1, 29 * purity, 29, 1)], purity, depth=3000)])
+    table.loc[table["sample"] == "s1", "purity"] = stated
+    assert advised_purity(fit(table, **QUICK), stated) == pytest.approx(0.6, abs=0.04)
 
 
 def test_a_purity_that_fits_is_not_doubted(solid):
