@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: example test test-slow test-notebooks lint
+.PHONY: example test test-slow test-notebooks test-lowest lint
 
 example: $(VENV)/.installed
 	$(BIN)/phylosub run --example su070 -o out/su070 --overwrite
@@ -15,6 +15,13 @@ test-slow: $(VENV)/.installed-dev
 
 test-notebooks: $(VENV)/.installed-dev
 	$(BIN)/pytest -n 2 -m notebook
+
+# The quick suite, with each dependency at the lowest version that pyproject.toml allows.
+test-lowest:
+	$(PYTHON) -m venv --clear .venv-lowest
+	sed -n '/^dependencies = /,/^]/s/^ *"\(.*\)>=\(.*\)",$$/\1==\2/p' pyproject.toml > .venv-lowest/pins.txt
+	.venv-lowest/bin/pip install --quiet --constraint .venv-lowest/pins.txt --editable ".[test]"
+	.venv-lowest/bin/pytest -n 2
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

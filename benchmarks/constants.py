@@ -22,7 +22,8 @@ import pandas as pd
 
 from benchmarks.cases import Case, family_of, find_cases, parser_of_cases
 from benchmarks.short_runs import short_job, short_run
-from phylosub_jax.inference.chains.workers import configure_own_process, worker_pool
+from phylosub_jax.inference.chains.processes import configure_own_process
+from phylosub_jax.inference.chains.workers import worker_pool
 from phylosub_jax.model.constants import DEFAULT, Constants
 from phylosub_jax.model.read_model import ReadModel
 

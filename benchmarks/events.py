@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 import phylosub_jax as ps
-from phylosub_jax.inference.chains.workers import configure_own_process
+from phylosub_jax.inference.chains.processes import configure_own_process
 
 _SIZES = (1, 4), (12, 10)  # pieces of each of the 44 arms, and samples
 _SHARE_ERROR = 0.1  # of its logarithm

@@ -24,7 +24,8 @@ import pandas as pd
 from benchmarks.cases import Case, family_of, find_cases, parser_of_cases
 from benchmarks.short_runs import ShortRun, short_job, short_run, true_tree
 from phylosub_jax.inference.chains.chain import Chain, Job, new_chain
-from phylosub_jax.inference.chains.workers import configure_own_process, worker_pool
+from phylosub_jax.inference.chains.processes import configure_own_process
+from phylosub_jax.inference.chains.workers import worker_pool
 from phylosub_jax.model.constants import DEFAULT, Constants
 from phylosub_jax.model.joint import LogJoint
 from phylosub_jax.model.tree import CloneTree

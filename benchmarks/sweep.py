@@ -15,7 +15,8 @@ from pathlib import Path
 import pandas as pd
 
 from benchmarks.cases import Case, find_cases, parser_of_cases
-from phylosub_jax.inference.chains.workers import configure_own_process, count_jobs, start_workers, worker_pool
+from phylosub_jax.inference.chains.processes import configure_own_process
+from phylosub_jax.inference.chains.workers import count_jobs, start_workers, worker_pool
 from phylosub_jax.progress import Reporter
 from phylosub_jax.settings import Settings
 

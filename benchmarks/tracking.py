@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 import phylosub_jax as ps
-from phylosub_jax.inference.chains.workers import configure_own_process
+from phylosub_jax.inference.chains.processes import configure_own_process
 from phylosub_jax.workflow.simulation import Simulation
 
 _TUMOUR = {"solid": True, "snvs": 200, "artefacts": 0}

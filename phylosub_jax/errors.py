@@ -1,4 +1,4 @@
-"""The error that users can fix."""
+"""The errors that users can fix."""
 
 
 class InputError(ValueError):
@@ -7,3 +7,7 @@ class InputError(ValueError):
 
 class SeveralPatientsError(InputError):
     """The input holds more than one patient, and none was chosen."""
+
+
+class WorkerLostError(ChildProcessError):
+    """A process that ran chains was killed. The command exits with status 1."""

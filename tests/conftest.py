@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import phylosub_jax as ps
-from phylosub_jax.inference.chains.workers import configure_own_process
+from phylosub_jax.inference.chains.processes import configure_own_process
 from tests import tumour_with_events
 from tests.helpers import QUICK, fit, solid_table, table_of, write
 

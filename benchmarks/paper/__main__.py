@@ -11,7 +11,8 @@ import os
 from fnmatch import fnmatch
 from pathlib import Path
 
-from phylosub_jax.inference.chains.workers import configure_own_process, worker_pool
+from phylosub_jax.inference.chains.processes import configure_own_process
+from phylosub_jax.inference.chains.workers import worker_pool
 
 
 def main() -> None:

@@ -50,20 +50,22 @@ def cohort(
     """Fit each patient of a manifest into DIR/PATIENT. A rerun skips finished patients and resumes the rest."""
     for_reading, settings = options.gather(locals())
 
-    from phylosub_jax.inference.chains.workers import configure_own_process
+    from phylosub_jax.inference.chains.processes import check_jax_variables, configure_own_process
     from phylosub_jax.read_options import with_paths_under
     from phylosub_jax.report.cohort import INDEX
     from phylosub_jax.settings import make_read_options
     from phylosub_jax.workflow.cohort.manifest import read_manifest
-    from phylosub_jax.workflow.cohort.scheduling import run_cohort
+    from phylosub_jax.workflow.cohort.scheduling import device_of, run_cohort
 
-    configure_own_process()
     make_read_options(**for_reading)
     for_reading = with_paths_under(Path.cwd(), for_reading)  # workers may start elsewhere
     reporter, (patients, warnings) = Reporter(quiet), read_manifest(manifest)
     for warning in warnings:
         reporter.warn(warning)
     shared = for_reading | settings.model_dump(exclude_unset=True)
+    configure_own_process(device_of(patients, shared))
+    if scheduler is None:
+        check_jax_variables()
     outcomes = run_cohort(
         patients, shared, output, reporter, scheduler=scheduler, overwrite=overwrite, report=not no_report
     )

@@ -49,9 +49,10 @@ def run(
     """Fit one patient, and write the results."""
     for_reading, settings = options.gather(locals())
 
-    from phylosub_jax.inference.chains.workers import configure_own_process, start_workers
+    from phylosub_jax.inference.chains.processes import configure_own_process
+    from phylosub_jax.inference.chains.workers import start_workers
 
-    configure_own_process()
+    configure_own_process(settings.device)
     start_workers(settings)
     data = options.read_input(inputs, example, for_reading)
 

@@ -9,11 +9,14 @@ from typing import Any
 
 import numpy as np
 
+from phylosub_jax.disk import ensure_writable_caches
+
 _MOST_LAGS = 100
 
 
 @cache
 def arviz() -> Any:
+    ensure_writable_caches()
     with _quiet():  # 0.23 announces 1.x on import
         import arviz
 

@@ -9,11 +9,13 @@ import shutil
 import tempfile
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from functools import cache
 from pathlib import Path
 
 import filelock
 
 from phylosub_jax.errors import InputError
+from phylosub_jax.progress import Reporter
 
 SUMMARY, POSTERIOR = "summary.json", "posterior.nc"
 REPORT, METHODS, FIGURE_FOLDER = "report.html", "methods.txt", "figures"
@@ -59,9 +61,10 @@ def claimed(folder: Path) -> Iterator[None]:
     lock = filelock.FileLock(folder / _LOCK, blocking=False)
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
-        with suppress(NotImplementedError):  # some cluster file systems have no locks
+        if _has_locks(folder):
             lock.acquire()
+        else:
+            _tell_of_no_locks()
     except filelock.Timeout:
         raise InputError(f"another run is writing to {folder}") from None
     except OSError as error:
@@ -73,6 +76,24 @@ def claimed(folder: Path) -> Iterator[None]:
         with suppress(OSError):
             (folder / _LOCK).unlink()
         lock.release()
+
+
+def _has_locks(folder: Path) -> bool:
+    """Some NFS and Lustre mounts have none. Nobody else can hold this file, so any refusal shows that."""
+    with tempfile.TemporaryFile(dir=folder) as probe:
+        try:
+            with suppress(ImportError):  # Windows locks in another way
+                import fcntl
+
+                fcntl.flock(probe, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError:
+            return False
+    return True
+
+
+@cache
+def _tell_of_no_locks() -> None:
+    Reporter(quiet=False).warn("This file system has no locks, so take care that no two runs write to one folder.")
 
 
 def refuse_existing(folder: Path, outputs: Sequence[str] = OUTPUTS) -> None:

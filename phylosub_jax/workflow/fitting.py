@@ -80,7 +80,7 @@ def fit_counts(
         reporter.warn(warning)
 
     job = job_of(data, settings, constants)
-    with worker_pool(count_jobs(settings)) as executor, threadpool_limits(1), reporter.progress():
+    with worker_pool(count_jobs(settings), settings.device) as executor, threadpool_limits(1), reporter.progress():
         draws, diagnostics, meeting = _sample(data, job, executor, deadline, reporter, checkpoint)
         if meeting and meeting.shortfalls:
             notes.append(str(meeting))

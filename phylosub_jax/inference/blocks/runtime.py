@@ -56,6 +56,8 @@ def find_device(name: str) -> Any:
     try:
         return jax.local_devices(backend=name)[0]
     except RuntimeError:
+        if name == "cpu":
+            raise InputError("JAX_PLATFORMS leaves out the CPU; add cpu to it, unset it, or use --device gpu") from None
         raise InputError(
             f"device = {name!r}, but JAX finds no such device. Install JAX for your GPU "
             '(pip install "jax[cuda13]"), or use --device cpu.'

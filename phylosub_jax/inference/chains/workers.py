@@ -1,26 +1,24 @@
 """The processes that run chains."""
 
-import atexit
-import gc
 import os
+import re
 import signal
-import sys
 import threading
 import time
-import warnings
 from collections.abc import Callable, Iterator
-from concurrent.futures import Executor, Future
+from concurrent.futures import BrokenExecutor, Executor, Future
 from contextlib import contextmanager
 from importlib import import_module
 from typing import Any
 
 import loky
 
-from phylosub_jax.disk import cache_folder
+from phylosub_jax.disk import ensure_writable_caches
+from phylosub_jax.errors import WorkerLostError
+from phylosub_jax.inference.chains.processes import check_jax_variables, configure_worker
 from phylosub_jax.settings import Settings
 
 _IDLE_SECONDS = 120  # the memory of idle workers, against starting them for the next fit
-_ALLOCATIONS_BETWEEN_COLLECTIONS = 100_000  # imports and tree moves make many objects, but few cycles
 # loky replaces a worker that grows by 300 MB, as one does when it fills its tables, which are bounded.
 _WORKER_ENVIRONMENT = {"LOKY_MAX_MEMORY_LEAK_SIZE": "1e15"}
 
@@ -38,51 +36,38 @@ def count_jobs(settings: Settings) -> int:
 
 
 @contextmanager
-def worker_pool(jobs: int) -> Iterator[Executor]:
+def worker_pool(jobs: int, device: str = "cpu") -> Iterator[Executor]:
     """Workers outlive a fit for a while, so that the next one finds its blocks compiled."""
+    ensure_writable_caches()
+    check_jax_variables()
     if jobs == 1:
         yield _InProcess()
         return
     executor = loky.get_reusable_executor(
-        jobs, timeout=_IDLE_SECONDS, initializer=_start_worker, initargs=(os.getpid(),), env=_WORKER_ENVIRONMENT
+        jobs, timeout=_IDLE_SECONDS, initializer=_start_worker, initargs=(os.getpid(), device), env=_WORKER_ENVIRONMENT
     )
     try:
         yield executor
-    except BaseException:
+    except BaseException as error:
         executor.shutdown(kill_workers=True)
+        if isinstance(error, BrokenExecutor):
+            signals = ", ".join(dict.fromkeys(re.findall(r"SIG[A-Z]+", str(error).partition("exit codes")[2])))
+            raise WorkerLostError(
+                f"a worker process was killed{f' ({signals})' * bool(signals)}, which most often means that memory "
+                "ran out. Ask for more memory, or fewer --jobs; with --resume the command goes on from its checkpoint."
+            ) from None
         raise
 
 
 def start_workers(settings: Settings) -> None:
     """One imports the sampler while the caller reads its input, which leaves a core for each."""
     if (jobs := count_jobs(settings)) > 1:
-        with worker_pool(jobs) as executor:
+        with worker_pool(jobs, settings.device) as executor:
             executor.submit(_import_sampler)
 
 
 def _import_sampler() -> None:
     import_module("phylosub_jax.inference.sampler")
-
-
-def configure_own_process() -> None:
-    """Settings for a process that is ours, never a caller's. The user's own win."""
-    # Where chains fill the cores, XLA's threads only get in their way. Workers inherit this, so sums round alike.
-    if "jax" not in sys.modules and loky.cpu_count() <= Settings().chains:
-        os.environ.setdefault("PJRT_NPROC", "1")
-    _configure_process()
-
-
-def _configure_process() -> None:
-    gc.set_threshold(_ALLOCATIONS_BETWEEN_COLLECTIONS)
-    atexit.register(gc.freeze)  # the last collections take a second, and free nothing that exiting does not
-    if "jax" in sys.modules:
-        return
-    os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(cache_folder() / "compiled"))
-    os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
-    os.environ.setdefault("JAX_CPU_ENABLE_ASYNC_DISPATCH", "false")
-    os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
-    # A cache that cannot be read or written only costs a compilation.
-    warnings.filterwarnings("ignore", "Error (reading|writing) persistent compilation cache")
 
 
 def exit_with_parent(parent: int) -> None:
@@ -94,7 +79,7 @@ def exit_with_parent(parent: int) -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
-def _start_worker(parent: int) -> None:
+def _start_worker(parent: int, device: str) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent answers Ctrl-C, and stops its workers
     exit_with_parent(parent)
-    _configure_process()
+    configure_worker(device)

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from phylosub_jax.data.reading import read
 from phylosub_jax.errors import InputError, SeveralPatientsError
 from phylosub_jax.inference.chains.checkpoint import Checkpoint
+from phylosub_jax.inference.chains.processes import configure_own_process
 from phylosub_jax.progress import Reporter
 from phylosub_jax.report.cohort import Digest, Outcome
 from phylosub_jax.report.publishing import REPORT, SUMMARY
@@ -36,6 +37,7 @@ class Task(NamedTuple):
     # A file with a mark for each start. Dask's own count cannot serve: it also blames the tasks that only waited on a
     # lost worker, and its limit is the scheduler's to set.
     starts: Path
+    device: str = "cpu"
 
 
 class Answer(NamedTuple):
@@ -49,6 +51,7 @@ def fit_patient(task: Task) -> Answer:
     name, folder = task.patient.name, task.folder
     try:
         with _ONE_AT_A_TIME:
+            configure_own_process(task.device)
             was_finished = _try_twice(task)
         task.starts.unlink()  # a result that is lost on its way is fetched again
         summary = json.loads((folder / SUMMARY).read_text(encoding="utf-8"))

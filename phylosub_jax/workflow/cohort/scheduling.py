@@ -37,14 +37,15 @@ def run_cohort(
     folder = folder.absolute()
     outcomes = {patient.name: Outcome(patient.name, "waiting") for patient in patients}
     digests: dict[str, Digest] = {}
-    workers = min(len(patients), shared.get("jobs") or (1 if shared.get("device") == "gpu" else loky.cpu_count()))
+    device = device_of(patients, shared)
+    workers = min(len(patients), shared.get("jobs") or (1 if device == "gpu" else loky.cpu_count()))
     with (
         claimed(folder),
         TemporaryDirectory(prefix=".starts-", dir=folder) as starts,
         _client(distributed, scheduler, workers) as client,
     ):
         tasks = [
-            Task(patient, shared, folder / patient.name, overwrite, report, Path(starts, str(number)))
+            Task(patient, shared, folder / patient.name, overwrite, report, Path(starts, str(number)), device)
             for number, patient in enumerate(patients)
         ]
         for done, (outcome, digest, skipped) in enumerate(_outcomes(distributed, client, tasks), start=1):
@@ -54,6 +55,11 @@ def run_cohort(
             reporter.note(f"[{done}/{len(patients)}] {outcome.patient}: {status}")
             write_overview(folder, list(outcomes.values()), digests)
     return list(outcomes.values())
+
+
+def device_of(patients: list[Patient], shared: dict[str, Any]) -> str:
+    """A worker is set up once, so it starts the GPU if any patient needs that."""
+    return "gpu" if any((shared | patient.options).get("device") == "gpu" for patient in patients) else "cpu"
 
 
 def _outcomes(distributed: Any, client: Any, tasks: list[Task]) -> Iterator[Answer]:
