@@ -53,7 +53,7 @@ QUESTIONS: dict[str, list[Answer]] = {
     "doublings": _values("doublings", without=False),
     "doubled_share": _values("doubled_share_error", 0.08),
     "low_precision": _values("low_precision", 1500.0, without=0.0),
-    "stray_factor": _values("stray_factor_scale", 0.5, without=0.0),
+    "discordance_factor": _values("discordance_factor_scale", 0.5, without=0.0),
     "concentration": _values("concentration", 2.5),
     "group": _values("group_cost", 5.0),
 }
@@ -67,7 +67,7 @@ _MATTERS: dict[str, Callable[[ReadModel], Any]] = {
     "unreliable_rate": lambda model: len(model.regions),
     "parsimony": lambda model: model.has_dosage_error,
     "other_tumour_cost_per_dosage_error": lambda model: model.has_dosage_error,
-    "stray_factor_scale": lambda model: model.strays is not None,
+    "discordance_factor_scale": lambda model: model.discordance is not None,
 }
 
 

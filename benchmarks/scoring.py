@@ -54,8 +54,8 @@ def phi_error(found: Nodes, truth: Nodes) -> float | None:
 
 def rightness_of_events(found: Nodes, events: list[dict], truth: dict[str, Any]) -> np.ndarray:
     """As (reported, true): of one kind, overlapping, and in the true lineage that gives the reported one most SNVs."""
-    home = {snv: node["id"] for node in truth["nodes"] for snv in node["snvs"]}
-    twin = {node["id"]: Counter(map(home.get, node["snvs"])).most_common(1)[0][0] for node in found if node["snvs"]}
+    node_of = {snv: node["id"] for node in truth["nodes"] for snv in node["snvs"]}
+    twin = {node["id"]: Counter(map(node_of.get, node["snvs"])).most_common(1)[0][0] for node in found if node["snvs"]}
 
     def is_same(said: dict, true: dict) -> bool:
         if (twin[said["node"]], said["kind"], said["chrom"]) != (true["node"], true["kind"], true.get("chrom")):

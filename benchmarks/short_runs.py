@@ -65,11 +65,11 @@ def log_loss(draws: Draws, data: ReadCounts, truth: dict) -> float:
 def true_tree(truth: dict, data: ReadCounts, found: CloneTree) -> CloneTree:
     """An SNV that the truth leaves open goes with most of its lineage in `found`, or stays an outlier."""
     ids = [node["id"] for node in sorted(truth["nodes"], key=lambda node: node["parent"] is not None)]
-    number, parents, home = {name: number for number, name in enumerate(ids)}, np.full(len(ids), -1), {}
+    number, parents, node_of = {name: number for number, name in enumerate(ids)}, np.full(len(ids), -1), {}
     for node in truth["nodes"]:
         parents[number[node["id"]]] = number.get(node["parent"], -1)
-        home |= dict.fromkeys(node["snvs"], number[node["id"]])
-    nodes = np.array([home.get(name, 0) for name in data.snvs])
+        node_of |= dict.fromkeys(node["snvs"], number[node["id"]])
+    nodes = np.array([node_of.get(name, 0) for name in data.snvs])
     for lineage in range(1, len(found.parents)):
         members = found.assignments == lineage
         if known := Counter(nodes[members & (nodes > 0)].tolist()):

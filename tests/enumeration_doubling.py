@@ -30,10 +30,10 @@ def tables():
 def read_probability(snv, is_before, phi):
     per_copy = (1 - 2 * ERROR) / (2 * (1 - PURITY) + 2 * PURITY * (1 + SHARE))
     dose = per_copy * phi * (2 + SHARE) / 2
-    stray_mean, rate = ERROR + dose / (1 + dose + ERROR), solid.STRAY_RATES[True]
+    discordant_mean, rate = ERROR + dose / (1 + dose + ERROR), solid.DISCORDANCE_RATES[True]
     mean = ERROR + per_copy * (phi + is_before * np.minimum(PURITY * SHARE, phi))
     usual = beta_binomial(VARIANT[snv], mean, 1 / (1 / solid.PRECISION + solid.DOSAGE_ERROR**2 * mean * (1 - mean)))
-    return ((1 - rate) * usual + rate * beta_binomial(VARIANT[snv], stray_mean, 1 / stray_mean)).prod(axis=-1)
+    return ((1 - rate) * usual + rate * beta_binomial(VARIANT[snv], discordant_mean, 1 / discordant_mean)).prod(axis=-1)
 
 
 def placements(parents):

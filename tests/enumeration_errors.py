@@ -1,4 +1,4 @@
-"""A tiny posterior with shared errors, an inferred purity, stray factors and several founders, from docs/model.md.
+"""A tiny posterior with shared errors, a free purity, discordance factors and several founders, from docs/model.md.
 
 Like `enumeration_solid`, it shares no code with the package. Frequencies are shares of the DNA.
 """
@@ -16,7 +16,7 @@ from tests import enumeration_solid as solid
 from tests.enumeration import path_to
 from tests.enumeration_solid import DEPTH, ERROR, OUTSIDE, SINGLE, beta_binomial
 
-FOUNDER_COST, OTHER_TUMOUR_COST, AROUND_FOUNDERS, STRAY_SCALE, FACTOR_CONCENTRATION = 0.2, 3.0, 0.15, 0.8, 0.3
+FOUNDER_COST, OTHER_TUMOUR_COST, AROUND_FOUNDERS, DISCORDANCE_SCALE, FACTOR_CONCENTRATION = 0.2, 3.0, 0.15, 0.8, 0.3
 MISCALL_FACTORS, MISCALL_ERROR, INDEL_FACTORS = (0.7, 1.4, 2.0), 0.4, (0.5,)
 UNRELIABLE_RATE, UNRELIABLE_ERROR = 0.3, 1.5
 RATES = {"miscalled": (0.3, 0.6), "biased": (0.5, 0.8)}
@@ -26,7 +26,7 @@ NAMES = "1:10000:AC>A", "1:20000:C>T", "last"
 VARIANT, TOTAL = np.array([[3, 1], [9, 5], [2, 6]]), np.array([[2, 2], [2, 2], [1, 1]])
 PLOIDY = TOTAL.sum(axis=0) / 6
 
-# For each SNV and history: its answers, and its dosage, which is None if every count strays.
+# For each SNV and history: its answers, and its dosage, which is None if every count is discordant.
 MISCALLED = [({"miscalled": True}, factor) for factor in MISCALL_FACTORS]
 HISTORIES = [
     [({"miscalled": False, "biased": False}, 1), *MISCALLED, ({"miscalled": False, "biased": True}, *INDEL_FACTORS)],
@@ -67,21 +67,21 @@ def table(stated):
     return counts if stated is None else counts.assign(purity=np.tile(stated, len(NAMES)))
 
 
-def read_probability(snv, history, phi, purity, stray_factor, is_unreliable):
+def read_probability(snv, history, phi, purity, discordance_factor, is_unreliable):
     """Per sample."""
     (answers, dosage), is_altered = HISTORIES[snv][history], snv == 2
     per_copy = (1 - 2 * ERROR) / (2 * PLOIDY * (1 - purity) + purity * TOTAL[snv])
-    stray_mean = ERROR + per_copy * phi / (1 + per_copy * phi + ERROR)
-    stray = beta_binomial(VARIANT[snv], stray_mean, 1 / stray_mean)
+    discordant_mean = ERROR + per_copy * phi / (1 + per_copy * phi + ERROR)
+    discordant = beta_binomial(VARIANT[snv], discordant_mean, 1 / discordant_mean)
     if dosage is None:
-        return stray
+        return discordant
     is_miscalled, mean = answers.get("miscalled", False), np.minimum(ERROR + per_copy * dosage * phi, 1 - ERROR)
     variance = is_altered * solid.DOSAGE_ERROR**2 + is_miscalled * MISCALL_ERROR**2
     variance += (snv < 2) * is_unreliable * UNRELIABLE_ERROR**2
     usual = beta_binomial(VARIANT[snv], mean, 1 / (1 / solid.PRECISION + variance * mean * (1 - mean)))
-    odds = stray_factor * solid.STRAY_RATES[is_altered] / (1 - solid.STRAY_RATES[is_altered])
+    odds = discordance_factor * solid.DISCORDANCE_RATES[is_altered] / (1 - solid.DISCORDANCE_RATES[is_altered])
     follows = 1 / (1 + odds)
-    return follows * usual + (1 - follows) * stray
+    return follows * usual + (1 - follows) * discordant
 
 
 def history_weight(parents, labels, histories):
@@ -117,7 +117,7 @@ def near(rng, centre, deviation, shape):
 
 
 def draw_from_prior(rng, lineages, points, stated):
-    """η as (node, point, sample), then as (point, sample) the purity, the stray factors and the region's state."""
+    """η as (node, point, sample); then the purity, discordance factor and region's state as (point, sample)."""
     shape = points, 2
     shares = rng.exponential(size=(lineages, *shape)) * (rng.random((lineages, *shape)) > solid.ABSENCE)
     tumour = rng.random(shape)
@@ -130,7 +130,7 @@ def draw_from_prior(rng, lineages, points, stated):
     if stated is not None:
         purity = np.where(rng.random(shape) < 0.05, purity, near(rng, centre, deviation, shape))
     eta = np.concatenate([[1 - tumour], tumour * shares / np.maximum(shares.sum(axis=0), 1e-300)])
-    return eta, purity, np.exp(rng.exponential(STRAY_SCALE, shape)), rng.random(shape) < UNRELIABLE_RATE
+    return eta, purity, np.exp(rng.exponential(DISCORDANCE_SCALE, shape)), rng.random(shape) < UNRELIABLE_RATE
 
 
 class ErrorEnumeration:
@@ -174,7 +174,7 @@ class ErrorEnumeration:
         return visible * np.where((eta[0] == 1) & (self._stated is not None), 0.05, 1).prod(axis=1)
 
     def draws(self, rng, count):
-        """Parents, each SNV's node and history, η, the purity, the stray factors, and the unreliable samples."""
+        """Parents, each SNV's node and history, η, the purity, the discordance factors, and the unreliable samples."""
         indices, repeats = np.unique(rng.choice(len(self.states), count, p=self.probabilities), return_counts=True)
         for index, times in zip(indices, repeats, strict=True):
             parents, labels, histories = self.states[index]

@@ -16,7 +16,7 @@ from tests.enumeration import all_trees, path_to
 
 DEPTH, PURITY, ERROR = 14, np.array([0.8, 0.6]), 0.001
 ABSENCE, PRECISION, DOSAGE_ERROR = 0.4, 30.0, 0.3
-GROUP_COST, SNV_COST, TREE_COUNT, STRAY_RATES, COHESION, COHESION_SHAPE = -0.8, 0.35, 2.0, (0.05, 0.2), 0.3, 0.5
+GROUP_COST, SNV_COST, TREE_COUNT, DISCORDANCE_RATES, COHESION, COHESION_SHAPE = -0.8, 0.35, 2.0, (0.05, 0.2), 0.3, 0.5
 
 CONCENTRATION, SNV_COST_PER_DOSAGE_ERROR, FIRST_SINGLE_COST = 7.0, 1.0, 0.9
 
@@ -65,14 +65,14 @@ def read_probability(snv, copies_at, phi):
     """Per sample, for φ shaped (..., sample)."""
     per_copy = (1 - 2 * ERROR) / (2 * (1 - PURITY) + PURITY * (MAJOR[snv] + MINOR[snv]))
     dose = per_copy * phi * (1 + MAJOR[snv]) / 2
-    stray_mean = ERROR + dose / (1 + dose + ERROR)
-    stray = beta_binomial(VARIANT[snv], stray_mean, 1 / stray_mean)
+    discordant_mean = ERROR + dose / (1 + dose + ERROR)
+    discordant = beta_binomial(VARIANT[snv], discordant_mean, 1 / discordant_mean)
     if copies_at is None:
-        return stray
+        return discordant
     mean = np.minimum(ERROR + per_copy * copies_at(phi), 1 - ERROR)
     precision = 1 / (1 / PRECISION + ALTERED[snv] * DOSAGE_ERROR**2 * mean * (1 - mean))
-    rate = STRAY_RATES[ALTERED[snv]]
-    return (1 - rate) * beta_binomial(VARIANT[snv], mean, precision) + rate * stray
+    rate = DISCORDANCE_RATES[ALTERED[snv]]
+    return (1 - rate) * beta_binomial(VARIANT[snv], mean, precision) + rate * discordant
 
 
 def single_probability(variant, major, minor, purity):

@@ -16,12 +16,12 @@ _SHARED = {
     "group_cost": solid.GROUP_COST,
     "grouped_snv_cost": solid.SNV_COST,
     "grouped_snv_cost_per_dosage_error": solid.SNV_COST_PER_DOSAGE_ERROR,
-    "stray_rate_if_normal": solid.STRAY_RATES[False],
-    "stray_rate_if_altered": solid.STRAY_RATES[True],
+    "discordance_rate_if_normal": solid.DISCORDANCE_RATES[False],
+    "discordance_rate_if_altered": solid.DISCORDANCE_RATES[True],
     "offers_irregular": True,
     "parsimony": 2.0,
 }
-OF_SOLID = Constants(**_SHARED, infers_purity=False, stray_factor_scale=0.0)
+OF_SOLID = Constants(**_SHARED, infers_purity=False, discordance_factor_scale=0.0)
 OF_DOUBLING = replace(
     OF_SOLID,
     offers_irregular=False,
@@ -37,7 +37,7 @@ OF_ERRORS = Constants(
     founder_cost=errors.FOUNDER_COST,
     other_tumour_cost_per_dosage_error=errors.OTHER_TUMOUR_COST,
     purity_around_founders=errors.AROUND_FOUNDERS,
-    stray_factor_scale=errors.STRAY_SCALE,
+    discordance_factor_scale=errors.DISCORDANCE_SCALE,
     miscall_factors=errors.MISCALL_FACTORS,
     miscall_error=errors.MISCALL_ERROR,
     unreliable_rate=errors.UNRELIABLE_RATE,

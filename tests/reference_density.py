@@ -64,8 +64,8 @@ def normal_on_unit_interval(value, centre, deviation):
     return stats.truncnorm.pdf(value, -centre / deviation, (1 - centre) / deviation, centre, deviation)
 
 
-def log_sample(model, eta, absence, sample, purity, stray_factor):
-    """One sample's η of the lineages, its purity, and the logarithm of its stray factor."""
+def log_sample(model, eta, absence, sample, purity, discordance_factor):
+    """One sample's η of the lineages, its purity, and the logarithm of its discordance factor."""
     constants, present, tumour = model.constants, eta[eta > 0], eta.sum()
     centre, deviation, _, _, ceiling = (field[sample] for field in model.guide)
     wrong = constants.purity_is_wrong
@@ -76,30 +76,30 @@ def log_sample(model, eta, absence, sample, purity, stray_factor):
     )
     near_tumour = normal_on_unit_interval(purity, tumour, constants.purity_around_founders)
     total += log((1 - wrong) * normal_on_unit_interval(purity, centre, deviation) + wrong * near_tumour)
-    return total + stats.expon.logpdf(log(stray_factor), scale=constants.stray_factor_scale)
+    return total + stats.expon.logpdf(log(discordance_factor), scale=constants.discordance_factor_scale)
 
 
 def log_count(model, noise, row, sample, phi):
     snv, constants, purity = model.rows.snv[row], model.constants, noise.purity[sample]
-    slope, offset, cap, stray_slope, normal, total, error = (
+    slope, offset, cap, discordant_slope, normal, total, error = (
         field[model.rows.kind[row], sample] for field in model.dosages[:7]
     )
     per_copy = (1 - 2 * error) / ((1 - purity) * normal + purity * total)
     mean = min(error + per_copy * np.clip(slope * phi + offset * purity, 0, cap * phi), 1 - error)
-    is_altered = model.strays.altered[snv, 0]
+    is_altered = model.discordance.altered[snv, 0]
     is_unreliable = model.regions.numbers[snv] * len(noise.purity) + sample in noise.unreliable
     variance = is_altered * noise.dosage_error**2 + is_unreliable * constants.unreliable_error**2
     variance += model.rows.miscalled[row] * constants.miscall_error**2
     precision = 1 / (1 / noise.precision + variance * mean * (1 - mean))
-    stray_dosage = per_copy * stray_slope * phi
-    stray_mean = error + stray_dosage / (1 + stray_dosage + error)
+    discordant_dosage = per_copy * discordant_slope * phi
+    discordant_mean = error + discordant_dosage / (1 + discordant_dosage + error)
 
     variant, depth = model.variant[snv, sample], model.variant[snv, sample] + model.reference[snv, sample]
     usual = stats.betabinom.logpmf(variant, depth, precision * mean, precision * (1 - mean))
-    stray = stats.betabinom.logpmf(variant, depth, 1, (1 - stray_mean) / stray_mean)
-    rate = constants.stray_rate_if_altered if is_altered else constants.stray_rate_if_normal
-    odds = noise.stray_factors[sample] * rate / (1 - rate)
-    return np.logaddexp(usual, stray + log(odds)) - log(1 + odds)
+    discordant = stats.betabinom.logpmf(variant, depth, 1, (1 - discordant_mean) / discordant_mean)
+    rate = constants.discordance_rate_if_altered if is_altered else constants.discordance_rate_if_normal
+    odds = noise.discordance_factors[sample] * rate / (1 - rate)
+    return np.logaddexp(usual, discordant + log(odds)) - log(1 + odds)
 
 
 def log_joint(model, absence, noise, parents, nodes, rows, eta):
@@ -111,7 +111,7 @@ def log_joint(model, absence, noise, parents, nodes, rows, eta):
     total += log_histories(model, parents, nodes, rows)
     total += len(noise.unreliable) * log(constants.unreliable_rate / (1 - constants.unreliable_rate))
     total -= constants.low_precision / noise.precision
-    for sample, of_sample in enumerate(zip(noise.purity, noise.stray_factors, strict=True)):
+    for sample, of_sample in enumerate(zip(noise.purity, noise.discordance_factors, strict=True)):
         total += log_sample(model, eta[lineages, sample], absence, sample, *of_sample)
     for snv, (node, row) in enumerate(zip(nodes, rows, strict=True)):
         if node == 0:

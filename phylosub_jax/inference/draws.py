@@ -28,7 +28,7 @@ STATISTICS = (
 
 SAMPLE_STATISTICS = (
     "purity_of_dosages",  # in the allele fractions' denominator
-    "stray_factor",
+    "discordance_factor",
 )
 
 EFFORT = "tries", "accepted", "seconds"
@@ -39,7 +39,7 @@ MOVE_KINDS = (  # checkpoints store them by position, so new ones go last
     "regraft",
     "swap",
     "exchange",
-    "retell",
+    "redraw histories",
     "transfer",
     "split or merge",
     "gather or dissolve",

@@ -14,7 +14,7 @@ from phylosub_jax.model.regions import cells_of
 from phylosub_jax.model.structure_prior import log_partition_prior
 
 _PURITY_STEPS = 0.005, 0.3  # from what thousands of SNVs allow, to what crosses from a wrong purity to the right one
-_STRAY_STEPS = 0.03, 3.0  # the same for the logarithm of a stray factor
+_DISCORDANCE_STEPS = 0.03, 3.0  # the same for the logarithm of a discordance factor
 
 
 def change_noise(rng: np.random.Generator, point: Point, target: Target, lowest_precision: float | None) -> Point:
@@ -22,8 +22,8 @@ def change_noise(rng: np.random.Generator, point: Point, target: Target, lowest_
     tables = target.curves
     if point.noise.precision is not None:
         point = change_overdispersion(rng, point, target, lowest_precision)
-    if point.noise.stray_factors is not None:
-        point = change_stray_factors(rng, point, tables)
+    if point.noise.discordance_factors is not None:
+        point = change_discordance_factors(rng, point, tables)
     return point if point.noise.unreliable is None else change_unreliable(rng, point, tables)
 
 
@@ -49,10 +49,12 @@ def change_purity(rng: np.random.Generator, point: Point, tables: CurveTables) -
     return _test_each_sample(rng, point, tables, "purity", 1 - np.abs(1 - proposed % 2))
 
 
-def change_stray_factors(rng: np.random.Generator, point: Point, tables: CurveTables) -> Point:
+def change_discordance_factors(rng: np.random.Generator, point: Point, tables: CurveTables) -> Point:
     """A random walk of their logarithms, reflected at 0."""
-    proposed = np.log(np.array(point.noise.stray_factors)) + _random_steps(rng, _STRAY_STEPS, tables.samples)
-    return _test_each_sample(rng, point, tables, "stray_factors", np.exp(np.abs(proposed)))
+    proposed = np.log(np.array(point.noise.discordance_factors)) + _random_steps(
+        rng, _DISCORDANCE_STEPS, tables.samples
+    )
+    return _test_each_sample(rng, point, tables, "discordance_factors", np.exp(np.abs(proposed)))
 
 
 def change_unreliable(rng: np.random.Generator, point: Point, tables: CurveTables) -> Point:

@@ -14,7 +14,7 @@ _USUAL_ACCEPTANCE = {
     "reinsert several": 0.12,
     "regraft": 0.03,
     "swap": 0.04,
-    "retell": 0.02,
+    "redraw histories": 0.02,
     "split or merge": 0.02,
     "gather or dissolve": 0.03,
     "join or part siblings": 0.02,

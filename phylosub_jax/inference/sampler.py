@@ -55,7 +55,7 @@ class SplitMergeSampler:
             effort = Effort((state.acceptances or Acceptances.unknown(len(state.rows))).for_another_sweep())
 
         for _ in range(_ROUNDS):
-            target = state.target(tables, steps.draw_strays(rng, point, tables))
+            target = state.target(tables, steps.draw_discordance(rng, point, tables))
             point, tree = steps.change_tree(rng, point, target, moves, effort)
             point = steps.change_frequencies(rng, before := point, tree, target)
             effort.add("frequencies", tables.samples, (point.eta != before.eta).any(axis=0).sum())
@@ -76,7 +76,7 @@ class SplitMergeSampler:
         if warmup_sweep is not None:
             state = adapted(state, log_density=draw.statistics[0])
             if schedule.is_weighing_due(warmup_sweep, self._warmup):
-                target = state.target(tables, steps.draw_strays(rng, point, tables))
+                target = state.target(tables, steps.draw_discordance(rng, point, tables))
                 log_mass = log_mass_near(rng, point, target, draw.statistics[0])
                 state = state._replace(log_masses=np.append(state.log_masses, log_mass))
         self._latest = state, point
@@ -108,7 +108,7 @@ class SplitMergeSampler:
         tables, point = self._tables_of(state), self._point(state)
         draws = []
         for _ in range(_FIXED_TREE_WARMUP + _FIXED_TREE_DRAWS):
-            target = state.target(tables, steps.draw_strays(rng, point, tables))
+            target = state.target(tables, steps.draw_discordance(rng, point, tables))
             point, tree = steps.change_tree(rng, point, target, {refresh: 0.2 + 1 / len(parents)})
             point = steps.change_frequencies(rng, point, tree, target)
             if target.sums.has_histories:
@@ -177,7 +177,7 @@ class SplitMergeSampler:
         )
         purity = state.noise.purity and share_of_cells(np.array(state.noise.purity), self._model.ploidy).tolist()
         of_samples = [
-            value for row in (purity, state.noise.stray_factors) for value in row or [nan] * point.eta.shape[1]
+            value for row in (purity, state.noise.discordance_factors) for value in row or [nan] * point.eta.shape[1]
         ]
         eta = self._model.eta_in_cells(point.eta[:nodes])
         statistics = joint.total, joint.reads, joint.complete, nodes - 1, *scalars, *of_samples

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from phylosub_jax.inference.curves.approximation import ApproximatePosterior
 from phylosub_jax.inference.curves.lineages import RowSums
-from phylosub_jax.inference.curves.rough import RoughPrior
 from phylosub_jax.inference.curves.tables import CurveTables
 from phylosub_jax.inference.curves.target import Target
 from phylosub_jax.inference.paces import Acceptances
@@ -43,10 +43,12 @@ class State(NamedTuple):
     def parameters(self) -> Parameters:
         return Parameters(self.prior, self.kappa, self.absence, self.noise)
 
-    def target(self, tables: CurveTables, strayed: np.ndarray | None = None) -> Target:
+    def target(self, tables: CurveTables, is_discordant: np.ndarray | None = None) -> Target:
         frequency_prior = FrequencyPrior(self.kappa, self.absence, tables.model.guide)
-        rough = RoughPrior.like(frequency_prior, self.typical_present, tables.tumour_share)
-        return Target(RowSums(tables, self.noise, strayed, self.paces), self.prior, frequency_prior, rough)
+        approximation = ApproximatePosterior.like(frequency_prior, self.typical_present, tables.tumour_share)
+        return Target(
+            RowSums(tables, self.noise, is_discordant, self.paces), self.prior, frequency_prior, approximation
+        )
 
     def at(self, point: Point) -> "State":
         return self._replace(
@@ -66,7 +68,12 @@ class State(NamedTuple):
 
     @classmethod
     def unpacked(cls, arrays: dict[str, np.ndarray], model: ReadModel, settings: Settings) -> "State":
-        """A checkpoint of format 1 has no rows, absence, dosage error, typical counts or climb."""
+        """A checkpoint of format 1 has no rows, absence, dosage error, typical counts or climb.
+
+        Some of format 3 say stray for discordance.
+        """
+
+        arrays = {name.replace("stray_", "discordance_"): values for name, values in arrays.items()}
 
         def noise(prefix: str) -> Noise:
             values = {name: arrays[prefix + name].tolist() for name in Noise._fields if prefix + name in arrays}

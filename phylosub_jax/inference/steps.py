@@ -13,8 +13,8 @@ from phylosub_jax.inference.blocks.frequencies import update_frequencies
 from phylosub_jax.inference.blocks.likelihood import Cells
 from phylosub_jax.inference.blocks.padding import node_capacity, tight_node_capacity
 from phylosub_jax.inference.blocks.presence import update_presence
+from phylosub_jax.inference.curves.approximation import Choice
 from phylosub_jax.inference.curves.lineages import LineageTree
-from phylosub_jax.inference.curves.rough import Choice
 from phylosub_jax.inference.curves.tables import CurveTables
 from phylosub_jax.inference.curves.target import Target
 from phylosub_jax.inference.effort import Effort
@@ -52,12 +52,12 @@ def snv_log_likelihoods(point: Point, tables: CurveTables) -> np.ndarray:
     return np.where(point.assignments > 0, point.cells.either.sum(axis=1), tables.as_single)
 
 
-def draw_strays(rng: np.random.Generator, point: Point, tables: CurveTables) -> np.ndarray | None:
-    """Which of the sharp counts stray from their history. The curves sum over that for all others."""
-    if tables.is_sharp is None or (strays := tables.model.strays) is None:
+def draw_discordance(rng: np.random.Generator, point: Point, tables: CurveTables) -> np.ndarray | None:
+    """Which of the sharp counts are discordant. The curves sum over that for all others."""
+    if tables.is_sharp is None or (discordance := tables.model.discordance) is None:
         return None
-    either, _, stray = point.cells.values
-    chance = np.where((point.assignments > 0)[:, None], np.exp(stray - either), strays.rate)
+    either, _, discordant = point.cells.values
+    chance = np.where((point.assignments > 0)[:, None], np.exp(discordant - either), discordance.rate)
     return tables.is_sharp & (rng.random(chance.shape) < chance)
 
 
@@ -153,6 +153,6 @@ def change_assignments(rng: np.random.Generator, point: Point, target: Target, s
 
 def _table_error(point: Point, tree: LineageTree, target: Target) -> np.ndarray:
     """In each sample, what moves on the tables miss: their error in the log likelihood, and the purity's prior."""
-    exact = point.cells.given(target.curves.is_sharp, target.sums.strayed)[point.assignments > 0].sum(axis=0)
+    exact = point.cells.given(target.curves.is_sharp, target.sums.is_discordant)[point.assignments > 0].sum(axis=0)
     exact += log_sample_prior(target.curves.model, point.noise, point.eta)
     return exact - target.curves.grid.interpolate(tree.curves, tree.shape.subtrees @ point.eta).sum(axis=0)

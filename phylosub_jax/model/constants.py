@@ -35,15 +35,17 @@ class Constants:
     low_precision: float = 500.0  # a precision s has the prior factor exp(-this / s)
     dosage_errors: tuple[float, ...] = (0.0, 0.05, 0.1, 0.125, 0.15, 0.175, 0.2, 0.225, 0.25, 0.3, 0.4, 0.5)
     # The chance that one count's dosage is not its history's, because the caller erred or the haplotypes swapped.
-    stray_rate_if_altered: float = 0.02
-    stray_rate_if_normal: float = 0.002
-    stray_factor_scale: float = 0.15  # each sample multiplies those odds by e^x, where x is exponential with this mean
+    discordance_rate_if_altered: float = 0.02
+    discordance_rate_if_normal: float = 0.002
+    discordance_factor_scale: float = (
+        0.15  # each sample multiplies those odds by e^x, where x is exponential with this mean
+    )
 
     # Histories
     nearly_whole: float = 0.1  # callers' noise: a copy number this near a whole number is the same in all cells
     most_multiplicities: int = 8  # past this, evenly spread on a log scale, since reads cannot tell neighbours apart
     parsimony: float = 2.0  # the cost of each copy that the average tumour cell must gain or lose
-    offers_irregular: bool = False  # a history in which every count strays; only format 2's model has it
+    offers_irregular: bool = False  # a history in which every count is discordant; only format 2's model has it
     # Prior counts of: irregular, regular; changed, unchanged; several copies, one. Most changes of copy number come
     # after the trunk's SNVs and before a subclone's. False calls follow no gains and losses.
     choices_in_founders: tuple[float, ...] = (0.2, 3.0, 1.0, 1.0, 1.0, 1.0)
@@ -109,8 +111,9 @@ class Constants:
 
     @classmethod
     def from_record(cls, stored: dict[str, Any] | None) -> "Constants":
-        """Formats 1 and 2 stored none. What a record lacks, its model did not have."""
-        return replace(OF_FORMAT_2, **{name: _with_tuples(value) for name, value in (stored or {}).items()})
+        """Formats 1 and 2 stored none. What a record lacks, its model did not have. Some say stray for discordance."""
+        fields = {name.replace("stray_", "discordance_"): value for name, value in (stored or {}).items()}
+        return replace(OF_FORMAT_2, **{name: _with_tuples(value) for name, value in fields.items()})
 
     def with_doubling_choice(self) -> "Constants":
         """For a tumour whose SNVs have that further choice."""
@@ -138,7 +141,7 @@ OF_FORMAT_2 = replace(
     other_tumour_cost_per_dosage_error=0.0,
     doublings=False,
     infers_purity=False,
-    stray_factor_scale=0.0,
+    discordance_factor_scale=0.0,
     low_precision=0.0,
     miscall_factors=(),
     unreliable_rate=0.0,

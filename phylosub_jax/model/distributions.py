@@ -8,7 +8,12 @@ import numpy as np
 import numpyro.distributions as dist
 
 from phylosub_jax.model.priors.frequencies import FrequencyPrior
-from phylosub_jax.model.read_model import log_stray_count, log_stray_probability
+from phylosub_jax.model.read_model import (
+    log_chances_of_cases,
+    log_discordant_count,
+    log_discordant_probability,
+    log_weighted_cases,
+)
 from phylosub_jax.model.reads import Array, Backend, log_read_kernel, log_read_normaliser
 
 _SHIFT = 6  # larger makes Stirling's series more exact, at two products for each 2
@@ -83,7 +88,7 @@ class GenotypeMixture(dist.Distribution):
         return dist.Binomial(jnp.asarray(self.total).astype(int), probability).sample(read_key)
 
 
-class StrayReads(dist.Distribution):
+class DiscordantReads(dist.Distribution):
     """Variant reads at a dosage that is unknown but for its mean."""
 
     pytree_data_fields = ("total", "fraction")
@@ -93,23 +98,23 @@ class StrayReads(dist.Distribution):
         super().__init__(jnp.broadcast_shapes(jnp.shape(total), jnp.shape(fraction)), validate_args=False)
 
     def log_kernel(self, value: Array) -> Array:
-        return log_stray_probability(value, self.total - value, self.fraction, JAX)
+        return log_discordant_probability(value, self.total - value, self.fraction, JAX)
 
     def log_prob(self, value: Array, intermediates: Any = None) -> Array:
-        return self.log_kernel(value) + log_stray_count(value, self.total - value, JAX)
+        return self.log_kernel(value) + log_discordant_count(value, self.total - value, JAX)
 
     def sample(self, key: Any, sample_shape: tuple[int, ...] = ()) -> Array:
         total = jnp.asarray(self.total).astype(int)
         return dist.BetaBinomial(1.0, (1 - self.fraction) / self.fraction, total).sample(key, sample_shape)
 
 
-class ReadsOrStrays(dist.Distribution):
-    """Each count follows its SNV's history, or with probability `rate` strays from it."""
+class UsualOrDiscordantReads(dist.Distribution):
+    """Each count follows its SNV's history, or with probability `rate` is discordant with it."""
 
-    pytree_data_fields = ("usual", "stray", "rate")
+    pytree_data_fields = ("usual", "discordant", "rate", "is_irregular")
 
-    def __init__(self, usual: GenotypeMixture, stray: StrayReads, rate: Array) -> None:
-        self.usual, self.stray, self.rate = usual, stray, rate
+    def __init__(self, usual: GenotypeMixture, discordant: DiscordantReads, rate: Array, is_irregular: Array) -> None:
+        self.usual, self.discordant, self.rate, self.is_irregular = usual, discordant, rate, is_irregular
         super().__init__(usual.batch_shape, validate_args=False)
 
     @dist.constraints.dependent_property(is_discrete=True, event_dim=0)
@@ -117,16 +122,20 @@ class ReadsOrStrays(dist.Distribution):
         return self.usual.support
 
     def log_prob(self, value: Array, intermediates: Any = None) -> Array:
-        usual, stray = self.usual.log_prob(value), self.stray.log_prob(value)
-        return jnp.logaddexp(jnp.log1p(-self.rate) + usual, jnp.log(self.rate) + stray)
+        usual, discordant = self.usual.log_prob(value), self.discordant.log_prob(value)
+        return jnp.logaddexp(
+            *log_weighted_cases(usual, discordant, self.is_irregular, log_chances_of_cases(self.rate, JAX), JAX)
+        )
 
     def log_kernel(self, value: Array) -> Array:
         return self.log_prob(value)
 
     def sample(self, key: Any, sample_shape: tuple[int, ...] = ()) -> Array:
         keys = jax.random.split(key, 3)
-        strays = jax.random.uniform(keys[0], (*sample_shape, *self.batch_shape)) < self.rate
-        return jnp.where(strays, self.stray.sample(keys[1], sample_shape), self.usual.sample(keys[2], sample_shape))
+        discordance = jax.random.uniform(keys[0], (*sample_shape, *self.batch_shape)) < self.rate
+        return jnp.where(
+            discordance, self.discordant.sample(keys[1], sample_shape), self.usual.sample(keys[2], sample_shape)
+        )
 
 
 class SpikeDirichlet(dist.Distribution):

@@ -13,7 +13,7 @@ class Dosages(NamedTuple):
     slope: Array
     offset: Array
     cap: Array
-    stray_slope: Array  # of the mean, for a count that strays
+    discordant_slope: Array  # of the mean, for a discordant count
     normal: Array  # copies of the locus
     total: Array
     error: Array
@@ -35,7 +35,9 @@ class Dosages(NamedTuple):
 
     def scaled(self, factor: Array) -> "Dosages":
         """For frequencies in units that are `factor` times as large."""
-        return self._replace(slope=self.slope * factor, cap=self.cap * factor, stray_slope=self.stray_slope * factor)
+        return self._replace(
+            slope=self.slope * factor, cap=self.cap * factor, discordant_slope=self.discordant_slope * factor
+        )
 
 
 def share_of_dna(share_of_cells: Array, ploidy: Array) -> Array:

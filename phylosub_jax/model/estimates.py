@@ -1,4 +1,4 @@
-"""Rough, tree-free estimates of frequencies that can be pooled by adding. They steer proposals and checks."""
+"""Approximate, tree-free estimates of frequencies that can be pooled by adding. They steer proposals and checks."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -7,7 +7,6 @@ import numpy as np
 
 from phylosub_jax.model.reads import Array, Curves, Reads, log_read_kernel
 from phylosub_jax.model.tree import CloneTree, shape_of
-
 
 _BASELINE = 0.001  # the share of variant reads at a frequency of 0
 

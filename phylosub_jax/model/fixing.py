@@ -8,12 +8,12 @@ import numpy as np
 from phylosub_jax.data.counts import ReadCounts
 from phylosub_jax.data.given.trees import as_given_tree, as_graph
 from phylosub_jax.errors import InputError
-from phylosub_jax.model.building import read_model
 from phylosub_jax.model.constants import DEFAULT, OF_FORMAT_2
+from phylosub_jax.model.copy_models import COPY_MODELS, read_model
 from phylosub_jax.model.estimates import pooled_moments
 from phylosub_jax.model.numpyro_model import FixedTree
 from phylosub_jax.model.priors.histories import prior_counts
-from phylosub_jax.model.read_model import Rows, Strays
+from phylosub_jax.model.read_model import Discordance, Rows
 from phylosub_jax.model.tree import OUTSIDE, subtree_matrix
 
 
@@ -39,7 +39,7 @@ def fixed_tree(
         raise InputError(f"kappa = {kappa!r} and precision = {precision!r}: both must be above 0")
     if not (0 <= absence < 1 and 0 <= dosage_error < 1):
         raise InputError(f"absence = {absence!r} and dosage_error = {dosage_error!r}: both must be from 0 to under 1")
-    if copy_model not in ("pyclone", "history"):
+    if copy_model not in COPY_MODELS:
         raise InputError(f"copy_model = {copy_model!r}: choose 'pyclone' or 'history'")
     graph = as_graph(tree)
     given = as_given_tree(graph, data.snvs)
@@ -67,7 +67,7 @@ def fixed_tree(
         group_information=information[len(parents) :] if groups else None,
         single_outliers=None if kept.all() else np.logaddexp.reduce(model.single_outliers[:, ~kept]),
     )
-    if copy_model == "pyclone":
+    if not COPY_MODELS[copy_model].has_histories:
         return fixed
     counts, chosen = np.diff(model.rows.first)[kept], kept[model.rows.snv]
     return fixed._replace(
@@ -77,6 +77,6 @@ def fixed_tree(
         ),
         choice_counts=prior_counts(np.r_[parents, [OUTSIDE] * len(groups)], model.constants),
         pools=model.pools if model.pools.unasked else None,
-        strays=model.strays and Strays(*(field[kept] for field in model.strays)),
+        discordance=model.discordance and Discordance(*(field[kept] for field in model.discordance)),
         dosage_error=dosage_error,
     )

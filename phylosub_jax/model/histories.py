@@ -17,7 +17,7 @@ class History(NamedTuple):
     slope: np.ndarray
     offset: np.ndarray
     cap: np.ndarray
-    irregular: bool = False  # the copy number does not explain it: every sample strays
+    irregular: bool = False  # the copy number does not explain it: every count is discordant
     miscall: int = -1  # the number of its factor, if its region's copy number is wrong or missing
     biased: bool = False  # its variant reads are too few or too many, alike in all samples
     doubled: bool = False  # it arose before a subclone's genome doubling, so those cells have twice its copies
@@ -33,8 +33,8 @@ def unchanged(multiplicity: int, copies: np.ndarray, weight: float = 1.0) -> His
     return History(multiplicity, False, weight, copies, np.zeros_like(copies), copies)
 
 
-def stray_copies(major: np.ndarray) -> np.ndarray:
-    """The mean dosage of a count that strays from its history, per cell of the lineage."""
+def discordant_copies(major: np.ndarray) -> np.ndarray:
+    """The mean dosage of a count that is discordant with its history, per cell of the lineage."""
     return (1 + np.maximum(major, 1)) / 2
 
 
@@ -58,7 +58,7 @@ def locus_histories(
         if np.abs(copies - usual).max() > constants.nearly_whole and not is_repeat:
             histories += _histories_on(copies, share, constants)
     if is_altered and constants.offers_irregular:
-        histories.append(unchanged(1, stray_copies(major))._replace(irregular=True))
+        histories.append(unchanged(1, discordant_copies(major))._replace(irregular=True))
     return histories
 
 

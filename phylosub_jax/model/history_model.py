@@ -6,13 +6,13 @@ from phylosub_jax.data.counts import ReadCounts
 from phylosub_jax.model.constants import Constants
 from phylosub_jax.model.dosages import Dosages, share_of_dna
 from phylosub_jax.model.doubling import find_doubling
-from phylosub_jax.model.histories import History, locus_histories, stray_copies, unchanged, with_errors
+from phylosub_jax.model.histories import History, discordant_copies, locus_histories, unchanged, with_errors
 from phylosub_jax.model.priors.doublings import DoublingPrior
 from phylosub_jax.model.priors.frequencies import PurityGuide
 from phylosub_jax.model.priors.histories import choices_and_weights
 from phylosub_jax.model.priors.shared_errors import Pools
 from phylosub_jax.model.purity import PurityProfile
-from phylosub_jax.model.read_model import ReadModel, Rows, Strays
+from phylosub_jax.model.read_model import Discordance, ReadModel, Rows
 from phylosub_jax.model.reads import distinct_rows
 from phylosub_jax.model.regions import Regions, regions_of
 
@@ -56,7 +56,7 @@ def history_model(data: ReadCounts, singles: np.ndarray | None, constants: Const
     listed = [histories_of(snv) for snv in distinct]
     counts = np.array([len(histories) for histories in listed])
     columns = History._make(map(np.array, zip(*(one for some in listed for one in some), strict=True)))
-    of_loci = (field[distinct.repeat(counts)] for field in (stray_copies(major), normal * ploidy, total, error))
+    of_loci = (field[distinct.repeat(counts)] for field in (discordant_copies(major), normal * ploidy, total, error))
     variance = np.greater_equal(columns.miscall, 0) * constants.miscall_error**2
     of_histories = columns.slope, columns.offset, columns.cap
     dosages = Dosages._make([*of_histories, *of_loci, np.reshape(columns.irregular, (-1, 1)), variance[:, None]])
@@ -73,11 +73,13 @@ def history_model(data: ReadCounts, singles: np.ndarray | None, constants: Const
     log_weight += pools.log_means()[answers].sum(axis=1)
     rows = Rows(first, snv, kind, choices, log_weight, multiplicity[kind], lost[kind], answers, factors >= 0, biased)
 
-    strays = None
-    if (can_stray := measured | (regions >= 0)).any():
-        rate = can_stray * np.where(altered, constants.stray_rate_if_altered, constants.stray_rate_if_normal)
-        strays = Strays(rate[:, None], np.array(error), None, altered[:, None], np.zeros((len(rate), 1)))
-    parts = variant, reference, dosages.curves(purity), rows, strays, guide, purity, singles, constants, pools
+    discordance = None
+    if (can_be_discordant := measured | (regions >= 0)).any():
+        rate = can_be_discordant * np.where(
+            altered, constants.discordance_rate_if_altered, constants.discordance_rate_if_normal
+        )
+        discordance = Discordance(rate[:, None], np.array(error), None, altered[:, None], np.zeros((len(rate), 1)))
+    parts = variant, reference, dosages.curves(purity), rows, discordance, guide, purity, singles, constants, pools
     model = ReadModel(
         *parts, dosages=dosages, ploidy=ploidy if infers_purity else None, regions=Regions(regions, len(purity))
     )

@@ -28,7 +28,7 @@ class LogJoint(NamedTuple):
     reads: float
     structure: float  # the prior of the tree, the outliers, the histories, any doubling and the unreliable regions
     frequencies: float
-    noise: float  # the prior of the precision's logarithm, of the stray factors' logarithms, and of the purity
+    noise: float  # the prior of the precision's logarithm, of the discordance factors' logarithms, and of the purity
 
     @property
     def complete(self) -> float:
@@ -98,10 +98,10 @@ def log_precision_prior(model: ReadModel, noise: Noise) -> float:
 
 
 def log_sample_prior(model: ReadModel, noise: Noise, eta: np.ndarray) -> np.ndarray:
-    """Of each sample's stray factor, and of its purity given the founders' frequency."""
+    """Of each sample's discordance factor, and of its purity given the founders' frequency."""
     total = np.zeros(eta.shape[1])
-    if noise.stray_factors is not None:
-        total -= np.log(noise.stray_factors) / model.constants.stray_factor_scale
+    if noise.discordance_factors is not None:
+        total -= np.log(noise.discordance_factors) / model.constants.discordance_factor_scale
     if noise.purity is not None and model.guide is not None:
         total += np.log(model.guide.density_of_purity(np.array(noise.purity), 1 - eta[0], model.constants))
     return total

@@ -8,10 +8,16 @@ import numpy as np
 import numpyro
 import numpyro.distributions as dist
 
-from phylosub_jax.model.distributions import JAX, GenotypeMixture, ReadsOrStrays, SpikeDirichlet, StrayReads
+from phylosub_jax.model.distributions import (
+    JAX,
+    DiscordantReads,
+    GenotypeMixture,
+    SpikeDirichlet,
+    UsualOrDiscordantReads,
+)
 from phylosub_jax.model.priors.frequencies import FrequencyPrior, PurityGuide
 from phylosub_jax.model.priors.shared_errors import Pools
-from phylosub_jax.model.read_model import Noise, Rows, Strays
+from phylosub_jax.model.read_model import Discordance, Noise, Rows
 from phylosub_jax.model.reads import Array
 
 
@@ -23,14 +29,14 @@ class FixedTree(NamedTuple):
     variant: Array  # (SNV, sample)
     total: Array  # (SNV, sample)
     curves: Array  # a row per SNV or, given `rows`, per kind of history
-    information: Array  # (node, sample): rough inverse variance of each φ, which sizes the kernel's steps
+    information: Array  # (node, sample): approximate inverse variance of each φ, which sizes the kernel's steps
     kappa: Array = 1.0
     precision: Array = None
     absence: Array = None
     guide: PurityGuide | None = None
     rows: Rows | None = None
     choice_counts: Array = None  # (node or group, choice): the prior of the rates of the histories' choices
-    strays: Strays | None = None
+    discordance: Discordance | None = None
     dosage_error: Array = 0.0
     group_information: Array = None  # (group, sample)
     single_outliers: Array = None  # their log likelihoods; they are not among the SNVs above
@@ -56,7 +62,7 @@ def phylosub_model(tree: FixedTree) -> None:
         rows = _history_sites(tree, tree.rows)
         curves = jax.tree.map(jnp.asarray, curves).take(jnp.asarray(tree.rows.kind)[rows])
     reads = read_distribution(
-        tree.total, curves, tree.strays, phi[tree.nodes], Noise(tree.precision, tree.dosage_error)
+        tree.total, curves, tree.discordance, phi[tree.nodes], Noise(tree.precision, tree.dosage_error)
     )
     numpyro.sample("reads", reads, obs=tree.variant)
 
@@ -81,13 +87,15 @@ def all_visible(subtrees: Array, eta: Array) -> Array:
     return ((eta > 0).any(axis=1) | (largest_below < sizes - 1)).all()
 
 
-def read_distribution(total: Array, curves: Array, strays: Strays | None, phi: Array, noise: Noise) -> Array:
+def read_distribution(total: Array, curves: Array, discordance: Discordance | None, phi: Array, noise: Noise) -> Array:
     probability = curves.probability(phi, JAX)
-    if strays is None:
+    if discordance is None:
         return GenotypeMixture(total, probability, curves.log_weight, noise.precision)
-    precision = strays.precision(noise, probability[0], curves.variance[0])
+    precision = discordance.precision(noise, probability[0], curves.variance[0])
     usual = GenotypeMixture(total, probability, curves.log_weight, precision)
-    return ReadsOrStrays(usual, StrayReads(total, strays.mean(phi)), jnp.where(curves.irregular[0], 1, strays.rate))
+    return UsualOrDiscordantReads(
+        usual, DiscordantReads(total, discordance.mean(phi)), discordance.rate, curves.irregular[0]
+    )
 
 
 def history_log_prior(tree: FixedTree, rows: Rows, rates: dict[str, Array]) -> Array:

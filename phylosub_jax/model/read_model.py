@@ -12,6 +12,8 @@ from phylosub_jax.model.priors.shared_errors import NO_POOLS, Pools
 from phylosub_jax.model.reads import NUMPY, Array, Backend, Curves, Reads, log_likelihood_at
 from phylosub_jax.model.regions import NO_REGIONS, Regions
 
+_NEVER = -1e4  # the log of a rate of 0; it is finite so that curves can be interpolated
+
 
 class Noise(NamedTuple):
     """What the reads depend on besides the tree."""
@@ -19,14 +21,14 @@ class Noise(NamedTuple):
     precision: Array = None  # of the beta-binomial; None for binomial reads
     dosage_error: Array = 0.0  # the relative error of the dosage, at loci whose copy number is altered
     purity: tuple[float, ...] | None = None  # the tumour's share of each sample's DNA, if that is inferred
-    stray_factors: tuple[float, ...] | None = None  # by which each sample multiplies the odds that a count strays
+    discordance_factors: tuple[float, ...] | None = None  # each sample's, on the odds that a count is discordant
     unreliable: tuple[int, ...] | None = None  # where the copy number is, as rising indices into (region, sample)
 
 
-class Strays(NamedTuple):
-    """How counts depart from their history, per SNV.
+class Discordance(NamedTuple):
+    """How often and how far each SNV's counts disagree with its history, as where a caller erred in one sample.
 
-    A stray count has a dosage of any size, with a mean allele fraction of about `floor + slope φ`.
+    A discordant count has a dosage of any size, with a mean allele fraction of about `floor + slope φ`.
     """
 
     rate: Array  # (SNV, 1 or sample)
@@ -42,7 +44,7 @@ class Strays(NamedTuple):
         variance = self.altered * noise.dosage_error**2 + self.variance + own_variance
         return 1 / (1 / noise.precision + variance * probability * (1 - probability))
 
-    def with_odds_times(self, factors: Array) -> "Strays":
+    def with_odds_times(self, factors: Array) -> "Discordance":
         return self._replace(rate=self.rate * factors / (1 + self.rate * (factors - 1)))
 
     def mean(self, phi: Array, backend: Backend = NUMPY) -> Array:
@@ -78,7 +80,7 @@ class ReadModel(NamedTuple):
     reference: Array
     curves: Curves
     rows: Rows
-    strays: Strays | None
+    discordance: Discordance | None
     guide: PurityGuide | None  # given where frequencies are shares of all cells
     clonal_frequency: Array  # (sample,): where the founder is expected
     single_outliers: Array  # (kind, SNV) log likelihoods, or None without outliers
@@ -91,16 +93,16 @@ class ReadModel(NamedTuple):
     doubling: DoublingPrior | None = None  # if the copy numbers show one below the founder
 
     def at(self, noise: Noise) -> "ReadModel":
-        """With the noise's purity, stray factors and unreliable regions built in, where it has them."""
+        """With the noise's purity, discordance factors and unreliable regions built in, where it has them."""
         model = self.at_purity(noise.purity)._with_unreliable(noise)
-        if noise.stray_factors is None or model.strays is None:
+        if noise.discordance_factors is None or model.discordance is None:
             return model
-        return model._replace(strays=model.strays.with_odds_times(np.array(noise.stray_factors)))
+        return model._replace(discordance=model.discordance.with_odds_times(np.array(noise.discordance_factors)))
 
     def _with_unreliable(self, noise: Noise) -> "ReadModel":
-        if not noise.unreliable or self.strays is None:
+        if not noise.unreliable or self.discordance is None:
             return self
-        return self._replace(strays=self.strays._replace(variance=self.variance_of(noise.unreliable)))
+        return self._replace(discordance=self.discordance._replace(variance=self.variance_of(noise.unreliable)))
 
     def variance_of(self, unreliable: tuple[int, ...]) -> np.ndarray:
         return self.regions.spread(self.regions.mask(unreliable)) * self.constants.unreliable_error**2
@@ -109,8 +111,10 @@ class ReadModel(NamedTuple):
         if purity is None or self.dosages is None:
             return self
         purity, plain = np.asarray(purity), self.dosages.take(self.rows.kind[self.rows.first[:-1]])
-        strays = self.strays and self.strays._replace(slope=plain.per_copy(purity) * plain.stray_slope)
-        return self._replace(curves=self.dosages.curves(purity), strays=strays, clonal_frequency=purity)
+        discordance = self.discordance and self.discordance._replace(
+            slope=plain.per_copy(purity) * plain.discordant_slope
+        )
+        return self._replace(curves=self.dosages.curves(purity), discordance=discordance, clonal_frequency=purity)
 
     def eta_in_cells(self, eta: np.ndarray) -> np.ndarray:
         """From η as the sampler has it, with nodes and samples as the last axes."""
@@ -134,25 +138,27 @@ class ReadModel(NamedTuple):
 
     def precision(self, noise: Noise, snvs: np.ndarray | slice = slice(None)) -> Array:
         """Roughly, since it is taken at the observed allele fractions."""
-        strays = self._with_unreliable(noise).strays
-        if strays is None or not (noise.dosage_error or strays.variance.any()):
+        discordance = self._with_unreliable(noise).discordance
+        if discordance is None or not (noise.dosage_error or discordance.variance.any()):
             return noise.precision
-        return strays.precision(noise, self.variant / np.maximum(self.variant + self.reference, 1))[snvs]
+        return discordance.precision(noise, self.variant / np.maximum(self.variant + self.reference, 1))[snvs]
 
     def log_likelihoods(self, rows: np.ndarray, phi: np.ndarray, noise: Noise) -> np.ndarray:
-        """Of each row's counts at its φ, as (usual or stray, row, sample), each with the chance of its case."""
+        """Of each row's counts at its φ, as (usual or discordant, row, sample), each with the chance of its case."""
         if any(part is not None for part in noise[2:]):
             return self.at(noise).log_likelihoods(rows, phi, Noise(*noise[:2]))
         reads, snvs = self.given(rows), self.rows.snv[rows]
-        if self.strays is None:
+        if self.discordance is None:
             usual = log_likelihood_at(reads, phi, noise.precision)
             return np.array([usual, np.full_like(usual, -np.inf)])
-        strays, curves = Strays(*(field[snvs] for field in self.strays)), reads.curves.take(reads.kind)
-        usual = log_likelihood_at(reads, phi, strays.precision(noise, curves.probability(phi)[0], curves.variance[0]))
-        stray = log_stray_probability(*reads[:2], strays.mean(phi)) + log_stray_count(*reads[:2])
-        rate = np.where(curves.irregular[0], 1, strays.rate)
-        with np.errstate(divide="ignore"):
-            return np.array([usual + np.log1p(-rate), stray + np.log(rate)])
+        discordance, curves = Discordance(*(field[snvs] for field in self.discordance)), reads.curves.take(reads.kind)
+        usual = log_likelihood_at(
+            reads, phi, discordance.precision(noise, curves.probability(phi)[0], curves.variance[0])
+        )
+        discordant = log_discordant_probability(*reads[:2], discordance.mean(phi)) + log_discordant_count(*reads[:2])
+        return np.array(
+            log_weighted_cases(usual, discordant, curves.irregular[0], log_chances_of_cases(discordance.rate))
+        )
 
     @property
     def depth(self) -> float:
@@ -162,11 +168,11 @@ class ReadModel(NamedTuple):
 
     @property
     def has_dosage_error(self) -> bool:
-        return self.strays is not None and bool(self.strays.altered.any())
+        return self.discordance is not None and bool(self.discordance.altered.any())
 
     @property
-    def learns_stray_rates(self) -> bool:
-        return self.strays is not None and self.constants.stray_factor_scale > 0
+    def learns_discordance_rates(self) -> bool:
+        return self.discordance is not None and self.constants.discordance_factor_scale > 0
 
     def can_be_unreliable(self, noise: Noise) -> bool:
         return bool(len(self.regions) and self.constants.unreliable_rate > 0 and noise.precision is not None)
@@ -181,11 +187,24 @@ class ReadModel(NamedTuple):
         return self.given(self.rows.first[:-1])
 
 
-def log_stray_probability(variant: Array, reference: Array, mean: Array, backend: Backend = NUMPY) -> Array:
-    """A beta-binomial whose first shape is 1, so that the dosage is nearly exponential; without `log_stray_count`."""
+def log_chances_of_cases(rate: Array, backend: Backend = NUMPY) -> tuple[Array, Array]:
+    """That a count is usual, and that it is discordant."""
+    with np.errstate(divide="ignore"):
+        return backend.numpy.log1p(-rate), backend.numpy.maximum(backend.numpy.log(rate), _NEVER)
+
+
+def log_weighted_cases(
+    usual: Array, discordant: Array, is_irregular: Array, log_chances: tuple[Array, ...], backend: Backend = NUMPY
+) -> tuple[Array, Array]:
+    """The two terms of a count's likelihood. Under an irregular history, the usual case is like the other."""
+    return backend.numpy.where(is_irregular, discordant, usual) + log_chances[0], discordant + log_chances[1]
+
+
+def log_discordant_probability(variant: Array, reference: Array, mean: Array, backend: Backend = NUMPY) -> Array:
+    """A beta-binomial whose first shape is 1, so that the dosage is nearly exponential. It lacks its constant."""
     shape = (1 - mean) / mean
     return backend.numpy.log(shape) - backend.log_rising(reference + shape, variant + 1)
 
 
-def log_stray_count(variant: Array, reference: Array, backend: Backend = NUMPY) -> Array:
+def log_discordant_count(variant: Array, reference: Array, backend: Backend = NUMPY) -> Array:
     return backend.log_rising(reference + 1, variant)

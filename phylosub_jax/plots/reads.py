@@ -64,7 +64,7 @@ def plot_allele_frequencies(summaries: Summaries, ax: Axes | None = None) -> Fig
 
 @styled
 def plot_fit(summaries: Summaries, ax: Axes | None = None) -> Figure:
-    """A point per count that the tree must explain: not of outliers, nor strays. Thinning spares the misfits."""
+    """A point per count that the tree must explain: neither of an outlier nor discordant. Misfits are all drawn."""
     data, checks = summaries.data, summaries.checks
     cells = np.flatnonzero(summaries.reads.variant + summaries.reads.reference > 0)
     known = np.count_nonzero(data.total_reads)

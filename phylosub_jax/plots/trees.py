@@ -86,10 +86,12 @@ def _reference_tree(summaries: Summaries, reference: nx.DiGraph) -> Drawing:
     boxes = [_NORMAL_CELLS]
     for node in nodes[1:]:
         snvs, phi = list(reference.nodes[node].get("snvs", ())), np.atleast_1d(reference.nodes[node].get("phi", ()))
-        homes = Counter(lineage_of[snv] for snv in snvs if snv in lineage_of) or Counter([0])
+        lineage_counts = Counter(lineage_of[snv] for snv in snvs if snv in lineage_of) or Counter([0])
         frequencies = ["φ " + " ".join(f"{value:.2f}" for value in phi)] * (0 < len(phi) <= _MOST_SAMPLES_IN_BOX)
         names = name_lines([label_of.get(snv, str(snv)) for snv in snvs], 7)
-        boxes.append(Box([counted(len(snvs), "SNV"), *names, *frequencies], colour(homes.most_common(1)[0][0]), True))
+        boxes.append(
+            Box([counted(len(snvs), "SNV"), *names, *frequencies], colour(lineage_counts.most_common(1)[0][0]), True)
+        )
     return Drawing(
         boxes, [Arrow(parent, node) for node, parent in enumerate(parents.tolist()) if node], "Reference tree"
     )

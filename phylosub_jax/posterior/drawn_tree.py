@@ -86,7 +86,7 @@ class DrawnTree:
     @property
     def multiplicities(self) -> np.ndarray:
         """Of each SNV at the end of its branch, before any later gain or loss."""
-        if self._origins is None or self._fit.posterior.settings.copy_model != "history":
+        if self._origins is None or not self._fit.posterior.copy_model.has_histories:
             return self._fit.multiplicities
         rows = self._fit.model.rows
         return rows.multiplicity[self._rows] * (1 + rows.choices[self._rows, DOUBLED][:, :1].sum(axis=1))

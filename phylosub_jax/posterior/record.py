@@ -7,8 +7,8 @@ import numpy as np
 
 from phylosub_jax.data.counts import ReadCounts
 from phylosub_jax.inference.draws import Draws
-from phylosub_jax.model.building import read_model
 from phylosub_jax.model.constants import DEFAULT, Constants
+from phylosub_jax.model.copy_models import COPY_MODELS, CopyModel, read_model
 from phylosub_jax.model.error_rate import with_lower_error_rates
 from phylosub_jax.model.joint import Parameters
 from phylosub_jax.model.priors.trees import tree_prior
@@ -55,12 +55,20 @@ class Posterior:
 
     @cached_property
     def model(self) -> ReadModel:
-        return at_typical_purity(model_of(self.data, self.settings, self.constants), self.draws)
+        return at_typical_purity(self.sampled_model, self.draws)
+
+    @cached_property
+    def sampled_model(self) -> ReadModel:
+        return model_of(self.data, self.settings, self.constants)
+
+    @property
+    def copy_model(self) -> CopyModel:
+        return COPY_MODELS[self.settings.copy_model]
 
     @property
     def has_tumour_shares(self) -> bool:
         """Whether the sampled frequencies are shares of the tumour cells, and not of all cells."""
-        return self.settings.copy_model == "pyclone" and self.data.purity is not None
+        return self.copy_model.exact_purity(self.data) is not None
 
     @property
     def scale(self) -> np.ndarray:
@@ -98,6 +106,6 @@ def typical_parameters(draws: Draws, settings: Settings, constants: Constants) -
 
     precision = median("precision")
     noise = Noise(precision if np.isfinite(precision) else None, median("dosage_error"))
-    noise = noise._replace(stray_factors=typical_of_samples(draws, "stray_factor"))
+    noise = noise._replace(discordance_factors=typical_of_samples(draws, "discordance_factor"))
     prior = tree_prior(settings, constants, [median("alpha0"), median("gamma"), median("depth_decay")])
     return Parameters(prior, median("kappa"), median("absence"), noise)

@@ -3,7 +3,7 @@
 import json
 import sys
 from contextlib import AbstractContextManager, nullcontext
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +18,7 @@ from phylosub_jax.model.constants import Constants
 from phylosub_jax.model.estimates import read_evidence
 from phylosub_jax.model.tree import CloneTree, sum_subtrees
 from phylosub_jax.posterior.frequencies import lineage_frequencies
+from phylosub_jax.posterior.history_table import HistoryTable
 from phylosub_jax.posterior.record import Diagnostics, Posterior
 from phylosub_jax.posterior.trees.sampled import evenly_spaced
 from phylosub_jax.settings import Settings
@@ -119,6 +120,8 @@ def write_posterior(posterior: Posterior, path: Path) -> None:
         "constant_data": xr.Dataset(constants),
         "trees": xr.Dataset(trees, {"tracked_snv": draws.tracked_snvs, "full_draw": draws.full_draws}),
     }
+    if draws.origins is not None and (table := HistoryTable.of(posterior.sampled_model)):
+        groups["histories"] = xr.Dataset(table.variables(len(data.samples)))
     described = {
         "settings": posterior.settings.model_dump(),
         "diagnostics": asdict(posterior.diagnostics),
@@ -242,7 +245,9 @@ def _from_groups(stored: Any) -> Posterior:
             else None
         ),
     )
-    tracked, variables = trees["tracked_assignment"].values, stored["posterior"]
+    tracked, variables = trees["tracked_assignment"].values, stored["posterior"].to_dataset()
+    if "stray_factor" in variables:  # as some files of format 3 name it
+        variables = variables.rename(stray_factor="discordance_factor")
     draws = Draws(
         trees["parent"].values,
         trees["eta"].values,
@@ -264,9 +269,17 @@ def _from_groups(stored: Any) -> Posterior:
     best_tree = CloneTree(best["parent"].values, best["assignment"].values)
     settings, notes = Settings.from_record(described["settings"]), tuple(described["notes"])
     of_model = Constants.from_record(json.loads(stored.attrs.get("constants", "null")))
-    return Posterior(
+    posterior = Posterior(
         data, settings, draws, best_tree, best["eta"].values, diagnostics, notes, described["versions"], of_model
     )
+    if (
+        "histories" in stored.children
+        and draws.origins is not None
+        and (now := HistoryTable.of(posterior.sampled_model))
+    ):
+        origins = HistoryTable.from_variables(stored["histories"]).renumbered(draws.origins, now)
+        return posterior if origins is draws.origins else replace(posterior, draws=replace(draws, origins=origins))
+    return posterior
 
 
 def _without_repeats(field: np.ndarray) -> tuple[tuple[str, ...], np.ndarray]:

@@ -22,7 +22,6 @@ from phylosub_jax.posterior.doubled_lineages import doubling_chances
 from phylosub_jax.posterior.frequencies import lineage_presence
 from phylosub_jax.posterior.record import Posterior, typical_parameters
 from phylosub_jax.posterior.snvs.histories import histories_given, reported_histories
-from phylosub_jax.posterior.snvs.multiplicity import likeliest_multiplicities
 
 
 class TreeFit:
@@ -57,12 +56,18 @@ class TreeFit:
         return (subtree_matrix(self.tree.parents) @ self.posterior.best_tree_eta.mean(axis=0))[self.tree.assignments]
 
     @cached_property
-    def stray_probabilities(self) -> np.ndarray:
-        """That each count strays from its SNV's likeliest history."""
-        if self.model.strays is None:
+    def discordant_probabilities(self) -> np.ndarray:
+        """That each count is discordant with its SNV's likeliest history."""
+        if self.model.discordance is None:
             return np.zeros(self.data.total_reads.shape)
-        usual, stray = self.model.log_likelihoods(self.histories.likeliest, self.sampled_phi, self.parameters.noise)
-        return np.exp(stray - np.logaddexp(usual, stray)) * (self.tree.assignments > 0)[:, None]
+        usual, discordant = self.model.log_likelihoods(
+            self.histories.likeliest, self.sampled_phi, self.parameters.noise
+        )
+        is_irregular = self.model.curves.irregular[0, self.model.rows.kind[self.histories.likeliest]]
+        return (
+            np.where(is_irregular, 1, np.exp(discordant - np.logaddexp(usual, discordant)))
+            * (self.tree.assignments > 0)[:, None]
+        )
 
     @cached_property
     def miscall_probabilities(self) -> np.ndarray:
@@ -75,9 +80,9 @@ class TreeFit:
 
     @cached_property
     def reads(self) -> Reads:
-        """Given the likeliest histories, and without the counts that outliers, strays and miscalls account for."""
+        """Given the likeliest histories, and without discordant counts or those of outliers and miscalled SNVs."""
         reads = self.model.given(self.histories.likeliest)
-        counts = (self.stray_probabilities < 0.5) & ((self.tree.assignments > 0) & ~self.miscalled)[:, None]
+        counts = (self.discordant_probabilities < 0.5) & ((self.tree.assignments > 0) & ~self.miscalled)[:, None]
         return reads._replace(variant=reads.variant * counts, reference=reads.reference * counts)
 
     @cached_property
@@ -106,7 +111,9 @@ class TreeFit:
 
     @cached_property
     def multiplicities(self) -> np.ndarray:
-        copies = likeliest_multiplicities(self.posterior, self.histories, self.sampled_phi)
+        copies = self.posterior.copy_model.multiplicities(
+            self.data, self.model, self.histories.probabilities, self.sampled_phi
+        )
         return copies * (1 + (self.before_doubling & self.doubles[self.tree.assignments]))
 
     @cached_property

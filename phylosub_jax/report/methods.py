@@ -35,7 +35,7 @@ def methods_of(summaries: Summaries) -> str:
 def _model(summaries: Summaries) -> list[str]:
     data, posterior, settings = summaries.data, summaries.posterior, summaries.posterior.settings
     noise = "binomial" if settings.noise == "binomial" else "beta-binomial, with a precision learned from the data"
-    has_histories = settings.copy_model == "history"
+    has_histories = posterior.copy_model.has_histories
     if data.copy_number is None:
         copies = "No copy number was given."
     elif has_histories:

@@ -77,7 +77,7 @@ def _overview(summaries: Summaries) -> dict[str, Any]:
         "comparison": summaries.comparison and str(summaries.comparison),
         "diagnostics": summaries.posterior.diagnostics,
         "settled": SETTLED,
-        "allows_loss": summaries.posterior.settings.copy_model == "history",
+        "allows_loss": summaries.posterior.copy_model.has_histories,
         "colours": [(colour(node), ink_on(colour(node))) for node in range(len(summaries.children))],
     }
 

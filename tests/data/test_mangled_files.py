@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import phylosub_jax as ps
-from phylosub_jax.model.building import read_model
+from phylosub_jax.model.copy_models import read_model
 from tests.data.copy_number.test_segment_callers import counts
 from tests.data.given.test_given_structure import CLUSTERS, TABLE, TREES
 from tests.data.samples import MAF, SEGMENTS, TABLES, VCFS, tsv

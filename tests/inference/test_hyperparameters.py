@@ -10,8 +10,8 @@ from phylosub_jax.inference.hyperparameters import (
     update_precision,
     update_tree_prior,
 )
-from phylosub_jax.model.building import read_model
 from phylosub_jax.model.constants import DEFAULT
+from phylosub_jax.model.copy_models import read_model
 from phylosub_jax.model.priors.frequencies import FrequencyPrior
 from phylosub_jax.model.priors.stick_breaking import TreePrior
 from phylosub_jax.model.read_model import Noise

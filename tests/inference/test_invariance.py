@@ -13,25 +13,25 @@ import phylosub_jax as ps
 from phylosub_jax.inference import noise_steps, steps
 from phylosub_jax.inference.blocks import presence
 from phylosub_jax.inference.curves import tables as curve_tables
+from phylosub_jax.inference.curves.approximation import ApproximatePosterior
 from phylosub_jax.inference.curves.lineages import RowSums
-from phylosub_jax.inference.curves.rough import RoughPrior
 from phylosub_jax.inference.curves.tables import CurveTables
 from phylosub_jax.inference.curves.target import Target
 from phylosub_jax.inference.moves import (
     allocation,
     free_nodes,
     gather_dissolve,
-    junction,
+    possible,
     rearrange,
     recruitment,
-    retell,
+    redraw_histories,
     split_merge,
     transfer,
     tree_moves,
 )
 from phylosub_jax.inference.moves.tree_moves import MOVES
 from phylosub_jax.inference.paces import COLUMNS
-from phylosub_jax.model.building import read_model
+from phylosub_jax.model.copy_models import read_model
 from phylosub_jax.model.joint import Parameters, log_joint
 from phylosub_jax.model.priors.frequencies import FrequencyPrior
 from phylosub_jax.model.priors.stick_breaking import TreePrior
@@ -65,11 +65,11 @@ PACES = {
     rearrange.exchange: 4,
     transfer.transfer: 3,
     split_merge.split_or_merge: 12,
-    junction.join_or_part_siblings: 25,
+    possible.join_or_part_siblings: 25,
 }
 REFERENCE = Noise(50.0, 0.1, (0.5, 0.75), (1.0, 4.0), (1,))  # of the tables, and so not that of any start
-NEEDING_FORKS = [rearrange.regraft, junction.join_or_part_siblings]
-ON_SOLID_ONLY = [rearrange.exchange, retell.retell]
+NEEDING_FORKS = [rearrange.regraft, possible.join_or_part_siblings]
+ON_SOLID_ONLY = [rearrange.exchange, redraw_histories.redraw_histories]
 
 
 @cache
@@ -115,7 +115,7 @@ def drift(tmp_path, sampling):
         tables, changes = CurveTables(model, sampling, REFERENCE if name in STATED_PURITY else None), []
         for rung in set(tables.around(noise)[:2]):
             rung.curves += table_bias * tables.phi
-        rough = RoughPrior.like(frequency_prior, np.full(2, 3.0), tables.tumour_share)
+        approximation = ApproximatePosterior.like(frequency_prior, np.full(2, 3.0), tables.tumour_share)
         paces = np.resize([0.4, 2.0, 0.8, 1.5], (len(COLUMNS), len(model.variant))).T  # unequal, as if learnt
 
         def batches():
@@ -129,8 +129,8 @@ def drift(tmp_path, sampling):
             parents, numbers = renumber(parents, order)
             rows = model.rows.first[:-1] + histories
             point = steps.point_at(tables, tuple(parents.tolist()), numbers[list(labels)], rows, eta[order], noise)
-            sums = RowSums(tables, noise, steps.draw_strays(rng, point, tables), paces)
-            moved = step(rng, point, Target(sums, prior, frequency_prior, rough))
+            sums = RowSums(tables, noise, steps.draw_discordance(rng, point, tables), paces)
+            moved = step(rng, point, Target(sums, prior, frequency_prior, approximation))
             assert np.bincount(moved.assignments)[1:].all() and moved.assignments.max() == len(moved.eta) - 1
             assert np.allclose(moved.eta[shape_of(moved.parents).order].sum(axis=0), 1) and moved.eta.min() >= 0
             changes.append(statistics(moved, model) - statistics(point, model))
@@ -160,7 +160,7 @@ def statistics(point, model):
     if model.doubling is not None:
         shared += (np.log(doubling.doubling_weight(parents, labels, histories, eta)),)
     if point.noise.purity is not None:
-        purity, factors = np.array(point.noise.purity), np.log(point.noise.stray_factors)
+        purity, factors = np.array(point.noise.purity), np.log(point.noise.discordance_factors)
         shared += (*purity, *np.abs(purity - 0.7), *np.abs(purity + eta[0] - 1), *factors, *factors**2)
         shared += tuple(model.regions.mask(point.noise.unreliable)[0])
     return np.concatenate([counts, shared, relations.sum(axis=0), relations.ravel(), *per_snv])
@@ -204,7 +204,7 @@ def sizes(quick_names):
 
 
 def name_of(move):
-    modules = rearrange, split_merge, gather_dissolve, junction, transfer, retell
+    modules = rearrange, split_merge, gather_dissolve, possible, transfer, redraw_histories
     return next(name for module in modules for name, member in vars(module).items() if member is move)
 
 
@@ -221,7 +221,7 @@ def name_of(move):
     ],
 )
 def test_tree_move(drift, name, move, starts):
-    has_many_forks = move is junction.join_or_part_siblings and name != "solid"
+    has_many_forks = move is possible.join_or_part_siblings and name != "solid"
     assert drift(name, repeated(move, 0.2 if has_many_forks else 1), starts) < LIMIT
 
 
@@ -239,7 +239,7 @@ def test_jax_block(drift, name, block, starts):
 
 
 @pytest.mark.parametrize(
-    "step", [noise_steps.change_purity, noise_steps.change_stray_factors, noise_steps.change_unreliable]
+    "step", [noise_steps.change_purity, noise_steps.change_discordance_factors, noise_steps.change_unreliable]
 )
 @pytest.mark.parametrize("name", STATED_PURITY)
 @pytest.mark.parametrize("starts", [QUICK, pytest.param(THOROUGH, marks=pytest.mark.slow)])
@@ -248,7 +248,7 @@ def test_step_of_each_sample(drift, step, name, starts):
 
 
 @pytest.mark.parametrize(
-    "step", [noise_steps.change_purity, noise_steps.change_stray_factors, noise_steps.change_unreliable]
+    "step", [noise_steps.change_purity, noise_steps.change_discordance_factors, noise_steps.change_unreliable]
 )
 def test_such_a_step_without_its_prior_is_caught(drift, monkeypatch, step):
     monkeypatch.setattr(noise_steps, "log_sample_prior", lambda model, noise, eta: np.zeros(2))
@@ -290,9 +290,9 @@ def test_a_split_past_its_caps_and_in_several_batches(drift, monkeypatch, starts
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("move", [gather_dissolve.gather_or_dissolve, junction.join_or_part_siblings], ids=name_of)
+@pytest.mark.parametrize("move", [gather_dissolve.gather_or_dissolve, possible.join_or_part_siblings], ids=name_of)
 def test_gathering_past_its_cap(drift, monkeypatch, move):
-    for module in (recruitment, gather_dissolve, junction):
+    for module in (recruitment, gather_dissolve, possible):
         monkeypatch.setattr(module, "MOST_NEIGHBOURS", 2)
     assert drift("solid", repeated(move), THOROUGH // 4) < LIMIT
 
@@ -346,7 +346,7 @@ def test_a_doubling_drawn_without_its_weights_is_caught(drift, monkeypatch, bloc
 
 
 @pytest.mark.slow
-def test_tree_moves_that_trust_their_rough_doubling_are_caught(drift, monkeypatch):
+def test_tree_moves_that_trust_their_approximate_doubling_are_caught(drift, monkeypatch):
     monkeypatch.setattr(Target, "doubling_error", lambda target, tree, eta: 0.0)
     assert drift("doubling", all_moves, THOROUGH // 4) > LIMIT
 

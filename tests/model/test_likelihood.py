@@ -10,7 +10,7 @@ import phylosub_jax as ps
 from phylosub_jax.inference.blocks.likelihood import Likelihood
 from phylosub_jax.inference.curves.lineages import RowSums, prepare
 from phylosub_jax.inference.curves.tables import CurveTables
-from phylosub_jax.model.building import read_model
+from phylosub_jax.model.copy_models import read_model
 from phylosub_jax.model.distributions import log_rising
 from phylosub_jax.model.priors.stick_breaking import TreePrior
 from phylosub_jax.model.priors.uniform import UniformPrior

@@ -2,9 +2,12 @@ import json
 
 import h5netcdf
 import numpy as np
+import pandas as pd
 import pytest
 
 import phylosub_jax as ps
+from phylosub_jax.model import history_model
+from phylosub_jax.model.histories import with_errors
 from phylosub_jax.posterior.arviz_bridge import arviz
 
 
@@ -44,3 +47,18 @@ def test_newer_and_damaged_files_are_refused(fork, tmp_path):
     path.write_bytes(path.read_bytes()[:5000])
     with pytest.raises(ps.InputError, match="damaged"):
         ps.load(path)
+
+
+def test_a_result_survives_another_order_of_histories(solid, tmp_path, monkeypatch):
+    def backwards(*arguments):
+        plain, *others = with_errors(*arguments)
+        return [plain, *reversed(others)]
+
+    solid.save(tmp_path, report=False)
+    monkeypatch.setattr(history_model, "with_errors", backwards)
+    loaded = ps.load(tmp_path)
+    assert (loaded._posterior.draws.origins != solid._posterior.draws.origins).any()
+    pd.testing.assert_frame_equal(loaded.snvs(), solid.snvs())
+    monkeypatch.setattr(history_model, "with_errors", lambda *arguments: with_errors(*arguments)[:1])
+    with pytest.raises(ps.InputError, match="holds a history"):
+        ps.load(tmp_path)

@@ -6,7 +6,7 @@ import phylosub_jax as ps
 from benchmarks.scoring import pair_error, phi_error
 from phylosub_jax.inference.chains.chain import new_chain
 from phylosub_jax.inference.sampler import SplitMergeSampler
-from phylosub_jax.model.building import read_model
+from phylosub_jax.model.copy_models import read_model
 from phylosub_jax.posterior.partial_order import partial_order
 from phylosub_jax.settings import FIRST_MODEL, Settings
 from tests.helpers import fit, named, table_of

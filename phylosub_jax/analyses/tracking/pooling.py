@@ -23,7 +23,7 @@ class Pools(NamedTuple):
 
 
 def pool_reads(panel: Panel, noise: Noise, trees: list[DrawnTree], tumour_fractions: np.ndarray) -> Pools:
-    """The dilution by the tumour's own DNA is exact at the rough `tumour_fractions`."""
+    """The dilution by the tumour's own DNA is exact at the approximate `tumour_fractions`."""
     width, pooled = max(len(tree.parents) for tree in trees), []
     anchors, depths = np.maximum(tumour_fractions, 0.01), panel.depth.sum(axis=1)
     for tree in trees:

@@ -83,11 +83,11 @@ def _draw_histories(key: Any, eta: Array, target: Conditional, rows: Rows) -> di
     tree, (history_key, rate_key) = target.tree, jax.random.split(key)
     phi = target.trace(eta)["phi"]["value"].T
     phi = jnp.concatenate([phi, target.given.get("group_phi", phi[:0])])
-    nodes, variant, total, strays = jax.tree.map(
-        lambda field: jnp.asarray(field)[rows.snv], (tree.nodes, tree.variant, tree.total, tree.strays)
+    nodes, variant, total, discordance = jax.tree.map(
+        lambda field: jnp.asarray(field)[rows.snv], (tree.nodes, tree.variant, tree.total, tree.discordance)
     )
     curves = jax.tree.map(jnp.asarray, tree.curves).take(rows.kind)
-    reads = read_distribution(total, curves, strays, phi[nodes], Noise(tree.precision, tree.dosage_error))
+    reads = read_distribution(total, curves, discordance, phi[nodes], Noise(tree.precision, tree.dosage_error))
     fits = reads.log_kernel(variant).sum(axis=1)
     log_posterior = fits + history_log_prior(tree, rows, target.given)
     history = RaggedCategorical(log_posterior, rows).sample(history_key)

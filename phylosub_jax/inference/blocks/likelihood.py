@@ -11,14 +11,19 @@ from phylosub_jax.inference.blocks.runtime import jit_over_arrays
 from phylosub_jax.model.distributions import JAX
 from phylosub_jax.model.dosages import Dosages
 from phylosub_jax.model.numpyro_model import read_distribution
-from phylosub_jax.model.read_model import Noise, ReadModel, Strays, log_stray_count
+from phylosub_jax.model.read_model import (
+    Discordance,
+    Noise,
+    ReadModel,
+    log_chances_of_cases,
+    log_discordant_count,
+    log_weighted_cases,
+)
 from phylosub_jax.model.reads import Array, log_read_normaliser
-
-_NEVER = -1e4  # the log rate where nothing strays; finite, so that curves can be interpolated
 
 
 class Cells(NamedTuple):
-    """Log likelihoods as (SNV, sample): of either case and, with strays, of the usual and the stray one."""
+    """Log likelihoods as (SNV, sample): the total, and then any usual and discordant parts of it."""
 
     values: tuple[np.ndarray, ...]
 
@@ -26,12 +31,12 @@ class Cells(NamedTuple):
     def either(self) -> np.ndarray:
         return self.values[0]
 
-    def given(self, is_known: np.ndarray | None, strayed: np.ndarray | None) -> np.ndarray:
-        """`strayed` holds only where it `is_known`."""
-        if is_known is None or strayed is None:
+    def given(self, is_known: np.ndarray | None, is_discordant: np.ndarray | None) -> np.ndarray:
+        """`is_discordant` holds only where it `is_known`."""
+        if is_known is None or is_discordant is None:
             return self.either
-        either, usual, stray = self.values
-        return np.where(strayed, stray, np.where(is_known, usual, either))
+        either, usual, discordant = self.values
+        return np.where(is_discordant, discordant, np.where(is_known, usual, either))
 
     def where(self, condition: np.ndarray, other: "Cells") -> "Cells":
         return Cells(tuple(np.where(condition, *pair) for pair in zip(self.values, other.values, strict=True)))
@@ -40,25 +45,25 @@ class Cells(NamedTuple):
 class _Placed(NamedTuple):
     variant: Array
     total: Array
-    constants: tuple[Array, ...]  # the terms that φ does not change: usual and stray, and once gathered irregular
+    constants: tuple[Array, ...]  # each case's terms without φ and, once gathered, the two cases' log chances
     curves: Any  # with histories, the dosages that give them at any purity
-    strays: Strays | None
+    discordance: Discordance | None
 
 
 class Likelihood:
     def __init__(self, model: ReadModel, device: Any) -> None:
         self._model, self.capacity = model, row_capacity(len(model.variant))
-        variant, reference, strays = model.variant, model.reference, model.strays
+        variant, reference, discordance = model.variant, model.reference, model.discordance
         constants = [log_read_normaliser(variant, reference, None)]
-        if strays is not None:
-            constants.append(log_stray_count(variant, reference))
+        if discordance is not None:
+            constants.append(log_discordant_count(variant, reference))
         kinds = row_capacity(model.curves.slope.shape[1])
         placed = _Placed(
             repeat_to(variant, self.capacity),
             repeat_to(variant + reference, self.capacity),
             tuple(repeat_to(field, self.capacity) for field in constants),
             jax.tree.map(lambda field: repeat_to(field, kinds, axis=-2), model.dosages or model.curves),
-            jax.tree.map(lambda field: repeat_to(field, self.capacity), strays),
+            jax.tree.map(lambda field: repeat_to(field, self.capacity), discordance),
         )
         self._placed = jax.device_put(placed, device)
         self._gathered: tuple[np.ndarray, tuple, _Placed] | None = None
@@ -68,13 +73,13 @@ class Likelihood:
         return self._score(self._gather(rows, noise), pad(phi, self.capacity), noise, len(rows))
 
     def tabulate(self, points: np.ndarray, noise: Noise, is_usual: np.ndarray | None) -> np.ndarray:
-        """Each row at (sample, point) values of φ. The counts that `is_usual` marks are taken not to stray."""
+        """Each row at (sample, point) values of φ. The counts that `is_usual` marks are not discordant."""
         snvs = self._model.rows.snv
         cases = np.zeros(self._model.variant.shape, np.int8) if is_usual is None else is_usual.astype(np.int8)
         return self._tabulate(np.arange(len(snvs)), points, noise, cases[snvs])
 
-    def tabulate_strays(self, points: np.ndarray, noise: Noise) -> np.ndarray:
-        """Each SNV's stray case, which the noise does not change."""
+    def tabulate_discordance(self, points: np.ndarray, noise: Noise) -> np.ndarray:
+        """Each SNV's discordant case, which the noise does not change."""
         return self._tabulate(
             self._model.rows.first[:-1], points, noise, np.full(self._model.variant.shape, 2, np.int8)
         )
@@ -96,7 +101,7 @@ class Likelihood:
             numbers = np.zeros((2, self.capacity), dtype=np.int32)
             numbers[:, : len(rows)] = model.rows.snv[rows], model.rows.kind[rows]
             purity = noise.purity or model.clonal_frequency
-            of_samples = np.array([purity, noise.stray_factors or np.ones(len(purity))], dtype=float)
+            of_samples = np.array([purity, noise.discordance_factors or np.ones(len(purity))], dtype=float)
             variance = model.variance_of(noise.unreliable) if noise.unreliable else np.zeros(model.variant.shape)
             gathered = _gather_counts(self._placed, numbers, of_samples, pad(variance, self.capacity))
             last = self._gathered = rows.copy(), noise[2:], gathered
@@ -115,7 +120,7 @@ def _traceable(noise: Noise) -> Noise:
 @jax.jit
 def _gather_counts(placed: _Placed, numbers: Array, of_samples: Array, variance: Array) -> _Placed:
     """A block of its own, with flat results: on a CPU, XLA vectorises only long loops without gathers."""
-    (snvs, kinds), (purity, stray_factors), shape = numbers, of_samples, placed.variant.shape
+    (snvs, kinds), (purity, discordance_factors), shape = numbers, of_samples, placed.variant.shape
 
     def flatten(field: Array) -> Array:
         return jnp.broadcast_to(field, (*field.shape[:-2], *shape)).reshape(*field.shape[:-2], -1)
@@ -124,12 +129,13 @@ def _gather_counts(placed: _Placed, numbers: Array, of_samples: Array, variance:
     counts = counts._replace(curves=placed.curves.take(kinds))
     if isinstance(dosages := counts.curves, Dosages):
         counts = counts._replace(curves=dosages.curves(purity, JAX))
-        if counts.strays is not None:
-            strays = counts.strays.with_odds_times(stray_factors)
-            strays = strays._replace(slope=dosages.per_copy(purity, JAX) * dosages.stray_slope, variance=variance[snvs])
-            (if_usual, if_stray), log_rest = counts.constants, jnp.log1p(-strays.rate)
-            constants = if_usual + log_rest, if_stray + jnp.maximum(jnp.log(strays.rate), _NEVER), if_stray + log_rest
-            counts = counts._replace(strays=strays, constants=constants)
+        if counts.discordance is not None:
+            discordance = counts.discordance.with_odds_times(discordance_factors)
+            discordance = discordance._replace(
+                slope=dosages.per_copy(purity, JAX) * dosages.discordant_slope, variance=variance[snvs]
+            )
+            constants = *counts.constants, *log_chances_of_cases(discordance.rate, JAX)
+            counts = counts._replace(discordance=discordance, constants=constants)
     return jax.tree.map(flatten, counts)
 
 
@@ -145,17 +151,16 @@ def _score_on_grid(counts: _Placed, points: Array, noise: Noise, wanted: Array) 
 
 
 def _log_likelihoods(counts: _Placed, phi: Array, noise: Noise) -> tuple[Array, ...]:
-    reads = read_distribution(counts.total, counts.curves, counts.strays, phi, noise)
-    mixture = reads if counts.strays is None else reads.usual
+    reads = read_distribution(counts.total, counts.curves, counts.discordance, phi, noise)
+    mixture = reads if counts.discordance is None else reads.usual
     usual = mixture.log_kernel(counts.variant) + counts.constants[0]
     if mixture.precision is not None:
         usual -= JAX.log_rising(mixture.precision, counts.total)
-    if counts.strays is None:
+    if counts.discordance is None:
         return (usual,)
-    stray = reads.stray.log_kernel(counts.variant)
-    usual = jnp.where(counts.curves.irregular[0], stray + counts.constants[2], usual)
-    stray += counts.constants[1]
-    return jnp.logaddexp(usual, stray), usual, stray
+    discordant = reads.discordant.log_kernel(counts.variant) + counts.constants[1]
+    usual, discordant = log_weighted_cases(usual, discordant, counts.curves.irregular[0], counts.constants[2:], JAX)
+    return jnp.logaddexp(usual, discordant), usual, discordant
 
 
 _score_counts = jit_over_arrays(_log_likelihoods)

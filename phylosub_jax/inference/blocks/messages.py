@@ -1,15 +1,15 @@
-"""A tree's rough marginal likelihood, and that of every place for one more lineage, in one call.
+"""A tree's approximate marginal likelihood, and that of every place for one more lineage, in one call.
 
 Each η is 0 or has a flat density, independently. Each sample's likelihood of a node's φ is a value at 0 and a normal
 curve above it. Messages of that form pass up the tree and down again, so every place is scored against all the reads.
 """
 
-from math import pi, sqrt
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 
+from phylosub_jax.inference.blocks.normal_tail import density_and_mass
 from phylosub_jax.inference.blocks.runtime import jit_with_loops
 from phylosub_jax.model.reads import Array
 
@@ -50,10 +50,7 @@ class _Meeting(NamedTuple):
     def of(cls, prior: _Prior, mean: Array, variance: Array) -> "_Meeting":
         deviation = jnp.sqrt(variance + 1e-16)
         gap = mean / deviation
-        size = jnp.abs(gap)
-        tail = (size + jnp.sqrt(size * size + 8 / pi)) / 2 + size / (5 + 4 * size * size + size**4) / 2
-        density = jnp.exp(-0.5 * jnp.maximum(gap, 0) ** 2) / sqrt(2 * pi)
-        mass = jnp.where(gap < 0, density / tail, 1 - density / tail)
+        density, mass = density_and_mass(gap)
         tight = prior.spike * density / deviation
         weight = tight + prior.rate * mass
         return cls(jnp.log(weight) - 0.5 * jnp.minimum(gap, 0) ** 2, tight / weight, gap, density / mass, deviation)

@@ -69,5 +69,5 @@ def _jump(
 
 
 def log_birth_ratio(amount: Array, pool: Array, present: Array, nodes: Array) -> Array:
-    """Of the proposals back and there, for a birth among `present` nodes with cells. Its share is a uniform's cube."""
+    """The log Hastings ratio of a birth among `present` nodes with cells. Its share is the cube of a uniform."""
     return jnp.log(3 * pool * (nodes - present) / (present + 1)) + 2 / 3 * jnp.log(amount / pool)

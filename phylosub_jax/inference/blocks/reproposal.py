@@ -17,6 +17,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from phylosub_jax.inference.blocks.normal_tail import normal_hazard
 from phylosub_jax.inference.blocks.runtime import jit_with_loops
 from phylosub_jax.model.distributions import JAX
 from phylosub_jax.model.grid import Grid
@@ -25,7 +26,7 @@ from phylosub_jax.model.reads import Array
 
 PARTICLES = 16  # more give a steadier ratio and so more accepted moves, at a proportional cost
 _DEVIATIONS_PER_LOGISTIC_SCALE = 1.7  # at which a logistic is closest to the normal
-_LEAST_CHANCE = 0.03  # of an η being 0, or not: the nodes above may need either, and have not been heard yet
+_LEAST_CHANCE = 0.03  # that an η is proposed as 0, and as above 0, since its ancestors' reads may need either
 
 
 class Slots(NamedTuple):
@@ -43,7 +44,7 @@ class _Loop(NamedTuple):
     """What a pass over one tree keeps for each slot, as (slot, field, particle, sample)."""
 
     sums: Array  # over the children so far: the mean and variance of their mass, their held φ, and their current η
-    notes: Array  # from the way up for the way down
+    notes: Array  # what the upward pass leaves for the downward one
     pools: Array
     uniforms: Array
     log_weight: Array
@@ -78,10 +79,10 @@ def weigh_particles(slots: Slots, constants: Array, has_guide: Array) -> Array:
             mean, is_rigid = peak - base, spread == 0
             deviation = jnp.sqrt(variance + spread)
             gap = (mean - floor) / deviation
-            hazard = _normal_hazard(gap)
+            hazard = normal_hazard(gap)
             # With nothing free below it, a node's fit at η = 0 can be read off its curve.
             at_zero = jnp.exp(jnp.minimum(grid.interpolate(values[slot, :, 5:], base, JAX) - height, 0))
-            upper_mass = 1 - jnp.exp(-0.5 * mean * mean / variance) / sqrt(2 * pi) / _normal_hazard(-jnp.abs(gap[0]))
+            upper_mass = 1 - jnp.exp(-0.5 * mean * mean / variance) / sqrt(2 * pi) / normal_hazard(-jnp.abs(gap[0]))
             rigid_odds = at_zero / (jnp.sqrt(2 * pi * variance) * upper_mass)
             odds = jnp.where(is_rigid & (mean > 0), rigid_odds, hazard / deviation) * absence / rate
             can_vanish = (absence > 0) & (parent < capacity - 1)
@@ -157,14 +158,6 @@ def weigh_particles(slots: Slots, constants: Array, has_guide: Array) -> Array:
     return jax.lax.scan(weigh, fresh, (slots.links, slots.values, np.array([True, False])))[1]
 
 
-def _normal_hazard(gap: Array) -> Array:
-    """The standard normal density over its distribution function, to a few percent."""
-    size = jnp.abs(gap)
-    tail = (size + jnp.sqrt(size * size + 8 / pi)) / 2
-    density = jnp.exp(-0.5 * jnp.minimum(size * size, 100)) / sqrt(2 * pi)
-    return jnp.where(gap < 0, tail + size / (5 + 4 * size * size + size**4) / 2, density / (1 - density / tail))
-
-
 def _softplus(value: Array) -> Array:
     return jnp.maximum(value, 0) + jnp.log1p(jnp.exp(-jnp.abs(value)))
 
@@ -179,7 +172,7 @@ class _CutLogistic(NamedTuple):
     @classmethod
     def over(cls, width: Array, mean: Array, variance: Array, kappa: Array) -> "_CutLogistic":
         deviation = jnp.sqrt(variance)
-        # A normal density falls ever faster away from its peak, and a logistic one must be told to.
+        # Far from its peak a normal density falls faster than a logistic one, so the scale shrinks there.
         outside = jnp.maximum(jnp.maximum(-mean, mean - width), 0) / deviation
         scale = kappa * deviation / jnp.sqrt(_DEVIATIONS_PER_LOGISTIC_SCALE**2 + outside * outside)
         return cls(scale, width / scale, _softplus(-mean / scale) - _softplus((width - mean) / scale))

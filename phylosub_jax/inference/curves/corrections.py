@@ -1,4 +1,4 @@
-"""Carries tabulated curves from their reference to the state's purity, stray factors and unreliable regions.
+"""Carries tabulated curves from their reference to the state's purity, discordance factors and unreliable regions.
 
 Those change at every sweep, which is too often to tabulate again. Without a correction, the curve of a large lineage is
 off by a deviation or more, and the exact test undoes most tree moves.
@@ -13,8 +13,8 @@ import numpy as np
 from phylosub_jax.model.read_model import Noise, ReadModel
 from phylosub_jax.model.regions import cells_of
 
-_PURITY_STEP, _LOG_STRAY_STEP = 0.01, 0.3  # over which slopes are taken: about the usual gap to the reference
-_NEGLIGIBLE_STRAY_FACTOR = 2.0  # below it so few counts stray that their rate hardly bends a curve
+_PURITY_STEP, _LOG_DISCORDANCE_STEP = 0.01, 0.3  # over which slopes are taken: about the usual gap to the reference
+_NEGLIGIBLE_DISCORDANCE_FACTOR = 2.0  # below it discordant counts are too few to bend a curve
 
 
 class Corrections:
@@ -29,7 +29,7 @@ class Corrections:
     ) -> None:
         self._model, self._reference, self._tabulate, self._at_reference = model, reference, tabulate, at_reference
         self._purity = np.array(reference.purity or model.clonal_frequency)
-        self._factors = np.array(reference.stray_factors or np.ones(len(self._purity)))
+        self._factors = np.array(reference.discordance_factors or np.ones(len(self._purity)))
 
     def terms(self, noise: Noise) -> list[tuple[np.ndarray, np.ndarray]]:
         """Tables to add, each with a weight for each sample."""
@@ -38,8 +38,13 @@ class Corrections:
             return terms
         if noise.purity is not None:
             terms.append((self._if_less_pure, (1 - np.array(noise.purity) / self._purity) / self._purity_step))
-        if noise.stray_factors is not None and self._factors.max() > _NEGLIGIBLE_STRAY_FACTOR:
-            terms.append((self._if_more_stray, np.log(np.array(noise.stray_factors) / self._factors) / _LOG_STRAY_STEP))
+        if noise.discordance_factors is not None and self._factors.max() > _NEGLIGIBLE_DISCORDANCE_FACTOR:
+            terms.append(
+                (
+                    self._if_more_discordant,
+                    np.log(np.array(noise.discordance_factors) / self._factors) / _LOG_DISCORDANCE_STEP,
+                )
+            )
         return terms
 
     def flips(self, noise: Noise) -> np.ndarray | None:
@@ -58,8 +63,8 @@ class Corrections:
         return self._change(purity=tuple((self._purity * (1 - self._purity_step)).tolist()))
 
     @cached_property
-    def _if_more_stray(self) -> np.ndarray:
-        return self._change(stray_factors=tuple((self._factors * np.exp(_LOG_STRAY_STEP)).tolist()))
+    def _if_more_discordant(self) -> np.ndarray:
+        return self._change(discordance_factors=tuple((self._factors * np.exp(_LOG_DISCORDANCE_STEP)).tolist()))
 
     def _applies_to(self, noise: Noise) -> bool:
         """The reference has no precision until the warm-up has found one."""

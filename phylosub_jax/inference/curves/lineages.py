@@ -3,8 +3,8 @@
 import numpy as np
 
 from phylosub_jax.inference.curves.caching import cached_property
-from phylosub_jax.inference.curves.departures import Departures, departures_from, departures_of_singles
 from phylosub_jax.inference.curves.peaks import above_zero, find_peaks, log_share_below_one
+from phylosub_jax.inference.curves.seed_rates import SeedRates, seed_rates_in, seed_rates_of_singles
 from phylosub_jax.inference.curves.tables import CurveTables
 from phylosub_jax.inference.paces import COLUMNS
 from phylosub_jax.model.places import VACANT, Place
@@ -16,10 +16,10 @@ _CHOICES, _LOG_WEIGHT = slice(-1), -1
 
 
 class RowSums:
-    """Adds up rows, at one level of noise and with it known which counts stray."""
+    """Adds up rows, at one level of noise and given which counts are discordant."""
 
     def __init__(
-        self, tables: CurveTables, noise: Noise, strayed: np.ndarray | None, paces: np.ndarray | None = None
+        self, tables: CurveTables, noise: Noise, is_discordant: np.ndarray | None, paces: np.ndarray | None = None
     ) -> None:
         self.tables, self.rows, self.samples = tables, tables.model.rows, tables.samples
         self.near, far, weight = tables.around(noise)
@@ -28,20 +28,20 @@ class RowSums:
         self._terms = [(table, np.full(self.samples, share)) for table, share in blend if share]
         self._terms += tables.corrections.terms(noise)
         self.has_histories = len(self.rows.snv) > len(tables.as_single)
-        self.noise, self.strayed, self.paces, self.constants = noise, strayed, paces, tables.model.constants
+        self.noise, self.is_discordant, self.paces, self.constants = noise, is_discordant, paces, tables.model.constants
 
     def lineage(self, members: np.ndarray) -> "Lineage":
         curve, snvs = np.zeros(self.tables.phi.shape), self.rows.snv[members]
         for table, weights in self._terms:
             curve += table.take(members, axis=0).sum(axis=0, dtype=float) * weights[:, None]
         if self._flips is not None and (flips := self._flips[snvs]).any():
-            places, samples = (flips if self.strayed is None else flips & ~self.strayed[snvs]).nonzero()
+            places, samples = (flips if self.is_discordant is None else flips & ~self.is_discordant[snvs]).nonzero()
             np.add.at(curve, samples, self.tables.corrections.if_flipped[members[places], samples])
-        if self.strayed is not None and self.tables.stray_curves is not None:
-            places, samples = self.strayed[snvs].nonzero()
+        if self.is_discordant is not None and self.tables.discordant_curves is not None:
+            places, samples = self.is_discordant[snvs].nonzero()
             if len(places):
                 usual = sum(table[members[places], samples] * weights[samples, None] for table, weights in self._terms)
-                np.add.at(curve, samples, self.tables.stray_curves[snvs[places], samples] - usual)
+                np.add.at(curve, samples, self.tables.discordant_curves[snvs[places], samples] - usual)
         return Lineage(self, members, curve, self.near.features.take(members, axis=0).sum(axis=0))
 
     def tree(self, parents: tuple[int, ...], assignments: np.ndarray, rows: np.ndarray) -> "LineageTree":
@@ -52,7 +52,7 @@ class RowSums:
         return LineageTree(parents, (self.singles(singles), *lineages))
 
     def alone(self, row: int) -> "Lineage":
-        """A stand-in for proposals, which depends on the rung alone so that it can be kept."""
+        """One row as a lineage, for proposals. It depends only on the nearest table, so it is cached there."""
         if row not in self.near.lineages_alone:
             lineage = Lineage(self, np.array([row]), self.near.mixed[row].astype(float), self.near.features[row])
             prepare([lineage])
@@ -71,10 +71,10 @@ class Lineage:
 
     # Set by `prepare`, each per sample:
     peaks: np.ndarray  # from `find_peaks`
-    moments: np.ndarray  # the rough mean and variance of φ, knowing only that it is positive
+    moments: np.ndarray  # the approximate mean and variance of φ, knowing only that it is positive
     log_area: float  # under the curves
-    rough_likelihood: np.ndarray  # the log of the curve at 0 over its area, and the moments
-    basis: np.ndarray | None = None  # reads a curve at the rough φ; node 0 has none
+    approximate_likelihood: np.ndarray  # the log of the curve at 0 over its area, and the moments
+    basis: np.ndarray | None = None  # reads a curve at the approximate φ; node 0 has none
 
     def __init__(self, sums: RowSums, members: np.ndarray, curve: np.ndarray, features: np.ndarray) -> None:
         self.sums, self.members, self.curve, self.features, self.size = sums, members, curve, features, len(members)
@@ -99,7 +99,7 @@ class Lineage:
         return np.ones(self.size) if self.sums.paces is None else self.sums.paces[self.snvs, COLUMNS[kind]]
 
     def pace(self, kind: str) -> float:
-        """By which this kind of move is tried here more often than usual."""
+        """The factor on this lineage's rate for one kind of move."""
         return self._paces[COLUMNS[kind]]
 
     @cached_property
@@ -134,13 +134,13 @@ class Lineage:
 
     @cached_property
     def single_log_likelihood(self) -> float:
-        """With the chance of their stray counts, which curves hold too."""
+        """Their log likelihood, with the prior of any counts drawn as discordant, since curves include that too."""
         snvs, tables = self.snvs, self.sums.tables
         total = float(tables.as_single[snvs].sum())
-        if self.sums.strayed is None or tables.model.strays is None or tables.is_sharp is None:
+        if self.sums.is_discordant is None or tables.model.discordance is None or tables.is_sharp is None:
             return total
-        rate = tables.model.strays.rate[snvs] * tables.is_sharp[snvs]
-        return total + float(np.log(np.where(self.sums.strayed[snvs], rate, 1 - rate)).sum())
+        rate = tables.model.discordance.rate[snvs] * tables.is_sharp[snvs]
+        return total + float(np.log(np.where(self.sums.is_discordant[snvs], rate, 1 - rate)).sum())
 
     @cached_property
     def rank(self) -> tuple[int, int]:
@@ -149,7 +149,7 @@ class Lineage:
 
     @cached_property
     def misfits(self) -> np.ndarray:
-        """As (member, sample): how far under its own best each count's log likelihood is at the rough φ."""
+        """As (member, sample): how far under its own best each count's log likelihood is at the approximate φ."""
         rung = self.sums.near
         fits = np.einsum("msp,sp->ms", rung.mixed.take(self.members, axis=0), np.asarray(self.basis))
         return (rung.count_tops.take(self.members, axis=0) - fits) * (self.size / max(self.size - 1, 1))
@@ -160,16 +160,16 @@ class Lineage:
         return (2 * self.misfits.sum(axis=0) - self.size) / (2 * self.size) ** 0.5
 
     @cached_property
-    def departures(self) -> Departures:
+    def seed_rates(self) -> SeedRates:
         if self.size <= (self.basis is not None):
-            return Departures(nothing := np.zeros(self.size), nothing, nothing)
+            return SeedRates(nothing := np.zeros(self.size), nothing, nothing)
         if self.basis is None:
-            return departures_of_singles(self.sums.near, self.sums.tables, self.members)
-        return departures_from(self.sums.near, self.sums.tables, self.members, self.misfits, self.choices)
+            return seed_rates_of_singles(self.sums.near, self.sums.tables, self.members)
+        return seed_rates_in(self.sums.near, self.sums.tables, self.members, self.misfits, self.choices)
 
 
 def prepare(lineages: list[Lineage]) -> None:
-    """Finds the rough φ of several lineages, which costs little more than of one."""
+    """Finds the approximate φ of several lineages, which costs little more than of one."""
     if not lineages:
         return
     tables, curves = lineages[0].sums.tables, np.array([lineage.curve for lineage in lineages])
@@ -180,7 +180,7 @@ def prepare(lineages: list[Lineage]) -> None:
     bases = tables.grid.basis(np.minimum(moments[0], 1) * presence, tables.points).reshape(curves.shape)
     for number, lineage in enumerate(lineages):
         lineage.peaks, lineage.moments, lineage.basis = peaks[:, number], moments[:, number], bases[number]
-        lineage.rough_likelihood, lineage.log_area = likelihoods[:, number], totals[number]
+        lineage.approximate_likelihood, lineage.log_area = likelihoods[:, number], totals[number]
 
 
 class LineageTree:
@@ -189,7 +189,7 @@ class LineageTree:
     def __init__(self, parents: tuple[int, ...], lineages: tuple[Lineage, ...]) -> None:
         self.parents, self.lineages = parents, lineages
         self.shape: Shape = shape_of(parents)
-        self.rough_log_marginal: float | None = None  # a cache for `RoughPrior`
+        self.approximate_log_marginal: float | None = None  # a cache for `ApproximatePosterior`
 
     def has(self, node: int) -> bool:
         return node < len(self.parents) and self.parents[node] != VACANT
@@ -228,7 +228,7 @@ class LineageTree:
         return LineageTree(self.parents, tuple(replacements.get(node, old) for node, old in enumerate(self.lineages)))
 
     def with_rows_removed(self, rows: dict[int, np.ndarray], *others: Lineage) -> "LineageTree":
-        """From each of some nodes. `others` are prepared along with the nodes that change."""
+        """Takes rows out of each of some nodes. It is cheaper to prepare `others` in the same call."""
         sums, changed = self.lineages[0].sums, {}
         for node, leaving in rows.items():
             old = self.lineages[node]

@@ -1,4 +1,4 @@
-"""The normal curve that proposals take a lineage's curve for."""
+"""Proposals approximate a lineage's likelihood curve by a normal one."""
 
 from math import pi, sqrt
 
@@ -10,7 +10,8 @@ from phylosub_jax.model.grid import TO_COEFFICIENTS
 _WINDOW = np.arange(-1, 3)
 _TIE_BREAKER = 1e-3  # so that rounding does not choose the peak of a flat curve
 _WIDEST_VARIANCE = 0.5  # of a flat curve; wider spends proposals outside [0, 1]
-_STRAY_GROUND = 0.03  # of the peak; a tail this low is the stray case, which would hide how narrow the peak is
+# A tail under this share of the peak comes from discordant counts. It is ignored, or the peak would seem wide.
+_DISCORDANT_GROUND = 0.03
 _STEEPEST_RATIO = 0.15  # a curve that only falls from φ = 0 is taken for a normal tail, 2.6 deviations out
 
 
@@ -42,7 +43,7 @@ def find_peaks(curves: np.ndarray, phi: np.ndarray) -> np.ndarray:
     mean = peak + slope * variance
 
     # A long tail or a second peak widens it.
-    mass = np.maximum(np.exp(np.minimum(curves - height[..., None], 0)) - _STRAY_GROUND, 0)
+    mass = np.maximum(np.exp(np.minimum(curves - height[..., None], 0)) - _DISCORDANT_GROUND, 0)
     mass *= np.abs(np.arange(points) - (second + step)[..., None]) > 1
     mass[..., 1:] *= phi[:, 1:] - phi[:, :-1]
     mass[..., 0] = 0
@@ -70,5 +71,5 @@ def above_zero(peaks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def log_share_below_one(peaks: np.ndarray) -> np.ndarray:
-    """Of the area under the curve. In a tree, node 0 sets that limit."""
+    """The log of the share of the curve's area that lies below φ = 1."""
     return log_ndtr((1 - peaks[0]) / np.sqrt(peaks[1]))

@@ -1,4 +1,4 @@
-"""The reads that a diploid, heterozygous SNV with the same evidence would have: one currency for all proposals."""
+"""Proposals compare SNVs by the reads that a diploid, heterozygous one with the same evidence would have."""
 
 import numpy as np
 
@@ -29,12 +29,12 @@ def log_allele_shares(counts: np.ndarray) -> np.ndarray:
 
 
 def log_allele_shares_at(phi: np.ndarray) -> np.ndarray:
-    """Flat, with the variant's shares first."""
+    """The log shares of variant reads in each sample, and then those of reference reads, in one vector."""
     variant = _BASELINE + phi.clip(0, 1) / 2
     return np.log(np.concatenate([variant, 1 - variant]))
 
 
 def phi_of_counts(counts: np.ndarray) -> np.ndarray:
-    """For flat counts, with the variant's first."""
+    """From one vector of each sample's variant reads, and then its reference reads."""
     variant, reference = counts.reshape(2, -1) + 0.5
     return 2 * (variant / (variant + reference) - _BASELINE)

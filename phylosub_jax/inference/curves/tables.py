@@ -21,15 +21,15 @@ from phylosub_jax.model.priors.frequencies import PurityGuide
 from phylosub_jax.model.priors.histories import log_rates_in_subclone
 from phylosub_jax.model.read_model import Noise, ReadModel
 
-_RUNG = 0.3  # the step in the log of the reads' variance; between rungs, curves are interpolated
+_RUNG = 0.3  # each table is a rung of a ladder, this far from the next in the log of the reads' variance
 _HIGHEST_PRECISION = 1e7  # of the top rung, which must lie above the prior's range
-# A deviation, in grid steps. Lower lets moves sum over more strays, and fail the exact test more.
+# A deviation, in grid steps. Lower lets moves sum over the discordance of more counts, and fail the exact test more.
 _NARROWEST_PEAK = 0.55
 _BYTES_KEPT, _FEWEST_RUNGS_KEPT = 4e8, 4  # memory, against tabulating a rung again
 
 
 class CurveTables:
-    """At the purity, stray factors and unreliable regions of `reference`, which need only be near the state's.
+    """At the purity, discordance factors and unreliable regions of `reference`, which need only be near the state's.
 
     Tables for another reference share the grid, the exact likelihood and the store of rungs with the `first`.
     """
@@ -51,7 +51,7 @@ class CurveTables:
         self.as_single = np.full(len(model.variant), -np.inf)
         if model.single_outliers is not None:
             self.as_single = np.logaddexp.reduce(model.single_outliers)
-        self.tumour_share = self._rough_tumour_share()
+        self.tumour_share = self._approximate_tumour_share()
         self.depth = model.depth
         # Whether an SNV has several histories, apart from miscalls, which any SNV with a position may have.
         self.has_choice = np.bincount(model.rows.snv, ~model.rows.miscalled) > 1
@@ -60,12 +60,12 @@ class CurveTables:
         self._scratch: dict[tuple[int, ...], np.ndarray] = {}
         self.is_sharp = self._find_sharp_counts()
         self._sharp_key = 0 if self.is_sharp is None else hash(self.is_sharp.tobytes())
-        self.stray_curves: np.ndarray | None = None
+        self.discordant_curves: np.ndarray | None = None
         self.corrections = Corrections(
             model, self._reference, self._tabulate, lambda: self._rung(self._reference).curves
         )
 
-    def _rough_tumour_share(self) -> np.ndarray:
+    def _approximate_tumour_share(self) -> np.ndarray:
         """Of each sample. A metastasis may hold few of the patient's SNVs, so those that it clearly has count apart."""
         if (guide := self.model.guide) is None:
             return np.ones(self.samples)
@@ -80,14 +80,14 @@ class CurveTables:
         return self.likelihood.tabulate(self.phi, noise, self.is_sharp)
 
     def _find_sharp_counts(self) -> np.ndarray | None:
-        """The counts whose peak is too narrow for the grid, once it stands on the flat ground of the stray case."""
-        if self.model.strays is None:
+        """The counts whose peak, where it rises above the discordant case, is too narrow for the grid."""
+        if self.model.discordance is None:
             return None
         plain = Evidence(*(field[self.model.rows.first[:-1]] for field in self.evidence))
         plain = plain.scaled(overdispersion_discount(self.model.plain, self._reference.precision))
         peak = plain.mean.clip(0, 1)
         steps = self.grid.position(peak + plain.deviation) - self.grid.position(peak)
-        is_sharp = (steps < _NARROWEST_PEAK) & (self.model.strays.rate > 0)
+        is_sharp = (steps < _NARROWEST_PEAK) & (self.model.discordance.rate > 0)
         return is_sharp if is_sharp.any() else None
 
     def scratch(self, shape: tuple[int, ...]) -> np.ndarray:
@@ -119,8 +119,8 @@ class CurveTables:
         return self.depth / expm1(number * _RUNG) if number else max(_HIGHEST_PRECISION, 100 * self.depth)
 
     def _rung(self, noise: Noise) -> "Rung":
-        if self.is_sharp is not None and self.stray_curves is None:
-            self.stray_curves = self.likelihood.tabulate_strays(self.phi, noise)
+        if self.is_sharp is not None and self.discordant_curves is None:
+            self.discordant_curves = self.likelihood.tabulate_discordance(self.phi, noise)
         rung = self._rungs.pop(key := (noise, self._sharp_key), None)
         if rung is None:
             curves = self._tabulate(noise)
@@ -132,7 +132,7 @@ class CurveTables:
 
 
 class Rung:
-    """The curves at one precision, and the rough figures that proposals use."""
+    """The curves at one precision, and the approximate figures that proposals use."""
 
     def __init__(self, tables: CurveTables, curves: np.ndarray, noise: Noise) -> None:
         self._tables, self.curves = tables, curves  # (row, sample, point)
@@ -149,12 +149,12 @@ class Rung:
 
     @cached_property
     def mixed(self) -> np.ndarray:
-        """With the stray case mixed in for the sharp counts too, where it makes a kink that only sums cannot bear."""
+        """With the discordant case added for sharp counts too. That suits single rows, but is too coarse for sums."""
         tables, snvs = self._tables, self._tables.model.rows.snv
-        if tables.stray_curves is None or tables.is_sharp is None:
+        if tables.discordant_curves is None or tables.is_sharp is None:
             return self.curves
         curves, (sharp, samples) = self.curves.copy(), tables.is_sharp[snvs].nonzero()
-        curves[sharp, samples] = np.logaddexp(curves[sharp, samples], tables.stray_curves[snvs[sharp], samples])
+        curves[sharp, samples] = np.logaddexp(curves[sharp, samples], tables.discordant_curves[snvs[sharp], samples])
         return curves
 
     @cached_property
@@ -181,7 +181,7 @@ class Rung:
 
     @cached_property
     def alone(self) -> np.ndarray:
-        """The same for each SNV, under its best history."""
+        """The log marginal likelihood of each SNV as a leaf of its own, under its best history."""
         return np.maximum.reduceat(self.rows_alone, self._tables.model.rows.first[:-1])
 
     @cached_property

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from phylosub_jax.inference.curves.approximation import ApproximatePosterior
 from phylosub_jax.inference.curves.lineages import LineageTree, RowSums
-from phylosub_jax.inference.curves.rough import RoughPrior
 from phylosub_jax.inference.curves.tables import CurveTables
 from phylosub_jax.model.priors.doublings import DoublingPrior
 from phylosub_jax.model.priors.founders import OtherTumours
@@ -19,7 +19,7 @@ class Target(NamedTuple):
     sums: RowSums
     prior: TreePrior | UniformPrior
     frequency_prior: FrequencyPrior
-    rough: RoughPrior
+    approximation: ApproximatePosterior
 
     @property
     def curves(self) -> CurveTables:
@@ -34,11 +34,11 @@ class Target(NamedTuple):
         return OtherTumours.under(self.prior, self.sums.constants, self.sums.noise.dosage_error)
 
     def founder_cost(self, snvs: float) -> float:
-        """Roughly, of one more founder with so many SNVs in its tumour."""
+        """The approximate cost of one more founder, with so many SNVs in its subtree."""
         return self.prior.founder_cost + self.other_tumours.snv_cost * snvs
 
     def log_prior(self, tree: LineageTree) -> float:
-        """Of the tree, the outliers and the histories; and roughly of any doubling."""
+        """The prior of the tree, the outliers and the histories. Its factor for a doubling is approximate."""
         total = log_partition_prior(
             self.curves.model, self.prior, tree.parents, tree.sizes, self.sums.noise.dosage_error
         )
@@ -46,9 +46,9 @@ class Target(NamedTuple):
             total += sum(tree.lineages[node].log_history_prior(tree.parents[node]) for node in tree.nodes)
         if (pools := self.curves.model.pools).unasked:
             total += pools.log_dependence(np.sum([tree.lineages[node].answers for node in tree.nodes], axis=0))
-        return total + self.rough_doubling_factor(tree)
+        return total + self.approximate_doubling_factor(tree)
 
-    def rough_doubling_factor(self, tree: LineageTree) -> float:
+    def approximate_doubling_factor(self, tree: LineageTree) -> float:
         """With each lineage's frequencies taken from its own reads, since tree moves do not look at η."""
         if (doubling := self.curves.model.doubling) is None:
             return 0.0
@@ -62,7 +62,7 @@ class Target(NamedTuple):
         if (doubling := self.curves.model.doubling) is None:
             return 0.0
         exact = _doubling_factor(doubling, tree, doubling.log_matches(tree.parents, eta))
-        return exact - self.rough_doubling_factor(tree)
+        return exact - self.approximate_doubling_factor(tree)
 
 
 def _doubling_factor(doubling: DoublingPrior, tree: LineageTree, log_matches: np.ndarray) -> float:

@@ -7,17 +7,17 @@ batches, so that large lineages stay cheap.
 import numpy as np
 from scipy.special import expit
 
+from phylosub_jax.inference.curves.approximation import Choice
 from phylosub_jax.inference.curves.lineages import Lineage
 from phylosub_jax.inference.curves.pseudo_counts import log_allele_shares
-from phylosub_jax.inference.curves.rough import Choice
 
 _CUTS, _REFITS, _MOST_SNVS_FITTED = 12, 3, 400  # more find subtler cuts, at a proportional cost
 _PRICE_OF_A_DIFFERENCE = 2.5  # log odds against the parts differing in a sample; a parent and child often do not
-_GUIDANCE = 12  # the SNVs that a cut is worth to the allocation; more, and it cannot follow a cut that was not fitted
+_GUIDANCE = 12  # a cut counts as this many SNVs on each side; with more, the allocation cannot leave it
 
 
 class Cuts:
-    """They depend on the whole lineage alone, so a split and the merge that undoes it draw them alike."""
+    """Candidate divisions. They depend only on the whole lineage, so a split and its merge draw them alike."""
 
     def __init__(self, rng: np.random.Generator, whole: Lineage) -> None:
         rung, self.order = whole.sums.near, rng.permutation(whole.size)
@@ -45,7 +45,7 @@ class Cuts:
 
         self._log_odds, self._normalisers = log_odds, _softplus(log_odds).sum(axis=1)
         self._parts, self._sizes, self._differs = parts, np.array([count - size, size]), differs
-        # Stray counts misfit the pooled reads, but gain little by leaving.
+        # Discordant counts misfit the pooled reads, but gain little by leaving.
         excused = (rung.best_scores[whole.members[fitted]] - counts @ pooled.ravel() - misfits.sum(axis=1)).clip(0)
         gains = self._normalisers + count * np.log1p(-size / count) + shifts[0] @ total
         gains -= np.where(size < count / 2, shares @ excused, (1 - shares) @ excused)

@@ -75,7 +75,7 @@ def repropose(
     noise = np.zeros((capacity, 2, samples + PARTICLES))
     noise[: len(free), :, :samples] = rng.random((len(free), 2, samples))
     noise[: len(free), :, samples + 1 :] = _SHIFTS[rng.random((len(free), 2, PARTICLES - 1)).argsort(axis=2)]
-    scalars = np.concatenate([(prior.kappa, prior.absence), held_present, target.rough.rate])
+    scalars = np.concatenate([(prior.kappa, prior.absence), held_present, target.approximation.rate])
     has_guide = None if prior.guide is None else target.curves.constants
     weighed = np.asarray(weigh_particles(Slots(links, values, noise, scalars), target.curves.constants, has_guide))
 

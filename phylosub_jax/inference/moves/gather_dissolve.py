@@ -8,11 +8,11 @@ from math import log
 
 import numpy as np
 
-from phylosub_jax.inference.curves.departures import rate_if_odd
+from phylosub_jax.inference.curves.approximation import Choice
 from phylosub_jax.inference.curves.lineages import Lineage, LineageTree, RowSums
 from phylosub_jax.inference.curves.pseudo_counts import log_allele_shares
-from phylosub_jax.inference.curves.rough import Choice
-from phylosub_jax.inference.moves.homes import Homes, Snvs
+from phylosub_jax.inference.curves.seed_rates import rate_if_odd
+from phylosub_jax.inference.moves.destinations import Destinations, Snvs
 from phylosub_jax.inference.moves.proposal import Move, Options, Proposal, Setting, insert, own_lineage, remove
 from phylosub_jax.inference.moves.recruitment import (
     MOST_NEIGHBOURS,
@@ -32,9 +32,9 @@ _RATE_IF_APART = 0.7  # of dissolving one SNV's node that is near no other; othe
 
 
 def _rates(tree: LineageTree) -> np.ndarray:
-    """Of dissolving each node, and then of each node's SNVs as seeds."""
+    """The rates of dissolving each node, and then those of each node's SNVs as seeds."""
     dissolving = np.append(0, _dissolving_rate(np.array(tree.sizes[1:]), merging_rates(tree)[1:]))
-    seeds = (lineage.departures.rates * lineage.paces_of_snvs(gather_or_dissolve.name) for lineage in tree.lineages)
+    seeds = (lineage.seed_rates.rates * lineage.paces_of_snvs(gather_or_dissolve.name) for lineage in tree.lineages)
     return np.concatenate([dissolving * tree.paces(gather_or_dissolve.name), *seeds])
 
 
@@ -85,11 +85,15 @@ def _gather(rng: np.random.Generator, tree: LineageTree, snv: int, setting: Sett
     if would_empty_a_node(tree, donors := by_node(nodes, rows)):
         return None
     rest = tree.with_rows_removed(donors, gathered := sums.lineage(members))
-    step, guest, homes = insert(rng, rest, gathered, setting), len(tree.parents), Homes(rest, snvs)
-    log_back = _log_dissolving_rate(step.tree, guest) + log_chance_to_dissolve(step.tree, guest, step.gain, homes)
-    log_back += _seeds_among(homes).log_probability(int(snvs.searchsorted(snv))) + homes.log_probability(nodes, rows)
+    step, guest, destinations = insert(rng, rest, gathered, setting), len(tree.parents), Destinations(rest, snvs)
+    log_back = _log_dissolving_rate(step.tree, guest) + log_chance_to_dissolve(
+        step.tree, guest, step.gain, destinations
+    )
+    log_back += _seeds_among(destinations).log_probability(int(snvs.searchsorted(snv))) + destinations.log_probability(
+        nodes, rows
+    )
     log_there = log_seed_rate + _log_chance_of(members, recruitment) + step.log_probability
-    gain = step.fit - setting.target.rough.log_marginal(tree)
+    gain = step.fit - setting.target.approximation.log_marginal(tree)
     return Proposal(step.tree, log_back - log_there, gain, (guest, *donors))
 
 
@@ -97,24 +101,26 @@ def _dissolve(rng: np.random.Generator, tree: LineageTree, guest: int, setting: 
     sums, members = setting.target.sums, tree.lineages[guest].members
     if not (step := remove(tree, guest, setting)):
         return None
-    homes = Homes(step.tree, sums.rows.snv[members])
-    if -rng.standard_exponential() > (log_going_on := log_chance_to_dissolve(tree, guest, step.gain, homes)):
+    destinations = Destinations(step.tree, sums.rows.snv[members])
+    if -rng.standard_exponential() > (log_going_on := log_chance_to_dissolve(tree, guest, step.gain, destinations)):
         return None
-    seeds = _seeds_among(homes)
+    seeds = _seeds_among(destinations)
     around = _Neighbourhood(sums, seed := int(members[pick := seeds.draw(rng)]))
-    if not are_among(homes.snvs, around.snvs):
+    if not are_among(destinations.snvs, around.snvs):
         return None
-    nodes, rows = homes.draw(rng)
+    nodes, rows = destinations.draw(rng)
     merged = step.tree.with_rows_added(takers := by_node(nodes, rows))
     log_back = _seed_rate(merged, seed, setting)[0] + _log_chance_of(members, around.recruitment(merged))
     log_there = _log_dissolving_rate(tree, guest) + log_going_on + seeds.log_probability(pick)
-    log_hastings = log_back + step.log_probability - log_there - homes.log_probability(nodes, rows)
-    return Proposal(merged, log_hastings, setting.target.rough.log_marginal(merged) - step.fit, (guest, *takers))
+    log_hastings = log_back + step.log_probability - log_there - destinations.log_probability(nodes, rows)
+    return Proposal(
+        merged, log_hastings, setting.target.approximation.log_marginal(merged) - step.fit, (guest, *takers)
+    )
 
 
-def _seeds_among(homes: Homes) -> Choice:
+def _seeds_among(destinations: Destinations) -> Choice:
     """Which SNV a node grew from: likely one that the other nodes explain badly."""
-    return Choice(0.5 * np.minimum(homes.sums.near.alone[homes.snvs] - homes.log_totals, 0))
+    return Choice(0.5 * np.minimum(destinations.sums.near.alone[destinations.snvs] - destinations.log_totals, 0))
 
 
 def _histories_alone(sums: RowSums, snv: int) -> Choice:
@@ -129,7 +135,7 @@ def _seed_rate(tree: LineageTree, seed: int, setting: Setting) -> tuple[float, f
     sums = setting.target.sums
     snv = int(sums.rows.snv[seed])
     host, row = tree.lineages[tree.assignments[0][snv]], tree.assignments[1][snv]
-    fields = *host.departures, host.paces_of_snvs(gather_or_dissolve.name)
+    fields = *host.seed_rates, host.paces_of_snvs(gather_or_dissolve.name)
     rate, in_any_case, log_staying, pace = (field[(host.members == row).argmax()] for field in fields)
     log_history = _histories_alone(sums, snv).log_probability(seed - sums.rows.first[snv])
     chance = 1.0

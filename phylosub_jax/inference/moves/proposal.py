@@ -1,6 +1,6 @@
 """The discrete half of a tree move, and the steps that several moves share.
 
-Proposals look at the reads but never at η. `sharpness` in (0, 1] says how far they trust the rough scores.
+Proposals look at the reads but never at η. `sharpness` in (0, 1] says how far they trust the approximate scores.
 """
 
 from collections.abc import Callable
@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from phylosub_jax.inference.curves.approximation import Choice
 from phylosub_jax.inference.curves.lineages import Lineage, LineageTree
-from phylosub_jax.inference.curves.rough import Choice
 from phylosub_jax.inference.curves.target import Target
 from phylosub_jax.inference.paces import Subject
 from phylosub_jax.model.outliers import log_group_cost
@@ -28,7 +28,7 @@ class Setting(NamedTuple):
 class Proposal(NamedTuple):
     tree: LineageTree
     log_hastings: float  # log q(back) - log q(there), with the rates at which they are tried
-    rough_ratio: float  # of the marginal likelihoods; the move back must give exactly its negative
+    approximate_ratio: float  # of the marginal likelihoods; the move back must give exactly its negative
     moved: tuple[int, ...]  # nodes whose place or SNVs changed
 
 
@@ -60,7 +60,7 @@ class Options:
     def __init__(self, tree: LineageTree, lineage: Lineage, setting: Setting) -> None:
         target, many_founders = setting.target, setting.target.prior.many_founders
         self.places = places_in(tree.parents, many_founders, target.has_outliers)
-        self.rest_fit, self.gains = target.rough.score_places(tree, lineage, many_founders)
+        self.rest_fit, self.gains = target.approximation.score_places(tree, lineage, many_founders)
         # A tree of K lineages has about e K ways to be one of K + 1, which the uniform prior spreads over.
         # Stick-breaking gives each of them about as much as the tree had.
         ways = 2.7 * len(tree.shape.order) if isinstance(target.prior, UniformPrior) else 1
@@ -75,8 +75,8 @@ class Options:
 class Placement(NamedTuple):
     tree: LineageTree  # after the step
     log_probability: float  # that `insert` picks the place
-    gain: float  # in rough log likelihood, from having the node there
-    rest_fit: float  # the rough log likelihood without it
+    gain: float  # in approximate log likelihood, from having the node there
+    rest_fit: float  # the approximate log likelihood without it
 
     @property
     def fit(self) -> float:

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from phylosub_jax.inference.curves.approximation import Choice, distances
 from phylosub_jax.inference.curves.lineages import LineageTree
-from phylosub_jax.inference.curves.rough import Choice, distances
 from phylosub_jax.inference.moves.proposal import (
     Move,
     Options,
@@ -56,7 +56,10 @@ def _regraft(rng: np.random.Generator, tree: LineageTree, node: int, setting: Se
     barred[0], barred[tree.shape.groups] = not setting.target.prior.many_founders, True
     if len(parents := np.flatnonzero(~barred)) < 2:
         return None
-    gains, old = setting.target.rough.score_grafts(tree, node, parents), int(parents.searchsorted(tree.parents[node]))
+    gains, old = (
+        setting.target.approximation.score_grafts(tree, node, parents),
+        int(parents.searchsorted(tree.parents[node])),
+    )
     scores = gains - setting.target.founder_cost(tree.shape.subtrees[node] @ tree.sizes) * (parents == 0)
     if not (other := another(rng, setting.sharpness * scores, old)):
         return None
@@ -79,8 +82,8 @@ def _swap(rng: np.random.Generator, tree: LineageTree, node: int, setting: Setti
     swapped = {node: other, other: node}
     parents = [swapped.get(parent, parent) for parent in tree.parents]
     parents[node], parents[other] = parents[other], parents[node]
-    new, rough = LineageTree(tuple(parents), tree.lineages), setting.target.rough
-    return Proposal(new, 0.0, rough.log_marginal(new) - rough.log_marginal(tree), (node, other))
+    new, approximation = LineageTree(tuple(parents), tree.lineages), setting.target.approximation
+    return Proposal(new, 0.0, approximation.log_marginal(new) - approximation.log_marginal(tree), (node, other))
 
 
 def _exchange(rng: np.random.Generator, tree: LineageTree, index: int, setting: Setting) -> Proposal | None:

@@ -6,7 +6,7 @@ from math import lgamma, log
 import numpy as np
 
 from phylosub_jax.inference.curves.lineages import LineageTree, RowSums
-from phylosub_jax.inference.moves.homes import Homes, Snvs
+from phylosub_jax.inference.moves.destinations import Destinations, Snvs
 from phylosub_jax.model.outliers import log_group_cost
 from phylosub_jax.model.priors.histories import log_rates_in_subclone
 from phylosub_jax.model.tree import OUTSIDE
@@ -46,7 +46,7 @@ class Recruitment:
             self._joining, self._staying = np.log(is_seed * 1.0), np.array([-np.inf])
             return
         peaks, elsewhere = around.masses(around.scores(tree))
-        seed_snv, homes = around.owner[is_seed], tree.assignments[0][around.snvs]
+        seed_snv, destinations = around.owner[is_seed], tree.assignments[0][around.snvs]
         elsewhere[:, seed_snv], is_offered = 0, is_seed | (around.owner != seed_snv[:, None]).all(axis=0)
         counts, best_scores = rung.counts.take(around.rows, axis=0), rung.best_scores[around.rows]
         offsets, choices, size, kept = peaks[around.owner], is_seed @ around.choices, 1.0, np.ones(len(sizes))
@@ -61,7 +61,7 @@ class Recruitment:
             if (size := joining.sum()) < 1.1 or step == _REFITS:
                 break
             log_shares, choices = refit(joining @ counts), joining @ around.choices
-            kept = np.maximum(1 - np.bincount(homes, 1 - rest / totals, len(sizes)) / sizes, 0.05)
+            kept = np.maximum(1 - np.bincount(destinations, 1 - rest / totals, len(sizes)) / sizes, 0.05)
         self._joining, self._staying = np.log(joining), np.log(rest / totals)
 
     def draw(self, rng: np.random.Generator) -> np.ndarray:
@@ -89,9 +89,9 @@ def would_empty_a_node(tree: LineageTree, donors: dict[int, np.ndarray]) -> bool
     return any(node and len(given) == tree.sizes[node] for node, given in donors.items())
 
 
-def log_chance_to_dissolve(tree: LineageTree, guest: int, gain: float, homes: Homes) -> float:
+def log_chance_to_dissolve(tree: LineageTree, guest: int, gain: float, destinations: Destinations) -> float:
     """Most nodes are plainly needed, and their dissolution stops here, before its costly part."""
-    lineage, need = tree.lineages[guest], gain - float(homes.log_totals.sum())
+    lineage, need = tree.lineages[guest], gain - float(destinations.log_totals.sum())
     need += lgamma(lineage.size) + lineage.log_history_prior(tree.parents[guest])
     if tree.parents[guest] == OUTSIDE:
         need -= log_group_cost(lineage.size, lineage.sums.noise.dosage_error, lineage.sums.constants)

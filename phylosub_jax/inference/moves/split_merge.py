@@ -5,8 +5,8 @@ from math import exp, log
 
 import numpy as np
 
+from phylosub_jax.inference.curves.approximation import Choice
 from phylosub_jax.inference.curves.lineages import Lineage, LineageTree, prepare
-from phylosub_jax.inference.curves.rough import Choice
 from phylosub_jax.inference.moves.allocation import Cuts
 from phylosub_jax.inference.moves.proposal import Move, Proposal, Setting, insert, remove
 
@@ -26,7 +26,7 @@ def _split_rate(lineage: Lineage) -> float:
 
 
 def merge_rates(tree: LineageTree, guests: list[int]) -> np.ndarray:
-    """Entry [guest, host], from rough odds against their being one. No guest's rates sum to more than 1."""
+    """Entry [guest, host], from approximate odds against their being one. No guest's rates sum to more than 1."""
     (means, variances), sizes = tree.moments, np.maximum(tree.sizes, 1)
     spreads = variances[guests, None] + variances
     gaps = 0.5 * (means[guests, None] - means) ** 2 / spreads
@@ -43,7 +43,7 @@ def merge_rates(tree: LineageTree, guests: list[int]) -> np.ndarray:
 
 @lru_cache(maxsize=1)
 def merging_rates(tree: LineageTree) -> np.ndarray:
-    """Of each node, into any other."""
+    """The rate at which each node is merged into any other."""
     return np.append(0, merge_rates(tree, list(range(1, len(tree.parents)))).sum(axis=1))
 
 
@@ -65,7 +65,7 @@ def _split(rng: np.random.Generator, tree: LineageTree, host: int, setting: Sett
     prepare([part, kept])
     step, guest = insert(rng, tree.with_lineages({host: kept}), part, setting), len(tree.parents)
     log_there = log(_split_rate(whole)) + _log_cut_odds(cuts, cut, sides) + log_allocation + step.log_probability
-    gain = step.fit - setting.target.rough.log_marginal(tree)
+    gain = step.fit - setting.target.approximation.log_marginal(tree)
     log_back = log(merge_rates(step.tree, [guest])[0, host] * part.pace(split_or_merge.name))
     return Proposal(step.tree, log_back - log_there, gain, (host, guest))
 
@@ -81,13 +81,13 @@ def _merge(rng: np.random.Generator, tree: LineageTree, guest: int, setting: Set
     cut = cuts.choice(sides).draw(rng)
     log_back = log(_split_rate(whole)) + _log_cut_odds(cuts, cut, sides) + cuts.allocate(rng, cut, sides)[1]
     merged = step.tree.with_lineages({host: whole})
-    gain = setting.target.rough.log_marginal(merged) - step.fit
+    gain = setting.target.approximation.log_marginal(merged) - step.fit
     log_there = log(rates[host] * tree.lineages[guest].pace(split_or_merge.name))
     return Proposal(merged, log_back + step.log_probability - log_there, gain, (host, guest))
 
 
 def _log_cut_odds(cuts: Cuts, cut: int, sides: np.ndarray) -> float:
-    """Of a split going on with this cut, over the merge picking it."""
+    """The log chance that a split goes on with this cut, less the log chance that the merge picks it."""
     return log(cuts.promise) + cuts.choice().log_probability(cut) - cuts.choice(sides).log_probability(cut)
 
 

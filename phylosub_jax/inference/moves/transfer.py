@@ -4,9 +4,9 @@ from math import log
 
 import numpy as np
 
+from phylosub_jax.inference.curves.approximation import Choice
 from phylosub_jax.inference.curves.lineages import LineageTree
-from phylosub_jax.inference.curves.rough import Choice
-from phylosub_jax.inference.moves.homes import Snvs
+from phylosub_jax.inference.moves.destinations import Snvs
 from phylosub_jax.inference.moves.proposal import Move, Proposal, Setting, another
 
 _LARGEST_SOURCE = 30  # one SNV hardly moves a larger lineage's frequencies, so the assignment block does as well
@@ -29,16 +29,16 @@ def _propose(rng: np.random.Generator, tree: LineageTree, source: int, setting: 
     scores[0] = -np.inf
     if not (other := another(rng, scores.ravel(), source * len(snv.rows) + int(row[0] - snv.rows[0]))):
         return None
-    home, history = divmod(other[0], len(snv.rows))
-    moved = rest.with_rows_added({home: snv.rows[history : history + 1]})
-    log_back = log(_rate(moved.sizes[home])) + _leavers(moved, home).log_probability(-1)
+    destination, history = divmod(other[0], len(snv.rows))
+    moved = rest.with_rows_added({destination: snv.rows[history : history + 1]})
+    log_back = log(_rate(moved.sizes[destination])) + _leavers(moved, destination).log_probability(-1)
     log_there = log(_rate(tree.sizes[source])) + leavers.log_probability(pick)
-    gain = setting.target.rough.log_marginal(moved) - setting.target.rough.log_marginal(tree)
-    return Proposal(moved, other[1] + log_back - log_there, gain, (source, home))
+    gain = setting.target.approximation.log_marginal(moved) - setting.target.approximation.log_marginal(tree)
+    return Proposal(moved, other[1] + log_back - log_there, gain, (source, destination))
 
 
 def _leavers(tree: LineageTree, node: int) -> Choice:
-    return Choice(np.log(tree.lineages[node].departures.rates))
+    return Choice(np.log(tree.lineages[node].seed_rates.rates))
 
 
 transfer = Move("transfer", _rates, _propose)

@@ -11,12 +11,12 @@ import numpy as np
 from phylosub_jax.inference.curves.lineages import LineageTree
 from phylosub_jax.inference.curves.target import Target
 from phylosub_jax.inference.effort import Effort
+from phylosub_jax.inference.moves.common_parent import join_or_part_siblings
 from phylosub_jax.inference.moves.free_nodes import repropose, with_ancestors
 from phylosub_jax.inference.moves.gather_dissolve import gather_or_dissolve
-from phylosub_jax.inference.moves.junction import join_or_part_siblings
 from phylosub_jax.inference.moves.proposal import Move, Proposal, Setting
 from phylosub_jax.inference.moves.rearrange import exchange, refresh, regraft, reinsert, reinsert_several, swap
-from phylosub_jax.inference.moves.retell import retell
+from phylosub_jax.inference.moves.redraw_histories import redraw_histories
 from phylosub_jax.inference.moves.split_merge import split_or_merge
 from phylosub_jax.inference.moves.transfer import transfer
 from phylosub_jax.inference.paces import COLUMNS
@@ -29,17 +29,17 @@ MOVES: dict[Move, float] = {  # each with the attempts in a round that a rate of
     regraft: 0.15,
     swap: 0.05,
     exchange: 0.03,
-    retell: 0.02,
+    redraw_histories: 0.02,
     transfer: 0.08,
     split_or_merge: 0.3,
     gather_or_dissolve: 0.4,
     join_or_part_siblings: 0.35,
 }
 # Two moves that mostly find better modes, and seldom pass between equals.
-WARMUP_MOVES = MOVES | {exchange: 0.08, retell: 0.08}
+WARMUP_MOVES = MOVES | {exchange: 0.08, redraw_histories: 0.08}
 _CHANGING_CLUSTERS = transfer, split_or_merge, gather_or_dissolve, join_or_part_siblings
 
-_UNSCREENED_SHARE = 0.02  # so that a tree which the rough score misjudges is still reached
+_UNSCREENED_SHARE = 0.02  # so that a tree which the approximate score misjudges is still reached
 _WEIGHT_OF_THE_SCREEN = 0.05  # in a proposal's chance: it is biased, but says something of those that it stops
 
 
@@ -78,7 +78,7 @@ def run_moves(
 
 
 def _draw_setting(rng: np.random.Generator, target: Target) -> Setting:
-    """The rough scores' error grows with the number of samples, and so does the range of their sharpness."""
+    """The approximate scores' error grows with the number of samples, and so does the range of their sharpness."""
     bluntest = 1 / (1.5 + target.curves.samples / 12)
     return Setting(target, bluntest ** (rng.random() ** 2))
 
@@ -89,8 +89,8 @@ def judge(rng: np.random.Generator, proposal: Proposal, state: Scored, target: T
     log_prior = state.log_prior if new is old else target.log_prior(new)
     log_known = log_prior - state.log_prior + proposal.log_hastings
 
-    # Delayed acceptance: a first test on the rough ratio, which the second test divides out again.
-    log_screen = _soften(log_known + proposal.rough_ratio, target.curves.samples)
+    # Delayed acceptance: a first test on the approximate ratio, which the second test divides out again.
+    log_screen = _soften(log_known + proposal.approximate_ratio, target.curves.samples)
     chance = _WEIGHT_OF_THE_SCREEN * _chance(log_screen)
     if rng.random() < _UNSCREENED_SHARE:
         log_screen = 0.0
@@ -118,7 +118,7 @@ def _chance(log_ratio: float) -> float:
 
 
 def _soften(log_ratio: float, samples: int) -> float:
-    """Odd in `log_ratio`, as delayed acceptance needs, and zero within the rough score's usual error."""
+    """Odd in `log_ratio`, as delayed acceptance needs, and zero within the approximate score's usual error."""
     return copysign(max(abs(log_ratio) - sqrt(samples) / 3, 0), log_ratio) / (1.1 + samples / 60)
 
 

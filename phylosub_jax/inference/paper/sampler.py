@@ -25,7 +25,7 @@ _SCORED_AT_ONCE = 64  # SNVs; this many cost little more than one
 
 class State(NamedTuple):
     tree: StickTree
-    homes: list[Node]  # of each SNV
+    nodes_of_snvs: list[Node]  # of each SNV
     precision: float | None
 
 
@@ -50,10 +50,10 @@ class PaperSampler:
 
     def sweep(self, rng: np.random.Generator, state: State, warmup_sweep: int | None) -> tuple[State, Draw]:
         tree, precision = state.tree, state.precision
-        homes = self.resample_assignments(rng, state)
+        nodes_of_snvs = self.resample_assignments(rng, state)
         tree.cull()
 
-        nodes, parents, assignments = _number(tree, homes)
+        nodes, parents, assignments = _number(tree, nodes_of_snvs)
         eta = draw_initial_frequencies(rng, parents, len(tree.root.eta))
         eta = self._algorithm_2.run(rng, parents, assignments, eta, precision)
         phi = subtree_matrix(parents) @ eta
@@ -77,20 +77,22 @@ class PaperSampler:
         folded = fold_empty_nodes(parents, assignments, eta)
         scalars = *tree.prior[:3], 1.0, precision or inf, 0.0, 0.0, 0
         statistics = complete, log_likelihood, complete, len(folded[0]) - 1, *scalars
-        return State(tree, homes, precision), Draw(*folded, statistics)
+        return State(tree, nodes_of_snvs, precision), Draw(*folded, statistics)
 
     def has_settled(self, state: State, warmup_sweep: int) -> bool:
         return False
 
     def resample_assignments(self, rng: np.random.Generator, state: State) -> list[Node]:
-        paths, homes = state.tree.paths(), []
-        for snv, home in enumerate(state.homes):
+        paths, nodes_of_snvs = state.tree.paths(), []
+        for snv, current in enumerate(state.nodes_of_snvs):
             if snv % _SCORED_AT_ONCE == 0:
                 score = self._scorer(slice(snv, snv + _SCORED_AT_ONCE), state.precision)
-            homes.append(state.tree.slice_sample(rng, home, paths[home], partial(score, snv % _SCORED_AT_ONCE)))
-            home.size -= 1
-            homes[-1].size += 1
-        return homes
+            nodes_of_snvs.append(
+                state.tree.slice_sample(rng, current, paths[current], partial(score, snv % _SCORED_AT_ONCE))
+            )
+            current.size -= 1
+            nodes_of_snvs[-1].size += 1
+        return nodes_of_snvs
 
     def _scorer(self, snvs: slice, precision: float | None) -> Callable[[int, Node], float]:
         """No φ changes while SNVs are assigned, so a node is scored once."""
@@ -104,7 +106,7 @@ class PaperSampler:
         return lambda snv, node: scores(node)[snv]
 
     def pack(self, state: State) -> dict[str, np.ndarray]:
-        nodes, _, assignments = _number(state.tree, state.homes)
+        nodes, _, assignments = _number(state.tree, state.nodes_of_snvs)
         number = {node: index for index, node in enumerate(nodes)}
         branches = [
             (number[node], number[child] if child else -1, *stick)
@@ -148,15 +150,15 @@ def fold_empty_nodes(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Puts the normal cells above the root, and gives each empty node's η and children to its parent."""
     folded = without_empty_nodes(np.r_[-1, parents + 1], assignments + 1)
-    homes = np.zeros(len(parents), dtype=int)
-    homes[assignments] = folded.assignments
+    nodes_of_snvs = np.zeros(len(parents), dtype=int)
+    nodes_of_snvs[assignments] = folded.assignments
     for node in range(1, len(parents)):
-        homes[node] = homes[node] or homes[parents[node]]
-    return *folded, np.eye(len(folded.parents))[homes].T @ eta
+        nodes_of_snvs[node] = nodes_of_snvs[node] or nodes_of_snvs[parents[node]]
+    return *folded, np.eye(len(folded.parents))[nodes_of_snvs].T @ eta
 
 
-def _number(tree: StickTree, homes: list[Node]) -> tuple[list[Node], np.ndarray, np.ndarray]:
+def _number(tree: StickTree, nodes_of_snvs: list[Node]) -> tuple[list[Node], np.ndarray, np.ndarray]:
     nodes = list(tree.root.walk())
     number = {node: index for index, node in enumerate(nodes)}
     parents = [-1] + [number[node] for node in nodes for child in node.children if child]
-    return nodes, np.array(parents), np.array([number[home] for home in homes], dtype=np.int32)
+    return nodes, np.array(parents), np.array([number[current] for current in nodes_of_snvs], dtype=np.int32)

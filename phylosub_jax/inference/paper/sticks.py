@@ -68,19 +68,19 @@ class StickTree:
         return node, path
 
     def slice_sample(
-        self, rng: np.random.Generator, home: Node, home_path: list[int], score: Callable[[Node], float]
+        self, rng: np.random.Generator, current: Node, current_path: list[int], score: Callable[[Node], float]
     ) -> Node:
         """An SNV's new node. The interval of the unit stick shrinks towards its present one."""
-        level, refused = score(home) - rng.standard_exponential(), set()
+        level, refused = score(current) - rng.standard_exponential(), set()
         low, high = 0.0, 1.0
         while high - low > 1e-15:
             point = low + (high - low) * rng.random()
             node, path = self.find(rng, point)
-            if node is home or (node not in refused and score(node) > level):
+            if node is current or (node not in refused and score(node) > level):
                 return node
             refused.add(node)
-            low, high = (point, high) if path < home_path else (low, point)
-        return home
+            low, high = (point, high) if path < current_path else (low, point)
+        return current
 
     def paths(self) -> dict[Node, list[int]]:
         paths: dict[Node, list[int]] = {self.root: []}

@@ -88,7 +88,7 @@ class _Snvs:
 
     def fit(self, mixture: _Mixture, iterations: int) -> _Fit:
         """Expectation-maximisation. The score charges each cluster for the frequencies that it adds."""
-        rough = self._target.rough
+        approximation = self._target.approximation
         for _ in range(iterations):
             shares, log_likelihood = self._shares(mixture)
             sizes = shares.sum(axis=0)
@@ -98,7 +98,7 @@ class _Snvs:
             rates, rate_costs = _history_prior(shares.T @ self._choices, self._target.sums.constants)
             mixture = _Mixture(peaks[0].clip(0, 1), np.log(sizes / sizes.sum()), rates)
         log_areas = above_zero(peaks)[1] + log_share_below_one(peaks)
-        log_areas = np.logaddexp(log_areas + np.log(rough.rate), curves[..., 0] + np.log(rough.spike))
+        log_areas = np.logaddexp(log_areas + np.log(approximation.rate), curves[..., 0] + np.log(approximation.spike))
         charges = -np.minimum(log_areas - peaks[2], 0).sum(axis=1) - 0.5 * mixture.log_weights + rate_costs + 1
         shares = np.minimum(np.add.reduceat(shares, self._first), 1 - 1e-9)
         losses = len(shares) * np.log1p(1e-9 - sizes / sizes.sum()) - np.log1p(-shares).sum(axis=0)

@@ -1,4 +1,4 @@
-"""How the warm-up keeps the tabulated curves near the purity, stray factors and unreliable regions of the state."""
+"""How the warm-up keeps the tabulated curves near the state's purity and noise."""
 
 import numpy as np
 from scipy.special import bdtrc
@@ -10,7 +10,7 @@ from phylosub_jax.model.read_model import Noise, ReadModel
 from phylosub_jax.model.regions import cells_of
 from phylosub_jax.model.tree import shape_of
 
-# In the purity and a log stray factor. More fails the exact tests more often; less tabulates more curves.
+# In the purity and a log discordance factor. More fails the exact tests more often; less tabulates more curves.
 _TOLERATED_GAPS = 0.06, 1.0
 _TOLERATED_VARIANCE_RATIO = 1.5  # the same for the reads' variance
 _TOLERATED_SHARE = 0.3  # and for the unreliable regions that differ
@@ -35,12 +35,12 @@ def with_reference(state: State, tables: CurveTables, doubts_crowds: bool) -> St
 
     def is_near(reference: Noise) -> bool:
         purity, tabulated = (np.array(at.purity or model.clonal_frequency) for at in (noise, reference))
-        factors, tabulated_factors = (np.log(at.stray_factors or 1) for at in (noise, reference))
+        factors, tabulated_factors = (np.log(at.discordance_factors or 1) for at in (noise, reference))
         gaps = np.abs(purity - tabulated).max(), np.abs(factors - tabulated_factors).max()
         differing = set(reference.unreliable or ()) ^ set(unreliable or ())
         return bool(np.less(gaps, _TOLERATED_GAPS).all()) and len(differing) <= _TOLERATED_SHARE * len(unreliable or ())
 
-    own = Noise(None, 0.0, noise.purity, noise.stray_factors, unreliable)
+    own = Noise(None, 0.0, noise.purity, noise.discordance_factors, unreliable)
     reference = next(filter(is_near, (Noise(), state.reference, own)))
     precision, dosage_error = _typical_noise(state, tables)
     return state._replace(noise=noise, reference=reference._replace(precision=precision, dosage_error=dosage_error))

@@ -1,4 +1,4 @@
-"""The search for a good arrangement of given lineages, under the rough posterior. It serves only the warm-up."""
+"""The search for a good arrangement of given lineages, under the approximate posterior. It serves only the warm-up."""
 
 import numpy as np
 
@@ -13,8 +13,8 @@ _MOST_OUTLIERS_TRIED = 5
 _HEAT = 2.0  # a step this much worse, in log units, is still taken about one time in three
 
 
-def rough_log_posterior(tree: LineageTree, target: Target) -> float:
-    return target.log_prior(tree) + target.rough.log_marginal(tree)
+def approximate_log_posterior(tree: LineageTree, target: Target) -> float:
+    return target.log_prior(tree) + target.approximation.log_marginal(tree)
 
 
 def search_trees(
@@ -24,7 +24,7 @@ def search_trees(
     nodes, found = list(range(1, len(lineages))), []
     for _ in range(searches):
         tree = _rebuild(rng, LineageTree((-1, *[VACANT] * len(nodes)), lineages), nodes, target)
-        found.append((score := rough_log_posterior(tree, target), tree))
+        found.append((score := approximate_log_posterior(tree, target), tree))
         budget = min(_INSERTIONS_PER_PAIR * len(nodes), _MOST_INSERTIONS_PER_LINEAGE) * len(nodes) // _SEARCHES
         while budget > 0:
             taken, rest = _choose_nodes(rng, tree), tree
@@ -32,7 +32,7 @@ def search_trees(
                 rest = rest.without(node)
             other, budget = _rebuild(rng, rest, taken, target), budget - len(taken)
             if other.parents != tree.parents:
-                found.append((other_score := rough_log_posterior(other, target), other))
+                found.append((other_score := approximate_log_posterior(other, target), other))
                 if other_score > score - _HEAT * rng.standard_exponential():
                     tree, score = other, other_score
     return max(found, key=lambda scored: scored[0])[1].renumbered()
@@ -51,7 +51,7 @@ def with_outliers_returned(tree: LineageTree, target: Target) -> LineageTree:
         for lineage in lineages:
             options = Options(rest, lineage, Setting(target, 1.0))
             trees.append(rest.with_node(len(rest.parents), lineage, options.places.places[options.scores.argmax()]))
-        tree = max(trees, key=lambda found: rough_log_posterior(found, target))
+        tree = max(trees, key=lambda found: approximate_log_posterior(found, target))
     return tree.renumbered()
 
 

@@ -8,9 +8,9 @@ from phylosub_jax.inference.curves.target import Target
 from phylosub_jax.inference.moves.free_nodes import draw_frequencies
 from phylosub_jax.inference.start.clustering import starting_clusters
 from phylosub_jax.inference.start.doubling import lineages_around_doubling
-from phylosub_jax.inference.start.search import rough_log_posterior, search_trees, with_outliers_returned
+from phylosub_jax.inference.start.search import approximate_log_posterior, search_trees, with_outliers_returned
 from phylosub_jax.inference.state import State, count_present
-from phylosub_jax.inference.steps import draw_strays, point_at
+from phylosub_jax.inference.steps import draw_discordance, point_at
 from phylosub_jax.model.priors.stick_breaking import TreePrior
 from phylosub_jax.model.priors.trees import tree_prior
 from phylosub_jax.model.read_model import Noise
@@ -18,7 +18,7 @@ from phylosub_jax.settings import Settings
 
 _FIRST_ABSENCE, _FIRST_DOSAGE_ERROR, _FIRST_PRESENT = 0.4, 0.15, 4.0  # guesses that the first sweeps replace
 _LEARNING_RATE = 0.15  # of the typical number of lineages in a sample; higher forgets the start sooner, but is noisier
-_GAIN_WORTH_A_JUMP = 8.0  # in rough log posterior; the best tree is always a little better than a typical one
+_GAIN_WORTH_A_JUMP = 8.0  # in approximate log posterior; the best tree is always a little better than a typical one
 _FIRST_SCATTER = 0.25  # the share of the first clusters that are cut at random, so that chains start apart
 
 
@@ -36,7 +36,7 @@ def state_without_tree(rng: np.random.Generator, tables: CurveTables, settings: 
     absence, nothing = _FIRST_ABSENCE * (settings.frequency_prior == "spike"), np.empty(0)
     # Copy number is doubted at first. Were it trusted, its errors would form groups that keep it trusted.
     dosage_error = min(model.constants.dosage_errors, key=lambda error: abs(error - _FIRST_DOSAGE_ERROR))
-    factors = (1.0,) * tables.samples if model.learns_stray_rates else None
+    factors = (1.0,) * tables.samples if model.learns_discordance_rates else None
     purity = None if model.ploidy is None else tuple(model.clonal_frequency.tolist())
     noise = Noise(precision, dosage_error * (precision is not None and model.has_dosage_error), purity, factors)
     noise = noise._replace(unreliable=() if model.can_be_unreliable(noise) else None)
@@ -76,10 +76,10 @@ def _cut_at_times(rng: np.random.Generator, rows: np.ndarray, chance: float) -> 
 def search_again(rng: np.random.Generator, state: State, tables: CurveTables) -> State:
     """The lineages have improved since the last search, and another arrangement may now be far better."""
     point = point_at(tables, tuple(state.parents.tolist()), *state[1:4], state.noise)
-    target = state.target(tables, draw_strays(rng, point, tables))
+    target = state.target(tables, draw_discordance(rng, point, tables))
     tree = target.sums.tree(*point[:3])
     found = _search(rng, tree.lineages, target)
-    gain = rough_log_posterior(found, target) - rough_log_posterior(tree, target)
+    gain = approximate_log_posterior(found, target) - approximate_log_posterior(tree, target)
     return on_tree(rng, state, found, target) if gain > _GAIN_WORTH_A_JUMP else state
 
 
@@ -87,7 +87,7 @@ def _search(rng: np.random.Generator, lineages: tuple[Lineage, ...], target: Tar
     tree = with_outliers_returned(search_trees(rng, lineages, target), target)
     if (others := lineages_around_doubling(tree, target)) is None:
         return tree
-    return max(tree, search_trees(rng, others, target), key=lambda found: rough_log_posterior(found, target))
+    return max(tree, search_trees(rng, others, target), key=lambda found: approximate_log_posterior(found, target))
 
 
 def on_tree(rng: np.random.Generator, state: State, tree: LineageTree, target: Target) -> State:

@@ -26,20 +26,20 @@ def draw_spread(
         raise InputError(f"{sites} sites need as many samples, and {sites - 1} lineages below the founder")
     names = ["primary", *(f"metastasis{number}" for number in range(1, sites))]
     seeds = np.sort(rng.choice(subclones, sites - 1, replace=False)).tolist()
-    homes = [0]
+    origins = [0]
     for node, parent in enumerate(parents[1:], start=1):
-        homes.append(seeds.index(node) + 1 if node in seeds else homes[parent])
+        origins.append(seeds.index(node) + 1 if node in seeds else origins[parent])
     of_samples = np.sort(np.arange(samples) % sites)
     present, migrations = np.zeros((len(parents), samples), dtype=bool), []
     for node in range(1, len(parents)):
         is_first = node in seeds or not parents[node]
         if is_first or parents.count(node) < 2 or rng.random() > _EXTINCT_FORK:
-            own = np.flatnonzero(of_samples == homes[node])
+            own = np.flatnonzero(of_samples == origins[node])
             present[node, own] = is_first | (rng.random(len(own)) < 0.5) | (own == rng.choice(own))
     for site, seed in enumerate(seeds, start=1):
-        source = homes[parents[seed]]
+        source = origins[parents[seed]]
         migrations.append((names[source], names[site], seed))
-        others = [node for node in range(1, len(parents)) if homes[node] == source and node != parents[seed]]
+        others = [node for node in range(1, len(parents)) if origins[node] == source and node != parents[seed]]
         if others and rng.random() < _POLYCLONAL:
             present[companion := int(rng.choice(others)), of_samples == site] = True
             migrations.append((names[source], names[site], companion))

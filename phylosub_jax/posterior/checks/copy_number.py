@@ -10,19 +10,19 @@ from phylosub_jax.posterior.checks.findings import Finding, sample_names, snv_na
 from phylosub_jax.posterior.checks.tails import tail_probabilities
 from phylosub_jax.posterior.tree_fit import TreeFit
 
-_SURELY_STRAY = 0.95
+_SURELY_DISCORDANT = 0.95
 _ODD, _LEVEL = 0.05, 0.01  # p-values: of a count in an unreliable region, and of a sample's part in a region's misfit
 _MOST_REGIONS_NAMED = 10  # the SNVs of the others are listed with the lone ones
 
 
 def copy_number_findings(fit: TreeFit) -> Iterator[Finding]:
-    cells, named = fit.stray_probabilities > _SURELY_STRAY, np.zeros(len(fit.data.snvs), dtype=bool)
+    cells, named = fit.discordant_probabilities > _SURELY_DISCORDANT, np.zeros(len(fit.data.snvs), dtype=bool)
     if fit.miscalled.any() or fit.parameters.noise.unreliable:
         misfits = _misfits_without_errors(fit)
         for snvs in sorted(_suspects_by_region(fit, misfits), key=len, reverse=True)[:_MOST_REGIONS_NAMED]:
             named[snvs] = True
             yield _region_finding(fit, snvs, misfits[snvs])
-        is_sure = fit.miscalled & (fit.miscall_probabilities > _SURELY_STRAY)
+        is_sure = fit.miscalled & (fit.miscall_probabilities > _SURELY_DISCORDANT)
         cells |= is_sure[:, None] & (misfits == misfits.max(axis=1, keepdims=True))
     cells[named] = False
     if snvs_left := np.flatnonzero(cells.any(axis=1)).tolist():

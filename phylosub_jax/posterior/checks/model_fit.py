@@ -11,7 +11,7 @@ from scipy.special import chdtrc, ndtri
 
 from phylosub_jax.data.faults import counted, listing
 from phylosub_jax.model.estimates import excess_of_children, fitted_fractions, overdispersion_discount, read_evidence
-from phylosub_jax.model.reads import Array, Reads, log_kernel_at, log_likelihood_at
+from phylosub_jax.model.reads import Array, log_kernel_at, log_likelihood_at
 from phylosub_jax.model.tree import CloneTree
 from phylosub_jax.posterior.checks.copy_number import copy_number_findings
 from phylosub_jax.posterior.checks.doubling import doubling_findings
@@ -95,7 +95,7 @@ def _sum_rule_breaks(fit: TreeFit, phi: np.ndarray) -> dict[int, list[int]]:
     if not (excess > threshold).any():
         return {}
     # The best tree puts each ambiguous SNV on one side, which biases pooled reads, so sampled trees must agree;
-    # and the pooled estimates are rough under mixed genotypes, so the exact likelihood must too.
+    # and the pooled estimates are approximate under mixed genotypes, so the exact likelihood must too.
     sampled = [
         np.where(_evades(tree, drawn := draws.full_tree(*position)), np.inf, excess_of_children(drawn, evidence).max(0))
         for position in zip(*full_positions(draws, _TREES_CONSULTED), strict=True)

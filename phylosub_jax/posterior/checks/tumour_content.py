@@ -51,7 +51,7 @@ def tumour_content_findings(fit: TreeFit, unjudged: list[int]) -> Iterator[Findi
         )
         wrong = (np.abs(np.minimum(share, 1) - data.purity) > tolerance) | ((data.purity == 0) & ~weak)
         if samples := np.flatnonzero(wrong & judged).tolist():
-            used = fit.model.clonal_frequency if fit.posterior.settings.copy_model == "history" else data.purity
+            used = data.purity if fit.posterior.has_tumour_shares else fit.model.clonal_frequency
             yield _purity_finding(fit, samples, data.purity, _fitting_purity(fit, share, used))
 
 
@@ -89,7 +89,7 @@ def _fitting_purity(fit: TreeFit, share: np.ndarray, used: np.ndarray) -> np.nda
 def _purity_finding(fit: TreeFit, samples: list[int], stated: np.ndarray, fitting: np.ndarray) -> Finding:
     names = fit.data.samples
     told = [f"{names[sample]} ({stated[sample]:g} stated, {fitting[sample]:.2f} would fit)" for sample in samples]
-    follows = "The tree follows the reads. " * (fit.posterior.settings.copy_model == "history")
+    follows = "The tree follows the reads. " * (not fit.posterior.has_tumour_shares)
     message = (
         f"The stated purity does not fit the reads in {listing(told, 10)}. {follows}Check the purity and the copy "
         "number that was called with it, and that no clonal SNVs were filtered out."

@@ -25,7 +25,7 @@ class CallerError(NamedTuple):
 class Truths(NamedTuple):
     """The copies that each of some explanations implies, as (haplotype, kind, option, sample)."""
 
-    means: np.ndarray  # over the tumour cells; these alone give a rough likelihood
+    means: np.ndarray  # over the tumour cells; these alone give an approximate likelihood
     of_two_states: np.ndarray | None = None  # over the cells of the two commonest states
     commonest_share: np.ndarray | float = 0.0  # (kind, option, sample): of the tumour cells, in one state
 

@@ -39,7 +39,9 @@ def histories_given(tree: CloneTree, draws: Draws, model: ReadModel) -> Historie
     """From the draws in which each SNV is with most of its lineage in this tree, or else from all."""
     histories, rows = sampled_histories(draws, model), model.rows
     counts = histories.probabilities * _WEIGHT_OF_ALL_DRAWS
-    for drawn, origins, _ in () if draws.origins is None else draws.spaced_draws(_MOST_DRAWS_COMPARED):
+    for drawn, origins, _ in draws.spaced_draws(_MOST_DRAWS_COMPARED):
+        if origins is None:
+            break
         shared = overlaps(tree.assignments, drawn.assignments, (len(tree.parents), len(drawn.parents)))
         is_with_lineage = (shared.argmax(axis=1)[tree.assignments] == drawn.assignments) & (origins >= 0)
         counts[(rows.first[:-1] + origins)[is_with_lineage]] += 1

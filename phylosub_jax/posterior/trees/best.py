@@ -84,7 +84,7 @@ def least_error_tree(
     limit = np.quantile(breaches, _USUAL_BREACH)
     tree = candidates[int(np.where(breaches <= limit, scores, -np.inf).argmax())]
     if not keeps_clusters:  # the changes below join only SNVs that were sampled together
-        tree = _with_homes(tree, pairs.masses(tree), outlier_probabilities(draws)[kept])
+        tree = _with_outliers_placed(tree, pairs.masses(tree), outlier_probabilities(draws)[kept])
     tree = _improve(tree, pairs, own_evidence, limit, many_founders)
     assignments = np.zeros(len(evidence.signal), dtype=int)
     assignments[kept] = tree.assignments
@@ -100,11 +100,11 @@ def pair_scores(draws: Draws, trees: list[CloneTree], snvs: np.ndarray, pairs: P
     return np.array([_score(part, judge.masses(part)) for part in parts])
 
 
-def _with_homes(tree: CloneTree, masses: np.ndarray, outlying: np.ndarray) -> CloneTree:
+def _with_outliers_placed(tree: CloneTree, masses: np.ndarray, outlying: np.ndarray) -> CloneTree:
     """Places this draw's outliers. Where one of two clones must be set aside, that would blend them, so it stays so."""
-    homes = _gains(tree, masses)[:, 1:].argmax(axis=1) + 1
-    homes[(outlying >= _OFTEN_AN_OUTLIER) & ~_has_company(tree, masses).any(axis=1)] = 0
-    return CloneTree(tree.parents, np.where(tree.assignments, tree.assignments, homes))
+    destinations = _gains(tree, masses)[:, 1:].argmax(axis=1) + 1
+    destinations[(outlying >= _OFTEN_AN_OUTLIER) & ~_has_company(tree, masses).any(axis=1)] = 0
+    return CloneTree(tree.parents, np.where(tree.assignments, tree.assignments, destinations))
 
 
 def _has_company(tree: CloneTree, masses: np.ndarray) -> np.ndarray:
@@ -169,15 +169,15 @@ def _promising_changes(tree: CloneTree, masses: np.ndarray, many_founders: bool)
     nodes = np.arange(len(tree.parents))
 
     def block_score(change: tuple[np.ndarray, np.ndarray]) -> float:
-        parents, homes = change
-        return float(blocks[relation_matrix(parents)[np.ix_(homes, homes)], nodes[:, None], nodes].sum())
+        parents, destinations = change
+        return float(blocks[relation_matrix(parents)[np.ix_(destinations, destinations)], nodes[:, None], nodes].sum())
 
     current = block_score((tree.parents, nodes))
     scored = [(block_score(change), change) for change in _rearrangements(tree.parents, blocks[0], many_founders)]
-    for score, (parents, homes) in sorted(scored, key=lambda item: -item[0]):
+    for score, (parents, destinations) in sorted(scored, key=lambda item: -item[0]):
         if score <= current + 1e-9:
             break
-        yield without_empty_nodes(parents, homes[tree.assignments])
+        yield without_empty_nodes(parents, destinations[tree.assignments])
 
 
 def _moved_snvs(tree: CloneTree, masses: np.ndarray) -> Iterator[CloneTree]:

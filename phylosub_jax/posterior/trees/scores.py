@@ -47,7 +47,7 @@ def best_fit(
             return np.logaddexp(*model.log_likelihoods(rows, phi, noise))
 
         reads = model.given(rows)
-        phi = best_frequencies(reads, tree, precision, exact if model.strays else None)
+        phi = best_frequencies(reads, tree, precision, exact if model.discordance else None)
         phi = np.concatenate([phi, pooled_moments(reads, groups, precision)[0]]) if groups else phi
         fits = exact(phi[nodes[model.rows.snv]], np.arange(len(model.rows.snv))).sum(axis=1)
         scores = fits + _log_history_weights(model, parents, nodes, rows)

@@ -36,7 +36,7 @@ def measure_support(tree: CloneTree, trees: Trees) -> Support:
     )
     for draw, (parents, assignments) in enumerate(zip(trees.parents.tolist(), trees.assignments, strict=True)):
         shared = overlaps(tree.assignments, assignments, (nodes, width))
-        homes = shared.argmax(axis=1)
+        main_nodes = shared.argmax(axis=1)
         shared[0] = shared[:, 0] = 0  # outliers stand for nothing
         stands_for = (shared + 0.5 * tie_breaker.random(shared.shape)).argmax(axis=0)
         stands_for[~shared.any(axis=0)], stands_for[0] = -1, 0
@@ -48,7 +48,7 @@ def measure_support(tree: CloneTree, trees: Trees) -> Support:
                 above = parents[above]
             fates.parent[draw, lineage] = stands_for[above]
         second = np.sort(own, axis=1)[:, -2]
-        fates.host[draw], fates.split_off[draw] = stands_for[homes], second * (second >= least_part)
+        fates.host[draw], fates.split_off[draw] = stands_for[main_nodes], second * (second >= least_part)
     of_parents = (fates.parent[..., None] == np.arange(nodes)).mean(axis=0)
     return Support(of_snvs / count, (fates.parent >= 0).mean(axis=0), of_parents, fates)
 

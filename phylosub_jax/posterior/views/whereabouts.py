@@ -19,10 +19,8 @@ def whereabouts(fit: TreeFit, weak_samples: np.ndarray) -> np.ndarray:
 def observed_cell_fractions(fit: TreeFit) -> np.ndarray:
     """As (SNV, sample), from each count alone, at the SNV's multiplicity and without any loss. NaN where unknown."""
     posterior = fit.posterior
-    shares = read_evidence(fit.model.plain).mean
-    if posterior.settings.copy_model == "history":
-        copies = fit.model.rows.multiplicity[fit.model.rows.first[:-1]]
-        shares = shares * (np.maximum(copies, 1) / np.maximum(fit.multiplicities, 1))[:, None]
+    copies = posterior.copy_model.plain_copies(fit.model, fit.multiplicities)
+    shares = read_evidence(fit.model.plain).mean * (copies / np.maximum(fit.multiplicities, 1))[:, None]
     tumour = 1.0 if posterior.has_tumour_shares else posterior.best_tree_eta[:, 1:].sum(axis=1).mean(axis=0)
     if fit.model.doubling is not None:  # on the doubled branch, the multiplicity has it
         is_above = (fit.before_doubling & ~fit.doubles[fit.tree.assignments])[:, None]

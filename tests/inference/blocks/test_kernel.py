@@ -10,7 +10,7 @@ from scipy import stats
 import phylosub_jax as ps
 from phylosub_jax.inference.blocks.dirichlet import GammaNoise, draw_dirichlet, log_proposal_density
 from phylosub_jax.model import fixing
-from phylosub_jax.model.building import read_model
+from phylosub_jax.model.copy_models import read_model
 from phylosub_jax.model.joint import Parameters, log_joint
 from phylosub_jax.model.priors.uniform import UniformPrior
 from phylosub_jax.model.read_model import Noise

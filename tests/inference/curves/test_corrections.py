@@ -4,7 +4,7 @@ import pytest
 import phylosub_jax as ps
 from phylosub_jax.inference.curves.lineages import RowSums
 from phylosub_jax.inference.curves.tables import CurveTables
-from phylosub_jax.model.building import read_model
+from phylosub_jax.model.copy_models import read_model
 from phylosub_jax.model.read_model import Noise
 from tests.helpers import solid_table, table_of
 
@@ -25,7 +25,9 @@ def spread(errors):
     return np.ptp(errors, axis=0).max()
 
 
-@pytest.mark.parametrize("change", [{"purity": (0.69, 0.41)}, {"stray_factors": (5.0, 1.0)}, {"unreliable": (0, 3)}])
+@pytest.mark.parametrize(
+    "change", [{"purity": (0.69, 0.41)}, {"discordance_factors": (5.0, 1.0)}, {"unreliable": (0, 3)}]
+)
 def test_curves_follow_the_state_away_from_their_reference(sampling, monkeypatch, change):
     loci = [("gained", 50, PURITY, 4, 1), ("plain", 20, PURITY, 1, 1), ("odd", 20, PURITY * 0.58, 1, 1)]
     table = solid_table(loci, PURITY, depth=150)

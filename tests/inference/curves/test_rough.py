@@ -1,4 +1,4 @@
-"""The rough scores decide no draw, but a chain never finds a tree that they misjudge by far."""
+"""The approximate scores decide no draw, but a chain never finds a tree that they misjudge by far."""
 
 import numpy as np
 import pytest

@@ -7,7 +7,7 @@ from scipy import stats
 import phylosub_jax as ps
 from phylosub_jax.inference.paper.sampler import PaperSampler, draw_initial_frequencies, fold_empty_nodes
 from phylosub_jax.inference.paper.sticks import Node, StickTree, draw_stick
-from phylosub_jax.model.building import read_model
+from phylosub_jax.model.copy_models import read_model
 from phylosub_jax.model.priors.stick_breaking import TreePrior
 from phylosub_jax.settings import Settings
 from tests.enumeration import urn_probability
@@ -42,18 +42,18 @@ def test_empty_nodes_are_folded_into_their_parents():
 def test_without_reads_the_stick_updates_keep_the_stick_breaking_prior():
     rng, prior = np.random.default_rng(0), TreePrior(1.5, 2.0, 0.6, many_founders=True)
     tree = StickTree(Node(0, draw_stick(rng, 1, 1.5), np.ones(1), np.ones(1), size=3), prior)
-    homes, seen = [tree.root] * 3, Counter()
+    nodes_of_snvs, seen = [tree.root] * 3, Counter()
     for _ in range(12_000):
-        for snv, home in enumerate(homes):
-            homes[snv] = tree.slice_sample(rng, home, tree.paths()[home], lambda node: 0.0)
-            home.size -= 1
-            homes[snv].size += 1
+        for snv, current in enumerate(nodes_of_snvs):
+            nodes_of_snvs[snv] = tree.slice_sample(rng, current, tree.paths()[current], lambda node: 0.0)
+            current.size -= 1
+            nodes_of_snvs[snv].size += 1
         tree.cull()
         tree.resample_sticks(rng)
         tree.resample_order(rng)
-        if homes[0] is tree.root and homes[1].depth == homes[2].depth == 1:
-            seen["together" if homes[1] is homes[2] else "siblings"] += 1
-        seen["root"] += all(home is tree.root for home in homes)
+        if nodes_of_snvs[0] is tree.root and nodes_of_snvs[1].depth == nodes_of_snvs[2].depth == 1:
+            seen["together" if nodes_of_snvs[1] is nodes_of_snvs[2] else "siblings"] += 1
+        seen["root"] += all(current is tree.root for current in nodes_of_snvs)
     for name, shape in {
         "root": ((-1, 0), (1, 1, 1)),
         "together": ((-1, 0, 1), (1, 2, 2)),

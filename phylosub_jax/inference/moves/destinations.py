@@ -21,7 +21,7 @@ class Snvs:
         self._ceilings = self._tops + sums.rows.log_weight[self.rows]
 
     def scores(self, tree: LineageTree) -> np.ndarray:
-        """As (node, row): the rough log chance of each row's reads and of its being in that node."""
+        """As (node, row): the approximate log chance of each row's reads and of its being in that node."""
         sums, nodes = self.sums, tree.nodes
         lineages, scores = (
             [tree.lineages[node] for node in nodes],
@@ -50,7 +50,7 @@ class Snvs:
         return peaks, np.add.reduceat(np.exp(np.maximum(scores - peaks[self.owner], _NEGLIGIBLE)), self.first, axis=1)
 
 
-class Homes(Snvs):
+class Destinations(Snvs):
     """Where SNVs that are in no node would go."""
 
     def __init__(self, tree: LineageTree, snvs: np.ndarray) -> None:

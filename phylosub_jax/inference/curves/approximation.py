@@ -1,4 +1,4 @@
-"""A rough posterior of a tree with η integrated out. It ranks proposals, and never decides an exact move alone."""
+"""An approximate posterior of a tree, with η integrated out. It only ranks and screens proposals."""
 
 from functools import lru_cache
 from math import log, pi, sqrt
@@ -17,13 +17,13 @@ _FEWEST_SLOTS, _PLACES_PER_SLOT = 32, 4  # in one call; each number of slots is 
 
 
 class Scores(NamedTuple):
-    """Rough log likelihoods."""
+    """Approximate log likelihoods."""
 
     of_tree: float
     of_options: np.ndarray  # each relative to the tree's
 
 
-class RoughPrior(NamedTuple):
+class ApproximatePosterior(NamedTuple):
     """Takes each η for independent, with a mass at 0 and a flat density above it."""
 
     spike: float
@@ -31,7 +31,7 @@ class RoughPrior(NamedTuple):
     top: np.ndarray  # node 0 as a slot of `score_places`: what the purity says of the founders' sum
 
     @classmethod
-    def like(cls, prior: FrequencyPrior, present: np.ndarray, tumour_share: np.ndarray) -> "RoughPrior":
+    def like(cls, prior: FrequencyPrior, present: np.ndarray, tumour_share: np.ndarray) -> "ApproximatePosterior":
         """`present` is about how many lineages have cells in each sample."""
         spike = max(prior.absence + _SPIKE_OF_SPARSITY * (1 - prior.kappa), 1e-300)
         top = np.array([0.0, 1, 0, 1e-300, 1])[:, None].repeat(len(tumour_share), axis=1)
@@ -43,17 +43,17 @@ class RoughPrior(NamedTuple):
         return cls(spike, (1 - spike) * crowd / tumour_share, top)
 
     def log_marginal(self, tree: LineageTree) -> float:
-        """Of the reads, given the tree."""
-        if tree.rough_log_marginal is None:
-            tree.rough_log_marginal = self._score(tree, None, _without_places(tree.parents), 0).of_tree
-        return tree.rough_log_marginal
+        """The log marginal likelihood of the reads, given the tree."""
+        if tree.approximate_log_marginal is None:
+            tree.approximate_log_marginal = self._score(tree, None, _without_places(tree.parents), 0).of_tree
+        return tree.approximate_log_marginal
 
     def score_places(self, tree: LineageTree, lineage: Lineage, many_founders: bool) -> Scores:
-        """For the places in the tree, in the order of `places_in`."""
+        """Scores each place where the lineage could go, in the order of `places_in`."""
         return self._score(tree, lineage, *_with_places(tree.parents, many_founders))
 
     def score_grafts(self, tree: LineageTree, node: int, parents: np.ndarray) -> np.ndarray:
-        """For hanging `node`, with its subtree, from each of these."""
+        """Scores each of these parents for `node` and its subtree."""
         pruned = (*tree.parents[:node], VACANT, *tree.parents[node + 1 :])
         below = [other for other in tree.shape.order if other != node and tree.shape.subtrees[node, other]]
         adoption = tree.shape.child_matrix[[node] * len(parents)]
@@ -63,9 +63,9 @@ class RoughPrior(NamedTuple):
     def _score(self, tree: LineageTree, lineage: Lineage | None, links: list[np.ndarray], places: int) -> Scores:
         values = np.empty((links[0].shape[1] - 2, *self.top.shape))
         values[:, :3], values[:, 3], values[:, 4], values[0] = 1, self.spike, self.rate, self.top
-        values[1 : len(tree.lineages), :3] = [node.rough_likelihood for node in tree.lineages[1:]]
+        values[1 : len(tree.lineages), :3] = [node.approximate_likelihood for node in tree.lineages[1:]]
         if lineage is not None:
-            values[-1, :3] = lineage.rough_likelihood
+            values[-1, :3] = lineage.approximate_likelihood
         found = [np.asarray(score_places(values, part)) for part in links]
         areas = sum(tree.lineages[node].log_area for node in tree.shape.order[1:])
         areas += sum(tree.lineages[node].log_area_as_group for node in tree.shape.groups)

@@ -10,7 +10,7 @@ import numpy as np
 
 from phylosub_jax.inference.curves.lineages import LineageTree
 from phylosub_jax.inference.curves.pseudo_counts import log_allele_shares_at, phi_of_counts
-from phylosub_jax.inference.moves.homes import Homes, Snvs
+from phylosub_jax.inference.moves.destinations import Destinations, Snvs
 from phylosub_jax.inference.moves.proposal import Move, Proposal, Setting, own_lineage
 from phylosub_jax.inference.moves.recruitment import (
     MOST_NEIGHBOURS,
@@ -58,38 +58,47 @@ def _propose(rng: np.random.Generator, tree: LineageTree, index: int, setting: S
 
 
 def _gather(rng: np.random.Generator, tree: LineageTree, parent: int, setting: Setting) -> Proposal | None:
-    sums, rough, guest = setting.target.sums, setting.target.rough, len(tree.parents)
+    sums, approximation, guest = setting.target.sums, setting.target.approximation, len(tree.parents)
     place = Place(parent, tuple(sorted(rng.permutation(tree.shape.children[parent])[:2].tolist())))
-    junction = _Junction(tree, place)
-    if not len(junction.snvs) or not len(members := (recruitment := junction.recruitment()).draw(rng)):
+    possible = _PossibleParent(tree, place)
+    if not len(possible.snvs) or not len(members := (recruitment := possible.recruitment()).draw(rng)):
         return None
     nodes, rows = (field[sums.rows.snv[members]] for field in tree.assignments)
     if would_empty_a_node(tree, donors := by_node(nodes, rows)):
         return None
     rest = tree.with_rows_removed(donors, gathered := sums.lineage(members))
-    grown, homes = rest.with_node(guest, gathered, place), Homes(rest, sums.rows.snv[members])
-    log_back = _log_rate_to_dissolve(grown, guest) + homes.log_probability(nodes, rows)
-    log_back += log_chance_to_dissolve(grown, guest, rough.log_marginal(grown) - rough.log_marginal(rest), homes)
+    grown, destinations = rest.with_node(guest, gathered, place), Destinations(rest, sums.rows.snv[members])
+    log_back = _log_rate_to_dissolve(grown, guest) + destinations.log_probability(nodes, rows)
+    log_back += log_chance_to_dissolve(
+        grown, guest, approximation.log_marginal(grown) - approximation.log_marginal(rest), destinations
+    )
     log_there = _log_rate_of_a_pair(tree, parent) + recruitment.log_probability(members)
-    return Proposal(grown, log_back - log_there, rough.log_marginal(grown) - rough.log_marginal(tree), (guest, *donors))
+    return Proposal(
+        grown,
+        log_back - log_there,
+        approximation.log_marginal(grown) - approximation.log_marginal(tree),
+        (guest, *donors),
+    )
 
 
 def _dissolve(rng: np.random.Generator, tree: LineageTree, guest: int, setting: Setting) -> Proposal | None:
-    sums, rough, members = setting.target.sums, setting.target.rough, tree.lineages[guest].members
+    sums, approximation, members = setting.target.sums, setting.target.approximation, tree.lineages[guest].members
     place = tree.place_of(guest)
     if place.parent == 0 and not setting.target.prior.many_founders:
         return None
-    homes = Homes(rest := tree.without(guest), sums.rows.snv[members])
-    log_going_on = log_chance_to_dissolve(tree, guest, rough.log_marginal(tree) - rough.log_marginal(rest), homes)
+    destinations = Destinations(rest := tree.without(guest), sums.rows.snv[members])
+    log_going_on = log_chance_to_dissolve(
+        tree, guest, approximation.log_marginal(tree) - approximation.log_marginal(rest), destinations
+    )
     if -rng.standard_exponential() > log_going_on:
         return None
-    nodes, rows = homes.draw(rng)
-    junction = _Junction(merged := rest.with_rows_added(takers := by_node(nodes, rows)), place)
-    if not are_among(homes.snvs, junction.snvs):
+    nodes, rows = destinations.draw(rng)
+    possible = _PossibleParent(merged := rest.with_rows_added(takers := by_node(nodes, rows)), place)
+    if not are_among(destinations.snvs, possible.snvs):
         return None
-    log_back = _log_rate_of_a_pair(merged, place.parent) + junction.recruitment().log_probability(members)
-    log_there = _log_rate_to_dissolve(tree, guest) + log_going_on + homes.log_probability(nodes, rows)
-    gain = rough.log_marginal(merged) - rough.log_marginal(tree)
+    log_back = _log_rate_of_a_pair(merged, place.parent) + possible.recruitment().log_probability(members)
+    log_there = _log_rate_to_dissolve(tree, guest) + log_going_on + destinations.log_probability(nodes, rows)
+    gain = approximation.log_marginal(merged) - approximation.log_marginal(tree)
     return Proposal(merged, log_back - log_there, gain, (guest, *takers))
 
 
@@ -101,7 +110,7 @@ def _log_rate_to_dissolve(tree: LineageTree, guest: int) -> float:
     return log(_dissolving_rate(tree, guest))
 
 
-class _Junction:
+class _PossibleParent:
     """The frequencies that a new node could have at a place, and the SNVs around the lowest of them."""
 
     def __init__(self, tree: LineageTree, place: Place) -> None:

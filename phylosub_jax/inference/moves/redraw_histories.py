@@ -7,16 +7,16 @@ from math import log
 
 import numpy as np
 
+from phylosub_jax.inference.curves.approximation import Choice
 from phylosub_jax.inference.curves.lineages import LineageTree, prepare
 from phylosub_jax.inference.curves.pseudo_counts import log_allele_shares
-from phylosub_jax.inference.curves.rough import Choice
-from phylosub_jax.inference.moves.homes import Snvs
+from phylosub_jax.inference.moves.destinations import Snvs
 from phylosub_jax.inference.moves.proposal import Move, Proposal, Setting, insert, remove
 from phylosub_jax.model.priors.histories import log_rates_in_subclone
 from phylosub_jax.model.tree import OUTSIDE
 
 _REFITS = 3  # of the node's frequency; more propose better histories, at a proportional cost
-_LEAST_SHARE_WITH_A_CHOICE = 0.5  # of a node's SNVs; the others would pin its φ
+_LEAST_SHARE_WITH_A_CHOICE = 0.5  # of a node's SNVs; those with only one history hold its φ in place
 _LEAST_SHARE_CHANGED = 0.25  # smaller changes are left to the assignment block
 _LARGEST_NODE = 300  # larger ones cost much, and seldom change at once
 _RATE_OF_GROUPS = 6.0  # a lineage under wrong histories fits nowhere, and so is often a group
@@ -32,8 +32,8 @@ def _rate(tree: LineageTree, node: int) -> float:
     if lineage.size > _LARGEST_NODE or lineage.share_with_a_choice < _LEAST_SHARE_WITH_A_CHOICE:
         return 0.0
     if not lineage.choices.any():
-        return lineage.pace(retell.name) * _RATE_WITHOUT_COPY_NUMBER
-    return lineage.pace(retell.name) * (_RATE_OF_GROUPS if tree.parents[node] == OUTSIDE else 1.0)
+        return lineage.pace(redraw_histories.name) * _RATE_WITHOUT_COPY_NUMBER
+    return lineage.pace(redraw_histories.name) * (_RATE_OF_GROUPS if tree.parents[node] == OUTSIDE else 1.0)
 
 
 def _propose(rng: np.random.Generator, tree: LineageTree, node: int, setting: Setting) -> Proposal | None:
@@ -75,10 +75,10 @@ def _chances(snvs: Snvs, seed: int) -> np.ndarray:
         scores = snvs.predicted(shortfalls, size) + snvs.choices @ log_rates_in_subclone(choices, snvs.sums.constants)
         scores[barred] = -np.inf
         scores -= np.maximum.reduceat(scores, snvs.first)[snvs.owner]
-        weights = np.exp(np.maximum(scores, -8)) * ~barred  # the floor lets a stray count keep its history
+        weights = np.exp(np.maximum(scores, -8)) * ~barred  # so no history is ever ruled out
         chances = weights / np.add.reduceat(weights, snvs.first)[snvs.owner]
         pooled, choices, size = chances @ counts, chances @ snvs.choices, len(snvs.snvs)
     return np.log(chances)
 
 
-retell = Move("retell", _rates, _propose)
+redraw_histories = Move("redraw histories", _rates, _propose)
