@@ -80,8 +80,9 @@ def _analyses(summaries: Summaries) -> list[str]:
     of_seeding = anatomy and (
         f"Migrations between {len(anatomy.names)} sites, with {anatomy.primary} as the primary, were inferred on a "
         "subset of the sampled trees, by weighting each assignment of lineages to sites with penalties of "
-        f"{costs.migration:g} log units per migration, {costs.route:g} per route and {costs.seeding_metastasis:g} per "
-        "metastasis that seeded another site."
+        f"{costs.migration:g} log units per migration, {costs.route:g} per route, {costs.seeding_metastasis:g} per "
+        f"metastasis that seeded another site, and up to {costs.unseen_origin:g} per lineage that arose where it was "
+        "not seen."
     )
     return [
         of_seeding or "",

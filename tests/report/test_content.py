@@ -28,7 +28,7 @@ def lineage_of(result, snv):
 
 
 def test_which_clone_is_where(solid):
-    states = whereabouts(solid._summaries)
+    states = whereabouts(solid._summaries, solid._summaries.weak_samples)
     assert states[lineage_of(solid, "trunk1")].tolist() == ["clonal"] * 3
     assert states[lineage_of(solid, "left1")].tolist() == ["clonal", "subclonal", "absent"]
 
@@ -68,7 +68,7 @@ def test_the_most_serious_warning_comes_first(solid):
 
 def test_the_methods_tell_what_was_run(solid, fork):
     assert all(
-        words in solid.methods() for words in (ps.__version__, "one history", "6 were", "2 chains of 60", "15:35")
+        words in solid.methods() for words in (ps.__version__, "one history", "6 of 37 were", "2 chains of 60", "15:35")
     )
     assert "as binomial" in fork.methods() and "purity" not in fork.methods()
 

@@ -22,8 +22,7 @@ def test_a_full_disk_leaves_the_earlier_result(fork, tmp_path, monkeypatch):
     fork.save(tmp_path, report=False)
     before = tables_in(tmp_path), sorted(tmp_path.iterdir())
 
-    def fill_up(table, path):
-        path.write_text("half a tab")
+    def fill_up(table):
         raise OSError(errno.ENOSPC, "No space left on device")
 
     monkeypatch.setattr(tables, "table_text", fill_up)

@@ -59,6 +59,14 @@ class Destinations(Snvs):
         peaks, masses = self.masses(self._scores)
         self.log_totals = peaks + np.log(masses.sum(axis=0))
 
+    def log_sharing(self) -> float:
+        """What the totals miss by scoring each SNV alone, if their likeliest histories have an error in common."""
+        rows, pools = self.sums.rows, self.sums.tables.model.pools
+        if not pools.unasked or len(self.snvs) < 2:
+            return 0.0
+        best = self.rows[np.lexsort((-self._scores[1:].max(axis=0), self.owner))[self.first]]
+        return pools.log_dependence(pools.tally(rows.answers[best[rows.miscalled[best] | rows.biased[best]]]))
+
     def draw(self, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         """Each SNV's node and row."""
         keys = self._scores + rng.gumbel(size=self._scores.shape)

@@ -91,7 +91,7 @@ def would_empty_a_node(tree: LineageTree, donors: dict[int, np.ndarray]) -> bool
 
 def log_chance_to_dissolve(tree: LineageTree, guest: int, gain: float, destinations: Destinations) -> float:
     """Most nodes are plainly needed, and their dissolution stops here, before its costly part."""
-    lineage, need = tree.lineages[guest], gain - float(destinations.log_totals.sum())
+    lineage, need = tree.lineages[guest], gain - float(destinations.log_totals.sum()) - destinations.log_sharing()
     need += lgamma(lineage.size) + lineage.log_history_prior(tree.parents[guest])
     if tree.parents[guest] == OUTSIDE:
         need -= log_group_cost(lineage.size, lineage.sums.noise.dosage_error, lineage.sums.constants)
