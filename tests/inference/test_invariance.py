@@ -19,9 +19,9 @@ from phylosub_jax.inference.curves.tables import CurveTables
 from phylosub_jax.inference.curves.target import Target
 from phylosub_jax.inference.moves import (
     allocation,
+    common_parent,
     free_nodes,
     gather_dissolve,
-    possible,
     rearrange,
     recruitment,
     redraw_histories,
@@ -65,10 +65,10 @@ PACES = {
     rearrange.exchange: 4,
     transfer.transfer: 3,
     split_merge.split_or_merge: 12,
-    possible.join_or_part_siblings: 25,
+    common_parent.join_or_part_siblings: 25,
 }
 REFERENCE = Noise(50.0, 0.1, (0.5, 0.75), (1.0, 4.0), (1,))  # of the tables, and so not that of any start
-NEEDING_FORKS = [rearrange.regraft, possible.join_or_part_siblings]
+NEEDING_FORKS = [rearrange.regraft, common_parent.join_or_part_siblings]
 ON_SOLID_ONLY = [rearrange.exchange, redraw_histories.redraw_histories]
 
 
@@ -204,7 +204,7 @@ def sizes(quick_names):
 
 
 def name_of(move):
-    modules = rearrange, split_merge, gather_dissolve, possible, transfer, redraw_histories
+    modules = rearrange, split_merge, gather_dissolve, common_parent, transfer, redraw_histories
     return next(name for module in modules for name, member in vars(module).items() if member is move)
 
 
@@ -221,7 +221,7 @@ def name_of(move):
     ],
 )
 def test_tree_move(drift, name, move, starts):
-    has_many_forks = move is possible.join_or_part_siblings and name != "solid"
+    has_many_forks = move is common_parent.join_or_part_siblings and name != "solid"
     assert drift(name, repeated(move, 0.2 if has_many_forks else 1), starts) < LIMIT
 
 
@@ -290,9 +290,9 @@ def test_a_split_past_its_caps_and_in_several_batches(drift, monkeypatch, starts
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("move", [gather_dissolve.gather_or_dissolve, possible.join_or_part_siblings], ids=name_of)
+@pytest.mark.parametrize("move", [gather_dissolve.gather_or_dissolve, common_parent.join_or_part_siblings], ids=name_of)
 def test_gathering_past_its_cap(drift, monkeypatch, move):
-    for module in (recruitment, gather_dissolve, possible):
+    for module in (recruitment, gather_dissolve, common_parent):
         monkeypatch.setattr(module, "MOST_NEIGHBOURS", 2)
     assert drift("solid", repeated(move), THOROUGH // 4) < LIMIT
 
