@@ -15,7 +15,7 @@ _LEAST_OVERLAP = 0.1
 _FEWEST_FOR_A_PATTERN = 10
 _SNVS_COMPARED, _FEWEST_REPEATED = 300, 5  # to find one sample under two names
 _REFERENCE_BIAS = 0.02  # reads with a variant map a little less often
-_TOTAL = re.compile(r"(grand )?(total|sum)s?:?", re.IGNORECASE)
+_TOTAL = re.compile(r"(grand )?(total|sum)s?", re.IGNORECASE)
 
 
 def screen(data: ReadCounts, source: str) -> ReadCounts:
@@ -41,7 +41,8 @@ def _names(data: ReadCounts, chosen: np.ndarray) -> str:
 
 
 def _ends_in_totals(data: ReadCounts) -> bool:
-    return bool(_TOTAL.fullmatch(data.snvs[-1]) and data.total_reads[-1].sum() == data.total_reads[:-1].sum())
+    name = data.snvs[-1].partition(":")[0]  # where SNVs are named after their place, the positions were summed too
+    return bool(_TOTAL.fullmatch(name) and data.total_reads[-1].sum() == data.total_reads[:-1].sum())
 
 
 def _respelled(names: tuple[str, ...], noun: str) -> Iterator[str]:

@@ -89,6 +89,11 @@ def test_a_sample_sheet_may_name_its_files_from_the_working_directory(tmp_path, 
     assert counts_of(ps.read(write(folder, "sample_id\tmaf_fn\nR1\ta/b/c/R1.csv\n", "p.sif"))) == ([[45]], [[100]])
 
 
+def test_a_row_of_totals_is_no_chromosome(tmp_path):
+    with pytest.raises(ps.InputError, match="sum of the others"):
+        ps.read(write(tmp_path, "chr,pos,alt_count,ref_count\n1,10,4,6\n2,20,3,7\nTotal,30,7,13\n"))
+
+
 def test_mitochondrial_snvs_are_left_out():
     data = ps.read(table_of({"chrM:3243": (0.2,), "MT:8993": (1.8,), "mt_1234": (0.5,), "7:100": (0.5,)}))
     assert data.snvs == ("mt_1234", "7:100") and "2 records" in data.warnings[0] and "mitochondrial" in data.warnings[0]
