@@ -37,9 +37,7 @@ class Constants:
     # The chance that one count's dosage is not its history's, because the caller erred or the haplotypes swapped.
     discordance_rate_if_altered: float = 0.02
     discordance_rate_if_normal: float = 0.002
-    discordance_factor_scale: float = (
-        0.15  # each sample multiplies those odds by e^x, where x is exponential with this mean
-    )
+    discordance_factor_scale: float = 0.15  # a sample multiplies those odds by e^x; x is exponential with this mean
 
     # Histories
     nearly_whole: float = 0.1  # callers' noise: a copy number this near a whole number is the same in all cells

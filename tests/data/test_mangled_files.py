@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 import phylosub_jax as ps
 from phylosub_jax.model.copy_models import read_model
 from tests.data.copy_number.test_segment_callers import counts
+from tests.data.formats.test_more_tables import MACHINA, TUMOUREVO
 from tests.data.given.test_given_structure import CLUSTERS, TABLE, TREES
 from tests.data.samples import MAF, SEGMENTS, TABLES, VCFS, tsv
 from tests.helpers import write
@@ -22,6 +23,9 @@ SPLICES = (
 edits = st.lists(st.tuples(st.integers(0, 10**6), st.sampled_from(SPLICES), st.booleans()), min_size=1, max_size=3)
 FILES = {
     **{f"input {name}": (None, text) for name, text in (VCFS | TABLES).items()},
+    "input MACHINA": (None, MACHINA),
+    "input tumourevo": (None, TUMOUREVO),
+    "input wide": (None, tsv("chr pos a_ref a_alt a_cn b.depth b.vaf", "1 5 30 9 2 40 0.2", "2 7 20 0 3 50 0.1")),
     "input MAF": (None, tsv(f"{MAF} Tumor_Sample_Barcode FILTER", "A 1 5 C T 30 9 x PASS", "A 1 5 C T 30 0 y weak")),
     **{f"segments {name}": (counts(), text) for name, text in SEGMENTS.items()},
     **{f"clusters {name}": (TABLE, text) for name, text in CLUSTERS.items()},
