@@ -417,7 +417,8 @@ def test_shares_that_ignore_the_cost_of_the_first_single_outlier_are_caught(drif
 @pytest.mark.slow
 def test_a_pace_that_the_hastings_ratio_ignores_is_caught(drift, move):
     def rates(tree):
-        return move.rates(tree) * [[2], [1]]
+        usual = move.rates(tree).ravel()
+        return usual * np.where(np.arange(len(usual)) < len(tree.parents), 2, 1)
 
     def step(rng, point, target):
         return steps.change_tree(rng, point, target, {move._replace(rates=rates): PACES.get(move, 1.2)})[0]

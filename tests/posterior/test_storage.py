@@ -1,4 +1,5 @@
 import json
+from pathlib import Path
 
 import h5netcdf
 import numpy as np
@@ -49,16 +50,17 @@ def test_newer_and_damaged_files_are_refused(fork, tmp_path):
         ps.load(path)
 
 
-def test_a_result_survives_another_order_of_histories(solid, tmp_path, monkeypatch):
+def test_a_result_survives_another_order_of_histories(tmp_path, monkeypatch):
     def backwards(*arguments):
         plain, *others = with_errors(*arguments)
         return [plain, *reversed(others)]
 
-    solid.save(tmp_path, report=False)
+    before = ps.load(Path(__file__).parents[1] / "stored" / "v3" / "result")  # it has miscalled and biased SNVs
+    before.save(tmp_path, report=False)
     monkeypatch.setattr(history_model, "with_errors", backwards)
     loaded = ps.load(tmp_path)
-    assert (loaded._posterior.draws.origins != solid._posterior.draws.origins).any()
-    pd.testing.assert_frame_equal(loaded.snvs(), solid.snvs())
+    assert (loaded._posterior.draws.origins != before._posterior.draws.origins).any()
+    pd.testing.assert_frame_equal(loaded.snvs(), before.snvs())
     monkeypatch.setattr(history_model, "with_errors", lambda *arguments: with_errors(*arguments)[:1])
     with pytest.raises(ps.InputError, match="holds a history"):
         ps.load(tmp_path)

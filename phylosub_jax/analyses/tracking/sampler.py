@@ -59,6 +59,7 @@ class Chains:
                 self._appear_or_vanish()
             for _ in range(3):
                 self._start_afresh()
+                self._one_lineage_or_none()
                 self._rescale()
                 self._trade_error_for_tumour()
             self._change_error_rates()
@@ -168,6 +169,20 @@ class Chains:
 
         log_ratio = log_weight(fractions) - log_weight(self.state.eta.sum(axis=1, keepdims=True))
         self._test(self.state._replace(eta=proposed), log_ratio, (1,))
+
+    def _one_lineage_or_none(self) -> None:
+        """At about that lineage's own φ, however high. A lone count may be either tumour or false."""
+        eta, pools = self.state.eta, self._pools
+        present = (eta > 0).sum(axis=1, keepdims=True)
+        own = np.where(present == 0, self._pick(np.broadcast_to(self._is_node, eta.shape)), eta > 0)
+        reads, exposure = ((field * own).sum(axis=1, keepdims=True) + 1 for field in (pools.variant, pools.exposure))
+        centre, deviation = np.log(reads / exposure), 0.05 + 1 / np.sqrt(reads)
+        drawn = np.exp(centre + deviation * self._rng.standard_normal(self._shape))
+        share = np.where(present == 0, drawn, eta.sum(axis=1, keepdims=True))
+        log_birth = -0.5 * ((np.log(share) - centre) / deviation) ** 2
+        log_birth -= np.log(np.sqrt(2 * np.pi) * deviation * share * self._nodes)
+        log_hastings = np.select([present == 0, present == 1], [-log_birth, log_birth], -np.inf)
+        self._test_eta(own * drawn * (present == 0), log_hastings)
 
     def _rescale(self) -> None:
         shortest = 1 / np.sqrt(self._pools.variant.sum(axis=1, keepdims=True) + 1)
