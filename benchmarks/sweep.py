@@ -49,7 +49,9 @@ def profile(case: Case, options: dict[str, str], folder: Path, began: float) -> 
     start_up, sampling, results = clock.updates[0] - began, clock.updates[-1] - clock.updates[0], time.time()
     with worker_pool(count_jobs(settings)) as executor:
         executor.shutdown()  # or this process could not end until they time out
-    moves = result.idata.sample_stats.drop_vars("lp").mean(["chain", "draw"]).to_dataframe().query("move_seconds > 0")
+    efforts = {name: values for name, values in result.idata.sample_stats.data_vars.items() if name != "lp"}
+    moves = pd.DataFrame({name: values.mean(["chain", "draw"]).to_series() for name, values in efforts.items()})
+    moves = moves.query("move_seconds > 0")
     sweep = moves["move_seconds"].sum()
     table = moves.assign(move_seconds=100 * moves["move_seconds"] / sweep).set_axis(["tries", "accepted", "%"], axis=1)
     posterior = result._posterior

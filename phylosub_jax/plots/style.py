@@ -92,6 +92,11 @@ def render(figure: Figure, file_format: str, dots_per_inch: float = _PRINT_DPI) 
     return _LINEAGE_ID.sub(lambda match: b'%s%d"' % (match[1], next(numbers)), buffer.getvalue())
 
 
+def png_and_pdf(figure: Figure) -> dict[str, bytes]:
+    """Workers call this, and so import this module, which must stay light."""
+    return {extension: render(figure, extension) for extension in ("png", "pdf")}
+
+
 def sample_axis_width(samples: Sequence[str]) -> float:
     """In inches."""
     return float(np.clip(3 + 0.13 * len(samples), 6, 15))

@@ -10,7 +10,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from phylosub_jax.analyses.answers import Answers
-from phylosub_jax.plots.style import render
+from phylosub_jax.plots.style import png_and_pdf, render
 from phylosub_jax.posterior.storage import write_posterior
 from phylosub_jax.report import agreement, events, exports, order, page, seeding, tables
 from phylosub_jax.report.figures import plots_for
@@ -90,9 +90,5 @@ def _draw(
     svgs, others = {}, {}
     for name, plot in plots.items():
         svgs[name] = render(figure := plot(), "svg")
-        others[name] = executor.submit(_png_and_pdf, figure).result if executor else partial(_png_and_pdf, figure)
+        others[name] = executor.submit(png_and_pdf, figure).result if executor else partial(png_and_pdf, figure)
     return svgs, dict(others)
-
-
-def _png_and_pdf(figure: Figure) -> dict[str, bytes]:
-    return {extension: render(figure, extension) for extension in ("png", "pdf")}
