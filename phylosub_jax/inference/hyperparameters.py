@@ -13,6 +13,8 @@ from phylosub_jax.settings import Settings
 
 TREE_PARAMETERS = ("alpha0", "gamma", "depth_decay")
 
+_TRADES = 0.03, 0.3  # the range of the share of SNVs that have a dosage error, times the odds of their variant reads
+
 
 def slice_sample(
     rng: np.random.Generator, log_density: Callable[[float], float], value: float, bounds: tuple[float, float]
@@ -82,18 +84,29 @@ def update_noise(
     rng: np.random.Generator, noise: Noise, log_likelihood: Callable[[Noise], float], model: ReadModel,
     lowest: float | None,
 ) -> Noise:  # fmt: skip
-    """The dosage error steps to a neighbouring value, and then the precision moves."""
+    """The dosage error moves alone, then together with the precision, and then the precision moves alone."""
+    bounds = model.constants.precision_range
     if model.has_dosage_error:
-        errors = model.constants.dosage_errors
-        index = errors.index(noise.dosage_error) + int(rng.choice([-2, -1, -1, 1, 1, 2]))
-        if 0 <= index < len(errors):
-            proposal = noise._replace(dosage_error=errors[index])
-            if -rng.standard_exponential() < log_likelihood(proposal) - log_likelihood(noise):
-                noise = proposal
+        for trade in (0.0, exp(rng.uniform(*np.log(_TRADES)))):
+            proposal = _with_nearby_dosage_error(rng, noise, model.constants.dosage_errors, trade)
+            if proposal and (lowest or bounds[0]) <= proposal.precision <= bounds[1]:
+                log_jacobian = log(proposal.precision / noise.precision)  # the density is that of log s
+                if -rng.standard_exponential() < log_likelihood(proposal) - log_likelihood(noise) + log_jacobian:
+                    noise = proposal
 
     def at_precision(value: float) -> float:
         return log_likelihood(noise._replace(precision=value))
 
-    bounds = model.constants.precision_range
     precision = update_precision(rng, noise.precision, at_precision, model.variant.size, lowest, bounds)
     return noise._replace(precision=precision)
+
+
+def _with_nearby_dosage_error(
+    rng: np.random.Generator, noise: Noise, errors: tuple[float, ...], trade: float
+) -> Noise | None:
+    """It keeps 1 / precision + `trade` × error², since both widen the reads and one can stand in for the other."""
+    index = errors.index(noise.dosage_error) + int(rng.choice([-2, -1, -1, 1, 1, 2]))
+    if not 0 <= index < len(errors):
+        return None
+    shrinkage = 1 - noise.precision * trade * (errors[index] ** 2 - noise.dosage_error**2)
+    return noise._replace(precision=noise.precision / shrinkage, dosage_error=errors[index]) if shrinkage > 0 else None

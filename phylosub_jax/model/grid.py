@@ -14,10 +14,11 @@ TO_COEFFICIENTS = np.linalg.inv(np.vander(np.arange(-1.0, 3), increasing=True)).
 # Points per unit of: log φ, the log distance from the clonal frequency, and φ. More cost time and memory; fewer, and
 # the exact test rejects more often.
 _NEAR_ZERO, _NEAR_CLONAL, _THROUGHOUT = 2.0, 4.0, 8.0
+_DENSITY_AT_KINKS = 2.0  # cubics follow a kink badly, and the SNVs of one segment all have it at the same φ
 _READS_FOR_A_FINER_GRID = 1e5  # summed curves add their errors, so past this many the grid grows
 # The longest step at a mixture's peak, in its deviations. Longer, and the highest point may be on the wrong genotype.
 _STEP_AT_A_MIXTURE = 3.0
-_MOST_POINTS, _MOST_VALUES = 2048, 1e7  # for such peaks: time and memory, against the depth that they resolve
+_MOST_POINTS, _MOST_VALUES = 2048, 1e7  # of a finer grid: time and memory, against what it resolves
 
 
 class Grid(NamedTuple):
@@ -76,11 +77,10 @@ def make_grid(model: ReadModel) -> tuple[Grid, np.ndarray]:
 
     start, end = grid.position(np.array([[0.0], [1.0]]))
     pooled = max(1.0, model.variant.sum(axis=0).max() / _READS_FOR_A_FINER_GRID) ** (1 / 6)
-    mixed = 2 if len(curves.slope) > 1 else 1  # a mixture has a kink where its likeliest genotype changes
     span = (end - start).max()
     affordable = min(_MOST_POINTS, _MOST_VALUES / model.variant.size)
     for_mixtures = min(span * _density_for_mixtures(model, grid), affordable)
-    points = 8 * int(np.ceil(max(span * pooled * mixed, for_mixtures) / 8))
+    points = 8 * int(np.ceil(max(span * pooled * _density_for_kinks(model, span * pooled), for_mixtures) / 8))
     grid = grid._replace(origin=start, stretch=(points - 1) / (end - start))
     low, high = np.zeros((points, len(centre))), np.ones((points, len(centre)))
     for _ in range(60):
@@ -88,6 +88,16 @@ def make_grid(model: ReadModel) -> tuple[Grid, np.ndarray]:
         is_past = grid.position(middle) > np.arange(points)[:, None]
         low, high = np.where(is_past, low, middle), np.where(is_past, middle, high)
     return grid, np.ascontiguousarray(low.T)
+
+
+def _density_for_kinks(model: ReadModel, points: float) -> float:
+    """A curve has a kink where a mixture's likeliest genotype changes, or a subclonal gain or loss meets its bound."""
+    if len(model.curves.slope) > 1:
+        return _DENSITY_AT_KINKS
+    if model.dosages is None or not model.dosages.offset.any():
+        return 1.0
+    affordable = _MOST_VALUES / (points * len(model.rows.snv) * model.variant.shape[1])
+    return float(np.clip(affordable, 1, _DENSITY_AT_KINKS))
 
 
 def _density_for_mixtures(model: ReadModel, grid: Grid) -> float:
