@@ -72,13 +72,26 @@ def test_absence():
     assert_invariant(lambda rng, _: update_absence(rng, eta), grid, stats.binom.logpmf(4, 6, grid))
 
 
-def test_dosage_error():
-    model = read_model(ps.read(enumeration_solid.table()), "history", outliers=False)
-    rng, chances = np.random.default_rng(0), np.exp(-6 * np.array(DOSAGE_ERRORS))
-    starts = rng.choice(DOSAGE_ERRORS, 5000, p=chances / chances.sum())
-    ends = [
-        update_noise(rng, Noise(300.0, start), lambda noise: -6 * noise.dosage_error, model, 10.0)[1]
-        for start in starts
-    ]
-    assert (ends != starts).mean() > 0.3
-    assert stats.chisquare([ends.count(value) for value in DOSAGE_ERRORS], 5000 * chances / chances.sum()).pvalue > 1e-3
+def test_dosage_error_and_precision_on_the_ridge_where_they_trade():
+    model, rng = read_model(ps.read(enumeration_solid.table()), "history", outliers=False), np.random.default_rng(0)
+
+    def log_density(noise):
+        variance = 1 / noise.precision + 0.1 * noise.dosage_error**2
+        return -0.5 * (np.log(variance / 0.005) / 0.2) ** 2 - DEFAULT.low_precision / noise.precision
+
+    def cells_of(noise):
+        return np.searchsorted([0.01, 0.11, 0.16, 0.21], noise.dosage_error) * 3 + np.searchsorted(
+            [250, 1000], noise.precision
+        )
+
+    grid = Noise(*(axis.ravel() for axis in np.meshgrid(np.geomspace(10, 1e6, 4000), DOSAGE_ERRORS)))
+    chances = np.exp(log_density(grid)) / np.exp(log_density(grid)).sum()
+    starts = rng.choice(len(chances), 5000, p=chances)
+    ends = [Noise(grid.precision[start], grid.dosage_error[start]) for start in starts]
+    for _ in range(4):
+        ends = [update_noise(rng, noise, log_density, model, 10.0) for noise in ends]
+    end = Noise(*np.array([noise[:2] for noise in ends]).T)
+    expected, found = np.bincount(cells_of(grid), len(starts) * chances), np.bincount(cells_of(end), minlength=15)
+    assert (end.dosage_error != grid.dosage_error[starts]).mean() > 0.5
+    common = expected > 5
+    assert stats.chi2.sf(((found - expected)[common] ** 2 / expected[common]).sum(), common.sum()) > 1e-3

@@ -19,6 +19,8 @@ from phylosub_jax.inference.moves.proposal import (
 from phylosub_jax.model.places import Place
 from phylosub_jax.model.tree import OUTSIDE
 
+_REFRESHES_OF_A_GROUP = 6  # against a lineage's, whose frequencies the Dirichlet kernel moves too
+
 
 def _reinsert(rng: np.random.Generator, tree: LineageTree, node: int, setting: Setting) -> Proposal | None:
     """Remove a lineage and insert it anywhere, where it may adopt children, or set it aside as a group."""
@@ -109,6 +111,10 @@ def _refresh(rng: np.random.Generator, tree: LineageTree, node: int, setting: Se
     return Proposal(tree, 0.0, 0.0, (node, int(rng.integers(1, len(tree.parents)))))
 
 
+def _groups_more_often(tree: LineageTree) -> np.ndarray:
+    return np.where(np.array(tree.parents) == OUTSIDE, _REFRESHES_OF_A_GROUP, 1) * every_node(tree)
+
+
 def _paced(name: str, rates: Rates, propose: Propose) -> Move:
     """The move back starts from the same lineage, so its pace cancels in the Hastings ratio."""
     return Move(name, lambda tree: rates(tree) * tree.paces(name), propose)
@@ -119,4 +125,4 @@ reinsert_several = _paced("reinsert several", every_node, _reinsert_several)
 regraft = _paced("regraft", _with_children, _regraft)
 swap = _paced("swap", every_node, _swap)
 exchange = Move("exchange", _groups_and_lineages, _exchange)
-refresh = Move("refresh", every_node, _refresh)
+refresh = Move("refresh", _groups_more_often, _refresh)

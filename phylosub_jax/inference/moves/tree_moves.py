@@ -31,12 +31,12 @@ MOVES: dict[Move, float] = {  # each with the attempts in a round that a rate of
     exchange: 0.03,
     redraw_histories: 0.02,
     transfer: 0.08,
-    split_or_merge: 0.3,
-    gather_or_dissolve: 0.4,
+    split_or_merge: 0.6,  # convergence mostly waits on the number of lineages, which these two change
+    gather_or_dissolve: 0.8,
     join_or_part_siblings: 0.35,
 }
-# Two moves that mostly find better modes, and seldom pass between equals.
-WARMUP_MOVES = MOVES | {exchange: 0.08, redraw_histories: 0.08}
+# The warm-up has only to find a good mode, which the first two mostly do, and not to pass between equal ones.
+WARMUP_MOVES = MOVES | {exchange: 0.08, redraw_histories: 0.08, split_or_merge: 0.3, gather_or_dissolve: 0.4}
 _CHANGING_CLUSTERS = transfer, split_or_merge, gather_or_dissolve, join_or_part_siblings
 
 _UNSCREENED_SHARE = 0.02  # so that a tree which the approximate score misjudges is still reached
