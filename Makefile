@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: example test test-slow test-notebooks test-lowest lint
+.PHONY: example test test-statistical test-slow test-notebooks test-lowest lint
 
 example: $(VENV)/.installed
 	$(BIN)/phylosub run --example su070 -o out/su070 --overwrite
@@ -10,18 +10,21 @@ example: $(VENV)/.installed
 test: $(VENV)/.installed-dev
 	$(BIN)/pytest -n 2
 
+test-statistical: $(VENV)/.installed-dev
+	$(BIN)/pytest -n 2 -m "statistical and not slow"
+
 test-slow: $(VENV)/.installed-dev
 	$(BIN)/pytest -n 2 -m slow
 
 test-notebooks: $(VENV)/.installed-dev
 	$(BIN)/pytest -n 2 -m notebook
 
-# The quick suite, with each dependency at the lowest version that pyproject.toml allows.
+# The quick and the statistical tests, with each dependency at the lowest version that pyproject.toml allows.
 test-lowest:
 	$(PYTHON) -m venv --clear .venv-lowest
 	sed -n '/^dependencies = /,/^]/s/^ *"\(.*\)>=\(.*\)",$$/\1==\2/p' pyproject.toml > .venv-lowest/pins.txt
 	.venv-lowest/bin/pip install --quiet --constraint .venv-lowest/pins.txt --editable ".[test]"
-	.venv-lowest/bin/pytest -n 2
+	.venv-lowest/bin/pytest -n 2 -m "not slow and not notebook"
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

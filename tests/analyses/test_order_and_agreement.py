@@ -76,6 +76,7 @@ def test_diversity_and_the_subclonal_share(metastatic):
     assert (table["shannon_low"] < table["shannon_high"]).all()
 
 
+@pytest.mark.statistical
 def test_a_trace_of_tumour_is_flagged_and_not_drawn_as_clonal():
     table = table_of({"A": (0.8, 0.005), "B": (0.4, 0.005)}, copies=8, depth=4000)
     result = fit(table, noise="binomial", copy_model="pyclone", **QUICK)

@@ -46,6 +46,8 @@ from tests.enumeration import Enumeration, Problem, path_to
 from tests.helpers import write
 from tests.lowered_constants import OF_DOUBLING, OF_ERRORS, OF_SOLID
 
+pytestmark = pytest.mark.statistical
+
 HYPERPARAMETERS = 3.0, 2.0, 0.7
 PROBLEMS = {
     "flat": Problem(((5, 4), (3, 1), (1, 3), (1, 0)), 12),

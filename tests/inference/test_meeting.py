@@ -3,6 +3,7 @@
 from math import inf
 
 import numpy as np
+import pytest
 
 import phylosub_jax as ps
 from phylosub_jax.inference import steps
@@ -61,6 +62,7 @@ def test_a_run_resumed_just_after_the_meeting_has_the_same_draws(tmp_path):
     assert np.array_equal(whole.draws(6).eta, resumed.draws(6).eta)
 
 
+@pytest.mark.statistical
 def test_masses_give_the_odds_of_two_modes(sampling):
     """One lineage or two, between which the sampler moves freely, so that it measures their odds."""
     job = job_for(table_of({"A": (0.6,) * 3, "B": (0.497,) * 3}, copies=12, depth=200), frequency_prior="flat")

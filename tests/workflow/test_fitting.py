@@ -21,6 +21,7 @@ def test_crossing_frequencies_are_siblings(fork):
     assert relation(fork, "B1", "C1")["branched"] > 0.99
 
 
+@pytest.mark.statistical
 def test_one_sample_leaves_chain_and_fork_open():
     shares = relation(fit(table_of(CHAIN_OR_FORK), frequency_prior="sparse", chains=2, warmup=20), "B", "C")
     assert shares["ancestor"] > 0.05 and shares["branched"] > 0.05
@@ -41,6 +42,7 @@ def test_under_flat_frequencies_the_tree_prior_alone_weighs_chain_against_fork()
 
 
 @pytest.mark.parametrize("copies", [1, 6])
+@pytest.mark.statistical
 def test_snvs_alike_are_one_lineage(copies):
     assert len(lineage_sets(fit(table_of({"A": (0.6,)}, copies), chains=2, warmup=20, draws=100))) == 1
 

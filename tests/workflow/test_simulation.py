@@ -20,6 +20,7 @@ def test_reads_follow_the_given_frequencies():
 
 
 @pytest.mark.parametrize("founders", ["one", "many"])
+@pytest.mark.statistical
 def test_prior_draws_match_enumeration(founders):
     rng, expected = np.random.default_rng(0), np.zeros(5)
     for parents, labels in all_trees(4, founders == "many"):

@@ -71,6 +71,7 @@ def test_bad_trees(tmp_path, text, cause):
 
 
 @pytest.mark.parametrize("outliers", [pytest.param("auto", marks=pytest.mark.slow), "on"])
+@pytest.mark.statistical
 def test_clusters_stay_as_given_against_the_reads(tmp_path, outliers):
     table = solid_table(
         [("A", 6, [0.6, 0.6], 1, 1), ("B", 3, [0.4, 0], 1, 1), ("C", 1, [0.35, 0.05], 1, 1)], [0.6, 0.6]

@@ -39,6 +39,7 @@ def test_bits_give_independent_normal_and_uniform_noise(sampling):
     assert np.isfinite(extremes[:2]).all()
 
 
+@pytest.mark.statistical
 def test_algorithm_2_samples_the_posterior_of_pooled_reads(sampling):
     reads, rng = prepare_reads(ps.read(table_of({"A": (0.6,)}, copies=4, depth=50))), np.random.default_rng(0)
     algorithm, start = Algorithm2(reads, sampling, 100.0, 300), np.array([[0.7], [0.3]])

@@ -39,6 +39,7 @@ def test_empty_nodes_are_folded_into_their_parents():
     assert parents.tolist() == [-1, 0, 1, 1] and folded.ravel() == pytest.approx([0, 0.3, 0.3, 0.4])
 
 
+@pytest.mark.statistical
 def test_without_reads_the_stick_updates_keep_the_stick_breaking_prior():
     rng, prior = np.random.default_rng(0), TreePrior(1.5, 2.0, 0.6, many_founders=True)
     tree = StickTree(Node(0, draw_stick(rng, 1, 1.5), np.ones(1), np.ones(1), size=3), prior)
@@ -77,6 +78,7 @@ def test_a_packed_state_goes_on_as_the_original(sampling):
     assert traces[0] == traces[1]
 
 
+@pytest.mark.statistical
 def test_a_fit_recovers_a_chain_and_names_the_picked_run():
     table = table_of({"A": (0.9,), "B": (0.6,), "C": (0.4,)}, copies=3, depth=3000)
     result = ps.fit(table, sampler="paper", seed=1, chains=2, warmup=30, draws=60, mh_steps=1000, jobs=1, quiet=True)

@@ -7,6 +7,8 @@ import pytest
 import phylosub_jax as ps
 from tests.helpers import QUICK, findings, fit, lineage_sets, named, solid_table, table_of
 
+pytestmark = pytest.mark.statistical
+
 PURITY = np.array([0.4, 0.3, 0.45])
 SUBCLONE = "sub", 10, PURITY * [0.6, 0.1, 0], 1, 1
 

@@ -3,6 +3,8 @@ import pytest
 import phylosub_jax as ps
 from tests.helpers import QUICK, findings, fit, lineage_sets, named, table_of
 
+pytestmark = pytest.mark.statistical
+
 NO_TREE_FITS = table_of({"A": (0.8, 0.8), "B": (0.6, 0.3), "C": (0.3, 0.6)}, copies=5)
 each_noise = pytest.mark.parametrize("noise", ["binomial", "beta-binomial"])
 

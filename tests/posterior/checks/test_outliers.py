@@ -11,6 +11,8 @@ from phylosub_jax.posterior.checks.outliers import outlier_findings
 from phylosub_jax.posterior.summaries import Summaries
 from tests.helpers import QUICK, findings, fit, lineage_sets, named, table_of
 
+pytestmark = pytest.mark.statistical
+
 GROUP = named("stray", 5)
 OUTLIERS = GROUP | {"germline1"}
 

@@ -6,6 +6,8 @@ import pytest
 
 from tests.helpers import QUICK, findings, fit, lineage_sets, named, solid_table
 
+pytestmark = pytest.mark.statistical
+
 CLONES = {frozenset(named("trunk", 20)), frozenset(named("sub", 6))}
 
 

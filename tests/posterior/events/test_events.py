@@ -134,6 +134,7 @@ def placed(table):
     return table.assign(chrom=number % 12 + 1, pos=MB * (number + 1))
 
 
+@pytest.mark.statistical
 def test_a_sample_that_the_caller_doubled_is_named_and_is_no_event():
     purity, scale = np.array([0.6, 0.4, 0.7]), np.array([1, 2, 1])
     loci = [("trunk", 24, purity * scale, scale, scale), ("sub", 12, purity * scale * [0.6, 0.4, 0], scale, scale)]
@@ -144,6 +145,7 @@ def test_a_sample_that_the_caller_doubled_is_named_and_is_no_event():
     )
 
 
+@pytest.mark.statistical
 def test_a_doubling_in_cells_without_snvs_is_unplaced():
     purity, copies = np.array([0.6, 0.5, 0.7]), np.array([1, 1.5, 1.3])
     result = fit(placed(solid_table([("trunk", 24, purity * copies, copies, copies)], purity)), **QUICK)

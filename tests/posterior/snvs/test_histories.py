@@ -6,6 +6,8 @@ import pytest
 import phylosub_jax as ps
 from tests.helpers import QUICK, findings, fit, lineage_sets, named, solid_table
 
+pytestmark = pytest.mark.statistical
+
 PURITY = np.array([0.6, 0.5, 0.7])
 
 
