@@ -42,6 +42,15 @@ def test_only_a_run_on_the_gpu_may_start_one(tmp_path, device, platforms):
     assert done.stdout.strip() == platforms
 
 
+@pytest.mark.parametrize(("variables", "hands_over"), [({}, False), ({"JAX_CPU_ENABLE_ASYNC_DISPATCH": "true"}, True)])
+def test_our_processes_hand_no_work_to_another_thread_unless_asked(tmp_path, variables, hands_over):
+    code = (
+        "from phylosub_jax.inference.blocks.runtime import find_device, jax; find_device('cpu')\n"
+        "print(jax.config.values['jax_cpu_enable_async_dispatch'])"
+    )
+    assert in_own_process(code, PHYLOSUB_CACHE_DIR=str(tmp_path), **variables).stdout.strip() == str(hands_over)
+
+
 @pytest.mark.parametrize(("name", "value"), [("XLA_FLAGS", "--xla_no_such_flag"), ("JAX_PLATFORMS", "abacus")])
 def test_a_variable_that_jax_refuses_is_named(monkeypatch, name, value):
     monkeypatch.setenv(name, value)

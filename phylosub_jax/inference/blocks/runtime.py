@@ -1,5 +1,6 @@
 """Where and how JAX runs, without touching the caller's global settings."""
 
+import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import cache, wraps
@@ -53,6 +54,8 @@ def _known_loop_options() -> dict[str, Any]:
 
 
 def find_device(name: str) -> Any:
+    if os.environ.get("JAX_CPU_ENABLE_ASYNC_DISPATCH") == "false":  # JAX itself does not read this variable
+        jax.config.update("jax_cpu_enable_async_dispatch", False)
     try:
         return jax.local_devices(backend=name)[0]
     except RuntimeError:
