@@ -34,12 +34,14 @@ from phylosub_jax.model.tree import CloneTree, renumber, shape_of, top_down
 from phylosub_jax.settings import Settings
 
 _ROUNDS = 2  # in a sweep; more spread the cost of the noise update and the record, but test convergence later
-_FIXED_TREE_WARMUP, _FIXED_TREE_DRAWS = 20, 200  # for the best tree's intervals, which more draws steady
+_FIXED_TREE_WARMUP, _FIXED_TREE_DRAWS = 20, 100  # of each chain for the best tree's intervals, which more draws steady
 
 
 class SplitMergeSampler:
-    def __init__(self, model: ReadModel, settings: Settings, device: Any) -> None:
-        self._model, self._settings, self._tables = model, settings, CurveTables(model, device)
+    def __init__(self, model: ReadModel, settings: Settings, device: Any, chains: int = 1) -> None:
+        """`chains` is how many take turns in this process, which keeps the tables of each."""
+        self._model, self._settings = model, settings
+        self._tables = CurveTables(model, device, chains=chains)
         self._warmup, self._other_tables = settings.warmup or 0, dict[Noise, CurveTables]()
         self._latest: tuple[State, Point] | None = None  # spares the next sweep a pass over the reads
 

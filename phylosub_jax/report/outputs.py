@@ -54,9 +54,9 @@ def write_outputs(
         plots = {name: plot for name, plot in plots.items() if name in changed_figures or (report and name not in kept)}
     staying = {f"{FIGURE_FOLDER}/{name}.{kind}" for name in kept for kind in FIGURE_FORMATS}
     with publishing(folder, set(OUTPUTS) - staying - (set() if with_posterior else {POSTERIOR})) as staging:
+        svgs, others = _draw(plots, executor)
         if with_posterior:
             write_posterior(answers.posterior, staging / POSTERIOR)
-        svgs, others = _draw(plots, executor)
         files = {name: tables.table_text(table) for name, table in _tables_of(answers)}
         files |= {name: export(answers) for name, export in _EXPORTS.items()}
         if report:
@@ -86,9 +86,12 @@ def _tables_of(answers: Answers) -> Iterator[tuple[str, pd.DataFrame]]:
 def _draw(
     plots: dict[str, Callable[[], Figure]], executor: Executor | None
 ) -> tuple[dict[str, bytes], dict[str, Callable[[], dict[str, bytes]]]]:
-    """The page needs only the SVGs, so any idle workers draw the other formats."""
-    svgs, others = {}, {}
-    for name, plot in plots.items():
+    """The page needs only the SVGs, so any idle workers draw the other formats.
+
+    The first figures need the slowest summaries, so they go last, while the workers have the others to draw.
+    """
+    svgs, others = dict.fromkeys(plots, b""), {}
+    for name, plot in reversed(plots.items()):
         svgs[name] = render(figure := plot(), "svg")
         others[name] = executor.submit(png_and_pdf, figure).result if executor else partial(png_and_pdf, figure)
     return svgs, dict(others)

@@ -45,6 +45,7 @@ if TYPE_CHECKING:
     from phylosub_jax.workflow.result import Result
 
 _FIRST_TEST, _GROWTH_BETWEEN_TESTS = 120, 1.2  # frequent tests stop sooner, but cost time and pass by luck more often
+_FIXED_TREE_CHAINS = range(2)  # whatever the number of workers, so that it does not change the result
 
 
 def fit(data: Any, *, config: str | Path | None = None, quiet: bool = False, **options: Any) -> "Result":
@@ -88,11 +89,11 @@ def fit_counts(
         reporter.update("Choosing the best tree", 1, 1)
         frequencies = _frequencies_on(tree := best_tree_of(job, draws), job, draws, executor)
 
-        # Slow imports, done while a worker samples the frequencies.
+        # Slow imports, done while the workers sample the frequencies.
         from phylosub_jax.report.summary import warnings_of
         from phylosub_jax.workflow.result import Result
 
-        eta = frequencies.result()
+        eta = np.concatenate([chain.result() for chain in frequencies])
 
     result = Result(Posterior(data, settings, draws, tree, eta, diagnostics, tuple(notes), versions(), constants))
     for warning in warnings_of(result._summaries)[len(data.warnings) :]:
@@ -162,10 +163,10 @@ def best_tree_of(job: Job, draws: Draws) -> CloneTree:
     return least_error_tree(draws, evidence, many_founders, model.clusters is not None, start)
 
 
-def _frequencies_on(tree: CloneTree, job: Job, draws: Draws, executor: Executor) -> Future[np.ndarray]:
+def _frequencies_on(tree: CloneTree, job: Job, draws: Draws, executor: Executor) -> list[Future[np.ndarray]]:
     parameters = typical_parameters(draws, job.settings, job.model.constants)
     if (in_cells := typical_of_samples(draws, "purity_of_dosages")) is not None:
         purity = share_of_dna(np.array(in_cells), job.model.ploidy)
         parameters = parameters._replace(noise=parameters.noise._replace(purity=tuple(purity.tolist())))
     rows = reported_histories(draws, job.model).histories.likeliest
-    return executor.submit(sample_frequencies, job, tree, parameters, rows)
+    return [executor.submit(sample_frequencies, job, tree, parameters, rows, chain) for chain in _FIXED_TREE_CHAINS]

@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from phylosub_jax.inference.blocks.padding import pad, repeat_to, row_capacity
+from phylosub_jax.inference.blocks.padding import aligned_zeros, pad, repeat_to, row_capacity
 from phylosub_jax.inference.blocks.runtime import jit_over_arrays
 from phylosub_jax.model.distributions import JAX
 from phylosub_jax.model.dosages import Dosages
@@ -73,20 +73,19 @@ class Likelihood:
         return self._score(self._gather(rows, noise), pad(phi, self.capacity), noise, len(rows))
 
     def tabulate(self, points: np.ndarray, noise: Noise, is_usual: np.ndarray | None) -> np.ndarray:
-        """Each row at (sample, point) values of φ. The counts that `is_usual` marks are not discordant."""
+        """Each row at (sample, point) values of φ, and padding. Counts that `is_usual` marks are not discordant."""
         snvs = self._model.rows.snv
         cases = np.zeros(self._model.variant.shape, np.int8) if is_usual is None else is_usual.astype(np.int8)
         return self._tabulate(np.arange(len(snvs)), points, noise, cases[snvs])
 
     def tabulate_discordance(self, points: np.ndarray, noise: Noise) -> np.ndarray:
         """Each SNV's discordant case, which the noise does not change."""
-        return self._tabulate(
-            self._model.rows.first[:-1], points, noise, np.full(self._model.variant.shape, 2, np.int8)
-        )
+        rows = self._model.rows.first[:-1]
+        return self._tabulate(rows, points, noise, np.full(self._model.variant.shape, 2, np.int8))[: len(rows)]
 
     def _tabulate(self, rows: np.ndarray, points: np.ndarray, noise: Noise, cases: np.ndarray) -> np.ndarray:
         """`cases` says of each count which of the values of `Cells` is wanted."""
-        curves = np.empty((len(rows), *points.shape), dtype=np.float32)
+        curves = aligned_zeros((row_capacity(len(rows)), *points.shape), np.float32)
         for start in range(0, len(rows), self.capacity):
             chunk = rows[start : start + self.capacity]
             wanted = pad(cases[start : start + len(chunk)], self.capacity).ravel()

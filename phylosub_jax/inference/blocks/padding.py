@@ -2,6 +2,8 @@
 
 import numpy as np
 
+_ALIGNMENT = 64  # in bytes, of XLA's buffers
+
 
 def node_capacity(nodes: int, snvs: int) -> int:
     """A function of the state alone, so that a chain does not depend on which process has run it so far."""
@@ -24,6 +26,13 @@ def pad(array: np.ndarray, length: int, fill: float = 0) -> np.ndarray:
     padded = np.full((length, *array.shape[1:]), fill, dtype=array.dtype)
     padded[: len(array)] = array
     return padded
+
+
+def aligned_zeros(shape: tuple[int, ...], dtype: type = float) -> np.ndarray:
+    """On a CPU, JAX reads such an array in place."""
+    size = int(np.prod(shape)) * np.dtype(dtype).itemsize
+    memory = np.zeros(size + _ALIGNMENT, dtype=np.uint8)
+    return memory[-memory.ctypes.data % _ALIGNMENT :][:size].view(dtype).reshape(shape)
 
 
 def pad_square(matrix: np.ndarray, size: int) -> np.ndarray:

@@ -1,10 +1,12 @@
 """A stretch of one chain, as a pure function that any process can run. JAX is imported only where it runs."""
 
 import time
+from math import ceil
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from phylosub_jax.inference.chains.workers import count_jobs
 from phylosub_jax.inference.draws import Draw, Recorder, Segment
 from phylosub_jax.model.joint import Parameters
 from phylosub_jax.model.read_model import ReadModel
@@ -84,13 +86,13 @@ def compile_last_blocks(job: Job) -> None:
             sampler.rehearse_frequencies()
 
 
-def sample_frequencies(job: Job, tree: CloneTree, parameters: Parameters, rows: np.ndarray) -> np.ndarray:
-    """Draws of η on a fixed tree."""
+def sample_frequencies(job: Job, tree: CloneTree, parameters: Parameters, rows: np.ndarray, chain: int) -> np.ndarray:
+    """One chain's draws of η on a fixed tree."""
     from phylosub_jax.inference.blocks.runtime import find_device, sampling_context
     from phylosub_jax.inference.sampler import SplitMergeSampler
 
     device = find_device(job.settings.device)
-    rng = np.random.default_rng(np.random.SeedSequence(job.settings.seed, spawn_key=(1,)))
+    rng = np.random.default_rng(np.random.SeedSequence(job.settings.seed, spawn_key=(1, chain)))
     with sampling_context(device):
         sampler = _latest.get(job.key)
         if not isinstance(sampler, SplitMergeSampler):
@@ -107,8 +109,10 @@ def _sampler(job: Job, device: Any) -> Sampler:
         from phylosub_jax.inference.paper.sampler import PaperSampler
         from phylosub_jax.inference.sampler import SplitMergeSampler
 
-        by_paper = job.settings.sampler == "paper"
         _latest.clear()
-        sampler = (PaperSampler if by_paper else SplitMergeSampler)(job.model, job.settings, device)
+        if (settings := job.settings).sampler == "paper":
+            sampler = PaperSampler(job.model, settings, device)
+        else:
+            sampler = SplitMergeSampler(job.model, settings, device, ceil(settings.chains / count_jobs(settings)))
         _latest[job.key] = sampler
     return sampler

@@ -42,7 +42,7 @@ def configure_worker(device: str) -> None:
         os.environ["JAX_PLATFORMS"] = "cpu"
     os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(cache_folder() / "compiled"))
     os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
-    os.environ.setdefault("JAX_CPU_ENABLE_ASYNC_DISPATCH", "false")
+    os.environ.setdefault("JAX_CPU_ENABLE_ASYNC_DISPATCH", "false")  # every result is awaited at once
     os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
     _repair_cache_on_warning(Path(os.environ["JAX_COMPILATION_CACHE_DIR"]))
 

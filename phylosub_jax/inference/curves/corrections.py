@@ -20,14 +20,8 @@ _NEGLIGIBLE_DISCORDANCE_FACTOR = 2.0  # below it discordant counts are too few t
 class Corrections:
     """Each table is (row, sample, point), and is taken at the reference's precision and dosage error."""
 
-    def __init__(
-        self,
-        model: ReadModel,
-        reference: Noise,
-        tabulate: Callable[[Noise], np.ndarray],
-        at_reference: Callable[[], np.ndarray],
-    ) -> None:
-        self._model, self._reference, self._tabulate, self._at_reference = model, reference, tabulate, at_reference
+    def __init__(self, model: ReadModel, reference: Noise, change_to: Callable[[Noise], np.ndarray]) -> None:
+        self._model, self._reference, self._change_to = model, reference, change_to
         self._purity = np.array(reference.purity or model.clonal_frequency)
         self._factors = np.array(reference.discordance_factors or np.ones(len(self._purity)))
 
@@ -58,11 +52,11 @@ class Corrections:
     def if_flipped(self) -> np.ndarray:
         return self._change(unreliable=cells_of(~self._model.regions.mask(self._reference.unreliable)))
 
-    @cached_property
+    @property
     def _if_less_pure(self) -> np.ndarray:
         return self._change(purity=tuple((self._purity * (1 - self._purity_step)).tolist()))
 
-    @cached_property
+    @property
     def _if_more_discordant(self) -> np.ndarray:
         return self._change(discordance_factors=tuple((self._factors * np.exp(_LOG_DISCORDANCE_STEP)).tolist()))
 
@@ -76,6 +70,4 @@ class Corrections:
         return np.minimum(_PURITY_STEP / self._purity, 0.5)
 
     def _change(self, **changed: Any) -> np.ndarray:
-        table = self._tabulate(self._reference._replace(**changed))
-        table -= self._at_reference()
-        return table
+        return self._change_to(self._reference._replace(**changed))

@@ -23,10 +23,11 @@ class RowSums:
     ) -> None:
         self.tables, self.rows, self.samples = tables, tables.model.rows, tables.samples
         self.near, far, weight = tables.around(noise)
-        self._flips = tables.corrections.flips(noise)
+        self._corrections = tables.corrections
+        self._flips = self._corrections.flips(noise)
         blend = (self.near.curves, 1 - weight), (far.curves, weight)
         self._terms = [(table, np.full(self.samples, share)) for table, share in blend if share]
-        self._terms += tables.corrections.terms(noise)
+        self._terms += self._corrections.terms(noise)
         self.has_histories = len(self.rows.snv) > len(tables.as_single)
         self.noise, self.is_discordant, self.paces, self.constants = noise, is_discordant, paces, tables.model.constants
 
@@ -36,7 +37,7 @@ class RowSums:
             curve += table.take(members, axis=0).sum(axis=0, dtype=float) * weights[:, None]
         if self._flips is not None and (flips := self._flips[snvs]).any():
             places, samples = (flips if self.is_discordant is None else flips & ~self.is_discordant[snvs]).nonzero()
-            np.add.at(curve, samples, self.tables.corrections.if_flipped[members[places], samples])
+            np.add.at(curve, samples, self._corrections.if_flipped[members[places], samples])
         if self.is_discordant is not None and self.tables.discordant_curves is not None:
             places, samples = self.is_discordant[snvs].nonzero()
             if len(places):
@@ -56,6 +57,7 @@ class RowSums:
         if row not in self.near.lineages_alone:
             lineage = Lineage(self, np.array([row]), self.near.mixed[row].astype(float), self.near.features[row])
             prepare([lineage])
+            del lineage.sums, lineage.curve  # proposals read neither, and the sums would keep dropped tables
             self.near.lineages_alone[row] = lineage
         return self.near.lineages_alone[row]
 

@@ -12,9 +12,10 @@ import numpy as np
 
 from phylosub_jax.inference.blocks.assignments import RowTable
 from phylosub_jax.inference.blocks.likelihood import Likelihood
-from phylosub_jax.inference.blocks.padding import pad, row_capacity
+from phylosub_jax.inference.blocks.padding import aligned_zeros, pad
 from phylosub_jax.inference.curves.corrections import Corrections
 from phylosub_jax.inference.curves.pseudo_counts import as_pseudo_counts, log_allele_shares, weighted_by_precision
+from phylosub_jax.inference.curves.store import TableStore
 from phylosub_jax.model.estimates import Evidence, overdispersion_discount, read_evidence
 from phylosub_jax.model.grid import Grid, make_grid
 from phylosub_jax.model.priors.frequencies import PurityGuide
@@ -25,18 +26,19 @@ _RUNG = 0.3  # each table is a rung of a ladder, this far from the next in the l
 _HIGHEST_PRECISION = 1e7  # of the top rung, which must lie above the prior's range
 # A deviation, in grid steps. Lower lets moves sum over the discordance of more counts, and fail the exact test more.
 _NARROWEST_PEAK = 0.55
-_BYTES_KEPT, _FEWEST_RUNGS_KEPT = 4e8, 4  # memory, against tabulating a rung again
 
 
 class CurveTables:
     """At the purity, discordance factors and unreliable regions of `reference`, which need only be near the state's.
 
-    Tables for another reference share the grid, the exact likelihood and the store of rungs with the `first`.
+    Tables for another reference share the grid, the exact likelihood and the store with the `first`.
+    The store has room for so many `chains`.
     """
 
     def __init__(
-        self, model: ReadModel, device: Any, reference: Noise | None = None, first: "CurveTables | None" = None
-    ) -> None:
+        self, model: ReadModel, device: Any, reference: Noise | None = None, first: "CurveTables | None" = None,
+        chains: int = 1,
+    ) -> None:  # fmt: skip
         self.likelihood: Likelihood = first.likelihood if first else Likelihood(model, device)
         self._points: tuple[Grid, np.ndarray] = first._points if first else make_grid(model)
         (self.grid, self.phi), self.device, self._reference = self._points, device, reference or Noise()
@@ -55,15 +57,16 @@ class CurveTables:
         self.depth = model.depth
         # Whether an SNV has several histories, apart from miscalls, which any SNV with a position may have.
         self.has_choice = np.bincount(model.rows.snv, ~model.rows.miscalled) > 1
-        self._rungs: dict[tuple[Noise, int], Rung] = first._rungs if first else {}
-        self._room = 2 if first else 1  # chains at their own references need more rungs between them
+        self._store: TableStore = first._store if first else TableStore(4 * len(model.rows.snv) * self.phi.size, chains)
         self._scratch: dict[tuple[int, ...], np.ndarray] = {}
         self.is_sharp = self._find_sharp_counts()
         self._sharp_key = 0 if self.is_sharp is None else hash(self.is_sharp.tobytes())
         self.discordant_curves: np.ndarray | None = None
-        self.corrections = Corrections(
-            model, self._reference, self._tabulate, lambda: self._rung(self._reference).curves
-        )
+
+    @property
+    def corrections(self) -> Corrections:
+        """Not kept, since a cycle of references would keep these tables after their last use."""
+        return Corrections(self.model, self._reference, self._change_to)
 
     def _approximate_tumour_share(self) -> np.ndarray:
         """Of each sample. A metastasis may hold few of the patient's SNVs, so those that it clearly has count apart."""
@@ -79,6 +82,16 @@ class CurveTables:
     def _tabulate(self, noise: Noise) -> np.ndarray:
         return self.likelihood.tabulate(self.phi, noise, self.is_sharp)
 
+    def _change_to(self, noise: Noise) -> np.ndarray:
+        """What the curves gain from the reference to this noise."""
+
+        def subtract() -> np.ndarray:
+            table = self._tabulate(noise)[: len(self.model.rows.snv)]
+            table -= self._rung(self._reference).curves
+            return table
+
+        return self._store.get((self._reference, noise, self._sharp_key), subtract)
+
     def _find_sharp_counts(self) -> np.ndarray | None:
         """The counts whose peak, where it rises above the discordant case, is too narrow for the grid."""
         if self.model.discordance is None:
@@ -91,11 +104,9 @@ class CurveTables:
         return is_sharp if is_sharp.any() else None
 
     def scratch(self, shape: tuple[int, ...]) -> np.ndarray:
-        """An array to fill again and again, aligned so that JAX reads it in place."""
+        """An array to fill again and again."""
         if shape not in self._scratch:
-            memory = np.zeros(np.prod(shape) + 8)
-            start = -memory.ctypes.data % 64 // 8
-            self._scratch[shape] = memory[start : start + np.prod(shape)].reshape(shape)
+            self._scratch[shape] = aligned_zeros(shape)
         return self._scratch[shape]
 
     def around(self, noise: Noise) -> tuple["Rung", "Rung", float]:
@@ -121,21 +132,15 @@ class CurveTables:
     def _rung(self, noise: Noise) -> "Rung":
         if self.is_sharp is not None and self.discordant_curves is None:
             self.discordant_curves = self.likelihood.tabulate_discordance(self.phi, noise)
-        rung = self._rungs.pop(key := (noise, self._sharp_key), None)
-        if rung is None:
-            curves = self._tabulate(noise)
-            rung = Rung(self, curves, noise)
-            while len(self._rungs) >= self._room * max(_FEWEST_RUNGS_KEPT, _BYTES_KEPT / curves.nbytes):
-                del self._rungs[next(iter(self._rungs))]
-        self._rungs[key] = rung
-        return rung
+        return self._store.get((noise, self._sharp_key), lambda: Rung(self, self._tabulate(noise), noise))
 
 
 class Rung:
     """The curves at one precision, and the approximate figures that proposals use."""
 
-    def __init__(self, tables: CurveTables, curves: np.ndarray, noise: Noise) -> None:
-        self._tables, self.curves = tables, curves  # (row, sample, point)
+    def __init__(self, tables: CurveTables, padded: np.ndarray, noise: Noise) -> None:
+        self._tables, self._padded = tables, padded
+        self.curves = padded[: len(tables.model.rows.snv)]  # (row, sample, point)
         rows, precision = tables.model.rows, tables.model.precision(noise, tables.model.rows.snv)
         evidence = weighted_by_precision(tables.evidence.scaled(overdispersion_discount(tables.reads, precision)))
         counts = np.stack(as_pseudo_counts(evidence), axis=1)  # (row, allele, sample)
@@ -196,6 +201,6 @@ class Rung:
         tables, rows = self._tables, self._tables.model.rows
         as_single = np.full(len(rows.snv), -np.inf)
         as_single[rows.first[:-1]] = tables.as_single
-        fields = self.mixed.reshape(len(rows.snv), -1), rows.choices, rows.log_weight, as_single
-        padded = (pad(field.astype(np.float32, copy=False), row_capacity(len(rows.snv))) for field in fields)
-        return jax.device_put(RowTable(*padded), tables.device)
+        curves = self._padded if self.mixed is self.curves else pad(self.mixed, len(self._padded))
+        others = (pad(field.astype(np.float32), len(curves)) for field in (rows.choices, rows.log_weight, as_single))
+        return jax.device_put(RowTable(curves.reshape(len(curves), -1), *others), tables.device)

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import phylosub_jax as ps
+from phylosub_jax.inference.curves.corrections import Corrections
 from phylosub_jax.inference.curves.lineages import RowSums
 from phylosub_jax.inference.curves.tables import CurveTables
 from phylosub_jax.model.copy_models import read_model
@@ -35,7 +36,7 @@ def test_curves_follow_the_state_away_from_their_reference(sampling, monkeypatch
     tables = CurveTables(read_model(ps.read(table), "history", False), sampling, REFERENCE)
     noise, phi = REFERENCE._replace(**change), np.array(REFERENCE.purity) * np.linspace(0.85, 1.05, 5)[:, None]
     of_grid, corrected = (error_of_curve(tables, at, phi) for at in (REFERENCE, noise))
-    monkeypatch.setattr(tables.corrections, "_applies_to", lambda noise: False)
+    monkeypatch.setattr(Corrections, "_applies_to", lambda self, noise: False)
     assert spread(corrected - of_grid) < spread(error_of_curve(tables, noise, phi) - of_grid) / 3
 
 
