@@ -14,6 +14,7 @@ from phylosub_jax.settings import Settings
 TREE_PARAMETERS = ("alpha0", "gamma", "depth_decay")
 
 _TRADES = 0.03, 0.3  # the range of the share of SNVs that have a dosage error, times the odds of their variant reads
+_MOST_COUNTS_SLICED = 3000  # a slice takes up to ten passes over the reads, and the random walk two
 
 
 def slice_sample(
@@ -67,13 +68,16 @@ def update_precision(
     lowest: float | None,
     bounds: tuple[float, float] = DEFAULT.precision_range,
 ) -> float:
-    """Random-walk Metropolis on log s, since a slice sampler would need many more passes over the reads."""
+    """On log s. Few counts leave it a wide range, which a slice sampler crosses at once. Many get a random walk."""
+    bounds = lowest or bounds[0], bounds[1]
+    if counts <= _MOST_COUNTS_SLICED:
+        return slice_sample(rng, log_likelihood, precision, bounds)
     current = log_likelihood(precision)
     # The first step suits a precision that the reads pin down; the second, one that they do not.
     shortest = min(1.0, 4 / counts**0.5)
     for step in (shortest, shortest * (4 / shortest) ** rng.random() ** 0.5):
         proposal = precision * exp(rng.standard_normal() * step)
-        if (lowest or bounds[0]) <= proposal <= bounds[1]:
+        if bounds[0] <= proposal <= bounds[1]:
             proposed = log_likelihood(proposal)
             if -rng.standard_exponential() < proposed - current:
                 precision, current = proposal, proposed

@@ -3,6 +3,7 @@ import pytest
 from scipy import stats
 
 import phylosub_jax as ps
+from phylosub_jax.inference import hyperparameters
 from phylosub_jax.inference.hyperparameters import (
     update_absence,
     update_kappa,
@@ -54,7 +55,9 @@ def test_kappa():
     assert_invariant(lambda rng, kappa: update_kappa(rng, FrequencyPrior(kappa), eta, DEFAULT), grid, density)
 
 
-def test_precision():
+@pytest.mark.parametrize("most_sliced", [0, 6], ids=["random walk", "slice"])
+def test_precision(monkeypatch, most_sliced):
+    monkeypatch.setattr(hyperparameters, "_MOST_COUNTS_SLICED", most_sliced)
     data = ps.read(table_of({"A": (0.52, 0.45), "B": (0.57, 0.5), "C": (0.46, 0.49)}, depth=4000))
     reads, grid, share = prepare_reads(data), np.geomspace(1e2, 1e6, 4000), 0.5 * 0.001 + 0.5 * 0.5
     density = stats.betabinom.logpmf(data.variant_reads.reshape(-1, 1), 4000, grid * share, grid * (1 - share)).sum(
