@@ -18,7 +18,7 @@ _NEGLIGIBLE_DISCORDANCE_FACTOR = 2.0  # below it discordant counts are too few t
 
 
 class Corrections:
-    """Each table is (row, sample, point), and is taken at the reference's precision and dosage error."""
+    """Each table is (row, sample, point), and is taken at the precision and dosage error of `reference`."""
 
     def __init__(self, model: ReadModel, reference: Noise, change_to: Callable[[Noise], np.ndarray]) -> None:
         self._model, self._reference, self._change_to = model, reference, change_to

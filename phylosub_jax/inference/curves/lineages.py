@@ -23,7 +23,7 @@ class RowSums:
     ) -> None:
         self.tables, self.rows, self.samples = tables, tables.model.rows, tables.samples
         self.near, far, weight = tables.around(noise)
-        self._corrections = tables.corrections
+        self._corrections = tables.corrections(self.near)
         self._flips = self._corrections.flips(noise)
         blend = (self.near.curves, 1 - weight), (far.curves, weight)
         self._terms = [(table, np.full(self.samples, share)) for table, share in blend if share]

@@ -3,7 +3,7 @@
 The tree moves and the Dirichlet kernel see only sums of these curves. An exact test follows each run of them.
 """
 
-from functools import cached_property
+from functools import cached_property, partial
 from math import expm1, floor, log1p
 from typing import Any
 
@@ -26,6 +26,7 @@ _RUNG = 0.3  # each table is a rung of a ladder, this far from the next in the l
 _HIGHEST_PRECISION = 1e7  # of the top rung, which must lie above the prior's range
 # A deviation, in grid steps. Lower lets moves sum over the discordance of more counts, and fail the exact test more.
 _NARROWEST_PEAK = 0.55
+_LARGEST_WITH_OWN_CORRECTIONS = 2e6  # in bytes; larger tables take too long to make for every rung
 
 
 class CurveTables:
@@ -57,16 +58,18 @@ class CurveTables:
         self.depth = model.depth
         # Whether an SNV has several histories, apart from miscalls, which any SNV with a position may have.
         self.has_choice = np.bincount(model.rows.snv, ~model.rows.miscalled) > 1
-        self._store: TableStore = first._store if first else TableStore(4 * len(model.rows.snv) * self.phi.size, chains)
+        self._bytes = 4 * len(model.rows.snv) * self.phi.size
+        self._store: TableStore = first._store if first else TableStore(self._bytes, chains)
         self._scratch: dict[tuple[int, ...], np.ndarray] = {}
         self.is_sharp = self._find_sharp_counts()
         self._sharp_key = 0 if self.is_sharp is None else hash(self.is_sharp.tobytes())
         self.discordant_curves: np.ndarray | None = None
 
-    @property
-    def corrections(self) -> Corrections:
-        """Not kept, since a cycle of references would keep these tables after their last use."""
-        return Corrections(self.model, self._reference, self._change_to)
+    def corrections(self, near: "Rung") -> Corrections:
+        """Small tables have their own for each rung. Large ones share those of the reference, which fit less well."""
+        has_own = self._reference.precision is not None and self._bytes <= _LARGEST_WITH_OWN_CORRECTIONS
+        base = near.noise if has_own else self._reference
+        return Corrections(self.model, base, partial(self._change, base))
 
     def _approximate_tumour_share(self) -> np.ndarray:
         """Of each sample. A metastasis may hold few of the patient's SNVs, so those that it clearly has count apart."""
@@ -82,15 +85,15 @@ class CurveTables:
     def _tabulate(self, noise: Noise) -> np.ndarray:
         return self.likelihood.tabulate(self.phi, noise, self.is_sharp)
 
-    def _change_to(self, noise: Noise) -> np.ndarray:
-        """What the curves gain from the reference to this noise."""
+    def _change(self, base: Noise, noise: Noise) -> np.ndarray:
+        """What the curves gain from one noise to another."""
 
         def subtract() -> np.ndarray:
             table = self._tabulate(noise)[: len(self.model.rows.snv)]
-            table -= self._rung(self._reference).curves
+            table -= self._rung(base).curves
             return table
 
-        return self._store.get((self._reference, noise, self._sharp_key), subtract)
+        return self._store.get((base, noise, self._sharp_key), subtract)
 
     def _find_sharp_counts(self) -> np.ndarray | None:
         """The counts whose peak, where it rises above the discordant case, is too narrow for the grid."""
@@ -139,7 +142,7 @@ class Rung:
     """The curves at one precision, and the approximate figures that proposals use."""
 
     def __init__(self, tables: CurveTables, padded: np.ndarray, noise: Noise) -> None:
-        self._tables, self._padded = tables, padded
+        self._tables, self._padded, self.noise = tables, padded, noise
         self.curves = padded[: len(tables.model.rows.snv)]  # (row, sample, point)
         rows, precision = tables.model.rows, tables.model.precision(noise, tables.model.rows.snv)
         evidence = weighted_by_precision(tables.evidence.scaled(overdispersion_discount(tables.reads, precision)))

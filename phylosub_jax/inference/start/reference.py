@@ -47,7 +47,7 @@ def with_reference(state: State, tables: CurveTables, doubts_crowds: bool) -> St
 
 
 def _typical_noise(state: State, tables: CurveTables) -> tuple[float | None, float]:
-    """The precision and dosage error at which corrections are tabulated. They are kept unless they are far off."""
+    """The precision and dosage error at which large tables are corrected. They are kept unless they are far off."""
     noise, old = state.noise, state.reference
     if noise.precision is not None and old.precision is not None:
         variances = [1 / tables.depth + 1 / at.precision + (at.dosage_error / 2) ** 2 for at in (noise, old)]

@@ -11,6 +11,7 @@ from tests.helpers import solid_table, table_of
 
 PURITY = np.array([0.6, 0.4])
 REFERENCE = Noise(800.0, 0.0, (0.65, 0.45), (3.0, 1.0), None)
+NEAR_PURITY = np.array(REFERENCE.purity) * np.linspace(0.85, 1.05, 5)[:, None]
 
 
 def error_of_curve(tables, noise, phi):
@@ -26,18 +27,29 @@ def spread(errors):
     return np.ptp(errors, axis=0).max()
 
 
+def solid_tables(device):
+    loci = [("gained", 50, PURITY, 4, 1), ("plain", 20, PURITY, 1, 1), ("odd", 20, PURITY * 0.58, 1, 1)]
+    table = solid_table(loci, PURITY, depth=150)
+    table = table.assign(chrom=table["snv"].str[:3].factorize()[0] + 1, pos=np.arange(len(table)) // 2 + 1)
+    return CurveTables(read_model(ps.read(table), "history", False), device, REFERENCE)
+
+
 @pytest.mark.parametrize(
     "change", [{"purity": (0.69, 0.41)}, {"discordance_factors": (5.0, 1.0)}, {"unreliable": (0, 3)}]
 )
 def test_curves_follow_the_state_away_from_their_reference(sampling, monkeypatch, change):
-    loci = [("gained", 50, PURITY, 4, 1), ("plain", 20, PURITY, 1, 1), ("odd", 20, PURITY * 0.58, 1, 1)]
-    table = solid_table(loci, PURITY, depth=150)
-    table = table.assign(chrom=table["snv"].str[:3].factorize()[0] + 1, pos=np.arange(len(table)) // 2 + 1)
-    tables = CurveTables(read_model(ps.read(table), "history", False), sampling, REFERENCE)
-    noise, phi = REFERENCE._replace(**change), np.array(REFERENCE.purity) * np.linspace(0.85, 1.05, 5)[:, None]
-    of_grid, corrected = (error_of_curve(tables, at, phi) for at in (REFERENCE, noise))
+    tables, noise = solid_tables(sampling), REFERENCE._replace(**change)
+    of_grid, corrected = (error_of_curve(tables, at, NEAR_PURITY) for at in (REFERENCE, noise))
     monkeypatch.setattr(Corrections, "_applies_to", lambda self, noise: False)
-    assert spread(corrected - of_grid) < spread(error_of_curve(tables, noise, phi) - of_grid) / 3
+    assert spread(corrected - of_grid) < spread(error_of_curve(tables, noise, NEAR_PURITY) - of_grid) / 3
+
+
+def test_small_tables_follow_the_purity_at_a_precision_far_from_their_reference(sampling, monkeypatch):
+    tables, noisy = solid_tables(sampling), REFERENCE._replace(precision=60.0)
+    purer = noisy._replace(purity=(0.69, 0.41))
+    of_grid, own = (error_of_curve(tables, at, NEAR_PURITY) for at in (noisy, purer))
+    monkeypatch.setattr("phylosub_jax.inference.curves.tables._LARGEST_WITH_OWN_CORRECTIONS", 0)
+    assert spread(own - of_grid) < spread(error_of_curve(tables, purer, NEAR_PURITY) - of_grid) / 3
 
 
 def test_a_few_deep_counts_set_the_ladder_of_precisions(sampling):
