@@ -1,6 +1,7 @@
 """The tree with the least expected pair error: the best sampled one, improved by changes that the reads allow."""
 
 from collections.abc import Iterator
+from itertools import chain, repeat
 
 import numpy as np
 
@@ -114,13 +115,18 @@ def _has_company(tree: CloneTree, masses: np.ndarray) -> np.ndarray:
 def _improve(tree: CloneTree, pairs: PairMasses, evidence: Evidence, limit: float, many_founders: bool) -> CloneTree:
     masses, snvs = pairs.masses(tree), len(tree.assignments)
     limit = max(limit, breach(tree, evidence))
+    # Moving SNVs for a gain within the Monte Carlo error of a large input is not worth another pass over it.
+    # Any gain counts for a lineage, since users read its edge however few pairs it holds.
+    worth_moving = max(1e-9, 2e-5 * snvs**2 * (snvs > _MOST_SNVS_IN_MATRIX))
     for _ in range(_MOST_ROUNDS):
-        # A gain within the Monte Carlo error of a large input is not worth another pass over it.
-        needed = _score(tree, masses) + max(1e-9, 2e-5 * snvs**2 * (snvs > _MOST_SNVS_IN_MATRIX))
-        for changed in _promising_changes(tree, masses, many_founders):
+        score = _score(tree, masses)
+        for changed, least_gain in chain(
+            zip(_moved_snvs(tree, masses), repeat(worth_moving)),
+            zip(_moved_lineages(tree, masses, many_founders), repeat(1e-9)),
+        ):
             if _is_allowed(changed, many_founders) and breach(changed, evidence) <= limit:
                 changed_masses = pairs.masses(changed)
-                if _score(changed, changed_masses) > needed:
+                if _score(changed, changed_masses) > score + least_gain:
                     tree, masses = changed, changed_masses
                     break
         else:
@@ -163,8 +169,7 @@ def _score(tree: CloneTree, masses: np.ndarray) -> float:
     return float(_gains(tree, masses)[np.arange(len(tree.assignments)), tree.assignments].sum())
 
 
-def _promising_changes(tree: CloneTree, masses: np.ndarray, many_founders: bool) -> Iterator[CloneTree]:
-    yield from _moved_snvs(tree, masses)
+def _moved_lineages(tree: CloneTree, masses: np.ndarray, many_founders: bool) -> Iterator[CloneTree]:
     blocks = np.eye(len(tree.parents))[tree.assignments].T @ masses
     nodes = np.arange(len(tree.parents))
 

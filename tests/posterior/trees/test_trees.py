@@ -3,7 +3,7 @@ import pytest
 
 import phylosub_jax as ps
 from phylosub_jax.inference.draws import Draws
-from phylosub_jax.model.estimates import excess_of_children, read_evidence
+from phylosub_jax.model.estimates import Evidence, excess_of_children, read_evidence
 from phylosub_jax.model.reads import prepare_reads
 from phylosub_jax.model.tree import CloneTree, relation_matrix
 from phylosub_jax.posterior.trees import best as best_tree
@@ -104,3 +104,12 @@ def test_support_counts_rival_parents_and_merged_lineages():
     support = measure_support(CloneTree(parents[0], assignments[0]), Trees(parents, assignments))
     assert support.parents[3].tolist() == [0, 0.25, 0.5, 0]
     assert support.lineages[3] == support.snvs[3] == 0.75
+
+
+def test_a_lineage_that_no_draw_has_is_merged_however_large_the_trunk():
+    truth = np.repeat([1, 2], [1990, 10])
+    draws = as_draws(Trees(np.array([[-1, 0, 1]] * 2), np.array([truth] * 2)))
+    depth = np.full((len(truth), 1), 50.0)
+    evidence = Evidence(signal := depth * np.array([0, 0.8, 0.3])[truth, None], depth, signal)
+    start = CloneTree(np.array([-1, 0, 1, 2]), np.repeat([1, 2, 3], [1990, 1, 9]))
+    assert best_tree.least_error_tree(draws, evidence, False, start=start).assignments.tolist() == truth.tolist()
