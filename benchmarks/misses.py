@@ -26,9 +26,9 @@ from benchmarks.short_runs import ShortRun, short_job, short_run, true_tree
 from phylosub_jax.inference.chains.chain import Chain, Job, new_chain
 from phylosub_jax.inference.chains.processes import configure_own_process
 from phylosub_jax.inference.chains.workers import worker_pool
+from phylosub_jax.maths.tree import CloneTree
 from phylosub_jax.model.constants import DEFAULT, Constants
 from phylosub_jax.model.joint import LogJoint
-from phylosub_jax.model.tree import CloneTree
 from phylosub_jax.posterior.origins import outlier_groups, sampled_histories
 from phylosub_jax.posterior.record import at_typical_purity, typical_parameters
 from phylosub_jax.posterior.trees.scores import BestFit, best_fit

@@ -21,7 +21,7 @@ from benchmarks.cases import Case, family_of, find_cases, parser_of_cases
 from benchmarks.measuring import measure
 from benchmarks.outputs import Outputs
 from benchmarks.scoring import Share, pair_error, score, score_events
-from phylosub_jax.model.tree import RELATIONS
+from phylosub_jax.maths.tree import RELATIONS
 from phylosub_jax.posterior.storage import read_posterior
 from phylosub_jax.posterior.trees.sampled import evenly_spaced, relation_probabilities, sampled_trees
 

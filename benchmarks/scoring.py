@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from phylosub_jax.data.given.trees import as_graph, top_down_nodes
-from phylosub_jax.model.tree import relation_matrix
+from phylosub_jax.maths.tree import relation_matrix
 
 Nodes = list[dict]
 

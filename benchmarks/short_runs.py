@@ -10,8 +10,8 @@ from benchmarks.scoring import Nodes, layout, pair_error
 from phylosub_jax.data.counts import ReadCounts
 from phylosub_jax.inference.chains.chain import Chain, Job, advance, new_chain
 from phylosub_jax.inference.draws import Draws, gather_draws
+from phylosub_jax.maths.tree import CloneTree, without_empty_nodes
 from phylosub_jax.model.constants import Constants
-from phylosub_jax.model.tree import CloneTree, without_empty_nodes
 from phylosub_jax.posterior.trees.sampled import evenly_spaced, joint_relation_probabilities, sampled_trees
 from phylosub_jax.settings import Settings
 from phylosub_jax.workflow.defaults import decide_settings

@@ -9,7 +9,7 @@ from scipy.special import chdtrc
 from benchmarks.outputs import Outputs
 from benchmarks.scoring import Nodes, layout, phi_by_snv
 from phylosub_jax.data.counts import ReadCounts
-from phylosub_jax.model.tree import RELATIONS
+from phylosub_jax.maths.tree import RELATIONS
 
 EDGES = [0, 0.05, 0.2, 0.4, 0.6, 0.8, 0.95, 1]
 _ROUNDING = 1e-6

@@ -10,7 +10,7 @@ from math import exp, lgamma, log
 import numpy as np
 from scipy import stats
 
-from phylosub_jax.model.tree import OUTSIDE
+from phylosub_jax.maths.tree import OUTSIDE
 
 
 def line_of(parents, node):

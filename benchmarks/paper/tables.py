@@ -12,7 +12,7 @@ import pandas as pd
 from benchmarks.paper.records import Record, path_of
 from benchmarks.paper.trials import Trial
 from benchmarks.scoring import Nodes, pair_error, phi_by_snv
-from phylosub_jax.posterior.convergence.chain_choice import describe_chains
+from phylosub_jax.posterior.convergence.verdicts import describe_chains
 
 
 def tables(trials: Iterable[Trial], folder: Path) -> dict[str, pd.DataFrame]:

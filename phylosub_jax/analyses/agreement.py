@@ -10,7 +10,7 @@ from phylosub_jax.data.counts import GivenTree
 from phylosub_jax.data.faults import listing
 from phylosub_jax.data.given.snv_lookup import matching_snvs
 from phylosub_jax.errors import InputError
-from phylosub_jax.model.tree import CloneTree, pairs_that_differ
+from phylosub_jax.maths.tree import CloneTree, pairs_that_differ
 from phylosub_jax.posterior.face import Summaries, edge_support_in
 
 

@@ -10,9 +10,7 @@ import typer
 
 from phylosub_jax.cli.check import check
 from phylosub_jax.cli.cohort import cohort
-from phylosub_jax.cli.export import export
-from phylosub_jax.cli.questions import compare, order, seeding, track
-from phylosub_jax.cli.report import report
+from phylosub_jax.cli.questions import compare, export, order, report, seeding, track
 from phylosub_jax.cli.run import run
 from phylosub_jax.cli.simulate import simulate
 from phylosub_jax.errors import InputError

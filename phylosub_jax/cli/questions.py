@@ -1,4 +1,4 @@
-"""`phylosub seeding`, `order`, `track` and `compare`: questions put to a finished run."""
+"""The commands that take a finished run: `report`, `seeding`, `order`, `track`, `compare` and `export`."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -8,6 +8,33 @@ from typer import Argument, Option
 from phylosub_jax.cli import options
 from phylosub_jax.errors import InputError
 from phylosub_jax.progress import Reporter, printable
+
+_TOOLS = "machina, mach2, metient, fishplot, clonevol, timescape, clonemap, revolver, treemhn, smc-het or vcf."
+_PATIENT = "The patient's name, for revolver and treemhn. Default: the name of DIR."
+
+
+def report(
+    folder: options.Run,
+    tree: options.Tree = None,
+    drivers: options.Drivers = None,
+    times: options.Times = None,
+    quiet: options.Quiet = False,
+    sites: options.Sites = None,
+    primary: options.Primary = None,
+) -> None:
+    """Rebuild the tables, figures and report from DIR/posterior.nc."""
+    from phylosub_jax.report.outputs import write_outputs
+    from phylosub_jax.report.publishing import REPORT
+    from phylosub_jax.workflow.stored import reopened
+
+    given = {"tree": tree, "drivers": drivers, "times": times, "sites": sites, "primary": primary}
+    with reopened(folder, Reporter(quiet), keeps_drivers=False, **given) as answers:
+        write_outputs(answers, folder, report=True, with_posterior=False)
+    if not quiet:
+        if answers.comparison:
+            print(answers.comparison)
+        print(f"Rebuilt the results; open {folder / REPORT}")
+
 
 if TYPE_CHECKING:
     from phylosub_jax.workflow.follow_up import Comparison, Tracking
@@ -94,3 +121,30 @@ def _finish(answer: "Tracking | Comparison", output: Path, overwrite: bool, quie
 def _tell(lines: list[str], quiet: bool) -> None:
     if not quiet:
         print(printable("\n".join(lines)))
+
+
+def export(
+    folder: options.Run,
+    tool: Annotated[str, Option("--to", metavar="TOOL", help=_TOOLS, show_default=False)],
+    output: options.Output,
+    sites: options.Sites = None,
+    primary: options.Primary = None,
+    drivers: options.Drivers = None,
+    patient: Annotated[str | None, Option(metavar="NAME", help=_PATIENT, show_default=False)] = None,
+    overwrite: options.Overwrite = False,
+    quiet: options.Quiet = False,
+) -> None:
+    """Write a finished run as the input files of another tool."""
+    from phylosub_jax.data.faults import listing
+    from phylosub_jax.posterior.summaries import Summaries
+    from phylosub_jax.report.tools.writing import find_tool, write_export
+    from phylosub_jax.workflow.stored import check_is_run, open_run, with_options
+
+    chosen, reporter = find_tool(tool), Reporter(quiet)
+    check_is_run(folder)
+    summaries = Summaries(with_options(open_run(folder), reporter, sites=sites, primary=primary, drivers=drivers))
+    paths = write_export(summaries, tool, output, overwrite=overwrite, patient=patient or folder.resolve().name)
+    for omission in chosen.omissions(summaries):
+        reporter.warn(omission)
+    if not quiet:
+        print(printable(f"Wrote {listing([path.name for path in paths], 20)} to {output}"))

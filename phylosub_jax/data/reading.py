@@ -17,8 +17,7 @@ from phylosub_jax.data.formats.ancestree import is_ancestree, read_ancestree
 from phylosub_jax.data.formats.decifer import DECIFER_KEYS, read_decifer
 from phylosub_jax.data.formats.lists import parameters_path, read_pairtree, read_phylosub, read_phylowgs
 from phylosub_jax.data.formats.maf import read_maf
-from phylosub_jax.data.formats.plain import is_nearly_plain, is_plain, read_plain
-from phylosub_jax.data.formats.renamed import read_machina, read_tumourevo
+from phylosub_jax.data.formats.plain import is_nearly_plain, is_plain, read_machina, read_plain, read_tumourevo
 from phylosub_jax.data.formats.sample_sheets import is_sample_sheet, read_sample_sheet
 from phylosub_jax.data.formats.wide import is_wide, read_wide
 from phylosub_jax.data.observations import Observations, Snv

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phylosub_jax.model.tree import CloneTree
+from phylosub_jax.maths.tree import CloneTree
 
 _MOST_TRACKED = 1000  # SNVs kept in every draw: the size of a result, against what the convergence test sees
 _MOST_FULL_DRAWS = 128  # per chain

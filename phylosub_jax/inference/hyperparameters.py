@@ -7,7 +7,7 @@ import numpy as np
 
 from phylosub_jax.model.constants import DEFAULT, Constants
 from phylosub_jax.model.priors.frequencies import FrequencyPrior
-from phylosub_jax.model.priors.stick_breaking import TreePrior
+from phylosub_jax.model.priors.trees import TreePrior
 from phylosub_jax.model.read_model import Noise, ReadModel
 from phylosub_jax.settings import Settings
 

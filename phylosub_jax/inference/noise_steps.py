@@ -8,10 +8,9 @@ from phylosub_jax.inference.curves.tables import CurveTables
 from phylosub_jax.inference.curves.target import Target
 from phylosub_jax.inference.hyperparameters import update_noise
 from phylosub_jax.inference.steps import Point, point_at
-from phylosub_jax.model.joint import log_odds_of_unreliable, log_precision_prior, log_sample_prior
+from phylosub_jax.model.joint import log_odds_of_unreliable, log_partition_prior, log_precision_prior, log_sample_prior
 from phylosub_jax.model.read_model import Noise
 from phylosub_jax.model.regions import cells_of
-from phylosub_jax.model.structure_prior import log_partition_prior
 
 _PURITY_STEPS = 0.005, 0.3  # from what thousands of SNVs allow, to what crosses from a wrong purity to the right one
 _DISCORDANCE_STEPS = 0.03, 3.0  # the same for the logarithm of a discordance factor

@@ -4,9 +4,12 @@ Lineages come and go, so the record is kept per SNV, and a lineage has the mean 
 constant and not its measured time, so that a seed always gives the same run.
 """
 
+from time import perf_counter
 from typing import NamedTuple
 
 import numpy as np
+
+from phylosub_jax.inference.draws import EFFORT, MOVE_KINDS
 
 # The kinds that learn, each with the acceptance rate at which it keeps its usual pace. Costlier kinds need more.
 _USUAL_ACCEPTANCE = {
@@ -24,6 +27,9 @@ COLUMNS = {kind: column for column, kind in enumerate(_USUAL_ACCEPTANCE)}
 _SLOWEST, _FASTEST = 0.15, 8.0  # the floor keeps the rare moves that cross between modes
 _TRIES_OF_THE_PRIOR = 2.0  # more learn more slowly, and are misled less by a few tries
 _ENOUGH_PER_SWEEP = 0.8  # changes of one kind in one lineage; more would not make the draws more independent
+
+
+_ROWS = {kind: row for row, kind in enumerate(MOVE_KINDS)}
 
 
 class Subject(NamedTuple):
@@ -70,3 +76,25 @@ class Acceptances(NamedTuple):
         wanted = np.sqrt((chance / usual + _TRIES_OF_THE_PRIOR) / (tries + _TRIES_OF_THE_PRIOR))
         enough = _ENOUGH_PER_SWEEP * (self.sweeps + _TRIES_OF_THE_PRIOR) / np.maximum(at_usual_pace, 1e-9)
         return np.minimum(wanted, enough).clip(_SLOWEST, _FASTEST)
+
+
+class Effort:
+    """What each kind of move tried, had accepted and cost in one sweep.
+
+    Each entry is charged the time since the one before, so the seconds add up to the sweep's.
+    """
+
+    def __init__(self, acceptances: Acceptances | None = None) -> None:
+        self.acceptances = acceptances  # which the tree moves add to, while their paces are being learnt
+        self._rows, self._latest = [[0.0] * len(EFFORT) for _ in MOVE_KINDS], perf_counter()
+
+    def add(self, kind: str, tries: float = 0, accepted: float = 0) -> None:
+        row, now = self._rows[_ROWS[kind]], perf_counter()
+        row[0] += tries
+        row[1] += accepted
+        row[2] += now - self._latest
+        self._latest = now
+
+    def table(self) -> np.ndarray:
+        """As (MOVE_KINDS, EFFORT)."""
+        return np.array(self._rows, dtype=np.float32)

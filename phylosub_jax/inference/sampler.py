@@ -9,7 +9,6 @@ from phylosub_jax.inference import noise_steps, steps
 from phylosub_jax.inference.curves.tables import CurveTables
 from phylosub_jax.inference.curves.target import Target
 from phylosub_jax.inference.draws import SINGLE_OUTLIER, Draw
-from phylosub_jax.inference.effort import Effort
 from phylosub_jax.inference.hyperparameters import (
     update_absence,
     update_kappa,
@@ -18,19 +17,19 @@ from phylosub_jax.inference.hyperparameters import (
 from phylosub_jax.inference.moves.free_nodes import draw_frequencies
 from phylosub_jax.inference.moves.rearrange import refresh
 from phylosub_jax.inference.moves.tree_moves import moves_for
-from phylosub_jax.inference.paces import Acceptances
+from phylosub_jax.inference.paces import Acceptances, Effort
 from phylosub_jax.inference.start import schedule
 from phylosub_jax.inference.start.mass import log_mass_near
 from phylosub_jax.inference.start.reference import with_reference
 from phylosub_jax.inference.start.warmup import adapted, cluster, first_state, search_again, state_without_tree
 from phylosub_jax.inference.state import State
 from phylosub_jax.inference.steps import Point
+from phylosub_jax.maths.tree import CloneTree, renumber, shape_of, top_down
 from phylosub_jax.model.dosages import share_of_cells
 from phylosub_jax.model.joint import Parameters, likeliest_unreliable, log_joint
 from phylosub_jax.model.priors.frequencies import FrequencyPrior
-from phylosub_jax.model.priors.stick_breaking import TreePrior
+from phylosub_jax.model.priors.trees import TreePrior
 from phylosub_jax.model.read_model import Noise, ReadModel
-from phylosub_jax.model.tree import CloneTree, renumber, shape_of, top_down
 from phylosub_jax.settings import Settings
 
 _ROUNDS = 2  # in a sweep; more spread the cost of the noise update and the record, but test convergence later

@@ -4,17 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phylosub_jax.inference.curves.approximation import ApproximatePosterior
 from phylosub_jax.inference.curves.lineages import RowSums
 from phylosub_jax.inference.curves.tables import CurveTables
-from phylosub_jax.inference.curves.target import Target
+from phylosub_jax.inference.curves.target import ApproximatePosterior, Target
 from phylosub_jax.inference.paces import Acceptances
 from phylosub_jax.inference.steps import Point
 from phylosub_jax.model.joint import Parameters
 from phylosub_jax.model.priors.frequencies import FrequencyPrior
-from phylosub_jax.model.priors.stick_breaking import TreePrior
-from phylosub_jax.model.priors.trees import tree_prior
-from phylosub_jax.model.priors.uniform import UniformPrior
+from phylosub_jax.model.priors.trees import TreePrior, UniformPrior, tree_prior
 from phylosub_jax.model.read_model import Noise, ReadModel
 from phylosub_jax.settings import Settings
 

@@ -11,22 +11,21 @@ import numpy as np
 from phylosub_jax.inference.blocks.assignments import Nodes, propose_assignments
 from phylosub_jax.inference.blocks.frequencies import update_frequencies
 from phylosub_jax.inference.blocks.likelihood import Cells
-from phylosub_jax.inference.blocks.padding import node_capacity, tight_node_capacity
 from phylosub_jax.inference.blocks.presence import update_presence
-from phylosub_jax.inference.curves.approximation import Choice
+from phylosub_jax.inference.blocks.runtime import node_capacity, tight_node_capacity
 from phylosub_jax.inference.curves.lineages import LineageTree
 from phylosub_jax.inference.curves.tables import CurveTables
-from phylosub_jax.inference.curves.target import Target
-from phylosub_jax.inference.effort import Effort
+from phylosub_jax.inference.curves.target import Choice, Target
 from phylosub_jax.inference.moves.proposal import Move
 from phylosub_jax.inference.moves.tree_moves import Scored, run_moves
+from phylosub_jax.inference.paces import Effort
+from phylosub_jax.maths.tree import shape_of
 from phylosub_jax.model.joint import log_doubling_weights, log_sample_prior
 from phylosub_jax.model.outliers import draw_log_shares
 from phylosub_jax.model.priors.doublings import DOUBLED
 from phylosub_jax.model.priors.frequencies import is_visible
 from phylosub_jax.model.priors.histories import log_rates, prior_counts, summed_choices
 from phylosub_jax.model.read_model import Noise
-from phylosub_jax.model.tree import shape_of
 
 
 class Point(NamedTuple):

@@ -59,20 +59,6 @@ class Constants:
     choices_by_doubling: tuple[Beta, ...] = ((0.05, 50.0), (1.0, 1.0), (50.0, 0.05))
     choices_anywhere: Beta = (0.2, 0.2)  # for proposals, which do not know where the doubling is
 
-    # Gains and losses, which are placed on the sampled trees
-    least_events_per_branch: float = 0.2  # added to the rates that the patient's own segments suggest
-    events_with_a_doubling: float = 10.0  # more that are expected on its branch, since losses follow it
-    further_copy_cost: float = 2.0  # of each copy after the first that one haplotype gains or loses on one branch
-    founder_copy_cost: float = 1.5  # of each copy by which the founder differs from its usual number
-    founder_doubling_cost: float = 3.0
-    homozygous_deletion_cost: float = 4.0
-    unexplained_cost: float = 6.0  # that a segment's calls follow no tree
-    unseen_share: float = 0.1  # of the tumour cells, that a call of whole numbers can hide
-    unseen_if_rounded: float = 0.42  # the same in a sample without any subclonal call
-    whole_call_error: float = 0.04  # beyond that
-    call_error_in_a_megabase: float = 0.1  # its variance falls with a segment's length
-    doubt_from_reads: float = 0.3  # the further chance that a call is wrong, where the fit found it unreliable
-
     # A wrong or missing copy number, which neighbours share
     miscall_factors: tuple[float, ...] = (0.7, 1.4, 2.0)
     miscall_error: float = 0.1  # relative, of the dosage

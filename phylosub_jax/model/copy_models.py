@@ -5,12 +5,12 @@ from typing import Protocol
 import numpy as np
 
 from phylosub_jax.data.counts import ReadCounts
+from phylosub_jax.maths.reads import log_read_kernel, prepare_reads
 from phylosub_jax.model.constants import DEFAULT, Constants
 from phylosub_jax.model.history_model import history_model
 from phylosub_jax.model.outliers import single_log_likelihoods
 from phylosub_jax.model.priors.histories import CHOICES
 from phylosub_jax.model.read_model import ReadModel, Rows
-from phylosub_jax.model.reads import log_read_kernel, prepare_reads
 
 
 class CopyModel(Protocol):

@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 import numpyro.distributions as dist
 
+from phylosub_jax.maths.reads import Array, Backend, log_read_kernel, log_read_normaliser
 from phylosub_jax.model.priors.frequencies import FrequencyPrior
 from phylosub_jax.model.read_model import (
     log_chances_of_cases,
@@ -14,7 +15,6 @@ from phylosub_jax.model.read_model import (
     log_discordant_probability,
     log_weighted_cases,
 )
-from phylosub_jax.model.reads import Array, Backend, log_read_kernel, log_read_normaliser
 
 _SHIFT = 6  # larger makes Stirling's series more exact, at two products for each 2
 _BITS_OF_ROOT_HALF, _BITS_OF_MANTISSA = np.float64(0.5**0.5).view(np.int64), 52

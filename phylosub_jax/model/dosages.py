@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from phylosub_jax.model.reads import NUMPY, Array, Backend, Curves
+from phylosub_jax.maths.reads import NUMPY, Array, Backend, Curves
 
 _FEWEST_COPIES = 0.01  # per cell, so that a deletion in a pure sample does not divide by 0
 

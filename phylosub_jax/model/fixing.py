@@ -8,13 +8,13 @@ import numpy as np
 from phylosub_jax.data.counts import ReadCounts
 from phylosub_jax.data.given.trees import as_given_tree, as_graph
 from phylosub_jax.errors import InputError
+from phylosub_jax.maths.estimates import pooled_moments
+from phylosub_jax.maths.tree import OUTSIDE, subtree_matrix
 from phylosub_jax.model.constants import DEFAULT, OF_FORMAT_2
 from phylosub_jax.model.copy_models import COPY_MODELS, read_model
-from phylosub_jax.model.estimates import pooled_moments
 from phylosub_jax.model.numpyro_model import FixedTree
 from phylosub_jax.model.priors.histories import prior_counts
 from phylosub_jax.model.read_model import Discordance, Rows
-from phylosub_jax.model.tree import OUTSIDE, subtree_matrix
 
 
 def fixed_tree(

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phylosub_jax.model.estimates import frequency_at
+from phylosub_jax.maths.estimates import frequency_at
+from phylosub_jax.maths.reads import NUMPY, Array, Backend
 from phylosub_jax.model.read_model import ReadModel
-from phylosub_jax.model.reads import NUMPY, Array, Backend
 
 # From four neighbouring values to the cubic's coefficients, in the distance from the second of them.
 TO_COEFFICIENTS = np.linalg.inv(np.vander(np.arange(-1.0, 3), increasing=True)).T

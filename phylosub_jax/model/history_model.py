@@ -3,6 +3,7 @@
 import numpy as np
 
 from phylosub_jax.data.counts import ReadCounts
+from phylosub_jax.maths.reads import distinct_rows
 from phylosub_jax.model.constants import Constants
 from phylosub_jax.model.dosages import Dosages, share_of_dna
 from phylosub_jax.model.doubling import find_doubling
@@ -13,7 +14,6 @@ from phylosub_jax.model.priors.histories import choices_and_weights
 from phylosub_jax.model.priors.shared_errors import Pools
 from phylosub_jax.model.purity import PurityProfile
 from phylosub_jax.model.read_model import Discordance, ReadModel, Rows
-from phylosub_jax.model.reads import distinct_rows
 from phylosub_jax.model.regions import Regions, regions_of
 
 

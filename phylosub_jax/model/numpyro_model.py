@@ -8,6 +8,7 @@ import numpy as np
 import numpyro
 import numpyro.distributions as dist
 
+from phylosub_jax.maths.reads import Array
 from phylosub_jax.model.distributions import (
     JAX,
     DiscordantReads,
@@ -18,7 +19,6 @@ from phylosub_jax.model.distributions import (
 from phylosub_jax.model.priors.frequencies import FrequencyPrior, PurityGuide
 from phylosub_jax.model.priors.shared_errors import Pools
 from phylosub_jax.model.read_model import Discordance, Noise, Rows
-from phylosub_jax.model.reads import Array
 
 
 class FixedTree(NamedTuple):

@@ -6,8 +6,8 @@ from math import exp, lgamma, log
 import numpy as np
 
 from phylosub_jax.data.counts import ReadCounts
+from phylosub_jax.maths.reads import log_read_kernel, log_read_normaliser
 from phylosub_jax.model.constants import Constants
-from phylosub_jax.model.reads import log_read_kernel, log_read_normaliser
 
 KINDS = ("germline", "one level", "erratic")  # equally likely, for a single outlier
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from phylosub_jax.maths.reads import log_read_kernel
 from phylosub_jax.model.constants import Constants
-from phylosub_jax.model.reads import log_read_kernel
 
 _PURITIES = np.r_[0.01, 0.02, 0.04, 0.07, np.linspace(0.1, 1, 31)]
 _CELL_FRACTIONS = np.linspace(0, 1, 7)[:-1]

@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from phylosub_jax.maths.reads import NUMPY, Array, Backend, Curves, Reads, log_likelihood_at
 from phylosub_jax.model.constants import Constants
 from phylosub_jax.model.dosages import Dosages, share_of_dna
 from phylosub_jax.model.priors.doublings import DoublingPrior
 from phylosub_jax.model.priors.frequencies import PurityGuide
 from phylosub_jax.model.priors.shared_errors import NO_POOLS, Pools
-from phylosub_jax.model.reads import NUMPY, Array, Backend, Curves, Reads, log_likelihood_at
 from phylosub_jax.model.regions import NO_REGIONS, Regions
 
 _NEVER = -1e4  # the log of a rate of 0; it is finite so that curves can be interpolated

@@ -6,7 +6,7 @@ import numpy as np
 
 from phylosub_jax.data.counts import ReadCounts
 from phylosub_jax.data.positions import plain_chromosome
-from phylosub_jax.model.reads import distinct_rows
+from phylosub_jax.maths.reads import distinct_rows
 
 
 @dataclass(frozen=True, eq=False)

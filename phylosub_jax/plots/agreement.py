@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 
 from phylosub_jax.analyses.agreement import Agreement, Side
 from phylosub_jax.data.faults import counted
-from phylosub_jax.model.tree import children_of, subtree_matrix
+from phylosub_jax.maths.tree import children_of, subtree_matrix
 from phylosub_jax.plots.canvas import Canvas
 from phylosub_jax.plots.colours import DOUBT, FAINT, colour
 from phylosub_jax.plots.style import shorten, styled

@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from phylosub_jax.model.tree import shape_of
+from phylosub_jax.maths.tree import shape_of
 from phylosub_jax.plots.colours import colour, ink_on
 from phylosub_jax.plots.style import (
     axes_or_new,

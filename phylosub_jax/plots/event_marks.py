@@ -4,7 +4,7 @@ from phylosub_jax.plots.canvas import Canvas, fitting_names, text_width
 from phylosub_jax.plots.colours import GAIN, LOSS
 from phylosub_jax.plots.style import shorten
 from phylosub_jax.posterior.events.listing import Event
-from phylosub_jax.posterior.views.thresholds import SETTLED
+from phylosub_jax.posterior.thresholds import SETTLED
 
 _MARKS = {"gain": ("▲", GAIN, "gains"), "loss": ("▼", LOSS, "losses")}
 _SIZE, _ROOM, _GAP = 7.5, 150, 8

@@ -12,9 +12,9 @@ from phylosub_jax.plots.canvas import Canvas, text_width
 from phylosub_jax.plots.colours import FAINT, UNKNOWN, colour, ink_on
 from phylosub_jax.plots.style import of_lineage, shorten, styled
 from phylosub_jax.posterior.summaries import Summaries
+from phylosub_jax.posterior.thresholds import PROBABLY_LOST
 from phylosub_jax.posterior.trees.sampled import evenly_spaced
-from phylosub_jax.posterior.views.thresholds import PROBABLY_LOST
-from phylosub_jax.posterior.views.whereabouts import observed_cell_fractions
+from phylosub_jax.posterior.views import observed_cell_fractions
 
 _MARGIN, _WIDTH, _WIDEST_COLUMN, _GAP, _NARROWEST_BLOCK = 12, 640, 16, 3, 13
 _NAME_SIZE, _NAME_SPACING, _MOST_NAMED = 7.5, 10, 50

@@ -12,8 +12,8 @@ from phylosub_jax.plots.colours import DOUBT, FAINT, blend, colour
 from phylosub_jax.plots.event_marks import EventMarks, draw_key_of_events
 from phylosub_jax.plots.style import shorten, styled
 from phylosub_jax.posterior.summaries import Summaries
-from phylosub_jax.posterior.views.thresholds import SETTLED
-from phylosub_jax.posterior.views.whereabouts import whereabouts
+from phylosub_jax.posterior.thresholds import SETTLED
+from phylosub_jax.posterior.views import whereabouts
 
 _MARGIN, _STUB, _LONGEST_PATH = 14, 11, 230  # every branch has a stub beyond its length, to show its colour
 _NAME_SIZE, _NAME_ROOM, _NOTE_SIZE = 8.5, 250, 7.5

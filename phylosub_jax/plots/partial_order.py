@@ -11,7 +11,7 @@ from phylosub_jax.plots.style import styled
 from phylosub_jax.plots.trees import name_lines
 from phylosub_jax.posterior.partial_order import MOST_UNGROUPED, partial_order
 from phylosub_jax.posterior.summaries import Summaries
-from phylosub_jax.posterior.views.thresholds import SETTLED
+from phylosub_jax.posterior.thresholds import SETTLED
 
 _WIDTH_OF_CERTAINTY = 3.5
 

@@ -9,7 +9,7 @@ from phylosub_jax.data.faults import listing
 from phylosub_jax.plots.colours import FAINT, INK
 from phylosub_jax.plots.graphs import Arrow, Box, Drawing, side_by_side
 from phylosub_jax.plots.style import shorten, styled
-from phylosub_jax.posterior.views.thresholds import SETTLED
+from phylosub_jax.posterior.thresholds import SETTLED
 
 _WIDTH_OF_CERTAINTY = 3.0
 

@@ -8,7 +8,7 @@ from matplotlib.lines import Line2D
 from phylosub_jax.analyses.tracking.measuring import Measurements
 from phylosub_jax.plots.colours import INK, colour
 from phylosub_jax.plots.style import add_legend, axes_or_new, label_samples, of_lineage, styled
-from phylosub_jax.posterior.views.thresholds import SETTLED
+from phylosub_jax.posterior.thresholds import SETTLED
 
 
 @styled

@@ -14,7 +14,7 @@ from phylosub_jax.plots.colours import NORMAL, colour
 from phylosub_jax.plots.graphs import Arrow, Box, Drawing, side_by_side
 from phylosub_jax.plots.style import shorten, styled
 from phylosub_jax.posterior.summaries import Summaries
-from phylosub_jax.posterior.views.thresholds import SETTLED
+from phylosub_jax.posterior.thresholds import SETTLED
 
 _MOST_SAMPLES_IN_BOX = 6
 _NORMAL_CELLS = Box(["normal cells"], NORMAL)

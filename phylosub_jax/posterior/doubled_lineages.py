@@ -3,10 +3,10 @@
 import numpy as np
 from scipy.special import softmax
 
+from phylosub_jax.maths.tree import CloneTree, shape_of
 from phylosub_jax.model.priors.doublings import DoublingPrior, placements_in
 from phylosub_jax.model.priors.histories import summed_choices
 from phylosub_jax.model.read_model import ReadModel
-from phylosub_jax.model.tree import CloneTree, shape_of
 
 _WIDEST_GAP = 5  # in the doubled share's errors; a placement that is further off in any sample explains nothing
 

@@ -4,9 +4,9 @@ from functools import cached_property
 
 import numpy as np
 
-from phylosub_jax.model.estimates import Evidence
+from phylosub_jax.maths.estimates import Evidence
+from phylosub_jax.maths.tree import CloneTree, Shape, shape_of
 from phylosub_jax.model.priors.doublings import DOUBLED
-from phylosub_jax.model.tree import CloneTree, Shape, shape_of
 from phylosub_jax.posterior.doubled_lineages import doubling_chances
 from phylosub_jax.posterior.tree_fit import TreeFit
 from phylosub_jax.posterior.trees.sampled import overlaps

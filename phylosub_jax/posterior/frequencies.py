@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from phylosub_jax.model.estimates import read_evidence
-from phylosub_jax.model.tree import subtree_matrix, sum_subtrees
+from phylosub_jax.maths.estimates import read_evidence
+from phylosub_jax.maths.tree import subtree_matrix, sum_subtrees
 from phylosub_jax.posterior.record import Posterior
 from phylosub_jax.posterior.trees.sampled import full_positions
 

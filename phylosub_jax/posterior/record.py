@@ -7,13 +7,13 @@ import numpy as np
 
 from phylosub_jax.data.counts import ReadCounts
 from phylosub_jax.inference.draws import Draws
+from phylosub_jax.maths.tree import CloneTree
 from phylosub_jax.model.constants import DEFAULT, Constants
 from phylosub_jax.model.copy_models import COPY_MODELS, CopyModel, read_model
 from phylosub_jax.model.error_rate import with_lower_error_rates
 from phylosub_jax.model.joint import Parameters
 from phylosub_jax.model.priors.trees import tree_prior
 from phylosub_jax.model.read_model import Noise, ReadModel
-from phylosub_jax.model.tree import CloneTree
 from phylosub_jax.settings import Settings
 
 PAPER_CAUTION = "The paper's sampler can leave every chain on the same wrong tree: confirm with the default one."

@@ -14,9 +14,9 @@ from phylosub_jax.data.annotations import Annotations
 from phylosub_jax.data.counts import Anatomy, CopyNumber, Genotypes, GivenTree, ReadCounts, Segments, Sites
 from phylosub_jax.errors import InputError
 from phylosub_jax.inference.draws import EFFORT, MOVE_KINDS, SAMPLE_STATISTICS, STATISTICS, Draws
+from phylosub_jax.maths.estimates import read_evidence
+from phylosub_jax.maths.tree import CloneTree, sum_subtrees
 from phylosub_jax.model.constants import Constants
-from phylosub_jax.model.estimates import read_evidence
-from phylosub_jax.model.tree import CloneTree, sum_subtrees
 from phylosub_jax.posterior.frequencies import lineage_frequencies
 from phylosub_jax.posterior.history_table import HistoryTable
 from phylosub_jax.posterior.record import Diagnostics, Posterior

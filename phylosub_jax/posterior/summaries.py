@@ -7,25 +7,23 @@ from typing import Any
 import numpy as np
 
 from phylosub_jax.data.copy_number.genome import segments_of
-from phylosub_jax.model.tree import CloneTree, relation_matrix
+from phylosub_jax.maths.tree import CloneTree, relation_matrix
 from phylosub_jax.posterior.checks.model_fit import Checks, check_model
-from phylosub_jax.posterior.convergence.chain_choice import describe_chains
-from phylosub_jax.posterior.convergence.verdicts import Verdicts, judge_lineages
+from phylosub_jax.posterior.comparison import Comparison, compare_with_best
+from phylosub_jax.posterior.convergence.verdicts import Verdicts, describe_chains, judge_lineages
 from phylosub_jax.posterior.drawn_tree import DrawnTree
 from phylosub_jax.posterior.events.genomes import Genomes
 from phylosub_jax.posterior.events.listing import Event, Unplaced, events_of, unplaced_of
 from phylosub_jax.posterior.events.support import GenomeSupport, measure_genome_support
 from phylosub_jax.posterior.frequencies import Estimate, inferred_purity, lineage_frequencies, snv_frequencies
+from phylosub_jax.posterior.rivals import Rival, rivals_of
 from phylosub_jax.posterior.tree_fit import TreeFit
 from phylosub_jax.posterior.trees.clustering import cluster_snvs
-from phylosub_jax.posterior.trees.overruled import overruled_parents
 from phylosub_jax.posterior.trees.rankings import Rankings, rank
 from phylosub_jax.posterior.trees.rules import Reason, explain_tree
 from phylosub_jax.posterior.trees.sampled import Trees, overlaps, relation_probabilities, sampled_trees
-from phylosub_jax.posterior.trees.support import Support, edge_support, measure_support
-from phylosub_jax.posterior.views.comparison import Comparison, compare_with_best
-from phylosub_jax.posterior.views.naming import names_on_branches
-from phylosub_jax.posterior.views.rivals import Rival, rivals_of
+from phylosub_jax.posterior.trees.support import Support, edge_support, measure_support, overruled_parents
+from phylosub_jax.posterior.views import names_on_branches
 
 MOST_SNVS_RELATED = 500
 MOST_RANKED = 100

@@ -4,19 +4,19 @@ from functools import cached_property
 
 import numpy as np
 
-from phylosub_jax.model.doubling import Doubling, find_doubling
-from phylosub_jax.model.estimates import (
+from phylosub_jax.maths.estimates import (
     Evidence,
     fitted_fractions,
     overdispersion_discount,
     pooled_moments,
     read_evidence,
 )
+from phylosub_jax.maths.reads import Array, Reads
+from phylosub_jax.maths.tree import children_of, subtree_matrix
+from phylosub_jax.model.doubling import Doubling, find_doubling
 from phylosub_jax.model.joint import Parameters, likeliest_unreliable
 from phylosub_jax.model.priors.doublings import DOUBLED, DoublingPrior
 from phylosub_jax.model.read_model import ReadModel
-from phylosub_jax.model.reads import Array, Reads
-from phylosub_jax.model.tree import children_of, subtree_matrix
 from phylosub_jax.posterior import origins
 from phylosub_jax.posterior.doubled_lineages import doubling_chances
 from phylosub_jax.posterior.frequencies import lineage_presence

@@ -7,10 +7,10 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from phylosub_jax.analyses.recurrence import RecurringOrder, recurring_orders
+from phylosub_jax.analyses.driver_order import RecurringOrder, recurring_orders
 from phylosub_jax.disk import replace_file
 from phylosub_jax.plots.colours import colour
-from phylosub_jax.posterior.views.thresholds import SETTLED
+from phylosub_jax.posterior.thresholds import SETTLED
 from phylosub_jax.report.spreadsheets import as_text
 from phylosub_jax.report.templating import environment
 

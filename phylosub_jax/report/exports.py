@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from phylosub_jax.data.faults import listing
-from phylosub_jax.model.tree import CloneTree, children_of
+from phylosub_jax.maths.tree import CloneTree, children_of
 from phylosub_jax.plots.colours import colour
 from phylosub_jax.plots.trees import name_lines
 from phylosub_jax.posterior.summaries import Summaries

@@ -8,7 +8,7 @@ from markupsafe import Markup
 from matplotlib.figure import Figure
 
 from phylosub_jax.analyses.answers import Answers
-from phylosub_jax.data.samples.times import are_times
+from phylosub_jax.data.samples.names import are_times
 from phylosub_jax.plots import (
     agreement,
     chains,

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from phylosub_jax.analyses.answers import Answers
-from phylosub_jax.model.tree import RELATIONS
-from phylosub_jax.posterior.views.thresholds import SETTLED
+from phylosub_jax.maths.tree import RELATIONS
+from phylosub_jax.posterior.thresholds import SETTLED
 
 _MOST_TOLD = 12
 

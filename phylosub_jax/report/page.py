@@ -13,11 +13,10 @@ from phylosub_jax.plots.style import render
 from phylosub_jax.posterior.convergence.monte_carlo_error import MAX_PAIR_MCSE_LIMIT, MEAN_PAIR_MCSE_LIMIT
 from phylosub_jax.posterior.convergence.verdicts import is_precise
 from phylosub_jax.posterior.summaries import Summaries
-from phylosub_jax.posterior.views.thresholds import PROBABLY_LOST, SETTLED
-from phylosub_jax.posterior.views.whereabouts import whereabouts
+from phylosub_jax.posterior.thresholds import PROBABLY_LOST, SETTLED
+from phylosub_jax.posterior.views import whereabouts
 from phylosub_jax.report.agreement import agreement_in_words
-from phylosub_jax.report.answer import answer_of
-from phylosub_jax.report.concerns import concerns_of, verdict_line
+from phylosub_jax.report.answer import answer_of, concerns_of, verdict_line
 from phylosub_jax.report.events import page_rows
 from phylosub_jax.report.figures import inline_svg
 from phylosub_jax.report.methods import methods_of

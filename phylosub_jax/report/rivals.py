@@ -4,8 +4,8 @@ from math import isnan
 from typing import Any
 
 from phylosub_jax.data.faults import counted
+from phylosub_jax.posterior.rivals import Rival
 from phylosub_jax.posterior.summaries import Summaries
-from phylosub_jax.posterior.views.rivals import Rival
 
 
 def rounded(value: float | None) -> float | None:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from phylosub_jax.analyses.seeding.routes import Seeding
 from phylosub_jax.data.faults import listing
-from phylosub_jax.posterior.views.thresholds import SETTLED
+from phylosub_jax.posterior.thresholds import SETTLED
 
 _LEAST_LISTED = 0.005
 

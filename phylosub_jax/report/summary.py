@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from phylosub_jax.analyses.answers import Answers
-from phylosub_jax.model.tree import sum_subtrees
+from phylosub_jax.maths.tree import sum_subtrees
 from phylosub_jax.posterior.summaries import Summaries
-from phylosub_jax.report.concerns import verdict_line
+from phylosub_jax.report.answer import verdict_line
 from phylosub_jax.report.events import event_records, unplaced_records
 from phylosub_jax.report.order import order_table
 from phylosub_jax.report.rivals import rival_records, rounded

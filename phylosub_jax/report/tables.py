@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from phylosub_jax.data.counts import ReadCounts
-from phylosub_jax.model.tree import RELATIONS, subtree_matrix
+from phylosub_jax.maths.tree import RELATIONS, subtree_matrix
 from phylosub_jax.posterior.frequencies import Estimate
 from phylosub_jax.posterior.summaries import MOST_RANKED, Summaries
+from phylosub_jax.posterior.thresholds import PROBABLY_LOST
 from phylosub_jax.posterior.trees.rankings import Rankings
-from phylosub_jax.posterior.views.thresholds import PROBABLY_LOST
 from phylosub_jax.report.events import removing_events
 from phylosub_jax.report.exports import newick_of_sets
 from phylosub_jax.report.spreadsheets import as_text

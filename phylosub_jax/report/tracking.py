@@ -5,7 +5,7 @@ import pandas as pd
 
 from phylosub_jax.analyses.tracking.measuring import Measurements
 from phylosub_jax.data.faults import listing
-from phylosub_jax.posterior.views.thresholds import SETTLED
+from phylosub_jax.posterior.thresholds import SETTLED
 
 _UNLIKELY_BELOW = 0.5
 

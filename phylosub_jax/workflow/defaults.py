@@ -14,7 +14,7 @@ from phylosub_jax.errors import InputError
 from phylosub_jax.model.constants import DEFAULT
 from phylosub_jax.model.error_rate import lower_error_rates
 from phylosub_jax.model.history_model import deep_snvs
-from phylosub_jax.posterior.views.comparison import check_scorable
+from phylosub_jax.posterior.comparison import check_scorable
 from phylosub_jax.settings import FIRST_MODEL, Settings
 
 _SURE_GENOTYPE = 0.95  # below this prior, an SNV has two likely φ, and the tree moves must know which it is at

@@ -21,10 +21,10 @@ from phylosub_jax.inference.chains.meeting import Meeting
 from phylosub_jax.inference.chains.runner import Runner
 from phylosub_jax.inference.chains.workers import count_jobs, worker_pool
 from phylosub_jax.inference.draws import Draws, choose_tracked_snvs
+from phylosub_jax.maths.estimates import overdispersion_discount, read_evidence
+from phylosub_jax.maths.tree import CloneTree
 from phylosub_jax.model.constants import DEFAULT, Constants
 from phylosub_jax.model.dosages import share_of_dna
-from phylosub_jax.model.estimates import overdispersion_discount, read_evidence
-from phylosub_jax.model.tree import CloneTree
 from phylosub_jax.posterior.arviz_bridge import arviz
 from phylosub_jax.posterior.convergence.stopping_rule import ConvergenceTest
 from phylosub_jax.posterior.record import (

@@ -32,11 +32,11 @@ from phylosub_jax.plots.reads import plot_allele_frequencies, plot_fit
 from phylosub_jax.plots.seeding import plot_seeding
 from phylosub_jax.plots.trees import plot_alternatives, plot_beside
 from phylosub_jax.posterior.arviz_bridge import inference_data
+from phylosub_jax.posterior.comparison import compare_with_best
 from phylosub_jax.posterior.record import Posterior
 from phylosub_jax.posterior.storage import arviz_groups
 from phylosub_jax.posterior.summaries import MOST_RANKED
 from phylosub_jax.posterior.trees.rules import snv_numbers
-from phylosub_jax.posterior.views.comparison import compare_with_best
 from phylosub_jax.progress import Reporter
 from phylosub_jax.report import tables
 from phylosub_jax.report.events import copy_number_table, event_table
@@ -48,8 +48,7 @@ from phylosub_jax.report.publishing import claimed, refuse_existing
 from phylosub_jax.report.seeding import route_table, site_table
 from phylosub_jax.report.summary import best_tree_nodes, outlier_names, summary_of
 from phylosub_jax.report.text import tree_text
-from phylosub_jax.report.tools.registry import find_tool
-from phylosub_jax.report.tools.writing import write_export
+from phylosub_jax.report.tools.writing import find_tool, write_export
 from phylosub_jax.workflow.follow_up import Comparison, Tracking, track
 from phylosub_jax.workflow.stored import open_run, with_options
 

@@ -14,12 +14,11 @@ import pandas as pd
 from phylosub_jax.data.counts import ReadCounts
 from phylosub_jax.data.reading import read
 from phylosub_jax.disk import replace_file
-from phylosub_jax.model.simulator.lineages import draw_lineages
-from phylosub_jax.model.simulator.options import make_simulation_options
-from phylosub_jax.model.simulator.plasma import draw_plasma
-from phylosub_jax.model.simulator.tumours import diploid_tumour, solid_tumour
 from phylosub_jax.report.publishing import claimed, refuse_existing
 from phylosub_jax.settings import Settings, validated
+from phylosub_jax.simulator.lineages import draw_lineages
+from phylosub_jax.simulator.options import make_simulation_options
+from phylosub_jax.simulator.tumours import diploid_tumour, draw_plasma, solid_tumour
 
 _OPTIONAL_TABLES = "segments", "sites", "plasma"
 

@@ -4,8 +4,7 @@ import pandas as pd
 import pytest
 
 import phylosub_jax as ps
-from phylosub_jax.analyses.driver_order import DOUBLING
-from phylosub_jax.analyses.recurrence import recurring_orders
+from phylosub_jax.analyses.driver_order import DOUBLING, recurring_orders
 from phylosub_jax.data.annotations import gene_in_label
 from tests.helpers import QUICK, findings, fit, lineage_of, phylosub_here, table_of, write
 

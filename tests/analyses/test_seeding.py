@@ -9,7 +9,7 @@ import pytest
 import phylosub_jax as ps
 from phylosub_jax.analyses.seeding import labellings
 from phylosub_jax.analyses.seeding.labellings import Costs, weigh_labellings
-from phylosub_jax.model.tree import shape_of
+from phylosub_jax.maths.tree import shape_of
 from tests.helpers import lineage_of, phylosub_here, table_of, write
 
 PARENTS = -1, 0, 1, 1, 2

@@ -7,7 +7,7 @@ import pytest
 import phylosub_jax as ps
 from phylosub_jax.analyses.tracking import sampler
 from phylosub_jax.analyses.tracking.pooling import Pools
-from phylosub_jax.model.tree import subtree_matrix
+from phylosub_jax.maths.tree import subtree_matrix
 from tests.helpers import lineage_of, phylosub_here, write
 
 DEPTH = 20_000

@@ -5,7 +5,7 @@ import pytest
 from scipy.stats import kstest
 
 import phylosub_jax as ps
-from phylosub_jax.model.tree import subtree_matrix
+from phylosub_jax.maths.tree import subtree_matrix
 from tests.helpers import fit
 
 TUMOURS, SNVS, SAMPLES, DEPTH = 100, 50, 4, 100

@@ -11,12 +11,12 @@ from phylosub_jax.inference.hyperparameters import (
     update_precision,
     update_tree_prior,
 )
+from phylosub_jax.maths.reads import log_likelihood_at, prepare_reads
 from phylosub_jax.model.constants import DEFAULT
 from phylosub_jax.model.copy_models import read_model
 from phylosub_jax.model.priors.frequencies import FrequencyPrior
-from phylosub_jax.model.priors.stick_breaking import TreePrior
+from phylosub_jax.model.priors.trees import TreePrior
 from phylosub_jax.model.read_model import Noise
-from phylosub_jax.model.reads import log_likelihood_at, prepare_reads
 from phylosub_jax.settings import Settings
 from tests import enumeration_solid
 from tests.enumeration import urn_probability

@@ -13,10 +13,9 @@ import phylosub_jax as ps
 from phylosub_jax.inference import noise_steps, steps
 from phylosub_jax.inference.blocks import presence
 from phylosub_jax.inference.curves import tables as curve_tables
-from phylosub_jax.inference.curves.approximation import ApproximatePosterior
 from phylosub_jax.inference.curves.lineages import RowSums
 from phylosub_jax.inference.curves.tables import CurveTables
-from phylosub_jax.inference.curves.target import Target
+from phylosub_jax.inference.curves.target import ApproximatePosterior, Target
 from phylosub_jax.inference.moves import (
     allocation,
     common_parent,
@@ -31,13 +30,12 @@ from phylosub_jax.inference.moves import (
 )
 from phylosub_jax.inference.moves.tree_moves import MOVES
 from phylosub_jax.inference.paces import COLUMNS
+from phylosub_jax.maths.tree import renumber, shape_of
 from phylosub_jax.model.copy_models import read_model
 from phylosub_jax.model.joint import Parameters, log_joint
 from phylosub_jax.model.priors.frequencies import FrequencyPrior
-from phylosub_jax.model.priors.stick_breaking import TreePrior
-from phylosub_jax.model.priors.trees import tree_prior
+from phylosub_jax.model.priors.trees import TreePrior, tree_prior
 from phylosub_jax.model.read_model import Noise
-from phylosub_jax.model.tree import renumber, shape_of
 from phylosub_jax.settings import Settings
 from tests import enumeration_doubling as doubling
 from tests import enumeration_errors as errors

@@ -8,9 +8,9 @@ import pytest
 
 import phylosub_jax as ps
 from phylosub_jax.inference import noise_steps, sampler
+from phylosub_jax.maths.tree import RELATIONS
 from phylosub_jax.model.copy_models import read_model
 from phylosub_jax.model.read_model import Noise
-from phylosub_jax.model.tree import RELATIONS
 from phylosub_jax.settings import Settings
 from tests import enumeration_solid as solid
 from tests.enumeration import Enumeration, Problem

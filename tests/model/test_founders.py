@@ -4,8 +4,7 @@ from scipy.special import softmax
 from scipy.stats import binom
 
 from phylosub_jax.model.constants import DEFAULT
-from phylosub_jax.model.priors.founders import OtherTumours
-from phylosub_jax.model.priors.trees import tree_prior
+from phylosub_jax.model.priors.trees import OtherTumours, tree_prior
 from phylosub_jax.settings import Settings
 
 PARENTS = -1, 0, 0, 1

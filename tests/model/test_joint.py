@@ -10,13 +10,13 @@ from scipy import stats
 import phylosub_jax as ps
 from phylosub_jax.inference import steps
 from phylosub_jax.inference.curves.tables import CurveTables
+from phylosub_jax.maths.tree import OUTSIDE
 from phylosub_jax.model.constants import DEFAULT, OF_FORMAT_2
 from phylosub_jax.model.copy_models import read_model
 from phylosub_jax.model.joint import Parameters, log_joint
 from phylosub_jax.model.priors.histories import summed_choices
-from phylosub_jax.model.priors.uniform import UniformPrior
+from phylosub_jax.model.priors.trees import UniformPrior
 from phylosub_jax.model.read_model import Noise
-from phylosub_jax.model.tree import OUTSIDE
 from tests import reference_density
 
 SAMPLES = 3

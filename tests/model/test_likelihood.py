@@ -10,13 +10,12 @@ import phylosub_jax as ps
 from phylosub_jax.inference.blocks.likelihood import Likelihood
 from phylosub_jax.inference.curves.lineages import RowSums, prepare
 from phylosub_jax.inference.curves.tables import CurveTables
+from phylosub_jax.maths.reads import log_likelihood_at, prepare_reads
 from phylosub_jax.model.copy_models import read_model
 from phylosub_jax.model.distributions import log_rising
-from phylosub_jax.model.priors.stick_breaking import TreePrior
-from phylosub_jax.model.priors.uniform import UniformPrior
+from phylosub_jax.model.joint import log_structure_prior
+from phylosub_jax.model.priors.trees import TreePrior, UniformPrior
 from phylosub_jax.model.read_model import Noise
-from phylosub_jax.model.reads import log_likelihood_at, prepare_reads
-from phylosub_jax.model.structure_prior import log_structure_prior
 from tests import enumeration_solid as solid
 from tests.enumeration import all_trees, urn_probability
 from tests.helpers import table_of, write

@@ -6,8 +6,8 @@ import pytest
 from scipy import optimize
 
 import phylosub_jax as ps
-from phylosub_jax.model.reads import log_likelihood_at, prepare_reads
-from phylosub_jax.model.tree import CloneTree, subtree_matrix
+from phylosub_jax.maths.reads import log_likelihood_at, prepare_reads
+from phylosub_jax.maths.tree import CloneTree, subtree_matrix
 from phylosub_jax.posterior.trees.rankings import rank
 from phylosub_jax.posterior.trees.sampled import Trees
 from phylosub_jax.posterior.trees.scores import best_frequencies

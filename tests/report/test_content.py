@@ -10,12 +10,12 @@ import pytest
 
 import phylosub_jax as ps
 from phylosub_jax.data.given.drivers import with_drivers
-from phylosub_jax.data.samples.times import are_times
+from phylosub_jax.data.samples.names import are_times
 from phylosub_jax.plots.heat_map import lay_out, plot_heat_map
 from phylosub_jax.plots.style import render
-from phylosub_jax.posterior.views.whereabouts import observed_cell_fractions, whereabouts
+from phylosub_jax.posterior.views import observed_cell_fractions, whereabouts
+from phylosub_jax.report.answer import concerns_of
 from phylosub_jax.report.cohort import Digest, Outcome, write_overview
-from phylosub_jax.report.concerns import concerns_of
 from tests.helpers import phylosub, table_of
 
 

@@ -9,16 +9,15 @@ import pytest
 import typer
 from typer.testing import CliRunner
 
-from phylosub_jax.cli.export import export
+from phylosub_jax.cli.questions import export
 from phylosub_jax.data.annotations import Annotations
 from phylosub_jax.data.counts import Anatomy, Sites
 from phylosub_jax.errors import InputError
-from phylosub_jax.model.tree import CloneTree
+from phylosub_jax.maths.tree import CloneTree
 from phylosub_jax.posterior.summaries import Summaries
 from phylosub_jax.report.tools import smc_het
-from phylosub_jax.report.tools.registry import TOOLS
 from phylosub_jax.report.tools.text import cell_names, plain_names
-from phylosub_jax.report.tools.writing import write_export
+from phylosub_jax.report.tools.writing import TOOLS, write_export
 
 # The fork's SNVs are A1, A2, A3 in the founder, then B1 to B3 and C1 to C3 in its two children.
 THREE_EACH = np.repeat([1, 2, 3], 3)

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import phylosub_jax as ps
-from phylosub_jax.model.priors.stick_breaking import TreePrior
+from phylosub_jax.model.priors.trees import TreePrior
 from phylosub_jax.settings import Settings, gather_options
 from tests.helpers import QUICK, fit, lineage_sets, relation, table_of
 

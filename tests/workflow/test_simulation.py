@@ -5,8 +5,8 @@ import pytest
 from scipy import stats
 
 import phylosub_jax as ps
-from phylosub_jax.model.simulator.random_trees import draw_from_prior
 from phylosub_jax.settings import Settings
+from phylosub_jax.simulator.lineages import draw_from_prior
 from tests.enumeration import all_trees, urn_probability
 from tests.helpers import phylosub_here
 from tests.inference.test_whole_sampler import GRID

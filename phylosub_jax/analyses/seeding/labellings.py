@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phylosub_jax.model.tree import Shape
+from phylosub_jax.maths.tree import Shape
 
 PARTICLES = 128  # more follow unlikely labellings further, at a proportional cost
 NOWHERE = -1

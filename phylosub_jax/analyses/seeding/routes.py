@@ -5,12 +5,15 @@ from typing import NamedTuple
 import numpy as np
 
 from phylosub_jax.analyses.seeding.labellings import Costs, Labellings, weigh_labellings
-from phylosub_jax.analyses.seeding.presence import site_evidence
 from phylosub_jax.data.counts import Anatomy
 from phylosub_jax.posterior.face import DrawnTree, Summaries
 
 _TREES = 96  # the Monte Carlo error of a route is then at most 0.05
 _NOT_CLEAR, _WORTH_TELLING = 0.9, 0.1
+
+
+_COST_OF_A_FREQUENCY = 2.0  # in log likelihood: about what fitting one more η gains by chance
+_CLEAR_EVIDENCE = 3.0  # in log odds, for tools that need a yes or a no
 
 
 class Seeding(NamedTuple):
@@ -69,3 +72,17 @@ def _summarise(found: Labellings, tree: DrawnTree, evidence: np.ndarray, lineage
         np.bincount(cells, weights[rows], np.prod(shape)).reshape(shape),
         *(weights @ holds for holds in of_sites),
     )
+
+
+def site_evidence(tree: DrawnTree, anatomy: Anatomy) -> np.ndarray:
+    """As (node, site), in log odds. It is never below 0, since a sample can miss cells that a site has."""
+    return np.maximum(tree.presence_evidence - _COST_OF_A_FREQUENCY, 0) @ anatomy.membership
+
+
+def present_in_sites(summaries: Summaries, anatomy: Anatomy) -> np.ndarray:
+    """As (lineage of the best tree, site). A lineage without children is present in its likeliest site at least."""
+    present = site_evidence(summaries.best, anatomy) > _CLEAR_EVIDENCE
+    likeliest = (summaries.best.cell_shares @ anatomy.membership).argmax(axis=1)
+    for node in summaries.lineages:
+        present[node, likeliest[node]] |= not summaries.children[node] and not present[node].any()
+    return present

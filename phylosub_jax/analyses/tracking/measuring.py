@@ -5,17 +5,21 @@ from typing import NamedTuple
 import numpy as np
 
 from phylosub_jax.analyses.tracking.contradictions import Contradiction, contradictions
-from phylosub_jax.analyses.tracking.limits import detection_limits
-from phylosub_jax.analyses.tracking.noise import measure_noise
+from phylosub_jax.analyses.tracking.noise import HIGHEST_ERROR_RATE, measure_noise
 from phylosub_jax.analyses.tracking.panel import Panel, panel_of
 from phylosub_jax.analyses.tracking.pooling import Pools, pool_reads
-from phylosub_jax.analyses.tracking.sampler import Chains, Priors
+from phylosub_jax.analyses.tracking.sampler import GIVEN_LEVEL_SPREAD, SAMPLE_ERROR_SCALE, Chains, Priors
 from phylosub_jax.data.counts import ReadCounts
 from phylosub_jax.posterior.face import Estimate, Summaries
 
 _TREES = 32
 _BLANK_BELOW = 0.5
 _UNSURE_BACKGROUND = 2.0  # the ratio of the ends of the error rate's interval, from which users are told
+
+
+# In standard deviations: about where a sample is called positive, and what finds 95% of those at the limit.
+_TO_CALL, _TO_FIND = 3.3, 1.645
+_SAMPLE_VARIANCE = 2 * SAMPLE_ERROR_SCALE**2
 
 
 class Measurements(NamedTuple):
@@ -94,3 +98,25 @@ def _background_note(rate: Estimate) -> str:
     if rate.high > _UNSURE_BACKGROUND * rate.low:
         note += " These reads say little of it. Samples without tumour, named with --controls, would pin it down."
     return note
+
+
+def detection_limits(pools: Pools, error_rate: float, is_given: bool, is_blank: np.ndarray) -> np.ndarray:
+    """As (node, sample), from each node's own SNVs in the first of the trees; NaN for a node without reads.
+
+    Its background can be known from blank samples, from the other nodes in the same sample, or from a given rate.
+    """
+    background, exposure, of_nodes = pools.depth[0] * error_rate, pools.exposure[0], pools.error_spreads[0] ** 2
+    in_blanks = background @ is_blank
+    in_others = in_blanks[:, None] - background * is_blank
+    of_levels = 1 / (1 / (background + 1e-12) + of_nodes)
+    beside = of_levels.sum(axis=0) - of_levels
+    knowledge = (
+        1 / (1 / (in_others + 1e-12) + _SAMPLE_VARIANCE),
+        1 / (1 / (beside + 1e-12) + of_nodes),
+        is_given / (GIVEN_LEVEL_SPREAD**2 + _SAMPLE_VARIANCE + of_nodes),
+        (error_rate / HIGHEST_ERROR_RATE * _TO_CALL) ** 2,
+    )
+    variance = background + background**2 / sum(knowledge)
+    critical = _TO_CALL * np.sqrt(variance) + 1
+    reads = critical + _TO_FIND**2 / 2 + _TO_FIND * np.sqrt(_TO_FIND**2 / 4 + critical + variance)
+    return np.minimum(reads / np.where(exposure > 0, exposure, np.nan), 1)

@@ -1,14 +1,19 @@
-"""Tables with a row per SNV and sample: the plain one, and those of PyClone-VI, CONIPHER and DPClust."""
+"""A row per SNV and sample: plain, or PyClone-VI's, CONIPHER's, DPClust's, MACHINA's and tumourevo's."""
 
 from collections.abc import Callable
 from functools import partial
 
+from phylosub_jax.data.copy_number.columns import KARYOTYPE
 from phylosub_jax.data.formats.count_columns import COUNTS, CountColumns
 from phylosub_jax.data.formats.locus_columns import LocusColumns
 from phylosub_jax.data.formats.snv_columns import NAMES, SnvColumns
 from phylosub_jax.data.observations import Observations
 from phylosub_jax.data.text import columns
 from phylosub_jax.data.text.sheet import Sheet, column_key
+
+_MACHINA = {"samplelabel": "sample", "characterlabel": "snv", "ref": "refcounts", "var": "altcounts"}
+_TUMOUREVO = {"from": "position", "indiv": "sample", "nr": "refcounts", "nv": "altcounts", "symbol": "gene"}
+_TUMOUREVO["karyotype"] = KARYOTYPE
 
 
 def is_plain(header: list[str]) -> bool:
@@ -38,3 +43,21 @@ def read_plain(sheet: Sheet, found: Observations, read_more: Callable[[list[str]
             found.add(snv, sample, *reads, locus, where, copies)
             if read_more:
                 read_more(cells)
+
+
+_TUMOUREVO |= {key: key for key in ("chr", "ref", "alt", "dp", "purity", "isdriver", "hgvsp", "patientid")}
+
+
+def read_machina(sheet: Sheet, found: Observations) -> None:
+    sample, site = sheet.require("samplelabel"), sheet.require("anatomicalsitelabel")
+    sheet.keys = [_MACHINA.get(key, "") for key in sheet.keys]
+    read_plain(sheet, found, lambda cells: found.anatomical_sites.setdefault(cells[sample], cells[site]))
+    if found.options.primary is None:
+        found.notes.append(f"With --primary, the sites of {sheet.name} are used to infer which seeded which.")
+
+
+def read_tumourevo(sheet: Sheet, found: Observations) -> None:
+    """Its other columns are a VCF's, whose ID and gene ids would pass for names."""
+    keys = _TUMOUREVO | {"driverlabel": "label"} if "symbol" not in sheet.keys else _TUMOUREVO
+    sheet.keys = [keys.get(key, "") for key in sheet.keys]
+    read_plain(sheet, found)

@@ -7,9 +7,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from phylosub_jax.inference.blocks.padding import pad
+from phylosub_jax.inference.blocks.runtime import pad
+from phylosub_jax.maths.reads import Array
 from phylosub_jax.model.read_model import Rows
-from phylosub_jax.model.reads import Array
 
 
 class RowTable(NamedTuple):

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 
+from phylosub_jax.maths.reads import Array
 from phylosub_jax.model.distributions import log_rising
-from phylosub_jax.model.reads import Array
 
 
 class GammaNoise(NamedTuple):

@@ -8,14 +8,14 @@ import numpyro
 import numpyro.distributions as dist
 
 from phylosub_jax.inference.blocks.kernel import DirichletMH, draw_noise, run_kernel
-from phylosub_jax.inference.blocks.padding import pad, pad_square
 from phylosub_jax.inference.blocks.pairings import Pairing, draw_pairings
+from phylosub_jax.inference.blocks.runtime import pad, pad_square
+from phylosub_jax.maths.reads import Array
+from phylosub_jax.maths.tree import shape_of
 from phylosub_jax.model.distributions import JAX
 from phylosub_jax.model.grid import Grid
 from phylosub_jax.model.numpyro_model import FixedTree, frequency_sites
 from phylosub_jax.model.priors.frequencies import FrequencyPrior, PurityGuide
-from phylosub_jax.model.reads import Array
-from phylosub_jax.model.tree import shape_of
 
 # Which pairing each step uses. All samples share the order, so only a palindrome is reversible in each.
 _ORDER = np.array([0, 1, 2, 3, 0, 1, 2, 1, 0, 3, 2, 1, 0])

@@ -10,13 +10,12 @@ import numpy as np
 from numpyro.infer.mcmc import MCMCKernel
 
 from phylosub_jax.errors import InputError
-from phylosub_jax.inference.blocks.conditional import Conditional, Position
+from phylosub_jax.inference.blocks.conditional import Conditional, Position, starting_values, update_latent_sites
 from phylosub_jax.inference.blocks.dirichlet import GammaNoise, draw_dirichlet, log_proposal_density
-from phylosub_jax.inference.blocks.latent_steps import starting_values, update_latent_sites
 from phylosub_jax.inference.blocks.pairings import Pairing, draw_pairings, pair_slots
+from phylosub_jax.maths.reads import Array
+from phylosub_jax.maths.tree import parents_from_subtrees
 from phylosub_jax.model.numpyro_model import FixedTree, phylosub_model
-from phylosub_jax.model.reads import Array
-from phylosub_jax.model.tree import parents_from_subtrees
 
 _PAIRINGS_KEPT = 256  # drawn once, since they cannot be under `jit`; enough for every pair to occur
 _DEEPEST_IN_FLOAT32 = 1e4  # past this depth, rounding disturbs the acceptance ratio

@@ -6,8 +6,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from phylosub_jax.inference.blocks.padding import aligned_zeros, pad, repeat_to, row_capacity
-from phylosub_jax.inference.blocks.runtime import jit_over_arrays
+from phylosub_jax.inference.blocks.runtime import aligned_zeros, jit_over_arrays, pad, repeat_to, row_capacity
+from phylosub_jax.maths.reads import Array, log_read_normaliser
 from phylosub_jax.model.distributions import JAX
 from phylosub_jax.model.dosages import Dosages
 from phylosub_jax.model.numpyro_model import read_distribution
@@ -19,7 +19,6 @@ from phylosub_jax.model.read_model import (
     log_discordant_count,
     log_weighted_cases,
 )
-from phylosub_jax.model.reads import Array, log_read_normaliser
 
 
 class Cells(NamedTuple):

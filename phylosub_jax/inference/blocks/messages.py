@@ -11,7 +11,7 @@ import jax.numpy as jnp
 
 from phylosub_jax.inference.blocks.normal_tail import density_and_mass
 from phylosub_jax.inference.blocks.runtime import jit_with_loops
-from phylosub_jax.model.reads import Array
+from phylosub_jax.maths.reads import Array
 
 PLACES_AT_ONCE = 16  # more vectorise better, and score more padding
 

@@ -4,7 +4,7 @@ from math import pi, sqrt
 
 import jax.numpy as jnp
 
-from phylosub_jax.model.reads import Array
+from phylosub_jax.maths.reads import Array
 
 _FARTHEST = 10  # in deviations; beyond it the density would underflow in float32
 

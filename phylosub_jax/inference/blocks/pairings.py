@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phylosub_jax.model.reads import Array
-from phylosub_jax.model.tree import shape_of
+from phylosub_jax.maths.reads import Array
+from phylosub_jax.maths.tree import shape_of
 
 _DISTANT_SHARE = 0.2  # of pairs, chosen anywhere in the tree instead of by a short walk
 

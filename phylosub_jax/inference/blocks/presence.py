@@ -7,13 +7,12 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from phylosub_jax.inference.blocks.padding import pad, pad_square
-from phylosub_jax.inference.blocks.runtime import jit_with_loops
+from phylosub_jax.inference.blocks.runtime import jit_with_loops, pad, pad_square
+from phylosub_jax.maths.reads import Array
+from phylosub_jax.maths.tree import shape_of
 from phylosub_jax.model.distributions import JAX
 from phylosub_jax.model.grid import Grid
 from phylosub_jax.model.priors.frequencies import FrequencyPrior
-from phylosub_jax.model.reads import Array
-from phylosub_jax.model.tree import shape_of
 
 _STEPS_PER_NODE, _MOST_STEPS = 1, 32  # more shorten a rare state's stay, at a proportional cost
 _BIRTH, _DEATH, _SHIFT, _TRADE = range(4)

@@ -19,10 +19,10 @@ import numpy as np
 
 from phylosub_jax.inference.blocks.normal_tail import normal_hazard
 from phylosub_jax.inference.blocks.runtime import jit_with_loops
+from phylosub_jax.maths.reads import Array
 from phylosub_jax.model.distributions import JAX
 from phylosub_jax.model.grid import Grid
 from phylosub_jax.model.priors.frequencies import FrequencyPrior, PurityGuide
-from phylosub_jax.model.reads import Array
 
 PARTICLES = 16  # more give a steadier ratio and so more accepted moves, at a proportional cost
 _DEVIATIONS_PER_LOGISTIC_SCALE = 1.7  # at which a logistic is closest to the normal

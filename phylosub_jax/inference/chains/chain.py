@@ -8,9 +8,9 @@ import numpy as np
 
 from phylosub_jax.inference.chains.workers import count_jobs
 from phylosub_jax.inference.draws import Draw, Recorder, Segment
+from phylosub_jax.maths.tree import CloneTree
 from phylosub_jax.model.joint import Parameters
 from phylosub_jax.model.read_model import ReadModel
-from phylosub_jax.model.tree import CloneTree
 from phylosub_jax.settings import Settings
 
 Arrays = dict[str, np.ndarray]

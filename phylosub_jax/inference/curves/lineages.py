@@ -1,18 +1,84 @@
 """Sets of SNVs with their summed curves, and trees of such sets: what the tree moves work on."""
 
+import functools
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, NamedTuple
+
 import numpy as np
 
-from phylosub_jax.inference.curves.caching import cached_property
 from phylosub_jax.inference.curves.peaks import above_zero, find_peaks, log_share_below_one
-from phylosub_jax.inference.curves.seed_rates import SeedRates, seed_rates_in, seed_rates_of_singles
-from phylosub_jax.inference.curves.tables import CurveTables
+from phylosub_jax.inference.curves.tables import CurveTables, Rung
 from phylosub_jax.inference.paces import COLUMNS
-from phylosub_jax.model.places import VACANT, Place
-from phylosub_jax.model.priors.histories import log_choice_probability, prior_under
+from phylosub_jax.maths.places import VACANT, Place
+from phylosub_jax.maths.tree import Shape, renumber, shape_of
+from phylosub_jax.model.priors.histories import log_choice_probability, log_rates_in_subclone, prior_under
 from phylosub_jax.model.read_model import Noise
-from phylosub_jax.model.tree import Shape, renumber, shape_of
+
+# Each is a total over a node's SNVs. The first finds small lineages hidden among SNVs that each fit well enough.
+_RATE_IN_ANY_CASE, _HIGHEST_RATE_IF_ODD = 0.3, 3.0
+_SIZE_THAT_COULD_HIDE = 20  # smaller nodes get that first rate only in proportion
+
 
 _CHOICES, _LOG_WEIGHT = slice(-1), -1
+
+
+class _CachedProperty:
+    """`cached_property` without the lock that Python 3.11's takes on every first use, which the tree moves feel."""
+
+    def __init__(self, compute: Callable[[Any], Any]) -> None:
+        self._compute, self._name = compute, compute.__name__
+
+    def __get__(self, instance: Any, owner: type | None = None) -> Any:
+        if instance is None:
+            return self
+        value = instance.__dict__[self._name] = self._compute(instance)
+        return value
+
+
+if TYPE_CHECKING:
+    cached_property = functools.cached_property
+else:
+    cached_property = _CachedProperty
+
+
+class SeedRates(NamedTuple):
+    """Each has an entry for each of a node's SNVs."""
+
+    rates: np.ndarray
+    in_any_case: np.ndarray  # the part of the rate that does not need the SNV to fit the tree alone
+    log_staying: np.ndarray  # the approximate log chance of its reads and of its being in the node
+
+
+def seed_rates_of_singles(rung: Rung, tables: CurveTables, members: np.ndarray) -> SeedRates:
+    snvs = tables.model.rows.snv[members]
+    staying = tables.as_single[snvs] + np.log(len(members))
+    return _seed_rates(staying, rung.alone[snvs] - staying)
+
+
+def seed_rates_in(
+    rung: Rung, tables: CurveTables, members: np.ndarray, misfits: np.ndarray, summed_choices: np.ndarray
+) -> SeedRates:
+    """An SNV might do better as a leaf; or beside its lineage, which it then matches in most samples."""
+    rows = tables.model.rows
+    choices = rows.choices.take(members, axis=0)
+    belonging = np.log(len(members)) + choices @ log_rates_in_subclone(summed_choices, tables.model.constants)
+    staying = rung.tops[members] - misfits.sum(axis=1) + rows.log_weight[members] + belonging
+    apart = np.exp(np.minimum(misfits + rung.log_widths.take(members, axis=0), 30))
+    beside = np.log(0.65 + 0.5 * apart).sum(axis=1) + choices @ tables.rates_alone - belonging
+    return _seed_rates(staying, np.maximum(rung.alone[rows.snv[members]] - staying, beside))
+
+
+def rate_if_odd(log_odds: np.ndarray | float) -> np.ndarray:
+    """From the approximate odds on an SNV's being alone."""
+    return np.exp(np.minimum(np.maximum(log_odds + 1, -200), 0))
+
+
+def _seed_rates(staying: np.ndarray, log_odds: np.ndarray) -> SeedRates:
+    odd = rate_if_odd(log_odds)
+    shares = odd**0.6
+    in_any_case = shares * (_RATE_IN_ANY_CASE * min(1, len(odd) / _SIZE_THAT_COULD_HIDE) / shares.sum())
+    rates = in_any_case + odd * min(1, _HIGHEST_RATE_IF_ODD / odd.sum())
+    return SeedRates(rates, in_any_case, staying)
 
 
 class RowSums:

@@ -1,10 +1,11 @@
-"""Proposals approximate a lineage's likelihood curve by a normal one."""
+"""Simple stand-ins for a likelihood curve, which steer proposals: a normal peak, or the reads of a diploid SNV."""
 
 from math import pi, sqrt
 
 import numpy as np
 from scipy.special import erfcx, log_ndtr
 
+from phylosub_jax.maths.estimates import Evidence
 from phylosub_jax.model.grid import TO_COEFFICIENTS
 
 _WINDOW = np.arange(-1, 3)
@@ -13,6 +14,9 @@ _WIDEST_VARIANCE = 0.5  # of a flat curve; wider spends proposals outside [0, 1]
 # A tail under this share of the peak comes from discordant counts. It is ignored, or the peak would seem wide.
 _DISCORDANT_GROUND = 0.03
 _STEEPEST_RATIO = 0.15  # a curve that only falls from φ = 0 is taken for a normal tail, 2.6 deviations out
+
+
+_BASELINE = 0.001  # the share of variant reads at φ = 0
 
 
 def find_peaks(curves: np.ndarray, phi: np.ndarray) -> np.ndarray:
@@ -73,3 +77,36 @@ def above_zero(peaks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def log_share_below_one(peaks: np.ndarray) -> np.ndarray:
     """The log of the share of the curve's area that lies below φ = 1."""
     return log_ndtr((1 - peaks[0]) / np.sqrt(peaks[1]))
+
+
+def as_pseudo_counts(evidence: Evidence) -> tuple[np.ndarray, np.ndarray]:
+    """Variant and reference reads."""
+    depth = 2 * evidence.exposure
+    variant = np.clip(evidence.signal + _BASELINE * depth, 0, depth)
+    return variant, depth - variant
+
+
+def weighted_by_precision(evidence: Evidence) -> Evidence:
+    """An SNV that is measured better than a heterozygous one, like a hemizygous one near φ = 1, counts for more."""
+    variant, reference = as_pseudo_counts(evidence)
+    factor = (variant * reference / np.maximum(variant + reference, 1) + 3) / (evidence.spread + 3)
+    spread = np.maximum((evidence.spread + 3) * factor - 3, 0) * factor
+    return Evidence(evidence.signal * factor, evidence.exposure * factor, spread)
+
+
+def log_allele_shares(counts: np.ndarray) -> np.ndarray:
+    """Smoothed, for counts shaped (..., allele, sample)."""
+    smoothed = counts + 0.5
+    return np.log(smoothed / (smoothed[..., :1, :] + smoothed[..., 1:, :]))
+
+
+def log_allele_shares_at(phi: np.ndarray) -> np.ndarray:
+    """The log shares of variant reads in each sample, and then those of reference reads, in one vector."""
+    variant = _BASELINE + phi.clip(0, 1) / 2
+    return np.log(np.concatenate([variant, 1 - variant]))
+
+
+def phi_of_counts(counts: np.ndarray) -> np.ndarray:
+    """From one vector of each sample's variant reads, and then its reference reads."""
+    variant, reference = counts.reshape(2, -1) + 0.5
+    return 2 * (variant / (variant + reference) - _BASELINE)

@@ -3,30 +3,117 @@
 The tree moves and the Dirichlet kernel see only sums of these curves. An exact test follows each run of them.
 """
 
+from collections.abc import Callable, Hashable
 from functools import cached_property, partial
 from math import expm1, floor, log1p
-from typing import Any
+from typing import Any, TypeVar
 
 import jax
 import numpy as np
 
 from phylosub_jax.inference.blocks.assignments import RowTable
 from phylosub_jax.inference.blocks.likelihood import Likelihood
-from phylosub_jax.inference.blocks.padding import aligned_zeros, pad
-from phylosub_jax.inference.curves.corrections import Corrections
-from phylosub_jax.inference.curves.pseudo_counts import as_pseudo_counts, log_allele_shares, weighted_by_precision
-from phylosub_jax.inference.curves.store import TableStore
-from phylosub_jax.model.estimates import Evidence, overdispersion_discount, read_evidence
+from phylosub_jax.inference.blocks.runtime import aligned_zeros, pad
+from phylosub_jax.inference.curves.peaks import as_pseudo_counts, log_allele_shares, weighted_by_precision
+from phylosub_jax.maths.estimates import Evidence, overdispersion_discount, read_evidence
 from phylosub_jax.model.grid import Grid, make_grid
 from phylosub_jax.model.priors.frequencies import PurityGuide
 from phylosub_jax.model.priors.histories import log_rates_in_subclone
 from phylosub_jax.model.read_model import Noise, ReadModel
+from phylosub_jax.model.regions import cells_of
+
+Table = TypeVar("Table")
+
+_BYTES_KEPT = 6e8  # memory, against tabulating again
+_TABLES_OF_A_CHAIN = 6  # three rungs and three corrections; with fewer, it would tabulate at every sweep
+
+
+_PURITY_STEP, _LOG_DISCORDANCE_STEP = 0.01, 0.3  # over which slopes are taken: about the usual gap to the reference
+_NEGLIGIBLE_DISCORDANCE_FACTOR = 2.0  # below it discordant counts are too few to bend a curve
+
 
 _RUNG = 0.3  # each table is a rung of a ladder, this far from the next in the log of the reads' variance
 _HIGHEST_PRECISION = 1e7  # of the top rung, which must lie above the prior's range
 # A deviation, in grid steps. Lower lets moves sum over the discordance of more counts, and fail the exact test more.
 _NARROWEST_PEAK = 0.55
 _LARGEST_WITH_OWN_CORRECTIONS = 2e6  # in bytes; larger tables take too long to make for every rung
+
+
+class TableStore:
+    """For the `chains` that take turns in one process."""
+
+    def __init__(self, bytes_per_table: int, chains: int) -> None:
+        self._most = max(_BYTES_KEPT / bytes_per_table, _TABLES_OF_A_CHAIN * chains)
+        self._tables: dict[Hashable, Any] = {}
+
+    def get(self, key: Hashable, make: Callable[[], Table]) -> Table:
+        if (table := self._tables.pop(key, None)) is None:
+            table = make()
+        while len(self._tables) >= self._most:
+            del self._tables[next(iter(self._tables))]
+        self._tables[key] = table
+        return table
+
+
+class Corrections:
+    """Carries tabulated curves from their reference to the state's purity, discordance factors and unreliable regions.
+
+    Those change at every sweep, which is too often to tabulate again. Without a correction, the curve of a large
+    lineage is off by a deviation or more, and the exact test undoes most tree moves.
+    Each table is (row, sample, point), and is taken at the precision and dosage error of `reference`.
+    """
+
+    def __init__(self, model: ReadModel, reference: Noise, change_to: Callable[[Noise], np.ndarray]) -> None:
+        self._model, self._reference, self._change_to = model, reference, change_to
+        self._purity = np.array(reference.purity or model.clonal_frequency)
+        self._factors = np.array(reference.discordance_factors or np.ones(len(self._purity)))
+
+    def terms(self, noise: Noise) -> list[tuple[np.ndarray, np.ndarray]]:
+        """Tables to add, each with a weight for each sample."""
+        terms: list[tuple[np.ndarray, np.ndarray]] = []
+        if not self._applies_to(noise):
+            return terms
+        if noise.purity is not None:
+            terms.append((self._if_less_pure, (1 - np.array(noise.purity) / self._purity) / self._purity_step))
+        if noise.discordance_factors is not None and self._factors.max() > _NEGLIGIBLE_DISCORDANCE_FACTOR:
+            terms.append(
+                (
+                    self._if_more_discordant,
+                    np.log(np.array(noise.discordance_factors) / self._factors) / _LOG_DISCORDANCE_STEP,
+                )
+            )
+        return terms
+
+    def flips(self, noise: Noise) -> np.ndarray | None:
+        """As (SNV, sample): where the copy number is unreliable in the state and not the reference, or the reverse."""
+        if not self._applies_to(noise) or (noise.unreliable or ()) == (self._reference.unreliable or ()):
+            return None
+        regions = self._model.regions
+        return regions.spread(regions.mask(noise.unreliable) ^ regions.mask(self._reference.unreliable))
+
+    @cached_property
+    def if_flipped(self) -> np.ndarray:
+        return self._change(unreliable=cells_of(~self._model.regions.mask(self._reference.unreliable)))
+
+    @property
+    def _if_less_pure(self) -> np.ndarray:
+        return self._change(purity=tuple((self._purity * (1 - self._purity_step)).tolist()))
+
+    @property
+    def _if_more_discordant(self) -> np.ndarray:
+        return self._change(discordance_factors=tuple((self._factors * np.exp(_LOG_DISCORDANCE_STEP)).tolist()))
+
+    def _applies_to(self, noise: Noise) -> bool:
+        """The reference has no precision until the warm-up has found one."""
+        return (noise.precision is None) == (self._reference.precision is None)
+
+    @property
+    def _purity_step(self) -> np.ndarray:
+        """Relative, so that the purity stays above 0."""
+        return np.minimum(_PURITY_STEP / self._purity, 0.5)
+
+    def _change(self, **changed: Any) -> np.ndarray:
+        return self._change_to(self._reference._replace(**changed))
 
 
 class CurveTables:

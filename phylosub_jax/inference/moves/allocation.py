@@ -7,9 +7,9 @@ batches, so that large lineages stay cheap.
 import numpy as np
 from scipy.special import expit
 
-from phylosub_jax.inference.curves.approximation import Choice
 from phylosub_jax.inference.curves.lineages import Lineage
-from phylosub_jax.inference.curves.pseudo_counts import log_allele_shares
+from phylosub_jax.inference.curves.peaks import log_allele_shares
+from phylosub_jax.inference.curves.target import Choice
 
 _CUTS, _REFITS, _MOST_SNVS_FITTED = 12, 3, 400  # more find subtler cuts, at a proportional cost
 _PRICE_OF_A_DIFFERENCE = 2.5  # log odds against the parts differing in a sample; a parent and child often do not

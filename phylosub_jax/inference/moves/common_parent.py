@@ -9,7 +9,7 @@ from math import log
 import numpy as np
 
 from phylosub_jax.inference.curves.lineages import LineageTree
-from phylosub_jax.inference.curves.pseudo_counts import log_allele_shares_at, phi_of_counts
+from phylosub_jax.inference.curves.peaks import log_allele_shares_at, phi_of_counts
 from phylosub_jax.inference.moves.destinations import Destinations, Snvs
 from phylosub_jax.inference.moves.proposal import Move, Proposal, Setting, own_lineage
 from phylosub_jax.inference.moves.recruitment import (
@@ -22,7 +22,7 @@ from phylosub_jax.inference.moves.recruitment import (
     would_empty_a_node,
 )
 from phylosub_jax.inference.paces import Subject
-from phylosub_jax.model.places import Place
+from phylosub_jax.maths.places import Place
 
 _MOST_PAIRS_AT_FULL_RATE = 6  # of one node's children; more share that rate, which bounds the cost of a bush
 _RATE_WITHOUT_A_THIRD = 0.2  # for a node's only two children, where splitting that node does much the same

@@ -7,7 +7,7 @@ import numpy as np
 from phylosub_jax.inference.blocks.reproposal import PARTICLES, Slots, weigh_particles
 from phylosub_jax.inference.curves.lineages import LineageTree
 from phylosub_jax.inference.curves.target import Target
-from phylosub_jax.model.tree import OUTSIDE
+from phylosub_jax.maths.tree import OUTSIDE
 
 # Each number of slots is compiled once. With many samples, empty slots cost more than a second compilation.
 _FEWEST_SLOTS, _MANY_SAMPLES = (32, 16), 12

@@ -8,10 +8,9 @@ from math import log
 
 import numpy as np
 
-from phylosub_jax.inference.curves.approximation import Choice
-from phylosub_jax.inference.curves.lineages import Lineage, LineageTree, RowSums
-from phylosub_jax.inference.curves.pseudo_counts import log_allele_shares
-from phylosub_jax.inference.curves.seed_rates import rate_if_odd
+from phylosub_jax.inference.curves.lineages import Lineage, LineageTree, RowSums, rate_if_odd
+from phylosub_jax.inference.curves.peaks import log_allele_shares
+from phylosub_jax.inference.curves.target import Choice
 from phylosub_jax.inference.moves.destinations import Destinations, Snvs
 from phylosub_jax.inference.moves.proposal import Move, Options, Proposal, Setting, insert, own_lineage, remove
 from phylosub_jax.inference.moves.recruitment import (

@@ -9,13 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phylosub_jax.inference.curves.approximation import Choice
 from phylosub_jax.inference.curves.lineages import Lineage, LineageTree
-from phylosub_jax.inference.curves.target import Target
+from phylosub_jax.inference.curves.target import Choice, Target
 from phylosub_jax.inference.paces import Subject
+from phylosub_jax.maths.places import places_in
 from phylosub_jax.model.outliers import log_group_cost
-from phylosub_jax.model.places import places_in
-from phylosub_jax.model.priors.uniform import UniformPrior
+from phylosub_jax.model.priors.trees import UniformPrior
 
 _COST_OF_STAYING = 3  # in log odds; higher tries rivals more often, and wastes more on hopeless ones
 

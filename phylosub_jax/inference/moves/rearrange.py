@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from phylosub_jax.inference.curves.approximation import Choice, distances
 from phylosub_jax.inference.curves.lineages import LineageTree
+from phylosub_jax.inference.curves.target import Choice, distances
 from phylosub_jax.inference.moves.proposal import (
     Move,
     Options,
@@ -16,8 +16,8 @@ from phylosub_jax.inference.moves.proposal import (
     insert,
     remove,
 )
-from phylosub_jax.model.places import Place
-from phylosub_jax.model.tree import OUTSIDE
+from phylosub_jax.maths.places import Place
+from phylosub_jax.maths.tree import OUTSIDE
 
 _REFRESHES_OF_A_GROUP = 6  # against a lineage's, whose frequencies the Dirichlet kernel moves too
 

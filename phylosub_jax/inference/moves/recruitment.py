@@ -7,9 +7,9 @@ import numpy as np
 
 from phylosub_jax.inference.curves.lineages import LineageTree, RowSums
 from phylosub_jax.inference.moves.destinations import Destinations, Snvs
+from phylosub_jax.maths.tree import OUTSIDE
 from phylosub_jax.model.outliers import log_group_cost
 from phylosub_jax.model.priors.histories import log_rates_in_subclone
-from phylosub_jax.model.tree import OUTSIDE
 
 MOST_NEIGHBOURS = 160  # and so the largest node that is gathered; the cost of a proposal grows with it
 _REFITS = 3  # of the new node's frequency and size, before its SNVs are drawn

@@ -7,13 +7,13 @@ from math import log
 
 import numpy as np
 
-from phylosub_jax.inference.curves.approximation import Choice
 from phylosub_jax.inference.curves.lineages import LineageTree, prepare
-from phylosub_jax.inference.curves.pseudo_counts import log_allele_shares
+from phylosub_jax.inference.curves.peaks import log_allele_shares
+from phylosub_jax.inference.curves.target import Choice
 from phylosub_jax.inference.moves.destinations import Snvs
 from phylosub_jax.inference.moves.proposal import Move, Proposal, Setting, insert, remove
+from phylosub_jax.maths.tree import OUTSIDE
 from phylosub_jax.model.priors.histories import log_rates_in_subclone
-from phylosub_jax.model.tree import OUTSIDE
 
 _REFITS = 3  # of the node's frequency; more propose better histories, at a proportional cost
 _LEAST_SHARE_WITH_A_CHOICE = 0.5  # of a node's SNVs; those with only one history hold its φ in place

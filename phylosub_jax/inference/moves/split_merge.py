@@ -5,8 +5,8 @@ from math import exp, log
 
 import numpy as np
 
-from phylosub_jax.inference.curves.approximation import Choice
 from phylosub_jax.inference.curves.lineages import Lineage, LineageTree, prepare
+from phylosub_jax.inference.curves.target import Choice
 from phylosub_jax.inference.moves.allocation import Cuts
 from phylosub_jax.inference.moves.proposal import Move, Proposal, Setting, insert, remove
 

@@ -4,8 +4,8 @@ from math import log
 
 import numpy as np
 
-from phylosub_jax.inference.curves.approximation import Choice
 from phylosub_jax.inference.curves.lineages import LineageTree
+from phylosub_jax.inference.curves.target import Choice
 from phylosub_jax.inference.moves.destinations import Snvs
 from phylosub_jax.inference.moves.proposal import Move, Proposal, Setting, another
 

@@ -10,7 +10,6 @@ import numpy as np
 
 from phylosub_jax.inference.curves.lineages import LineageTree
 from phylosub_jax.inference.curves.target import Target
-from phylosub_jax.inference.effort import Effort
 from phylosub_jax.inference.moves.common_parent import join_or_part_siblings
 from phylosub_jax.inference.moves.free_nodes import repropose, with_ancestors
 from phylosub_jax.inference.moves.gather_dissolve import gather_or_dissolve
@@ -19,7 +18,7 @@ from phylosub_jax.inference.moves.rearrange import exchange, refresh, regraft, r
 from phylosub_jax.inference.moves.redraw_histories import redraw_histories
 from phylosub_jax.inference.moves.split_merge import split_or_merge
 from phylosub_jax.inference.moves.transfer import transfer
-from phylosub_jax.inference.paces import COLUMNS
+from phylosub_jax.inference.paces import COLUMNS, Effort
 from phylosub_jax.model.priors.frequencies import is_visible
 
 MOVES: dict[Move, float] = {  # each with the attempts in a round that a rate of 1 stands for

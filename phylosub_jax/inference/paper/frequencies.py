@@ -11,12 +11,11 @@ import numpy as np
 
 from phylosub_jax.inference.blocks.dirichlet import GammaNoise
 from phylosub_jax.inference.blocks.kernel import StepNoise
-from phylosub_jax.inference.blocks.padding import pad, pad_square, row_capacity
-from phylosub_jax.inference.blocks.runtime import jit_with_loops
+from phylosub_jax.inference.blocks.runtime import jit_with_loops, pad, pad_square, row_capacity
 from phylosub_jax.inference.paper.lookahead import run_looking_ahead
+from phylosub_jax.maths.reads import Array, Reads
+from phylosub_jax.maths.tree import subtree_matrix
 from phylosub_jax.model.numpyro_model import FixedTree
-from phylosub_jax.model.reads import Array, Reads
-from phylosub_jax.model.tree import subtree_matrix
 
 _VARIATES_PER_CALL = 30_000  # more would need fewer calls, but the noise would not stay in the cache
 _TRIES = 2  # of each gamma variate; at least 99.7% succeed

@@ -11,9 +11,9 @@ import jax.numpy as jnp
 from phylosub_jax.inference.blocks.conditional import Conditional, Position
 from phylosub_jax.inference.blocks.dirichlet import draw_dirichlet, log_proposal_density
 from phylosub_jax.inference.blocks.kernel import DirichletMH, StepNoise
+from phylosub_jax.maths.reads import Array
 from phylosub_jax.model.distributions import log_rising
 from phylosub_jax.model.numpyro_model import FixedTree
-from phylosub_jax.model.reads import Array
 
 _WINDOW = 32  # a longer one vectorises better, and wastes more after an accepted step
 

@@ -11,10 +11,10 @@ from phylosub_jax.inference.draws import Draw
 from phylosub_jax.inference.hyperparameters import update_precision, update_tree_prior
 from phylosub_jax.inference.paper.frequencies import Algorithm2
 from phylosub_jax.inference.paper.sticks import Node, Stick, StickTree, draw_stick
-from phylosub_jax.model.priors.stick_breaking import TreePrior
+from phylosub_jax.maths.reads import log_likelihood_at, log_read_kernel
+from phylosub_jax.maths.tree import subtree_matrix, without_empty_nodes
+from phylosub_jax.model.priors.trees import TreePrior
 from phylosub_jax.model.read_model import ReadModel
-from phylosub_jax.model.reads import log_likelihood_at, log_read_kernel
-from phylosub_jax.model.tree import subtree_matrix, without_empty_nodes
 from phylosub_jax.settings import Settings
 
 # The paper names no start. This is that of its program, which holds it through the burn-in: sampled at once, α₀ falls

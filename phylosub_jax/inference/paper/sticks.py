@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phylosub_jax.model.priors.stick_breaking import TreePrior
+from phylosub_jax.model.priors.trees import TreePrior
 
 
 class Stick(NamedTuple):

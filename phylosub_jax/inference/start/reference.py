@@ -5,10 +5,10 @@ from scipy.special import bdtrc
 
 from phylosub_jax.inference.curves.tables import CurveTables
 from phylosub_jax.inference.state import State
+from phylosub_jax.maths.tree import shape_of
 from phylosub_jax.model.joint import likeliest_unreliable
 from phylosub_jax.model.read_model import Noise, ReadModel
 from phylosub_jax.model.regions import cells_of
-from phylosub_jax.model.tree import shape_of
 
 # In the purity and a log discordance factor. More fails the exact tests more often; less tabulates more curves.
 _TOLERATED_GAPS = 0.06, 1.0

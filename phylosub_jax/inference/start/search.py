@@ -5,7 +5,8 @@ import numpy as np
 from phylosub_jax.inference.curves.lineages import Lineage, LineageTree, prepare
 from phylosub_jax.inference.curves.target import Target
 from phylosub_jax.inference.moves.proposal import Options, Setting, insert
-from phylosub_jax.model.places import VACANT
+from phylosub_jax.maths.places import VACANT
+from phylosub_jax.model.priors.doublings import DOUBLED
 
 _INSERTIONS_PER_PAIR, _MOST_INSERTIONS_PER_LINEAGE = 4, 80  # of lineages; a small tree has few arrangements
 _SEARCHES = 4  # share one budget: more escape a bad first tree, and fewer go deeper
@@ -75,3 +76,28 @@ def _rebuild(rng: np.random.Generator, tree: LineageTree, nodes: list[int], targ
     for number in order:
         tree = insert(rng, tree, lineages[nodes[number]], Setting(target, 1.0), nodes[number]).tree
     return tree
+
+
+def lineages_around_doubling(tree: LineageTree, target: Target) -> tuple[Lineage, ...] | None:
+    """With the histories that a doubling on the best-matching branch implies, or None if little would change.
+
+    SNVs from before a doubling fit as well at a higher φ without it, so a whole path of lineages must change together.
+    """
+    if (doubling := target.curves.model.doubling) is None:
+        return None
+    before_rows, after_rows = (np.flatnonzero(column) for column in target.sums.rows.choices[:, DOUBLED].T)
+    as_before, as_after = np.tile(np.arange(len(target.sums.rows.snv)), (2, 1))
+    as_before[after_rows], as_after[before_rows] = before_rows, after_rows  # twins are listed in the same order
+    before, after = (
+        {node: target.sums.lineage(twins[tree.lineages[node].members]) for node in tree.nodes}
+        for twins in (as_before, as_after)
+    )
+    prepare([*before.values(), *after.values()])
+
+    tumour = np.maximum(sum(before[founder].moments[0] for founder in tree.shape.children[0]), 1e-9)
+    options = [(node, lineage) for node in tree.shape.order[1:] for lineage in (tree.lineages[node], before[node])]
+    doubled, own = min(options, key=lambda option: np.abs(option[1].moments[0] / tumour - doubling.share).sum())
+    chosen = {node: (before if tree.shape.subtrees[node, doubled] else after)[node] for node in tree.nodes}
+    chosen[doubled] = own
+    is_new = any(np.mean(lineage.members != tree.lineages[node].members) > 0.5 for node, lineage in chosen.items())
+    return tree.with_lineages(chosen).lineages if is_new else None

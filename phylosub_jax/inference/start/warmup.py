@@ -7,12 +7,15 @@ from phylosub_jax.inference.curves.tables import CurveTables
 from phylosub_jax.inference.curves.target import Target
 from phylosub_jax.inference.moves.free_nodes import draw_frequencies
 from phylosub_jax.inference.start.clustering import starting_clusters
-from phylosub_jax.inference.start.doubling import lineages_around_doubling
-from phylosub_jax.inference.start.search import approximate_log_posterior, search_trees, with_outliers_returned
+from phylosub_jax.inference.start.search import (
+    approximate_log_posterior,
+    lineages_around_doubling,
+    search_trees,
+    with_outliers_returned,
+)
 from phylosub_jax.inference.state import State, count_present
 from phylosub_jax.inference.steps import draw_discordance, point_at
-from phylosub_jax.model.priors.stick_breaking import TreePrior
-from phylosub_jax.model.priors.trees import tree_prior
+from phylosub_jax.model.priors.trees import TreePrior, tree_prior
 from phylosub_jax.model.read_model import Noise
 from phylosub_jax.settings import Settings
 

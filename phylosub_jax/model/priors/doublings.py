@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import betaln
 
+from phylosub_jax.maths.tree import shape_of
 from phylosub_jax.model.constants import Constants
-from phylosub_jax.model.tree import shape_of
 
 DOUBLED = slice(6, 8)  # the columns of the choices that say whether an SNV arose before the doubling
 ELSEWHERE, ON, ABOVE = range(3)

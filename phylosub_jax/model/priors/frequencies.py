@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr
 
+from phylosub_jax.maths.reads import NUMPY, Array, Backend
+from phylosub_jax.maths.tree import Shape
 from phylosub_jax.model.constants import Constants
 from phylosub_jax.model.dosages import share_of_dna
-from phylosub_jax.model.reads import NUMPY, Array, Backend
-from phylosub_jax.model.tree import Shape
 
 
 class PurityGuide(NamedTuple):

@@ -9,9 +9,9 @@ from math import lgamma
 
 import numpy as np
 
+from phylosub_jax.maths.tree import OUTSIDE
 from phylosub_jax.model.constants import Constants
 from phylosub_jax.model.histories import History
-from phylosub_jax.model.tree import OUTSIDE
 
 CHOICES = 6  # irregular, regular; changed, unchanged; several copies, one
 

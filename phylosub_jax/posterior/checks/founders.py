@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from phylosub_jax.data.faults import listing
-from phylosub_jax.model.estimates import pooled_moments
+from phylosub_jax.maths.estimates import pooled_moments
 from phylosub_jax.posterior.checks.findings import Finding, snv_names
 from phylosub_jax.posterior.tree_fit import TreeFit
 

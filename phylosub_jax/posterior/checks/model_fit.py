@@ -10,15 +10,13 @@ import numpy as np
 from scipy.special import chdtrc, ndtri
 
 from phylosub_jax.data.faults import counted, listing
-from phylosub_jax.model.estimates import excess_of_children, fitted_fractions, overdispersion_discount, read_evidence
-from phylosub_jax.model.reads import Array, log_kernel_at, log_likelihood_at
-from phylosub_jax.model.tree import CloneTree
-from phylosub_jax.posterior.checks.copy_number import copy_number_findings
-from phylosub_jax.posterior.checks.doubling import doubling_findings
-from phylosub_jax.posterior.checks.findings import Finding, sample_names
+from phylosub_jax.maths.estimates import excess_of_children, fitted_fractions, overdispersion_discount, read_evidence
+from phylosub_jax.maths.reads import Array, log_kernel_at, log_likelihood_at
+from phylosub_jax.maths.tree import CloneTree
+from phylosub_jax.posterior.checks.copy_number import copy_number_findings, doubling_findings
+from phylosub_jax.posterior.checks.findings import Finding, sample_names, tail_probabilities
 from phylosub_jax.posterior.checks.founders import clones_set_aside, founder_findings
 from phylosub_jax.posterior.checks.outliers import outlier_findings
-from phylosub_jax.posterior.checks.tails import tail_probabilities
 from phylosub_jax.posterior.checks.tumour_content import tumour_content_findings
 from phylosub_jax.posterior.tree_fit import TreeFit
 from phylosub_jax.posterior.trees.sampled import full_positions

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from phylosub_jax.data.faults import listing
-from phylosub_jax.model.estimates import pooled_evidence
+from phylosub_jax.maths.estimates import pooled_evidence
 from phylosub_jax.posterior.checks.findings import Finding, sample_names
+from phylosub_jax.posterior.thresholds import LEAST_TUMOUR
 from phylosub_jax.posterior.tree_fit import TreeFit
-from phylosub_jax.posterior.views.thresholds import LEAST_TUMOUR
 
 _WEAK_BELOW = 0.1  # in a purer sample, what is lacking is depth
 _DETECTION_DEVIATIONS = 1.645  # Currie's limit of detection, for 5% of false calls and 5% of misses

@@ -1,9 +1,10 @@
-"""Which lineages and edges are settled, whether or not the whole run has converged."""
+"""Which lineages and edges are settled, whether or not the run has converged, and which chain the paper picks."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from phylosub_jax.posterior.arviz_bridge import rhat_and_ess
 from phylosub_jax.posterior.convergence.monte_carlo_error import MAX_PAIR_MCSE_LIMIT, error_of_mean
 from phylosub_jax.posterior.convergence.stopping_rule import frequencies_pass
 from phylosub_jax.posterior.record import Posterior
@@ -47,3 +48,21 @@ def judge_lineages(posterior: Posterior, support: Support) -> Verdicts:
                 posterior.draws, options[support.snvs[options].argmax()], posterior.settings
             )
     return Verdicts(lineage_errors, edge_errors, lineages, is_precise(edge_errors, posterior))
+
+
+def describe_chains(traces: np.ndarray) -> list[dict[str, Any]]:
+    """Of the chains whose mean is within two standard errors of the highest, the least autocorrelated is picked."""
+    sizes = np.nan_to_num([rhat_and_ess(trace[None])[1] if len(trace) >= 8 else 1.0 for trace in traces], nan=1.0)
+    means, variances = traces.mean(axis=1), traces.var(axis=1) / sizes
+    level = means >= means.max() - 2 * np.sqrt(np.minimum(variances, variances[means.argmax()]) * 2)
+    picked = np.where(level, sizes, -1).argmax()
+    return [
+        {
+            "chain": chain,
+            "mean_complete_log_likelihood": float(means[chain]),
+            "max_complete_log_likelihood": float(trace.max()),
+            "autocorrelation_time": float(len(trace) / sizes[chain]),
+            "picked": bool(chain == picked),
+        }
+        for chain, trace in enumerate(traces)
+    ]

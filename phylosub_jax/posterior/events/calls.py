@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from phylosub_jax.data.counts import Segments
-from phylosub_jax.model.constants import Constants
-from phylosub_jax.model.reads import distinct_rows
+from phylosub_jax.maths.reads import distinct_rows
+from phylosub_jax.posterior.events import constants
 
 _AREA_OF_PEAK = 2.5  # in deviations, under a peak of height 1
 _WRONG_WHOLE_CALLS, _RANGE_OF_FRACTIONS = 4, 2.0  # among which a wrong call falls: states, and copies
@@ -46,13 +46,13 @@ class Calls(NamedTuple):
     def take(self, kinds: np.ndarray) -> "Calls":
         return Calls(*(field[kinds] for field in self))
 
-    def cases(self, truths: Truths, error: CallerError, constants: Constants) -> tuple[np.ndarray, np.ndarray]:
+    def cases(self, truths: Truths, error: CallerError) -> tuple[np.ndarray, np.ndarray]:
         """The likelihood that a call is right and that it is wrong, as (kind, option, sample).
 
         A right call is off by Student's t with four degrees of freedom, and a wrong one by about a copy.
         """
         calls = Calls(*(field[:, None] for field in self))
-        squares, deviation = calls._squared_gaps(truths.means), calls._deviation(error, constants)
+        squares, deviation = calls._squared_gaps(truths.means), calls._deviation(error)
         right = _student(squares, deviation)
         if truths.of_two_states is not None:
             right += error.two_states * (_student(calls._squared_gaps(truths.of_two_states), deviation) - right)
@@ -62,18 +62,18 @@ class Calls(NamedTuple):
         wrong = is_wrong / np.where(calls.is_whole, _WRONG_WHOLE_CALLS, _RANGE_OF_FRACTIONS).astype(np.float32)
         return right, wrong / (1 + squares**2 / calls.scale**4)
 
-    def log_likelihoods(self, truths: Truths, error: CallerError, constants: Constants) -> np.ndarray:
+    def log_likelihoods(self, truths: Truths, error: CallerError) -> np.ndarray:
         """As (kind, option)."""
-        return np.einsum("kos,ks->ko", np.log(np.add(*self.cases(truths, error, constants))), self.is_known)
+        return np.einsum("kos,ks->ko", np.log(np.add(*self.cases(truths, error))), self.is_known)
 
-    def log_ceilings(self, error: CallerError, constants: Constants) -> np.ndarray:
+    def log_ceilings(self, error: CallerError) -> np.ndarray:
         """What a perfect explanation would score."""
-        return self.log_likelihoods(Truths(np.array([self.major, self.minor])[:, :, None]), error, constants)[:, 0]
+        return self.log_likelihoods(Truths(np.array([self.major, self.minor])[:, :, None]), error)[:, 0]
 
-    def log_unexplained(self, constants: Constants) -> np.ndarray:
+    def log_unexplained(self) -> np.ndarray:
         """With its prior: that each sample has any copy number."""
         each = np.log(np.where(self.is_whole, _UNEXPLAINED_WHOLE, 1 / _RANGE_OF_FRACTIONS) / self.scale)
-        return (each * self.is_known).sum(axis=1) - constants.unexplained_cost
+        return (each * self.is_known).sum(axis=1) - constants.UNEXPLAINED_COST
 
     def _squared_gaps(self, means: np.ndarray) -> np.ndarray:
         middle, half_gap = (means[0] + means[1]) / 2, np.abs(means[0] - means[1]) * (self.has_alleles / 2)
@@ -83,8 +83,8 @@ class Calls(NamedTuple):
         )
         return major**2 + minor**2
 
-    def _deviation(self, error: CallerError, constants: Constants) -> np.ndarray:
-        own = np.where(self.is_whole, constants.whole_call_error, error.deviation).astype(np.float32)
+    def _deviation(self, error: CallerError) -> np.ndarray:
+        own = np.where(self.is_whole, constants.WHOLE_CALL_ERROR, error.deviation).astype(np.float32)
         return np.sqrt((own * self.scale) ** 2 + self.variance_if_short)
 
 
@@ -96,7 +96,6 @@ def _student(squares: np.ndarray, deviation: np.ndarray) -> np.ndarray:
 
 def calls_of(
     segments: Segments, scale: np.ndarray, doubted: np.ndarray, has_tumour: np.ndarray, has_lengths: bool,
-    constants: Constants,
 ) -> tuple[Calls, np.ndarray]:  # fmt: skip
     """The kinds, and each segment's. Each sample's copies are divided by its `scale`.
 
@@ -105,7 +104,7 @@ def calls_of(
     total, major, minor = (field.clip(max=_MOST_COPIES) for field in segments.copies)
     is_known, has_alleles = ~np.isnan(total) & has_tumour, ~np.isnan(minor)
     is_whole = ~(np.nan_to_num(total) % 1 > 0) & ~(np.nan_to_num(minor) % 1 > 0)
-    unseen = np.where(is_whole.all(axis=0), constants.unseen_if_rounded, constants.unseen_share) * is_whole
+    unseen = np.where(is_whole.all(axis=0), constants.UNSEEN_IF_ROUNDED, constants.UNSEEN_SHARE) * is_whole
     # In steps of a factor of two, so that segments of about one length are of one kind.
     megabases = 2 ** np.log2(segments.lengths / 1e6).round().clip(max=5)[:, None]
     fields = np.broadcast_arrays(
@@ -115,8 +114,8 @@ def calls_of(
         is_whole,
         unseen / np.where(has_alleles, 1, 2),
         np.maximum(np.nan_to_num(total) / 4, 1),
-        has_lengths * constants.call_error_in_a_megabase**2 / megabases,
-        doubted * constants.doubt_from_reads,
+        has_lengths * constants.CALL_ERROR_IN_A_MEGABASE**2 / megabases,
+        doubted * constants.DOUBT_FROM_READS,
     )
     table = np.stack(fields, axis=1).astype(np.float32)
     firsts, kinds = distinct_rows(np.column_stack([table.reshape(len(table), -1), segments.normal]))

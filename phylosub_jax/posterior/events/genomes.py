@@ -3,29 +3,29 @@
 from functools import cached_property
 
 import numpy as np
+from scipy.special import softmax
 
 from phylosub_jax.data.copy_number.arms import is_human
 from phylosub_jax.data.copy_number.genome import segments_holding
 from phylosub_jax.data.counts import Segments
+from phylosub_jax.posterior.events import constants
 from phylosub_jax.posterior.events.calls import calls_of
-from phylosub_jax.posterior.events.founder_doublings import founder_doublings
-from phylosub_jax.posterior.events.learning import ARMS, learn
-from phylosub_jax.posterior.events.search import Branches
+from phylosub_jax.posterior.events.search import ARMS, Branches, learn
+from phylosub_jax.posterior.thresholds import LEAST_TUMOUR
 from phylosub_jax.posterior.tree_fit import TreeFit
-from phylosub_jax.posterior.views.thresholds import LEAST_TUMOUR
+
+_MOST_IN_A_FOUNDER = 2
 
 
 class Genomes:
     def __init__(self, fit: TreeFit, segments: Segments) -> None:
         self.fit, self.segments, self.is_human = fit, segments, is_human(segments)
         self.segment_of_snv, eta = segments_holding(segments, fit.data), fit.posterior.best_tree_eta.mean(axis=0)
-        self._constants, is_table = fit.posterior.constants, fit.data.segments is not None
+        is_table = fit.data.segments is not None
         # A doubling without a branch is divided out, so that the other changes can still be placed.
         scale = 1 + fit.doubling.share if fit.doubling and not fit.doubles.any() else np.ones(eta.shape[1])
         has_tumour = eta[1:].sum(axis=0) * fit.posterior.scale >= LEAST_TUMOUR
-        self._calls, self.kinds = calls_of(
-            segments, scale, self._doubted_by_reads(), has_tumour, is_table, self._constants
-        )
+        self._calls, self.kinds = calls_of(segments, scale, self._doubted_by_reads(), has_tumour, is_table)
         whole, normal = (
             np.where(segments.normal > 0, segments.normal, 2),
             np.zeros((len(self._calls.major), 2), np.int16),
@@ -35,7 +35,7 @@ class Genomes:
         self.arms = lengths / lengths.sum() * min(ARMS, len(lengths))  # that each segment stands for
         weights = np.bincount(self.kinds), np.bincount(self.kinds, self.arms)
         branches = Branches(fit.tree.parents, eta, fit.doubles, np.zeros(len(eta)))
-        self.search, self.branches = learn(self._calls, normal, *weights, branches, self._constants)
+        self.search, self.branches = learn(self._calls, normal, *weights, branches)
         self.explanations = self.search.explain(self.branches)
 
     @cached_property
@@ -59,7 +59,7 @@ class Genomes:
     @cached_property
     def misfits(self) -> np.ndarray:
         """As (segment, sample): calls that the lineages' genomes do not explain."""
-        right, wrong = self._calls.cases(self.explanations.truths(self.branches), self.search.error, self._constants)
+        right, wrong = self._calls.cases(self.explanations.truths(self.branches), self.search.error)
         is_wrong = (wrong > right)[:, 0][self.kinds] | ~self.is_explained[:, None]
         return is_wrong & (self._calls.is_known[self.kinds] > 0)
 
@@ -68,7 +68,7 @@ class Genomes:
         """Of none, one and two, in each founder."""
         weights = self.arms * (self.is_explained & (self.segments.normal > 0))
         return {
-            node: founder_doublings(self.copies[:, node], self.copies[:, 0], weights, self._constants)
+            node: founder_doublings(self.copies[:, node], self.copies[:, 0], weights)
             for node in self.fit.children[0]
             if not self.fit.doubles[node]
         }
@@ -99,3 +99,17 @@ class Genomes:
 def net_changes(copies: np.ndarray, parents: np.ndarray, doublings: np.ndarray) -> np.ndarray:
     """Nodes and haplotypes are the last axes."""
     return copies - copies[..., np.maximum(parents, 0), :] * 2 ** doublings.astype(np.int16)[:, None]
+
+
+def founder_doublings(copies: np.ndarray, normal: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """The probabilities of none, one and two, by the fewest gains and losses that each needs.
+
+    `copies` and `normal` are (segment, haplotype), and `weights` the arms that each segment stands for.
+    """
+    counts = np.arange(copies.max(initial=1) + 2)
+    distances = [np.abs(counts - 1)]
+    for _ in range(_MOST_IN_A_FOUNDER):
+        after = np.abs(counts[:, None] - 2 * counts) + np.where((counts == 0) & (counts[:, None] > 0), np.inf, 0)
+        distances.append((distances[-1] + after).min(axis=1))
+    events = (np.minimum(distances, 2)[:, copies] * (normal > 0)).sum(axis=2) @ weights
+    return softmax(-constants.FOUNDER_COPY_COST * events - constants.FOUNDER_DOUBLING_COST * np.arange(len(events)))

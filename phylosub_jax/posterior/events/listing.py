@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from phylosub_jax.data.copy_number.arms import arms_of, name_of_stretch
-from phylosub_jax.model.tree import subtree_matrix
+from phylosub_jax.maths.tree import subtree_matrix
 from phylosub_jax.posterior.convergence.monte_carlo_error import error_of_mean
 from phylosub_jax.posterior.events.genomes import Genomes
 from phylosub_jax.posterior.events.support import GenomeSupport
 from phylosub_jax.posterior.events.timing import Timing, timing_of
-from phylosub_jax.posterior.views.thresholds import PROBABLY_LOST
+from phylosub_jax.posterior.thresholds import PROBABLY_LOST
 
 _LONGEST_BRIDGE = 1_000_000  # bases that differ within one event; callers disagree on breakpoints by about as much
 _LEAST_RIVAL = 0.05

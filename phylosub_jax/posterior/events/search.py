@@ -6,16 +6,28 @@ A beam search finds the likely ones. Their weights stand for the posterior over 
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import softmax
+from scipy.special import logsumexp, softmax
 
-from phylosub_jax.model.constants import Constants
-from phylosub_jax.model.tree import shape_of
+from phylosub_jax.maths.tree import shape_of
+from phylosub_jax.posterior.events import constants
 from phylosub_jax.posterior.events.calls import CallerError, Calls, Truths
 
 _BEAM, _MOST_STEPS = 9, 5  # wider and deeper find more explanations, at a proportional cost
 _NEGLIGIBLE = 5.0  # in log odds against the best explanation
 _SCREENING_ERROR = CallerError(0.06, 0.1, 0.0, 0.0)  # lenient, since a call of two states can miss the mean
 _VALUES_PER_CHUNK = 2**18  # small enough to stay in the processor's cache
+
+
+ARMS = 40  # the parts of a genome that change about independently
+
+_CALLER_ERRORS = {  # the values among which each field is chosen
+    "deviation": (0.02, 0.035, 0.06, 0.1, 0.17),
+    "miscalls": (0.003, 0.01, 0.03, 0.1),
+    "false_subclones": (0.01, 0.1, 0.5, 0.9),
+    "two_states": (0.1, 0.5, 0.9),
+}
+_FIRST_ERROR, _FIRST_EVENTS_PER_BRANCH = CallerError(0.06, 0.03, 0.1, 0.5), 2.0
+_ROUNDS = 3
 
 
 class Branches(NamedTuple):
@@ -70,9 +82,9 @@ class Explanations(NamedTuple):
 
 
 class Search:
-    def __init__(self, calls: Calls, normal: np.ndarray, usual: int, error: CallerError, constants: Constants) -> None:
+    def __init__(self, calls: Calls, normal: np.ndarray, usual: int, error: CallerError) -> None:
         """`normal` is (kind, haplotype). `usual` is a haplotype's commonest number of copies in the founder."""
-        self.calls, self.normal, self.usual, self.error, self.constants = calls, normal, usual, error, constants
+        self.calls, self.normal, self.usual, self.error = calls, normal, usual, error
 
     def explain(self, branches: Branches) -> Explanations:
         size = max(1, _VALUES_PER_CHUNK // (_BEAM * 4 * branches.eta.size))
@@ -82,7 +94,7 @@ class Search:
 
     def probabilities(self, found: Explanations) -> np.ndarray:
         """They leave out the chance that nothing explains the segment."""
-        return softmax(np.column_stack([self.calls.log_unexplained(self.constants), found.log_weights]), axis=1)[:, 1:]
+        return softmax(np.column_stack([self.calls.log_unexplained(), found.log_weights]), axis=1)[:, 1:]
 
     def log_priors(self, branches: Branches, changes: np.ndarray) -> np.ndarray:
         """-inf where a lineage has fewer than no copies, or regains a haplotype that was gone."""
@@ -93,21 +105,21 @@ class Search:
         later = self._costs(branches, np.arange(len(branches.parents))[:, None], changes)
         later[:, :, [0, founder]] = 0
         distance = np.abs(copies[:, :, founder] - self.usual * copies[:, :, 0]).clip(max=3).sum(axis=2)
-        cost = later.sum(axis=(2, 3)) + self.constants.founder_copy_cost * distance
-        return np.where(is_possible, -cost - self.constants.homozygous_deletion_cost * is_emptied, -np.inf)
+        cost = later.sum(axis=(2, 3)) + constants.FOUNDER_COPY_COST * distance
+        return np.where(is_possible, -cost - constants.HOMOZYGOUS_DELETION_COST * is_emptied, -np.inf)
 
     def _costs(self, branches: Branches, nodes: np.ndarray, changes: np.ndarray) -> np.ndarray:
         """One change before a doubling counts twice after it."""
         sizes = np.abs(changes)
         events = np.where(branches.doubles[nodes], (sizes + 1) // 2, sizes)
-        return (events > 0) * (branches.costs[nodes] + self.constants.further_copy_cost * (events - 1))
+        return (events > 0) * (branches.costs[nodes] + constants.FURTHER_COPY_COST * (events - 1))
 
     def _explain(self, branches: Branches, kinds: np.ndarray) -> Explanations:
         calls, starts = self.calls.take(kinds), self._founder_states(branches, kinds)
         changes = np.zeros((len(kinds), _MOST_STEPS + 1, *starts.shape[1:]), dtype=starts.dtype)
         log_weights, open_ = np.full(changes.shape[:3], -np.inf), np.arange(len(kinds))
         changes[:, 0], log_weights[:, 0] = self._scored(branches, calls, starts)
-        ceilings, steps = calls.log_ceilings(self.error, self.constants), _steps_on(branches)
+        ceilings, steps = calls.log_ceilings(self.error), _steps_on(branches)
         for depth in range(1, _MOST_STEPS + 1 if steps.size else 0):
             hope = ceilings[open_] - depth * branches.costs[steps[0]].min()
             if not len(open_ := open_[hope > log_weights[open_].max(axis=(1, 2)) - _NEGLIGIBLE]):
@@ -133,7 +145,7 @@ class Search:
         return changes
 
     def _scored(self, branches: Branches, calls: Calls, changes: np.ndarray) -> Explanations:
-        fits = calls.log_likelihoods(Explanations(changes, changes).truths(branches), self.error, self.constants)
+        fits = calls.log_likelihoods(Explanations(changes, changes).truths(branches), self.error)
         return Explanations(changes, fits + self.log_priors(branches, changes))
 
     def _extended(self, branches: Branches, calls: Calls, beam: Explanations, steps: np.ndarray) -> Explanations:
@@ -146,7 +158,7 @@ class Search:
         scores = priors[..., None] + self._costs(branches, nodes, before) - self._costs(branches, nodes, before + sizes)
         scores = np.where(before * sizes < 0, -np.inf, scores).reshape(len(before), -1)
         extended = (means[:, :, :, None] + effects[:, None, None]).reshape(2, *scores.shape, -1)
-        scores += calls.log_likelihoods(Truths(extended), _SCREENING_ERROR, self.constants)
+        scores += calls.log_likelihoods(Truths(extended), _SCREENING_ERROR)
 
         promising = np.argpartition(-scores, 3 * _BEAM, axis=1)[:, : 3 * _BEAM]
         (old, step), kinds = np.divmod(promising, len(nodes)), np.arange(len(scores))[:, None]
@@ -176,3 +188,40 @@ def _best_distinct(found: Explanations, most: int) -> Explanations:
     log_weights = np.where(is_repeat, -np.inf, found.log_weights[kinds, order])
     best = np.argsort(-log_weights, axis=1, kind="stable")[:, :most]
     return Explanations(found.changes[kinds, order[kinds, best]], log_weights[kinds, best])
+
+
+def learn(
+    calls: Calls, normal: np.ndarray, segments: np.ndarray, arms: np.ndarray, branches: Branches
+) -> tuple[Search, Branches]:
+    """By expectation-maximisation, with the `segments` and the `arms` that each kind of segment stands for."""
+    with_doubling, is_subclone = constants.EVENTS_WITH_A_DOUBLING * branches.doubles, branches.parents > 0
+    branches = branches._replace(costs=_costs_of(_FIRST_EVENTS_PER_BRANCH + with_doubling))
+    totals = (calls.major + calls.minor) / np.maximum(branches.shifts[0], 1) * calls.is_known
+    ploidy = arms @ totals.sum(axis=1) / max(arms @ calls.is_known.sum(axis=1), 1e-9)
+    search = Search(calls, normal, max(round(ploidy / 2), 1), _FIRST_ERROR)
+    for _ in range(_ROUNDS):
+        found = search.explain(branches)
+        events = np.einsum("k,ke,ken->n", arms, search.probabilities(found), (found.changes != 0).sum(axis=3))
+        typical = (events[is_subclone].mean() if is_subclone.any() else 0) + constants.LEAST_EVENTS_PER_BRANCH
+        search.error = _likelier_error(search, branches, found, segments)
+        branches = branches._replace(costs=_costs_of((events + typical + with_doubling) / 2))
+    return search, branches
+
+
+def _costs_of(events: np.ndarray) -> np.ndarray:
+    """From the events that each branch is expected to have, on either haplotype and in either direction."""
+    return np.log1p(4 * ARMS / events)
+
+
+def _likelier_error(search: Search, branches: Branches, found: Explanations, segments: np.ndarray) -> CallerError:
+    """One field after another."""
+    calls, truths, error = search.calls, found.truths(branches), search.error
+    priors = np.where(np.isinf(found.log_weights), -np.inf, search.log_priors(branches, found.changes))
+
+    def log_evidence(error: CallerError) -> float:
+        explained = logsumexp(priors + calls.log_likelihoods(truths, error), axis=1)
+        return segments @ np.logaddexp(explained, calls.log_unexplained())
+
+    for name, values in _CALLER_ERRORS.items():
+        error = max((error._replace(**{name: value}) for value in values), key=log_evidence)
+    return error

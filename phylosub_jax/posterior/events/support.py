@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phylosub_jax.model.tree import CloneTree
+from phylosub_jax.maths.tree import CloneTree
 from phylosub_jax.posterior.doubled_lineages import doubling_chances
 from phylosub_jax.posterior.events.genomes import Genomes, net_changes
 from phylosub_jax.posterior.events.search import Branches

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import softmax
 
-from phylosub_jax.model.reads import log_read_kernel
+from phylosub_jax.maths.reads import log_read_kernel
 from phylosub_jax.posterior.events.genomes import Genomes
 from phylosub_jax.posterior.frequencies import INTERVAL
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from phylosub_jax.inference.draws import Draws
+from phylosub_jax.maths.tree import CloneTree
 from phylosub_jax.model.read_model import ReadModel
-from phylosub_jax.model.tree import CloneTree
 from phylosub_jax.posterior.origins import Histories, sampled_histories
 from phylosub_jax.posterior.trees.best import pair_scores
 from phylosub_jax.posterior.trees.sampled import overlaps

@@ -6,8 +6,8 @@ from itertools import chain, repeat
 import numpy as np
 
 from phylosub_jax.inference.draws import Draws
-from phylosub_jax.model.estimates import Evidence, breach_of_sum_rule
-from phylosub_jax.model.tree import (
+from phylosub_jax.maths.estimates import Evidence, breach_of_sum_rule
+from phylosub_jax.maths.tree import (
     CloneTree,
     children_of,
     relation_matrix,

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phylosub_jax.model.tree import CloneTree, subtree_matrix, without_empty_nodes
+from phylosub_jax.maths.tree import CloneTree, subtree_matrix, without_empty_nodes
 from phylosub_jax.posterior.trees.sampled import Trees
 
 

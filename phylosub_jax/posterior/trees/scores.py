@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import nnls
 
-from phylosub_jax.model.estimates import pooled_moments
+from phylosub_jax.maths.estimates import pooled_moments
+from phylosub_jax.maths.reads import Array, Reads, log_kernel_at
+from phylosub_jax.maths.tree import OUTSIDE, CloneTree, shape_of, subtree_matrix
 from phylosub_jax.model.joint import LogJoint, Parameters, likeliest_unreliable, log_joint
 from phylosub_jax.model.priors.histories import log_rates, prior_counts, summed_choices
 from phylosub_jax.model.priors.shared_errors import Pools
 from phylosub_jax.model.read_model import Noise, ReadModel
-from phylosub_jax.model.reads import Array, Reads, log_kernel_at
-from phylosub_jax.model.tree import OUTSIDE, CloneTree, shape_of, subtree_matrix
 
 _MOST_NEWTON_STEPS = 60
 _ROUNDS_OF_HISTORIES = 4

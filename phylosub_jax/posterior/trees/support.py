@@ -4,11 +4,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phylosub_jax.model.tree import CloneTree
+from phylosub_jax.maths.estimates import Evidence
+from phylosub_jax.maths.tree import CloneTree, subtree_matrix
+from phylosub_jax.posterior.trees.best import breach
 from phylosub_jax.posterior.trees.sampled import Trees, overlaps
 
 _LEAST_SHARE_KEPT = 1 / 3  # of its SNVs, by the nodes that stand for a lineage; with fewer it is no node of its own
 _SHARE_OF_A_PART = 0.15  # of a lineage's SNVs, and at least two; a smaller node that leaves it does not split it
+
+
+_LEAST_GAP = 0.05  # about the Monte Carlo error of a support
 
 
 class Fates(NamedTuple):
@@ -61,3 +66,26 @@ def edge_support(tree: CloneTree, trees: Trees) -> np.ndarray:
 def edge_support_in(tree: CloneTree, other: CloneTree) -> np.ndarray:
     """1 for each edge that the other tree has too, and otherwise 0."""
     return edge_support(tree, Trees(other.parents[None], other.assignments[None]))
+
+
+def overruled_parents(tree: CloneTree, support: Support, evidence: Evidence) -> dict[int, str]:
+    """A sentence for each such lineage."""
+    found = {}
+    for node, chances in enumerate(support.parents[1:], start=1):
+        taken, likeliest = int(tree.parents[node]), int(chances.argmax())
+        if chances[likeliest] - chances[taken] >= _LEAST_GAP:
+            found[node] = (
+                f"Lineage {node} is drawn under {taken or 'the normal cells'} ({chances[taken]:.2f}), though "
+                f"{likeliest or 'no other lineage'} is more often its parent ({chances[likeliest]:.2f}), because "
+                f"{_reason(tree, node, likeliest, evidence)}."
+            )
+    return found
+
+
+def _reason(tree: CloneTree, node: int, parent: int, evidence: Evidence) -> str:
+    if subtree_matrix(tree.parents)[node, parent]:
+        return f"the best tree has {parent} among its descendants"
+    moved = CloneTree(np.where(np.arange(len(tree.parents)) == node, parent, tree.parents), tree.assignments)
+    if breach(moved, evidence) > breach(tree, evidence):
+        return "beside the best tree's other edges that would break the sum rule"
+    return "with the other edges as drawn, this place relates more pairs of SNVs as the sampled trees do"

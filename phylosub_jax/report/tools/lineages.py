@@ -3,7 +3,7 @@
 import numpy as np
 
 from phylosub_jax.errors import InputError
-from phylosub_jax.model.tree import subtree_matrix
+from phylosub_jax.maths.tree import subtree_matrix
 from phylosub_jax.posterior.summaries import Summaries
 
 MILLION = 10**6

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from phylosub_jax.analyses.seeding.presence import present_in_sites
+from phylosub_jax.analyses.seeding.routes import present_in_sites
 from phylosub_jax.errors import InputError
 from phylosub_jax.posterior.summaries import Summaries
 from phylosub_jax.report.tools.lineages import node_name, rooted_edges, rooted_nodes

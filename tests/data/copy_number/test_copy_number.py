@@ -4,7 +4,7 @@ import pytest
 from scipy import stats
 
 import phylosub_jax as ps
-from phylosub_jax.model.reads import log_likelihood_at, prepare_reads
+from phylosub_jax.maths.reads import log_likelihood_at, prepare_reads
 from tests.helpers import table_of, write
 
 

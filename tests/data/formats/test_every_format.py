@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import phylosub_jax as ps
-from phylosub_jax.model.reads import log_likelihood_at, prepare_reads
+from phylosub_jax.maths.reads import log_likelihood_at, prepare_reads
 from tests.data import writers
 
 each_writer = pytest.mark.parametrize("writer", writers.WRITERS, ids=lambda writer: writer.__name__)

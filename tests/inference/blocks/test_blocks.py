@@ -9,8 +9,8 @@ from phylosub_jax.inference.blocks import frequencies
 from phylosub_jax.inference.blocks.kernel import DirichletMH
 from phylosub_jax.inference.blocks.pairings import draw_pairings
 from phylosub_jax.inference.sampler import SplitMergeSampler
+from phylosub_jax.maths.tree import subtree_matrix
 from phylosub_jax.model.copy_models import read_model
-from phylosub_jax.model.tree import subtree_matrix
 from phylosub_jax.settings import Settings
 from tests.helpers import table_of
 

@@ -10,7 +10,7 @@ import jax
 import phylosub_jax as ps
 from phylosub_jax.inference.blocks import assignments, frequencies, likelihood, presence, runtime
 from phylosub_jax.inference.moves import free_nodes
-from phylosub_jax.inference.curves import approximate
+from phylosub_jax.inference.curves import target
 from phylosub_jax.inference.paper import frequencies as paper
 
 second = jax.devices("cpu")[1]
@@ -29,7 +29,7 @@ def spy(block):
 
 for module, name in (
     (likelihood, "_score_counts"), (free_nodes, "weigh_particles"), (frequencies, "_run"),
-    (assignments, "_choose_nodes"), (approximate, "score_places"), (presence, "_jump"),
+    (assignments, "_choose_nodes"), (target, "score_places"), (presence, "_jump"),
 ):
     setattr(module, name, spy(getattr(module, name)))
 compile_for = paper._compiled

@@ -12,7 +12,7 @@ from phylosub_jax.inference.blocks.dirichlet import GammaNoise, draw_dirichlet, 
 from phylosub_jax.model import fixing
 from phylosub_jax.model.copy_models import read_model
 from phylosub_jax.model.joint import Parameters, log_joint
-from phylosub_jax.model.priors.uniform import UniformPrior
+from phylosub_jax.model.priors.trees import UniformPrior
 from phylosub_jax.model.read_model import Noise
 from tests import enumeration_solid as solid
 from tests.helpers import table_of

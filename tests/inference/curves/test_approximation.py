@@ -9,8 +9,8 @@ from phylosub_jax.inference.curves.tables import CurveTables
 from phylosub_jax.inference.moves.free_nodes import draw_frequencies, repropose
 from phylosub_jax.inference.moves.proposal import Options, Setting
 from phylosub_jax.inference.start.warmup import state_without_tree
-from phylosub_jax.model.places import Place
-from phylosub_jax.model.tree import OUTSIDE
+from phylosub_jax.maths.places import Place
+from phylosub_jax.maths.tree import OUTSIDE
 from phylosub_jax.posterior.record import model_of
 from phylosub_jax.settings import Settings
 from phylosub_jax.workflow.defaults import decide_settings

@@ -2,9 +2,8 @@ import numpy as np
 import pytest
 
 import phylosub_jax as ps
-from phylosub_jax.inference.curves.corrections import Corrections
 from phylosub_jax.inference.curves.lineages import RowSums
-from phylosub_jax.inference.curves.tables import CurveTables
+from phylosub_jax.inference.curves.tables import Corrections, CurveTables
 from phylosub_jax.model.copy_models import read_model
 from phylosub_jax.model.read_model import Noise
 from tests.helpers import solid_table, table_of

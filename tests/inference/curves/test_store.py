@@ -4,7 +4,7 @@ import weakref
 import numpy as np
 
 import phylosub_jax as ps
-from phylosub_jax.inference.curves import store
+from phylosub_jax.inference.curves import tables as store
 from phylosub_jax.inference.curves.lineages import RowSums
 from phylosub_jax.inference.curves.tables import CurveTables
 from phylosub_jax.model.copy_models import read_model

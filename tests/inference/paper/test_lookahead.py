@@ -5,12 +5,12 @@ from scipy import stats
 
 import phylosub_jax as ps
 from phylosub_jax.inference.blocks.kernel import DirichletMH, draw_noise, run_kernel
-from phylosub_jax.inference.blocks.padding import pad, pad_square
+from phylosub_jax.inference.blocks.runtime import pad, pad_square
 from phylosub_jax.inference.paper.frequencies import Algorithm2, gamma_noise
 from phylosub_jax.inference.paper.lookahead import run_looking_ahead
+from phylosub_jax.maths.reads import prepare_reads
+from phylosub_jax.maths.tree import subtree_matrix
 from phylosub_jax.model.numpyro_model import FixedTree
-from phylosub_jax.model.reads import prepare_reads
-from phylosub_jax.model.tree import subtree_matrix
 from tests.helpers import table_of
 
 PARENTS = np.array([-1, 0, 1, 1])

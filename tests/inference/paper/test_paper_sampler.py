@@ -8,7 +8,7 @@ import phylosub_jax as ps
 from phylosub_jax.inference.paper.sampler import PaperSampler, draw_initial_frequencies, fold_empty_nodes
 from phylosub_jax.inference.paper.sticks import Node, StickTree, draw_stick
 from phylosub_jax.model.copy_models import read_model
-from phylosub_jax.model.priors.stick_breaking import TreePrior
+from phylosub_jax.model.priors.trees import TreePrior
 from phylosub_jax.settings import Settings
 from tests.enumeration import urn_probability
 from tests.helpers import lineage_sets, table_of

@@ -8,8 +8,7 @@ from scipy.signal import lfilter
 import phylosub_jax as ps
 from phylosub_jax.inference.draws import Draws
 from phylosub_jax.posterior.arviz_bridge import arviz, rhat_and_ess
-from phylosub_jax.posterior.convergence.stopping_rule import ConvergenceTest
-from phylosub_jax.posterior.convergence.worst_traces import screen_traces
+from phylosub_jax.posterior.convergence.stopping_rule import ConvergenceTest, screen_traces
 from phylosub_jax.settings import Settings
 from tests.helpers import table_of
 

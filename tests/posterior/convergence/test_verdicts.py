@@ -8,7 +8,7 @@ import pytest
 
 import phylosub_jax as ps
 from phylosub_jax.inference.draws import STATISTICS, Draws
-from phylosub_jax.model.tree import CloneTree
+from phylosub_jax.maths.tree import CloneTree
 from phylosub_jax.posterior.convergence.monte_carlo_error import error_of_mean
 from phylosub_jax.posterior.convergence.stopping_rule import ConvergenceTest
 from phylosub_jax.posterior.record import Posterior

@@ -12,7 +12,7 @@ from phylosub_jax.data.copy_number.arms import arms_of, is_human, name_of_stretc
 from phylosub_jax.data.counts import CopyNumber, Segments
 from phylosub_jax.model.constants import DEFAULT
 from phylosub_jax.posterior.events.calls import CallerError, calls_of
-from phylosub_jax.posterior.events.founder_doublings import founder_doublings
+from phylosub_jax.posterior.events.genomes import founder_doublings
 from phylosub_jax.posterior.events.search import Branches, Explanations, Search
 from phylosub_jax.workflow.result import Result
 from tests import tumour_with_events as tumour
@@ -166,7 +166,7 @@ def test_a_doubling_in_cells_without_snvs_is_unplaced():
 )
 def test_doublings_of_a_founder(states, doublings):
     copies, weights = np.array(list(states)), np.array(list(states.values()))
-    assert founder_doublings(copies, np.ones_like(copies), weights, DEFAULT)[doublings] > 0.9
+    assert founder_doublings(copies, np.ones_like(copies), weights)[doublings] > 0.9
 
 
 def segments_of(major, minor):
@@ -187,8 +187,8 @@ def test_the_search_finds_the_mass_of_all_explanations(doubled):
     )
     true = rng.choice(options[0, is_simple], 20)
     minor, major = np.sort(np.moveaxis(true, 2, 0) @ branches.shifts + rng.normal(0, 0.02, (2, 20, 3)), axis=0).clip(0)
-    calls, _ = calls_of(segments_of(major, minor), np.ones(3), np.zeros((20, 3)), np.ones(3, bool), True, DEFAULT)
-    search = Search(calls, np.ones((20, 2), dtype=int), 1, CallerError(0.035, 0.01, 0.5, 0.1), DEFAULT)
+    calls, _ = calls_of(segments_of(major, minor), np.ones(3), np.zeros((20, 3)), np.ones(3, bool), True)
+    search = Search(calls, np.ones((20, 2), dtype=int), 1, CallerError(0.035, 0.01, 0.5, 0.1))
     every = Explanations(options.repeat(20, axis=0), None)
     weights = search.log_priors(branches, every.changes) + calls.log_likelihoods(
         every.truths(branches), search.error, DEFAULT
@@ -202,7 +202,7 @@ def test_the_search_finds_the_mass_of_all_explanations(doubled):
 def test_a_haplotype_that_is_gone_cannot_come_back():
     branches = Branches(np.array([-1, 0, 1, 2]), np.full((4, 1), 0.25), np.zeros(4, dtype=bool), np.full(4, 4.0))
     regained, lost_again = [[1, 1], [0, 0], [0, -1], [0, 1]], [[1, 1], [0, 0], [0, 1], [0, -1]]
-    priors = Search(None, None, 1, None, DEFAULT).log_priors(branches, np.array([[regained, lost_again]]))
+    priors = Search(None, None, 1, None).log_priors(branches, np.array([[regained, lost_again]]))
     assert priors.tolist() == [[-np.inf, -8]]
 
 

@@ -1,11 +1,10 @@
 import numpy as np
 import pytest
 
-from phylosub_jax.model.estimates import Evidence
-from phylosub_jax.model.tree import CloneTree
-from phylosub_jax.posterior.trees.overruled import overruled_parents
+from phylosub_jax.maths.estimates import Evidence
+from phylosub_jax.maths.tree import CloneTree
 from phylosub_jax.posterior.trees.sampled import Trees
-from phylosub_jax.posterior.trees.support import measure_support
+from phylosub_jax.posterior.trees.support import measure_support, overruled_parents
 
 ASSIGNMENTS = np.arange(1, 4)
 CHAIN, FORK, TURNED = np.array([[-1, 0, 1, 2], [-1, 0, 1, 1], [-1, 0, 3, 1]])

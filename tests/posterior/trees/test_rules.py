@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 import phylosub_jax as ps
-from phylosub_jax.model.estimates import pooled_moments
-from phylosub_jax.model.reads import prepare_reads
-from phylosub_jax.model.tree import CloneTree
+from phylosub_jax.maths.estimates import pooled_moments
+from phylosub_jax.maths.reads import prepare_reads
+from phylosub_jax.maths.tree import CloneTree
 from phylosub_jax.posterior.trees.rules import explain_tree
 from tests.helpers import table_of
 

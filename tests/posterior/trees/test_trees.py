@@ -3,9 +3,9 @@ import pytest
 
 import phylosub_jax as ps
 from phylosub_jax.inference.draws import Draws
-from phylosub_jax.model.estimates import Evidence, excess_of_children, read_evidence
-from phylosub_jax.model.reads import prepare_reads
-from phylosub_jax.model.tree import CloneTree, relation_matrix
+from phylosub_jax.maths.estimates import Evidence, excess_of_children, read_evidence
+from phylosub_jax.maths.reads import prepare_reads
+from phylosub_jax.maths.tree import CloneTree, relation_matrix
 from phylosub_jax.posterior.trees import best as best_tree
 from phylosub_jax.posterior.trees.sampled import Trees, parent_probabilities, relation_probabilities
 from phylosub_jax.posterior.trees.support import measure_support

@@ -1,4 +1,4 @@
-"""The tables that sequencing a tumour gives, and what is true of its SNVs."""
+"""The tables that sequencing a tumour or a later plasma sample gives, and what is true of their SNVs."""
 
 from collections.abc import Callable, Iterator
 from itertools import compress, count, islice
@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 
 from phylosub_jax.data.limits import check_limit
-from phylosub_jax.model.simulator.artefacts import draw_artefacts
-from phylosub_jax.model.simulator.calls import call_copy_number
-from phylosub_jax.model.simulator.cells import Cells, mix
-from phylosub_jax.model.simulator.genomes import SEGMENT_LENGTH, SEGMENTS_PER_CHROMOSOME, Branch, evolve
-from phylosub_jax.model.simulator.lineages import Lineages
-from phylosub_jax.model.simulator.options import SOLID_ARTEFACTS_PER_SNV, SimulationOptions
-from phylosub_jax.model.simulator.sequencing import sequence
-from phylosub_jax.model.tree import subtree_matrix
+from phylosub_jax.maths.tree import subtree_matrix
+from phylosub_jax.simulator.calls import call_copy_number, draw_artefacts
+from phylosub_jax.simulator.genomes import SEGMENT_LENGTH, SEGMENTS_PER_CHROMOSOME, Branch, Cells, evolve, mix
+from phylosub_jax.simulator.lineages import Lineages
+from phylosub_jax.simulator.mixtures import mix_evenly
+from phylosub_jax.simulator.options import SOLID_ARTEFACTS_PER_SNV, SimulationOptions
+
+_MOST_LINEAGES = 3  # in one sample
 
 
 class Tumour(NamedTuple):
@@ -143,3 +143,38 @@ def _truth(cells: Cells, snvs: list[str], samples: list[str]) -> dict[str, Any]:
         "lost": list(lost_in),
         "lost_in": lost_in,
     }
+
+
+def sequence(
+    rng: np.random.Generator,
+    snvs: list[str],
+    samples: list[str],
+    probability: np.ndarray,
+    depth: float | np.ndarray,
+    precision: float | None,
+) -> pd.DataFrame:
+    """A row per SNV and sample. `probability` and the mean `depth` are (SNV, sample)."""
+    if precision is not None:
+        probability, varies = probability.copy(), (probability > 0) & (probability < 1)
+        probability[varies] = rng.beta(precision * probability[varies], precision * (1 - probability[varies]))
+    depths = rng.poisson(depth, probability.shape)
+    index = pd.MultiIndex.from_product([snvs, samples], names=["snv", "sample"])
+    return pd.DataFrame(
+        {"variant_reads": rng.binomial(depths, probability).ravel(), "total_reads": depths.ravel()}, index
+    ).reset_index()
+
+
+def draw_plasma(
+    rng: np.random.Generator, parents: list[int], tumour: Tumour, options: SimulationOptions
+) -> tuple[pd.DataFrame, list[dict[str, Any]]]:
+    """The counts, and each sample's truth. Each SNV has its own error rate, which is the same in all these samples."""
+    fractions, spread = np.array(options.plasma), options.plasma_error_spread
+    samples = [f"plasma{number + 1}" for number in range(len(fractions))]
+    ranks = rng.random((len(parents) - 1, len(samples))).argsort(axis=0)
+    eta = mix_evenly(rng, ranks <= rng.integers(_MOST_LINEAGES, size=len(samples)), fractions)
+    errors = options.plasma_error_rate * rng.lognormal(-(spread**2) / 2, spread, (len(tumour.snvs), 1)).clip(max=100)
+    order = np.argsort(tumour.snvs)  # so that a row's place does not give away its lineage
+    probability = (errors + (1 - 2 * errors) * tumour.allele_fractions(eta)).clip(0, 1)[order]
+    counts = sequence(rng, [tumour.snvs[snv] for snv in order], samples, probability, options.plasma_depth, None)
+    truth = zip(samples, fractions.tolist(), (subtree_matrix(parents) @ eta).T.tolist(), strict=True)
+    return counts, [dict(zip(("sample", "tumour_fraction", "phi"), values, strict=True)) for values in truth]

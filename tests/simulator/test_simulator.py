@@ -6,9 +6,8 @@ import pytest
 from scipy import stats
 
 import phylosub_jax as ps
-from phylosub_jax.model.simulator.cells import mix
-from phylosub_jax.model.simulator.genomes import SEGMENTS, descend, haplotype_copies, mutated_copies, normal_genome
-from phylosub_jax.model.simulator.mixtures import draw_from_frequency_prior, draw_regions
+from phylosub_jax.simulator.genomes import SEGMENTS, descend, haplotype_copies, mix, mutated_copies, normal_genome
+from phylosub_jax.simulator.mixtures import draw_from_frequency_prior, draw_regions
 
 NO_SNVS = np.arange(0)
 

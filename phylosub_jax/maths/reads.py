@@ -65,7 +65,7 @@ def distinct_rows(table: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def prepare_reads(data: ReadCounts) -> Reads:
-    """Under PyClone's read model: a mixture of genotypes in each sample, with f a share of the tumour cells."""
+    """As the input's own genotypes have them: a mixture in each sample, with f a share of the tumour cells."""
     weight, normal, reference, variant, mu_normal, mu_reference, mu_variant = data.genotypes.compact()
     purity = 1.0 if data.purity is None else data.purity[:, None]
     copies = (1 - purity) * normal + purity * reference

@@ -1,15 +1,19 @@
-"""Copy number and purity as a caller would report them."""
+"""What callers would report: copy number and purity with their errors, and calls that are no SNVs of the tree."""
 
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from phylosub_jax.model.simulator.cells import Cells
-from phylosub_jax.model.simulator.genomes import SEGMENTS
-from phylosub_jax.model.simulator.options import SimulationOptions
+from phylosub_jax.simulator.genomes import SEGMENTS, Cells
+from phylosub_jax.simulator.options import SimulationOptions
 
 _DIGITS = 6
+
+
+_SINGLE_KINDS = ("germline", "mapping", "erratic")
+_MAPPING_LEVELS = (0.02, 0.15)
+_HIGHEST_ERRATIC = 0.5
 
 
 class Calls(NamedTuple):
@@ -49,3 +53,23 @@ def _draw_miscalls(rng: np.random.Generator, samples: int, rate: float) -> np.nd
     """As (sample, segment, haplotype): a wrong call has one haplotype a copy too high or too low."""
     wrong = rng.random((samples, SEGMENTS, 1)) < rate
     return wrong * rng.choice([[1, 0], [-1, 0], [0, 1], [0, -1]], (samples, SEGMENTS))
+
+
+class Artefacts(NamedTuple):
+    kinds: np.ndarray
+    segments: np.ndarray
+    fractions: np.ndarray  # (artefact, sample): the allele fraction before read errors
+
+
+def draw_artefacts(rng: np.random.Generator, cells: Cells, singles: int, cluster: int) -> Artefacts:
+    kinds = np.concatenate([np.resize(_SINGLE_KINDS, singles), np.full(cluster, "cluster")])
+    segments, shape = rng.integers(SEGMENTS, size=len(kinds)), (len(kinds), len(cells.purity))
+    haplotypes = cells.haplotypes_per_cell[segments]
+    copies = haplotypes.sum(axis=1)
+    fractions = {
+        "germline": haplotypes[np.arange(len(kinds)), rng.integers(2, size=len(kinds))] / copies,
+        "mapping": rng.uniform(*_MAPPING_LEVELS, (len(kinds), 1)),
+        "erratic": rng.uniform(0, _HIGHEST_ERRATIC, shape),
+        "cluster": rng.uniform(0, cells.purity) / copies,
+    }
+    return Artefacts(kinds, segments, np.select([kinds[:, None] == kind for kind in fractions], [*fractions.values()]))

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phylosub_jax.model.estimates import Evidence, breach_of_sum_rule, overdispersion_discount, read_evidence
-from phylosub_jax.model.places import places_in
-from phylosub_jax.model.tree import CloneTree, subtree_matrix
+from phylosub_jax.maths.estimates import Evidence, breach_of_sum_rule, overdispersion_discount, read_evidence
+from phylosub_jax.maths.places import places_in
+from phylosub_jax.maths.tree import CloneTree, subtree_matrix
 from phylosub_jax.posterior.convergence.monte_carlo_error import error_of_mean
 from phylosub_jax.posterior.tree_fit import TreeFit
 from phylosub_jax.posterior.trees.sampled import Trees

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from phylosub_jax.data.counts import GivenTree
 from phylosub_jax.errors import InputError
-from phylosub_jax.model.tree import CloneTree, pairs_that_differ
+from phylosub_jax.maths.tree import CloneTree, pairs_that_differ
 from phylosub_jax.posterior.tree_fit import TreeFit
 from phylosub_jax.posterior.trees.scores import best_fit
 from phylosub_jax.settings import Settings

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phylosub_jax.model.reads import Array, Curves, Reads, log_read_kernel
-from phylosub_jax.model.tree import CloneTree, shape_of
+from phylosub_jax.maths.reads import Array, Curves, Reads, log_read_kernel
+from phylosub_jax.maths.tree import CloneTree, shape_of
 
 _BASELINE = 0.001  # the share of variant reads at a frequency of 0
 

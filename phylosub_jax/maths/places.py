@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phylosub_jax.model.tree import OUTSIDE, shape_of
+from phylosub_jax.maths.tree import OUTSIDE, shape_of
 
 VACANT = -2  # the parent of a slot whose node was removed, so that the other nodes keep their numbers
 
