@@ -50,17 +50,15 @@ QUESTIONS: dict[str, list[Answer]] = {
     "parsimony": _values("parsimony", without=0.0),
     "founders": _values("founder_cost", 6.0),
     "other_tumours": _values("other_tumour_cost_per_dosage_error", without=0.0),
-    "doublings": _values("doublings", without=False),
     "doubled_share": _values("doubled_share_error", 0.08),
     "low_precision": _values("low_precision", 1500.0, without=0.0),
-    "discordance_factor": _values("discordance_factor_scale", 0.5, without=0.0),
+    "discordance_factor": _values("discordance_factor_scale", 0.5, without=1e-6),  # which holds the factors at 1
     "concentration": _values("concentration", 2.5),
     "group": _values("group_cost", 5.0),
 }
 
 # Where a constant can matter. On other cases the defaults' run serves, which saves time and adds no noise.
 _MATTERS: dict[str, Callable[[ReadModel], Any]] = {
-    "doublings": lambda model: model.doubling is not None,
     "doubled_share_error": lambda model: model.doubling is not None,
     "deep_factors": lambda model: model.rows.biased.any(),
     "miscall_factors": lambda model: len(model.regions),

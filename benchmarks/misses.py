@@ -14,6 +14,7 @@ joint density of the two trees, each at its best frequencies, histories and prec
 
 import json
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -27,23 +28,19 @@ from phylosub_jax.inference.chains.chain import Chain, Job, new_chain
 from phylosub_jax.inference.chains.processes import configure_own_process
 from phylosub_jax.inference.chains.workers import worker_pool
 from phylosub_jax.maths.tree import CloneTree
+from phylosub_jax.model.best_fit import BestFit, best_fit
 from phylosub_jax.model.constants import DEFAULT, Constants
 from phylosub_jax.model.joint import LogJoint
-from phylosub_jax.posterior.origins import outlier_groups, sampled_histories
-from phylosub_jax.posterior.record import at_typical_purity, typical_parameters
-from phylosub_jax.posterior.trees.scores import BestFit, best_fit
+from phylosub_jax.posterior.origins import outlier_groups
 
 _NEGLIGIBLE_ERROR = 0.02
 _DECISIVE = 10.0  # in log density
 
 
-def scored(job: Job, run: ShortRun, tree: CloneTree) -> tuple[BestFit, LogJoint]:
-    model, parameters = (
-        at_typical_purity(job.model, run.draws),
-        typical_parameters(run.draws, job.settings, job.model.constants),
-    )
+def scored(run: ShortRun, tree: CloneTree) -> tuple[BestFit, LogJoint]:
+    model, parameters = run.recording.model, run.recording.parameters
     groups = outlier_groups(run.draws, np.flatnonzero(tree.assignments == 0))
-    fit = best_fit(model, tree, groups, parameters, sampled_histories(run.draws, model).likeliest)
+    fit = best_fit(model, tree, groups, parameters, run.recording.rows)
     precisions = [None] if parameters.noise.precision is None else np.geomspace(*model.constants.precision_range, 26)
     scores = (fit.score(model, parameters._replace(noise=parameters.noise._replace(precision=at))) for at in precisions)
     return fit, max(scores, key=lambda joint: joint.reads + joint.noise)
@@ -81,13 +78,17 @@ def diagnose(case: Case, constants: Constants, options: dict[str, Any]) -> dict[
     row: dict[str, Any] = {"case": case.name, "pair_error": own.pair_error, "log_loss": own.log_loss}
     if own.pair_error <= _NEGLIGIBLE_ERROR:
         return row
-    (fit, of_truth), (_, of_best) = (scored(job, own, tree) for tree in (true_tree(truth, data, own.tree), own.tree))
+    (fit, of_truth), (_, of_best) = (scored(own, tree) for tree in (true_tree(truth, data, own.tree), own.tree))
     started = short_run(job, data, truth, chains_at(job, fit))
     late = [run.draws.statistics["log_density"][:, (job.settings.draws or 0) // 2 :].mean() for run in (started, own)]
     gaps = late[0] - late[1], of_truth.complete + of_truth.noise - of_best.complete - of_best.noise
     figures = started.pair_error, *gaps, of_truth.reads - of_best.reads
     names = "error from truth", "their density - ours", "truth - best", "reads"
     return row | dict(zip(names, figures, strict=True)) | {"cause": cause(own.pair_error, *figures)}
+
+
+def _with_tuples(value: Any) -> Any:
+    return tuple(map(_with_tuples, value)) if isinstance(value, list) else value
 
 
 def main() -> None:
@@ -97,8 +98,10 @@ def main() -> None:
     parser.add_argument("--constant", nargs="+", default=[], help="fields of Constants")
     arguments = parser.parse_args()
     options = {"seed": 1, "chains": 2, "warmup": 60, "draws": 80} | dict(item.split("=") for item in arguments.set)
-    changed = {name: json.loads(value) for name, value in (item.split("=") for item in arguments.constant)}
-    constants, rows = Constants.from_record(DEFAULT.record() | changed), []
+    changed = {
+        name: _with_tuples(json.loads(value)) for name, value in (item.split("=") for item in arguments.constant)
+    }
+    constants, rows = replace(DEFAULT, **changed), []
     with tempfile.TemporaryDirectory() as scratch, worker_pool(max(loky.cpu_count(), 2)) as executor:
         cases = [
             case for case in find_cases(arguments.folders, arguments.only, Path(scratch), arguments.own) if case.truth

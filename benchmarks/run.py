@@ -22,8 +22,8 @@ from benchmarks.measuring import measure
 from benchmarks.outputs import Outputs
 from benchmarks.scoring import Share, pair_error, score, score_events
 from phylosub_jax.maths.tree import RELATIONS
-from phylosub_jax.posterior.storage import read_posterior
 from phylosub_jax.posterior.trees.sampled import evenly_spaced, relation_probabilities, sampled_trees
+from phylosub_jax.stored.netcdf import read_posterior
 
 Row = dict[str, Any]
 

@@ -10,12 +10,13 @@ from benchmarks.scoring import Nodes, layout, pair_error
 from phylosub_jax.data.counts import ReadCounts
 from phylosub_jax.inference.chains.chain import Chain, Job, advance, new_chain
 from phylosub_jax.inference.draws import Draws, gather_draws
-from phylosub_jax.maths.tree import CloneTree, without_empty_nodes
+from phylosub_jax.maths.tree import CloneTree, evenly_spaced, without_empty_nodes
 from phylosub_jax.model.constants import Constants
-from phylosub_jax.posterior.trees.sampled import evenly_spaced, joint_relation_probabilities, sampled_trees
+from phylosub_jax.posterior.trees.sampled import joint_relation_probabilities, sampled_trees
 from phylosub_jax.settings import Settings
 from phylosub_jax.workflow.defaults import decide_settings
-from phylosub_jax.workflow.fitting import best_tree_of, job_of
+from phylosub_jax.workflow.fitting import job_of
+from phylosub_jax.workflow.recording import Recording
 
 _MOST_SNVS_SCORED = 400
 _LEAST_PROBABILITY = 0.01  # a short run cannot measure less
@@ -23,6 +24,7 @@ _LEAST_PROBABILITY = 0.01  # a short run cannot measure less
 
 class ShortRun(NamedTuple):
     draws: Draws
+    recording: Recording
     tree: CloneTree
     pair_error: float
     log_loss: float  # minus the mean log probability of the true relations
@@ -38,8 +40,11 @@ def short_run(job: Job, data: ReadCounts, truth: dict, starts: list[Chain] | Non
     count = settings.draws or 1
     segments = [advance(job, chain, (settings.warmup or 0) + count, inf).segment for chain in starts]
     draws = gather_draws([[segment] for segment in segments if segment], count, job.tracked_snvs)
-    tree = best_tree_of(job, draws)
-    return ShortRun(draws, tree, pair_error(nodes_of(tree, data), truth["nodes"]), log_loss(draws, data, truth))
+    recording = Recording(data, settings, job.model, draws)
+    tree = recording.best_tree
+    return ShortRun(
+        draws, recording, tree, pair_error(nodes_of(tree, data), truth["nodes"]), log_loss(draws, data, truth)
+    )
 
 
 def nodes_of(tree: CloneTree, data: ReadCounts) -> Nodes:

@@ -15,17 +15,6 @@ Seed = Annotated[int, Field(ge=0, lt=2**63)]
 Count = Annotated[int, Field(ge=1)]
 
 
-# The choices that, with an explicit noise and frequency prior, give the only model that format 1 knew.
-FIRST_MODEL: dict[str, Any] = {
-    "tree_prior": "stick-breaking",
-    "copy_model": "pyclone",
-    "outliers": "off",
-    "lower_error_rate": False,
-    "adaptive_warmup": False,
-    "min_precision": 100.0,
-}
-
-
 class Settings(BaseModel):
     """The options of `fit`. docs/options.md describes each."""
 
@@ -62,11 +51,6 @@ class Settings(BaseModel):
     max_time: Positive | None = None
     jobs: Count | None = None
     device: Literal["cpu", "gpu"] = "cpu"
-
-    @classmethod
-    def from_record(cls, stored: dict[str, Any]) -> "Settings":
-        """The settings that a result or checkpoint holds. One of format 1 lacks the keys of what it did not model."""
-        return cls(**FIRST_MODEL | stored)
 
     @field_validator("outliers", mode="before")
     @classmethod

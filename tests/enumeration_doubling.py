@@ -1,4 +1,7 @@
-"""A tiny posterior in which a subclone doubled its genome, from docs/model.md. It shares no code with the package."""
+"""A tiny posterior in which a subclone doubled its genome, from docs/model.md. It shares no code with the package.
+
+Frequencies are shares of the DNA. The purity and the discordance factors are held, and no region is unreliable.
+"""
 
 import itertools
 from collections import Counter
@@ -14,7 +17,10 @@ from tests.enumeration_solid import DEPTH, ERROR, OUTSIDE, PURITY, SINGLE, beta_
 
 SHARE, SHARE_ERROR, SHARE_IS_WRONG, SECOND_COST = np.array([0.5, 0.25]), 0.15, 0.2, -1.0
 URNS = {"elsewhere": (0.2, 2.0), "on": (1.0, 1.0), "above": (2.0, 0.2)}  # before the doubling, and not
-VARIANT = np.array([[6, 4], [4, 1], [2, 2]])
+VARIANT, PLOIDY = np.array([[6, 4], [4, 1], [2, 2]]), 1 + SHARE
+HELD_PURITY = solid.in_dna(PURITY, PLOIDY)[0]
+MISCALL_FACTOR, MISCALL_ERROR, MISCALL_RATE = 1.4, 0.1, 0.1  # each SNV is a region of its own
+HISTORIES = [(0, False), (1, False), (0, True), (1, True)]  # before the doubling, and miscalled
 
 
 def tables():
@@ -27,13 +33,25 @@ def tables():
     )
 
 
-def read_probability(snv, is_before, phi):
-    per_copy = (1 - 2 * ERROR) / (2 * (1 - PURITY) + 2 * PURITY * (1 + SHARE))
+def read_probability(snv, history, phi):
+    """Every locus has the mean ploidy, so its copies do not depend on the purity."""
+    (is_before, is_miscalled), per_copy = HISTORIES[history], (1 - 2 * ERROR) / (2 * PLOIDY)
     dose = per_copy * phi * (2 + SHARE) / 2
-    discordant_mean, rate = ERROR + dose / (1 + dose + ERROR), solid.DISCORDANCE_RATES[True]
-    mean = ERROR + per_copy * (phi + is_before * np.minimum(PURITY * SHARE, phi))
-    usual = beta_binomial(VARIANT[snv], mean, 1 / (1 / solid.PRECISION + solid.DOSAGE_ERROR**2 * mean * (1 - mean)))
-    return ((1 - rate) * usual + rate * beta_binomial(VARIANT[snv], discordant_mean, 1 / discordant_mean)).prod(axis=-1)
+    discordant_mean = ERROR + dose / (1 + dose + ERROR)
+    discordant = beta_binomial(VARIANT[snv], discordant_mean, 1 / discordant_mean)
+    mean = ERROR + per_copy * (phi + is_before * np.minimum(HELD_PURITY * SHARE, phi)) * MISCALL_FACTOR**is_miscalled
+    variance = solid.DOSAGE_ERROR**2 + is_miscalled * MISCALL_ERROR**2
+    usual = beta_binomial(VARIANT[snv], mean, 1 / (1 / solid.PRECISION + variance * mean * (1 - mean)))
+    return solid.with_discordance(usual, discordant, True, solid.DISCORDANCE_FACTORS).prod(axis=-1)
+
+
+def miscall_weight(labels, histories):
+    miscalled = [HISTORIES[history][1] for node, history in zip(labels, histories, strict=True) if node != SINGLE]
+    return MISCALL_RATE ** sum(miscalled) * (1 - MISCALL_RATE) ** miscalled.count(False)
+
+
+def befores_of(histories):
+    return tuple(HISTORIES[history][0] for history in histories)
 
 
 def placements(parents):
@@ -51,7 +69,7 @@ def doubling_weight(parents, labels, histories, eta):
     phi, total = solid.phi_of(parents, eta), 0
     for doubled, weight in placements(parents).items():
         seen, above = Counter(), {node for own in doubled for node in path_to(parents, own)}
-        for node, is_before in zip(labels, histories, strict=True):
+        for node, is_before in zip(labels, befores_of(histories), strict=True):
             if node != SINGLE:
                 urn = URNS["on" if node in doubled else "above" if node in above else "elsewhere"]
                 weight *= (urn[1 - is_before] + seen[node, is_before]) / (sum(urn) + seen[node, 0] + seen[node, 1])
@@ -67,24 +85,33 @@ class DoublingEnumeration:
 
     def __init__(self, points=6000):
         rng = np.random.default_rng(0)
-        self._etas = {lineages: solid.draw_eta(rng, lineages, points) for lineages in range(1, len(VARIANT) + 1)}
+        self._etas = {
+            lineages: solid.draw_eta(rng, lineages, points, PLOIDY) for lineages in range(1, len(VARIANT) + 1)
+        }
         self._free = rng.random((len(VARIANT), points, 2))
         self.singles = [solid.single_probability(variant, 1 + SHARE, 1 + SHARE, PURITY) for variant in VARIANT]
-        self._weights = {}
+        of_samples = {lineages: solid.sample_weight(eta, PLOIDY) for lineages, eta in self._etas.items()}
+        self._factors, totals = {}, []
         for parents, labels in solid.structures(len(VARIANT)):
             eta = self._eta(parents)
             phi, weight = solid.phi_of(parents, eta), solid.structure_weight(parents, labels)
             weight *= prod(eta[node].any(axis=1) | (parents.count(node) > 1) for node in range(1, len(parents)))
-            weight *= np.where(eta[0] == 1, 0.05, 1).prod(axis=1)
+            weight *= of_samples[len(parents) - 1 - parents.count(OUTSIDE)]
             fits = [
-                [read_probability(snv, is_before, phi[node]) for is_before in (0, 1)] if node else [self.singles[snv]]
+                [read_probability(snv, history, phi[node]) for history in range(len(HISTORIES))]
+                if node
+                else [self.singles[snv]]
                 for snv, node in enumerate(labels)
             ]
+            of_doubling = {}
             for histories in itertools.product(*map(range, map(len, fits))):
-                reads = prod(own[history] for own, history in zip(fits, histories, strict=True))
-                self._weights[parents, labels, histories] = (
-                    weight * reads * doubling_weight(parents, labels, histories, eta)
-                )
+                if (befores := befores_of(histories)) not in of_doubling:
+                    of_doubling[befores] = doubling_weight(parents, labels, histories, eta)
+                reads = (own[history] for own, history in zip(fits, histories, strict=True))
+                factors = weight, miscall_weight(labels, histories), of_doubling[befores], *reads
+                self._factors[parents, labels, histories] = factors
+                totals.append(prod(factors).sum())
+        self._probabilities = np.array(totals) / sum(totals)
 
     def _eta(self, parents):
         groups = parents.count(OUTSIDE)
@@ -92,9 +119,7 @@ class DoublingEnumeration:
 
     def draws(self, rng, count):
         """Parents, each SNV's node and history, and η."""
-        states, weights = list(self._weights), np.array(list(self._weights.values()))
-        for state, point in zip(
-            *np.divmod(rng.choice(weights.size, count, p=weights.ravel() / weights.sum()), weights.shape[1]),
-            strict=True,
-        ):
-            yield *states[state], self._eta(states[state][0])[:, point]
+        states = list(self._factors)
+        for index in rng.choice(len(states), count, p=self._probabilities):
+            weights = prod(self._factors[states[index]])
+            yield *states[index], self._eta(states[index][0])[:, rng.choice(len(weights), p=weights / weights.sum())]

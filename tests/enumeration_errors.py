@@ -10,7 +10,6 @@ from math import exp, prod
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
 from tests import enumeration_solid as solid
 from tests.enumeration import path_to
@@ -26,16 +25,12 @@ NAMES = "1:10000:AC>A", "1:20000:C>T", "last"
 VARIANT, TOTAL = np.array([[3, 1], [9, 5], [2, 6]]), np.array([[2, 2], [2, 2], [1, 1]])
 PLOIDY = TOTAL.sum(axis=0) / 6
 
-# For each SNV and history: its answers, and its dosage, which is None if every count is discordant.
+# For each SNV and history: its answers, and its dosage.
 MISCALLED = [({"miscalled": True}, factor) for factor in MISCALL_FACTORS]
 HISTORIES = [
     [({"miscalled": False, "biased": False}, 1), *MISCALLED, ({"miscalled": False, "biased": True}, *INDEL_FACTORS)],
     [({"miscalled": False}, 1), *MISCALLED],
-    [
-        ({"biased": False, "irregular": False}, 1),
-        ({"biased": False, "irregular": True}, None),
-        ({"biased": True}, *INDEL_FACTORS),
-    ],
+    [({"biased": False}, 1), ({"biased": True}, *INDEL_FACTORS)],
 ]
 
 
@@ -73,28 +68,23 @@ def read_probability(snv, history, phi, purity, discordance_factor, is_unreliabl
     per_copy = (1 - 2 * ERROR) / (2 * PLOIDY * (1 - purity) + purity * TOTAL[snv])
     discordant_mean = ERROR + per_copy * phi / (1 + per_copy * phi + ERROR)
     discordant = beta_binomial(VARIANT[snv], discordant_mean, 1 / discordant_mean)
-    if dosage is None:
-        return discordant
     is_miscalled, mean = answers.get("miscalled", False), np.minimum(ERROR + per_copy * dosage * phi, 1 - ERROR)
     variance = is_altered * solid.DOSAGE_ERROR**2 + is_miscalled * MISCALL_ERROR**2
     variance += (snv < 2) * is_unreliable * UNRELIABLE_ERROR**2
     usual = beta_binomial(VARIANT[snv], mean, 1 / (1 / solid.PRECISION + variance * mean * (1 - mean)))
-    odds = discordance_factor * solid.DISCORDANCE_RATES[is_altered] / (1 - solid.DISCORDANCE_RATES[is_altered])
-    follows = 1 / (1 + odds)
-    return follows * usual + (1 - follows) * discordant
+    return solid.with_discordance(usual, discordant, is_altered, discordance_factor)
 
 
-def history_weight(parents, labels, histories):
-    """Two urns for the region, one for the indels, and one in each node."""
+def history_weight(labels, histories):
+    """Two urns for the region, and one for the indels."""
     weight, urns, factors = 1.0, Counter(), Counter()
     for snv, (node, history) in enumerate(zip(labels, histories, strict=True)):
         answers = HISTORIES[snv][history][0] if node != SINGLE else {}
         for question, answer in answers.items():
-            of_node = {0: solid.EARLY, OUTSIDE: solid.OF_GROUPS}.get(parents[node], solid.LATE)
-            (yes, no), urn = (RATES | of_node)[question], (question, None if question in RATES else node)
-            balls = {True: yes + urns[urn, True], False: no + urns[urn, False]}
+            yes, no = RATES[question]
+            balls = {True: yes + urns[question, True], False: no + urns[question, False]}
             weight *= balls[answer] / sum(balls.values())
-            urns[urn, answer] += 1
+            urns[question, answer] += 1
         if answers.get("miscalled"):
             weight *= (FACTOR_CONCENTRATION + factors[history]) / (
                 FACTOR_CONCENTRATION * len(MISCALLED) + factors.total()
@@ -111,9 +101,7 @@ def structure_weight(parents, labels):
 
 
 def near(rng, centre, deviation, shape):
-    return stats.truncnorm.rvs(
-        -centre / deviation, (1 - centre) / deviation, centre, deviation, shape, random_state=rng
-    )
+    return solid.near(centre, deviation).rvs(shape, random_state=rng)
 
 
 def draw_from_prior(rng, lineages, points, stated):
@@ -122,8 +110,7 @@ def draw_from_prior(rng, lineages, points, stated):
     shares = rng.exponential(size=(lineages, *shape)) * (rng.random((lineages, *shape)) > solid.ABSENCE)
     tumour = rng.random(shape)
     if stated is not None:
-        dna_per_cell = 1 - stated + stated * PLOIDY
-        centre, deviation = stated * PLOIDY / dna_per_cell, (0.01 + 0.03 * stated) * PLOIDY / dna_per_cell**2
+        centre, deviation = solid.in_dna(stated, PLOIDY)
         tumour = np.where(rng.random(shape) < 0.05, tumour * centre, near(rng, centre, deviation, shape))
     tumour *= shares.any(axis=0)
     purity = near(rng, tumour, AROUND_FOUNDERS, shape)
@@ -147,7 +134,7 @@ class ErrorEnumeration:
             options = [range(len(HISTORIES[snv]) if node else 1) for snv, node in enumerate(labels)]
             for histories in itertools.product(*options):
                 self.states.append(state := (parents, labels, histories))
-                prior = structure_weight(parents, labels) * history_weight(*state)
+                prior = structure_weight(parents, labels) * history_weight(labels, histories)
                 weights.append(prior * self._weights(*state).mean())
         self.probabilities = np.array(weights) / sum(weights)
 

@@ -1,6 +1,7 @@
 """A tiny solid tumour's posterior, with histories, outliers and absence, written out from docs/model.md.
 
-It shares no code with the package. The costs are lowered, so that every kind of state has mass.
+It shares no code with the package. The costs are lowered, so that every kind of state has mass. Frequencies are shares
+of the DNA. The purity and the discordance factors are held, and `enumeration_errors` has them free.
 """
 
 import itertools
@@ -24,26 +25,35 @@ VARIANT = np.array([[6, 5], [4, 0], [7, 4], [1, 2]])
 MAJOR = np.array([[1, 1], [1, 1], [2, 2], [1, 1]])
 MINOR = np.array([[1, 1], [0.6, 0], [1, 1], [1, 1]])
 ALTERED = [False, True, True, False]
+PLOIDY = (MAJOR + MINOR).mean(axis=0) / 2
+AROUND_FOUNDERS, DISCORDANCE_FACTORS = 0.08, np.array([1.0, 1.5])
+
+
+def in_dna(stated, ploidy):
+    """The centre and the deviation of the peak around a stated purity."""
+    dna_per_cell = 1 - stated + stated * ploidy
+    return stated * ploidy / dna_per_cell, (0.01 + 0.03 * stated) * ploidy / dna_per_cell**2
+
+
+HELD_PURITY = in_dna(PURITY, PLOIDY)[0]
 
 # For each SNV: the answers that a history gives, and its mutated copies per cell as a function of φ.
 PLAIN = {}, lambda phi: phi
 HISTORIES = [
     [PLAIN],
     [
-        ({"irregular": False, "changed": False}, lambda phi: phi),
-        ({"irregular": False, "changed": True}, lambda phi: np.maximum(phi - 0.4 * PURITY, 0) * [1, 0]),
-        ({"irregular": True}, None),
+        ({"changed": False}, lambda phi: phi),
+        ({"changed": True}, lambda phi: np.maximum(phi - 0.4 * HELD_PURITY, 0) * [1, 0]),
     ],
     [
-        ({"irregular": False, "several": False}, lambda phi: phi),
-        ({"irregular": False, "several": True}, lambda phi: 2 * phi),
-        ({"irregular": True}, None),
+        ({"several": False}, lambda phi: phi),
+        ({"several": True}, lambda phi: 2 * phi),
     ],
     [PLAIN],
 ]
-EARLY = {"irregular": (0.2, 3), "changed": (1, 1), "several": (1, 1)}
-LATE = {"irregular": (0.2, 30), "changed": (1, 10), "several": (0.5, 100)}
-OF_GROUPS = {"irregular": (0.2, 1000), "changed": (0.2, 1000), "several": (1, 1)}
+EARLY = {"changed": (1, 1), "several": (1, 1)}
+LATE = {"changed": (1, 10), "several": (0.5, 100)}
+OF_GROUPS = {"changed": (0.2, 1000), "several": (1, 1)}
 SINGLE, OUTSIDE = 0, -3
 
 
@@ -61,18 +71,20 @@ def beta_binomial(variant, mean, precision):
     return stats.betabinom.pmf(variant, DEPTH, precision * mean, precision * (1 - mean))
 
 
-def read_probability(snv, copies_at, phi):
+def with_discordance(usual, discordant, is_altered, factors):
+    odds = factors * DISCORDANCE_RATES[is_altered] / (1 - DISCORDANCE_RATES[is_altered])
+    return (usual + odds * discordant) / (1 + odds)
+
+
+def read_probability(snv, copies_at, phi, factors=DISCORDANCE_FACTORS):
     """Per sample, for φ shaped (..., sample)."""
-    per_copy = (1 - 2 * ERROR) / (2 * (1 - PURITY) + PURITY * (MAJOR[snv] + MINOR[snv]))
+    per_copy = (1 - 2 * ERROR) / (2 * PLOIDY * (1 - HELD_PURITY) + HELD_PURITY * (MAJOR[snv] + MINOR[snv]))
     dose = per_copy * phi * (1 + MAJOR[snv]) / 2
     discordant_mean = ERROR + dose / (1 + dose + ERROR)
     discordant = beta_binomial(VARIANT[snv], discordant_mean, 1 / discordant_mean)
-    if copies_at is None:
-        return discordant
     mean = np.minimum(ERROR + per_copy * copies_at(phi), 1 - ERROR)
     precision = 1 / (1 / PRECISION + ALTERED[snv] * DOSAGE_ERROR**2 * mean * (1 - mean))
-    rate = DISCORDANCE_RATES[ALTERED[snv]]
-    return (1 - rate) * beta_binomial(VARIANT[snv], mean, precision) + rate * discordant
+    return with_discordance(beta_binomial(VARIANT[snv], mean, precision), discordant, ALTERED[snv], factors)
 
 
 def single_probability(variant, major, minor, purity):
@@ -148,14 +160,23 @@ def history_weight(parents, labels, histories):
     return weight
 
 
-def draw_eta(rng, lineages, points):
+def near(centre, deviation):
+    return stats.truncnorm(-centre / deviation, (1 - centre) / deviation, centre, deviation)
+
+
+def sample_weight(eta, ploidy):
+    """What `draw_eta` leaves out: the cost of a sample without tumour, and the density of the held purity."""
+    purity, deviation = in_dna(PURITY, ploidy)
+    density = 0.95 * near(purity, deviation).pdf(purity) + 0.05 * near(1 - eta[0], AROUND_FOUNDERS).pdf(purity)
+    return (np.where(eta[0] == 1, 0.05, 1) * density).prod(axis=-1)
+
+
+def draw_eta(rng, lineages, points, ploidy):
     """From the prior, as (node, point, sample)."""
     shares = rng.exponential(size=(lineages, points, 2)) * (rng.random((lineages, points, 2)) > ABSENCE)
-    deviation = 0.01 + 0.03 * PURITY
-    near = stats.truncnorm.rvs(
-        -PURITY / deviation, (1 - PURITY) / deviation, PURITY, deviation, (points, 2), random_state=rng
-    )
-    tumour = np.where(rng.random((points, 2)) < 0.05, rng.random((points, 2)) * PURITY, near) * shares.any(axis=0)
+    centre, deviation = in_dna(PURITY, ploidy)
+    if_right = near(centre, deviation).rvs((points, 2), random_state=rng)
+    tumour = np.where(rng.random((points, 2)) < 0.05, rng.random((points, 2)) * centre, if_right) * shares.any(axis=0)
     return np.concatenate([[1 - tumour], tumour * shares / np.maximum(shares.sum(axis=0), 1e-300)])
 
 
@@ -168,10 +189,13 @@ def phi_of(parents, eta):
 class SolidEnumeration:
     """η is integrated by Monte Carlo over its prior."""
 
-    def __init__(self, points=20_000):
+    def __init__(self, factors=DISCORDANCE_FACTORS, points=20_000):
         rng, grid = np.random.default_rng(0), np.linspace(0, 1, 4001)[:, None].repeat(2, axis=1)
-        self._curves = [[read_probability(snv, copies, grid) for _, copies in own] for snv, own in enumerate(HISTORIES)]
-        self._etas = {lineages: draw_eta(rng, lineages, points) for lineages in range(1, len(VARIANT) + 1)}
+        self._curves = [
+            [read_probability(snv, copies, grid, factors) for _, copies in own] for snv, own in enumerate(HISTORIES)
+        ]
+        self._etas = {lineages: draw_eta(rng, lineages, points, PLOIDY) for lineages in range(1, len(VARIANT) + 1)}
+        self._of_samples = {lineages: sample_weight(eta, PLOIDY) for lineages, eta in self._etas.items()}
         self._free, self._singles = (
             rng.random((len(VARIANT), points, 2)),
             [single_probability(*locus, PURITY) for locus in zip(VARIANT, MAJOR, MINOR, strict=True)],
@@ -198,7 +222,7 @@ class SolidEnumeration:
     def _fits(self, parents, labels):
         eta = self._eta(parents)
         visible = np.all([eta[node].any(axis=1) | (parents.count(node) > 1) for node in range(1, len(parents))], axis=0)
-        visible = visible * np.where(eta[0] == 1, 0.05, 1).prod(axis=1)  # no tumour, against the stated purity
+        visible = visible * self._of_samples[len(parents) - 1 - parents.count(OUTSIDE)]
         cells = np.rint(phi_of(parents, eta) * 4000).astype(int)
         fits = [
             [curve[cells[node], [0, 1]].prod(axis=1) for curve in self._curves[snv]] if node else [self._singles[snv]]

@@ -14,6 +14,14 @@ import phylosub_jax as ps
 from phylosub_jax import cli
 
 QUICK = {"chains": 2, "warmup": 40, "draws": 60}
+PLAIN_MODEL = {
+    "tree_prior": "stick-breaking",
+    "copy_model": "pyclone",
+    "outliers": "off",
+    "lower_error_rate": False,
+    "adaptive_warmup": False,
+    "min_precision": 100.0,
+}
 
 
 def table_of(frequencies, copies=1, depth=1000):

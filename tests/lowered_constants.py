@@ -1,8 +1,9 @@
-"""The package's constants at the values of the enumerations, where every kind of state has mass."""
+"""The package's constants and noise at the values of the enumerations, where every kind of state has mass."""
 
 from dataclasses import replace
 
 from phylosub_jax.model.constants import Constants
+from phylosub_jax.model.read_model import Noise
 from tests import enumeration_doubling as doubling
 from tests import enumeration_errors as errors
 from tests import enumeration_solid as solid
@@ -18,15 +19,14 @@ _SHARED = {
     "grouped_snv_cost_per_dosage_error": solid.SNV_COST_PER_DOSAGE_ERROR,
     "discordance_rate_if_normal": solid.DISCORDANCE_RATES[False],
     "discordance_rate_if_altered": solid.DISCORDANCE_RATES[True],
-    "offers_irregular": True,
     "parsimony": 2.0,
 }
-OF_SOLID = Constants(**_SHARED, infers_purity=False, discordance_factor_scale=0.0)
+OF_SOLID = Constants(**_SHARED, purity_around_founders=solid.AROUND_FOUNDERS)
 OF_DOUBLING = replace(
     OF_SOLID,
-    offers_irregular=False,
-    miscall_factors=(),
-    unreliable_rate=0.0,
+    miscall_factors=(doubling.MISCALL_FACTOR,),
+    miscall_error=doubling.MISCALL_ERROR,
+    miscall_rate=(doubling.MISCALL_RATE, 1 - doubling.MISCALL_RATE),
     doubled_share_error=doubling.SHARE_ERROR,
     doubled_share_is_wrong=doubling.SHARE_IS_WRONG,
     second_doubling_cost=doubling.SECOND_COST,
@@ -47,3 +47,6 @@ OF_ERRORS = Constants(
     indel_factors=errors.INDEL_FACTORS,
     indel_bias_rate=errors.RATES["biased"],
 )
+
+SOLID_NOISE = Noise(solid.PRECISION, solid.DOSAGE_ERROR, tuple(solid.HELD_PURITY), tuple(solid.DISCORDANCE_FACTORS))
+DOUBLING_NOISE = SOLID_NOISE._replace(purity=tuple(doubling.HELD_PURITY), unreliable=())

@@ -1,12 +1,17 @@
 """A posterior's summaries, with the answers that need nothing but the run itself, each computed once."""
 
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 from phylosub_jax.analyses.agreement import Agreement, compare_with_tree
 from phylosub_jax.analyses.diversity import measure_diversity
 from phylosub_jax.analyses.driver_order import DriverOrder, order_drivers
 from phylosub_jax.analyses.seeding.routes import Seeding, infer_seeding
+from phylosub_jax.data.counts import GivenTree
 from phylosub_jax.posterior.face import Estimate, Summaries
+
+if TYPE_CHECKING:
+    from phylosub_jax.analyses.scoring import TreeScores
 
 
 class Answers(Summaries):
@@ -21,6 +26,15 @@ class Answers(Summaries):
     @cached_property
     def diversity(self) -> dict[str, Estimate]:
         return measure_diversity(self)
+
+    def score(self, tree: GivenTree) -> "TreeScores":
+        from phylosub_jax.analyses.scoring import score_beside_best  # nothing else that reads a result loads the model
+
+        return score_beside_best(self, tree)
+
+    @cached_property
+    def comparison(self) -> "TreeScores | None":
+        return self.data.given_tree and self.score(self.data.given_tree)
 
     @cached_property
     def agreement(self) -> Agreement | None:

@@ -23,13 +23,12 @@ def report(
     primary: options.Primary = None,
 ) -> None:
     """Rebuild the tables, figures and report from DIR/posterior.nc."""
-    from phylosub_jax.report.outputs import write_outputs
     from phylosub_jax.report.publishing import REPORT
-    from phylosub_jax.workflow.stored import reopened
+    from phylosub_jax.workflow.folder import reopened, rewrite
 
     given = {"tree": tree, "drivers": drivers, "times": times, "sites": sites, "primary": primary}
-    with reopened(folder, Reporter(quiet), keeps_drivers=False, **given) as answers:
-        write_outputs(answers, folder, report=True, with_posterior=False)
+    with reopened(folder, Reporter(quiet), **given) as answers:
+        rewrite(folder, answers, report=True)
     if not quiet:
         if answers.comparison:
             print(answers.comparison)
@@ -44,30 +43,27 @@ def seeding(
     folder: options.Run, sites: options.Sites = None, primary: options.Primary = None, quiet: options.Quiet = False
 ) -> None:
     """Add to a finished run which site seeded which, with probabilities."""
-    from phylosub_jax.report.outputs import write_outputs
     from phylosub_jax.report.seeding import seeding_in_words
-    from phylosub_jax.workflow.stored import reopened
+    from phylosub_jax.workflow.folder import reopened, rewrite
 
     with reopened(folder, Reporter(quiet), sites=sites, primary=primary) as answers:
         if answers.seeding is None:
             raise InputError("say which site is the primary, with --primary; without --sites, each sample is a site")
-        write_outputs(answers, folder, report=False, with_posterior=False, changed_figures=["seeding"])
+        rewrite(folder, answers)
     _tell([*seeding_in_words(answers.seeding), f"The routes are in {folder / 'seeding.tsv'}"], quiet)
 
 
 def order(folder: options.Run, drivers: options.Drivers = None, quiet: options.Quiet = False) -> None:
     """Add to a finished run which driver came first, with probabilities."""
     from phylosub_jax.report.order import order_in_words
-    from phylosub_jax.report.outputs import write_outputs
-    from phylosub_jax.report.publishing import REPORT
-    from phylosub_jax.workflow.stored import reopened
+    from phylosub_jax.workflow.folder import reopened, rewrite
 
     with reopened(folder, Reporter(quiet), drivers=drivers) as answers:
         if not answers.driver_order.has_pairs:
             raise InputError(
                 "an order takes two driver genes in the tree, or one and a doubling; name them with --drivers"
             )
-        write_outputs(answers, folder, report=(folder / REPORT).exists(), with_posterior=False)
+        rewrite(folder, answers)
     _tell([*order_in_words(answers), f"Every pair is in {folder / 'driver_order.tsv'}"], quiet)
 
 
@@ -95,14 +91,19 @@ def compare(
     output: options.Output,
     overwrite: options.Overwrite = False,
     quiet: options.Quiet = False,
+    names: Annotated[str, Option(metavar="A,B", help="What the page and the figure call the two answers.")] = "",
 ) -> None:
     """Compare a finished run with another, or with another tool's tree."""
-    _finish(_load(folder).compare(other, names=(str(folder), str(other))), output, overwrite, quiet)
+    # Paths often hold a patient's name, so none is written.
+    pair = tuple(map(str.strip, names.split(","))) if names else ("the first answer", "the second answer")
+    if len(pair) != 2 or not all(pair):
+        raise InputError(f"--names = {names!r}: give two names with a comma between them")
+    _finish(_load(folder).compare(other, names=pair), output, overwrite, quiet)
 
 
 def _load(folder: Path) -> Any:
+    from phylosub_jax.workflow.folder import check_is_run
     from phylosub_jax.workflow.result import load
-    from phylosub_jax.workflow.stored import check_is_run
 
     check_is_run(folder)
     return load(folder)
@@ -138,7 +139,7 @@ def export(
     from phylosub_jax.data.faults import listing
     from phylosub_jax.posterior.summaries import Summaries
     from phylosub_jax.report.tools.writing import find_tool, write_export
-    from phylosub_jax.workflow.stored import check_is_run, open_run, with_options
+    from phylosub_jax.workflow.folder import check_is_run, open_run, with_options
 
     chosen, reporter = find_tool(tool), Reporter(quiet)
     check_is_run(folder)

@@ -39,7 +39,7 @@ class Annotations(NamedTuple):
     gene: tuple[str, ...]
     protein: tuple[str, ...]
     is_driver: tuple[bool, ...]
-    own_label: tuple[str, ...]  # checkpoints are matched by these, so that annotating a file does not orphan its run
+    own_label: tuple[str, ...]  # without the annotation; stored checkpoints of formats 1 to 3 know their input by it
 
 
 def short_protein(change: str) -> str:

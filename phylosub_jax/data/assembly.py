@@ -5,15 +5,16 @@ from dataclasses import replace
 
 import numpy as np
 
+from phylosub_jax.data.additions import Additions
 from phylosub_jax.data.annotations import Annotation, Annotations
 from phylosub_jax.data.copy_number.segments import apply_segments
 from phylosub_jax.data.copy_number.sex import apply_sex
 from phylosub_jax.data.counts import CopyNumber, Genotypes, ReadCounts
 from phylosub_jax.data.faults import counted, listing
 from phylosub_jax.data.formats.uncalled import add_uncalled_counts
-from phylosub_jax.data.given.anatomy import with_anatomy
+from phylosub_jax.data.given.anatomy import check_anatomy, read_sites
 from phylosub_jax.data.given.clusters import assign_clusters
-from phylosub_jax.data.given.drivers import with_drivers
+from phylosub_jax.data.given.drivers import read_drivers
 from phylosub_jax.data.limits import check_limit
 from phylosub_jax.data.loci import DEFAULT_ERROR_RATE, Locus, genotypes_of
 from phylosub_jax.data.normal_sample import germline_snvs
@@ -74,32 +75,43 @@ def assemble(found: Observations, format_name: str, source: str) -> ReadCounts:
         genotypes=_genotypes(loci, locus_numbers, error_rate, source),
         purity=purity,
         format=format_name,
-        notes=tuple(dict.fromkeys(found.notes + _left_out(found))),
-        warnings=tuple(dict.fromkeys(found.warnings)),
+        input_notes=tuple(dict.fromkeys(found.notes + _left_out(found))),
+        input_warnings=tuple(dict.fromkeys(found.warnings)),
         copy_number=copy_number,
         annotations=_annotations(found),
         clusters=clusters,
-        times=found.times,
+        input_times=found.times,
+        input_sites=_sites_in_input(found, samples),
         sites=sites_of(found.snvs, spans),
         segments=segments,
     )
     data = screen(data, source) if found.sought is None else data  # what is odd in a tumour is usual in plasma
-    data = replace(data, warnings=(*data.warnings, *_unasked_omissions(found)))
-    if found.anatomical_sites and options.primary and options.sites is None:
-        options = options.model_copy(update={"sites": found.anatomical_sites})
-    return with_options_of_the_report(data, options)
+    data = replace(data, input_warnings=(*data.input_warnings, *_unasked_omissions(found)))
+    return with_additions(data, read_additions(data, options))
 
 
-def with_options_of_the_report(data: ReadCounts, options: ReadOptions) -> ReadCounts:
-    """A tree to score, drivers, sites, and whether samples are times. A finished run can take these too."""
-    data = data if options.times is None else replace(data, times=options.times)
-    if options.sites is not None or options.primary is not None:
-        data = with_anatomy(data, options.sites, options.primary)
+def read_additions(data: ReadCounts, options: ReadOptions) -> Additions:
+    """Those that the options give."""
+    additions = Additions(times=options.times, primary=options.primary or None)
+    if options.sites is not None:
+        additions |= read_sites(data, options.sites)
     if options.tree is not None:
-        from phylosub_jax.data.given.tree_files import with_given_tree  # networkx is slow to import
+        from phylosub_jax.data.given.tree_files import read_tree  # networkx is slow to import
 
-        data = with_given_tree(data, options.tree.expanduser())
-    return data if options.drivers is None else with_drivers(data, options.drivers)
+        additions |= read_tree(data, options.tree.expanduser())
+    return additions if options.drivers is None else additions | read_drivers(data, options.drivers)
+
+
+def with_additions(data: ReadCounts, additions: Additions) -> ReadCounts:
+    """What is not given stays as it was."""
+    data = replace(data, additions=data.additions | additions)
+    if additions.sites is None and additions.primary is None:
+        return data
+    return replace(data, additions=data.additions | check_anatomy(data))
+
+
+def _sites_in_input(found: Observations, samples: list[str]) -> tuple[str, ...] | None:
+    return tuple(found.anatomical_sites.get(name, name) for name in samples) if found.anatomical_sites else None
 
 
 def _tell_assumptions(found: Observations, used: list[Locus], error_rate: float) -> None:

@@ -2,12 +2,14 @@
 
 import hashlib
 import json
-from collections.abc import Iterable
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 
+from phylosub_jax.data.additions import Additions
 from phylosub_jax.data.annotations import Annotations, gene_in_label
 
 
@@ -29,9 +31,7 @@ class Genotypes(NamedTuple):
 
     def compact(self) -> "Genotypes":
         """With length 1 on the axes that are only broadcast, so that the usual input costs nothing per SNV."""
-        return Genotypes(
-            *(field[tuple(slice(None if stride else 1) for stride in field.strides[:2])] for field in self)
-        )
+        return Genotypes(*(part[tuple(slice(None if stride else 1) for stride in part.strides[:2])] for part in self))
 
 
 class CopyNumber(NamedTuple):
@@ -46,7 +46,7 @@ class CopyNumber(NamedTuple):
 
     def is_whole(self) -> bool:
         """Whether all that is known are whole numbers of major and minor copies."""
-        return not (self.total_alone().any() or any((field % 1 > 0).any() for field in self))
+        return not (self.total_alone().any() or any((copies % 1 > 0).any() for copies in self))
 
 
 class Segments(NamedTuple):
@@ -61,14 +61,6 @@ class Segments(NamedTuple):
     @property
     def lengths(self) -> np.ndarray:
         return self.end - self.start + 1
-
-    def fingerprint(self) -> str:
-        fields = *self[:3], *(np.nan_to_num(field, nan=-1) for field in self.copies), self.normal
-        return _digest(fields)
-
-
-def _digest(fields: Iterable[Any]) -> str:
-    return hashlib.sha256(json.dumps([np.asarray(field).tolist() for field in fields]).encode()).hexdigest()
 
 
 class Sites(NamedTuple):
@@ -87,9 +79,6 @@ class Sites(NamedTuple):
     def is_indel(self) -> np.ndarray:
         pairs = zip(self.reference_allele, self.alternative_allele, strict=True)
         return np.array([len(before.strip("-")) != len(after.strip("-")) for before, after in pairs])
-
-    def fingerprint(self) -> str:
-        return _digest(self)
 
 
 class GivenTree(NamedTuple):
@@ -118,10 +107,6 @@ class Anatomy(NamedTuple):
         """As (sample, site)."""
         return np.eye(len(self.names))[[self.names.index(site) for site in self.sites]]
 
-    @classmethod
-    def from_record(cls, record: dict[str, Any] | None) -> "Anatomy | None":
-        return cls(tuple(map(str, record["sites"])), str(record["primary"])) if record else None
-
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ReadCounts:
@@ -135,28 +120,64 @@ class ReadCounts:
     genotypes: Genotypes
     purity: np.ndarray | None = None  # (sample,)
     format: str = "arrays"
-    notes: tuple[str, ...] = ()  # what was assumed or left out
-    warnings: tuple[str, ...] = ()  # what looks wrong
+    input_notes: tuple[str, ...] = ()  # what was assumed or left out
+    input_warnings: tuple[str, ...] = ()  # what looks wrong
     copy_number: CopyNumber | None = None  # None if the input gives none for any SNV
     annotations: Annotations | None = None
     clusters: tuple[str, ...] | None = None  # each SNV's, if the user fixed them
-    given_tree: GivenTree | None = None  # to be scored beside the best one
-    times: bool | None = None  # whether the samples are times; None leaves it to their names
+    input_times: bool | None = None  # whether the input itself says that its samples are times
+    input_sites: tuple[str, ...] | None = None  # each sample's anatomical site, if the input has such a column
     sites: Sites | None = None  # None if the input gives no SNV's place or alleles
     segments: Segments | None = None  # None unless the input has tables of them
-    anatomy: Anatomy | None = None  # None unless the user names a primary site
+    additions: Additions = field(default_factory=Additions)
 
     @property
+    def notes(self) -> tuple[str, ...]:
+        return tuple(chain(self.input_notes, *self.additions.notes.values()))
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return tuple(chain(self.input_warnings, *self.additions.warnings.values()))
+
+    @property
+    def times(self) -> bool | None:
+        """Whether the samples are times. None leaves it to their names."""
+        return self.input_times if self.additions.times is None else self.additions.times
+
+    @property
+    def sites_of_samples(self) -> tuple[str, ...]:
+        """Without any sites, each sample is its own."""
+        return self.additions.sites or self.input_sites or self.samples
+
+    @property
+    def anatomy(self) -> Anatomy | None:
+        """None unless the user names a primary site."""
+        return None if self.additions.primary is None else Anatomy(self.sites_of_samples, self.additions.primary)
+
+    @property
+    def given_tree(self) -> GivenTree | None:
+        """To be scored beside the best one."""
+        tree = self.additions.tree
+        return None if tree is None else GivenTree(**{name: np.array(values) for name, values in tree})
+
+    @cached_property
+    def genes(self) -> tuple[str, ...]:
+        """Of each SNV, and empty where the input names none."""
+        return self.annotations.gene if self.annotations else ("",) * len(self.snvs)
+
+    @cached_property
     def drivers(self) -> np.ndarray:
-        """Whether each SNV is marked as one."""
-        return np.array(self.annotations.is_driver if self.annotations else [False] * len(self.snvs))
+        """Whether the input or the user's list marks each SNV as one."""
+        listed = set(self.additions.drivers or ())
+        return np.array([snv in listed for snv in self.snvs]) | (
+            self.annotations.is_driver if self.annotations else False
+        )
 
     def driver_genes(self) -> dict[str, np.ndarray]:
         """The driver SNVs of each gene."""
         genes: dict[str, list[int]] = {}
         for snv in np.flatnonzero(self.drivers).tolist():
-            gene = self.annotations.gene[snv] if self.annotations else ""
-            genes.setdefault(gene or gene_in_label(self.labels[snv]), []).append(snv)
+            genes.setdefault(self.genes[snv] or gene_in_label(self.labels[snv]), []).append(snv)
         return {gene: np.array(snvs) for gene, snvs in genes.items()}
 
     def tumour_copies(self) -> np.ndarray:
@@ -167,27 +188,25 @@ class ReadCounts:
         )
 
     def fingerprint(self) -> str:
-        """A SHA-256 of the names, counts, genotypes, purity, copy number and fixed clusters."""
-        # The genotypes already tell whole copy numbers apart, and checkpoints are matched by a digest without them.
-        measured = () if self.copy_number is None or self.copy_number.is_whole() else self.copy_number
-        labels = self.annotations.own_label if self.annotations else self.labels
-        names = [self.snvs, labels, self.samples, *filter(None, [self.clusters])]
-        digest = hashlib.sha256(json.dumps(names).encode())
-        for array in (
-            self.variant_reads,
-            self.total_reads,
+        """A SHA-256 of all that a fit depends on. Genes and additions are left out, since they only name things."""
+        segments, digest = self.segments, hashlib.sha256()
+        parts = (
+            *(self.snvs, self.samples, self.clusters, self.variant_reads, self.total_reads, self.purity),
             *self.genotypes.compact(),
-            np.empty(0) if self.purity is None else self.purity,
-            *(np.nan_to_num(field, nan=-1) for field in measured),  # NaN has many spellings in bytes
-        ):
-            digest.update(np.ascontiguousarray(array, dtype="<f8").data)
+            *(self.copy_number or ()),
+            *(self.sites or ()),
+            *(
+                (segments.chromosome, segments.start, segments.end, segments.normal, *segments.copies)
+                if segments
+                else ()
+            ),
+        )
+        for part in parts:
+            if isinstance(part, np.ndarray):  # NaN has many spellings in bytes
+                digest.update(np.ascontiguousarray(np.nan_to_num(part, nan=-1), dtype="<f8").data)
+            else:
+                digest.update(json.dumps(part).encode())
         return digest.hexdigest()
-
-    def fingerprints_of_places(self) -> dict[str, str | None]:
-        """Of what `fingerprint` leaves out, since released checkpoints are matched without it."""
-        return {
-            name: field and field.fingerprint() for name, field in (("sites", self.sites), ("segments", self.segments))
-        }
 
     def __repr__(self) -> str:
         return f"<ReadCounts: {len(self.snvs)} SNVs × {len(self.samples)} samples, {self.format}>"

@@ -26,14 +26,17 @@ def screen(data: ReadCounts, source: str) -> ReadCounts:
         raise InputError(f"{source}: the row {data.snvs[-1]!r} is the sum of the others, not an SNV; remove it")
     names = *_respelled(data.samples, "sample"), *_respelled(data.snvs, "SNV")
     warnings = *names, *_repeated_samples(data), *_gaps(data), *_overlap(data), *_allele_fractions(data)
-    return replace(data, warnings=(*data.warnings, *warnings))
+    return replace(data, input_warnings=(*data.input_warnings, *warnings))
 
 
 def with_genotypes(data: ReadCounts, genotypes: Genotypes, note: str) -> ReadCounts:
     """What is suspicious depends on the genotypes, so those warnings are made afresh."""
-    outdated, changed = set(_allele_fractions(data)), replace(data, genotypes=genotypes, notes=(*data.notes, note))
-    kept = [warning for warning in data.warnings if warning not in outdated]
-    return replace(changed, warnings=(*kept, *_allele_fractions(changed)))
+    outdated, changed = (
+        set(_allele_fractions(data)),
+        replace(data, genotypes=genotypes, input_notes=(*data.input_notes, note)),
+    )
+    kept = [warning for warning in data.input_warnings if warning not in outdated]
+    return replace(changed, input_warnings=(*kept, *_allele_fractions(changed)))
 
 
 def _names(data: ReadCounts, chosen: np.ndarray) -> str:

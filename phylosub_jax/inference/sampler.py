@@ -8,7 +8,7 @@ import numpy as np
 from phylosub_jax.inference import noise_steps, steps
 from phylosub_jax.inference.curves.tables import CurveTables
 from phylosub_jax.inference.curves.target import Target
-from phylosub_jax.inference.draws import SINGLE_OUTLIER, Draw
+from phylosub_jax.inference.draws import SINGLE_OUTLIER, Draw, Prediction
 from phylosub_jax.inference.hyperparameters import (
     update_absence,
     update_kappa,
@@ -18,10 +18,18 @@ from phylosub_jax.inference.moves.free_nodes import draw_frequencies
 from phylosub_jax.inference.moves.rearrange import refresh
 from phylosub_jax.inference.moves.tree_moves import moves_for
 from phylosub_jax.inference.paces import Acceptances, Effort
+from phylosub_jax.inference.prediction import marginal_log_likelihoods, replicate_reads
 from phylosub_jax.inference.start import schedule
 from phylosub_jax.inference.start.mass import log_mass_near
 from phylosub_jax.inference.start.reference import with_reference
-from phylosub_jax.inference.start.warmup import adapted, cluster, first_state, search_again, state_without_tree
+from phylosub_jax.inference.start.warmup import (
+    adapted,
+    cluster,
+    first_state,
+    search_again,
+    state_on,
+    state_without_tree,
+)
 from phylosub_jax.inference.state import State
 from phylosub_jax.inference.steps import Point
 from phylosub_jax.maths.tree import CloneTree, renumber, shape_of, top_down
@@ -44,8 +52,10 @@ class SplitMergeSampler:
         self._warmup, self._other_tables = settings.warmup or 0, dict[Noise, CurveTables]()
         self._latest: tuple[State, Point] | None = None  # spares the next sweep a pass over the reads
 
-    def start(self, rng: np.random.Generator) -> State:
-        return first_state(rng, self._tables, self._settings)
+    def start(self, rng: np.random.Generator, tree: CloneTree | None = None) -> State:
+        if tree is None:
+            return first_state(rng, self._tables, self._settings)
+        return state_on(rng, tree, self._tables, self._settings)
 
     def sweep(self, rng: np.random.Generator, state: State, warmup_sweep: int | None) -> tuple[State, Draw]:
         if warmup_sweep is not None:
@@ -82,6 +92,13 @@ class SplitMergeSampler:
                 state = state._replace(log_masses=np.append(state.log_masses, log_mass))
         self._latest = state, point
         return state, draw
+
+    def predict(self, rng: np.random.Generator, state: State, scored: np.ndarray, replicated: np.ndarray) -> Prediction:
+        point, nodes = self._point(state), state.assignments[replicated]
+        phi = (shape_of(point.parents).subtrees @ point.eta)[nodes]
+        reads = replicate_reads(rng, self._model, point.rows[replicated], phi, point.noise)
+        log_likelihoods = marginal_log_likelihoods(rng, point, state.target(self._tables_of(state)), scored)
+        return Prediction(log_likelihoods, np.where(nodes[:, None] > 0, reads, -1))
 
     def has_settled(self, state: State, warmup_sweep: int) -> bool:
         return schedule.has_settled(warmup_sweep, self._warmup, state.climb)
@@ -130,7 +147,9 @@ class SplitMergeSampler:
         if not (clusters_now or schedule.is_search_due(sweep, self._warmup)):
             return state
         state = with_reference(state, self._tables, doubts_crowds=clusters_now)
-        return (cluster if clusters_now else search_again)(rng, state, self._tables_of(state))
+        return (cluster if clusters_now and not state.was_given_tree else search_again)(
+            rng, state, self._tables_of(state)
+        )
 
     def _tables_of(self, state: State) -> CurveTables:
         if (reference := state.reference) == Noise():

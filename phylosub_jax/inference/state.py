@@ -35,6 +35,7 @@ class State(NamedTuple):
     paces: np.ndarray | None = None  # of the tree moves, as (SNV, kind); they too change only in warm-up
     acceptances: Acceptances | None = None  # from which they are learnt
     log_masses: np.ndarray = np.empty(0)  # estimates of this mode's, from the warm-up since its last jump
+    was_given_tree: bool = False  # then the warm-up does not cluster the SNVs afresh
 
     @property
     def parameters(self) -> Parameters:
@@ -65,13 +66,6 @@ class State(NamedTuple):
 
     @classmethod
     def unpacked(cls, arrays: dict[str, np.ndarray], model: ReadModel, settings: Settings) -> "State":
-        """A checkpoint of format 1 has no rows, absence, dosage error, typical counts or climb.
-
-        Some of format 3 say stray for discordance.
-        """
-
-        arrays = {name.replace("stray_", "discordance_"): values for name, values in arrays.items()}
-
         def noise(prefix: str) -> Noise:
             values = {name: arrays[prefix + name].tolist() for name in Noise._fields if prefix + name in arrays}
             return Noise(**{name: tuple(value) if isinstance(value, list) else value for name, value in values.items()})
@@ -79,16 +73,17 @@ class State(NamedTuple):
         return cls(
             arrays["parents"],
             arrays["assignments"],
-            arrays.get("rows", model.rows.first[:-1]),
+            arrays["rows"],
             arrays["eta"],
             tree_prior(settings, model.constants, arrays["prior"].tolist()),
             float(arrays["kappa"]),
-            float(arrays.get("absence", 0)),
+            float(arrays["absence"]),
             noise(""),
-            arrays.get("typical_present", count_present(arrays["parents"], arrays["eta"])),
-            arrays.get("climb", np.empty(0)),
+            arrays["typical_present"],
+            arrays["climb"],
             noise("reference_"),
             arrays.get("paces"),
             Acceptances.unpacked(arrays),
-            arrays.get("log_masses", np.empty(0)),
+            arrays["log_masses"],
+            bool(arrays["was_given_tree"]),
         )

@@ -76,10 +76,7 @@ def overdispersion_discount(reads: Reads, precision: Array) -> np.ndarray | floa
         precision = 1 / (
             1 / precision + reads.curves.variance[0, reads.kind] * reads.variant * reads.reference / depth**2
         )
-    discount = 1.0 if precision is None else (precision + 1) / (precision + depth)
-    if reads.curves.irregular is None:
-        return discount
-    return np.where(reads.curves.irregular[0, reads.kind], 1 / (1 + reads.variant), discount)
+    return 1.0 if precision is None else (precision + 1) / (precision + depth)
 
 
 def pooled_evidence(reads: Reads, groups: Sequence[np.ndarray], precision: Array) -> Evidence:

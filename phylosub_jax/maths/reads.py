@@ -5,7 +5,7 @@ from types import ModuleType
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import gammaln
+from scipy.special import gammaln, ndtr
 
 from phylosub_jax.data.counts import ReadCounts
 
@@ -15,17 +15,17 @@ Array = Any  # NumPy or JAX
 class Backend(NamedTuple):
     numpy: ModuleType
     log_rising: Callable[[Array, Array], Array]  # log Γ(x + n) - log Γ(x)
+    ndtr: Callable[[Array], Array]  # the standard normal's distribution function
 
 
-NUMPY = Backend(np, lambda start, steps: gammaln(start + steps) - gammaln(start))
+NUMPY = Backend(np, lambda start, steps: gammaln(start + steps) - gammaln(start), ndtr)
 
 
 class Curves(NamedTuple):
     """The probability of a variant read at frequency f is (intercept + slope f) / (1 + bend f).
 
     Each field has the shape (genotype, row, sample). Where copies were gained or lost, it is kept between `floor`,
-    the error rate, and `floor + cap f`, since only cells of the SNV's lineage can carry it. For an
-    `irregular` row it is only the mean, of a dosage that differs from sample to sample.
+    the error rate, and `floor + cap f`, since only cells of the SNV's lineage can carry it.
     """
 
     intercept: Array
@@ -34,7 +34,6 @@ class Curves(NamedTuple):
     log_weight: Array
     floor: Array = None
     cap: Array = None
-    irregular: Array = None
     variance: Array = None  # the square of a relative error in the row's own dosage
 
     def take(self, rows: Array) -> "Curves":

@@ -120,3 +120,7 @@ def pairs_that_differ(*trees: CloneTree) -> float:
     )
     differs = first != second
     return float(sizes @ differs @ sizes - sizes @ differs.diagonal()) / max(int(sizes.sum() * (sizes.sum() - 1)), 1)
+
+
+def evenly_spaced(count: int, most: int) -> np.ndarray:
+    return np.arange(count) if count <= most else np.linspace(0, count - 1, most).round().astype(int)

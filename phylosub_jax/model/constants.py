@@ -23,7 +23,6 @@ class Constants:
     # Purity
     purity_is_wrong: float = 0.05  # the chance that a stated purity says nothing about its sample
     purity_error: tuple[float, float] = (0.01, 0.03)  # otherwise its deviation is the first, plus the second times it
-    infers_purity: bool = True  # or the stated purity sets how much of the DNA is the tumour's
     purity_around_founders: float = 0.08  # its deviation from the founders' frequency, where no stated one holds
     # The tree-free fit of the purity:
     profile_gain: float = 0.2  # per SNV, that a higher purity needs before it is allowed
@@ -43,15 +42,13 @@ class Constants:
     nearly_whole: float = 0.1  # callers' noise: a copy number this near a whole number is the same in all cells
     most_multiplicities: int = 8  # past this, evenly spread on a log scale, since reads cannot tell neighbours apart
     parsimony: float = 2.0  # the cost of each copy that the average tumour cell must gain or lose
-    offers_irregular: bool = False  # a history in which every count is discordant; only format 2's model has it
-    # Prior counts of: irregular, regular; changed, unchanged; several copies, one. Most changes of copy number come
-    # after the trunk's SNVs and before a subclone's. False calls follow no gains and losses.
-    choices_in_founders: tuple[float, ...] = (0.2, 3.0, 1.0, 1.0, 1.0, 1.0)
-    choices_in_subclones: tuple[float, ...] = (0.2, 30.0, 1.0, 10.0, 0.5, 100.0)
-    choices_in_groups: tuple[float, ...] = (0.2, 1000.0, 0.2, 1000.0, 1.0, 1.0)
+    # Prior counts of: changed, unchanged; several copies, one. Most changes of copy number come after the trunk's
+    # SNVs and before a subclone's. False calls follow no gains and losses.
+    choices_in_founders: tuple[float, ...] = (1.0, 1.0, 1.0, 1.0)
+    choices_in_subclones: tuple[float, ...] = (1.0, 10.0, 0.5, 100.0)
+    choices_in_groups: tuple[float, ...] = (0.2, 1000.0, 1.0, 1.0)
 
     # A genome doubling below the founder
-    doublings: bool = True
     doubled_share_error: float = 0.04  # between the copy numbers' doubled share and the doubled lineages' cells
     doubled_share_is_wrong: float = 0.02  # the chance that in one sample the two are unrelated
     second_doubling_cost: float = 3.0
@@ -71,7 +68,7 @@ class Constants:
     # A bias in an SNV's reads, which all its samples share
     indel_factors: tuple[float, ...] = (0.6, 0.72, 0.85)
     deep_factors: tuple[float, ...] = (0.9, 0.95, 1.05, 1.1)
-    deep_bias_deviation: float = 0.05  # the factors' weights follow a normal density of this width; 0 for equal ones
+    deep_bias_deviation: float = 0.05  # the factors' weights follow a normal density of this width
     deep_from: float = 1000.0  # variant reads in all samples together; fewer cannot show so small a bias
     indel_bias_rate: Beta = (1.0, 2.0)
     deep_bias_rate: Beta = (0.2, 5.0)
@@ -93,12 +90,6 @@ class Constants:
     def record(self) -> dict[str, Any]:
         return asdict(self)
 
-    @classmethod
-    def from_record(cls, stored: dict[str, Any] | None) -> "Constants":
-        """Formats 1 and 2 stored none. What a record lacks, its model did not have. Some say stray for discordance."""
-        fields = {name.replace("stray_", "discordance_"): value for name, value in (stored or {}).items()}
-        return replace(OF_FORMAT_2, **{name: _with_tuples(value) for name, value in fields.items()})
-
     def with_doubling_choice(self) -> "Constants":
         """For a tumour whose SNVs have that further choice."""
         return replace(
@@ -112,24 +103,4 @@ class Constants:
         return self.grouped_snv_cost + self.grouped_snv_cost_per_dosage_error * dosage_error
 
 
-def _with_tuples(value: Any) -> Any:
-    return tuple(map(_with_tuples, value)) if isinstance(value, list) else value
-
-
 DEFAULT = Constants()
-
-# A default that changes must leave its old value here, and a new one the value that turns it off.
-OF_FORMAT_2 = replace(
-    DEFAULT,
-    offers_irregular=True,
-    other_tumour_cost_per_dosage_error=0.0,
-    doublings=False,
-    infers_purity=False,
-    discordance_factor_scale=0.0,
-    low_precision=0.0,
-    miscall_factors=(),
-    unreliable_rate=0.0,
-    indel_factors=(),
-    deep_factors=(),
-    deep_bias_deviation=0.0,
-)

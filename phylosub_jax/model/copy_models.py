@@ -19,14 +19,8 @@ class CopyModel(Protocol):
     def build(self, data: ReadCounts, singles: np.ndarray | None, constants: Constants) -> ReadModel:
         """`singles` are the log likelihoods of single outliers, if there may be any."""
 
-    def exact_purity(self, data: ReadCounts) -> np.ndarray | None:
-        """Any purity that is taken as exact. The sampled frequencies are then shares of the tumour cells."""
-
     def multiplicities(self, data: ReadCounts, model: ReadModel, chances: np.ndarray, phi: np.ndarray) -> np.ndarray:
         """Each SNV's likeliest number of copies, from its histories' `chances` and its sampled frequency."""
-
-    def plain_copies(self, model: ReadModel, multiplicities: np.ndarray) -> np.ndarray:
-        """The multiplicity at which `model.plain` reads each SNV."""
 
 
 class _Histories:
@@ -35,27 +29,11 @@ class _Histories:
     def build(self, data: ReadCounts, singles: np.ndarray | None, constants: Constants) -> ReadModel:
         return history_model(data, singles, constants)
 
-    def exact_purity(self, data: ReadCounts) -> np.ndarray | None:
-        return None
-
     def multiplicities(self, data: ReadCounts, model: ReadModel, chances: np.ndarray, phi: np.ndarray) -> np.ndarray:
         rows, copies = model.rows, model.rows.multiplicity
-        if model.discordance is not None:
-            # An irregular history has no number of its own, so it takes the one that its reads suggest.
-            reads = model.given(np.arange(len(copies)))
-            expected = ((reads.variant + reads.reference) * reads.curves.slope[0, rows.kind] * phi[rows.snv]).sum(
-                axis=1
-            )
-            suggested = np.clip(
-                copies * reads.variant.sum(axis=1) / np.maximum(expected, 1e-9), 1, 2 * np.maximum(copies, 1)
-            )
-            copies = np.where(model.curves.irregular[0, rows.kind, 0], suggested.round().astype(int), copies)
         totals = np.zeros((len(phi), copies.max() + 1))
         np.add.at(totals, (rows.snv, copies), chances)
         return np.maximum(totals.argmax(axis=1), 1)  # a stated genotype can amount to less than half a copy
-
-    def plain_copies(self, model: ReadModel, multiplicities: np.ndarray) -> np.ndarray:
-        return np.maximum(model.rows.multiplicity[model.rows.first[:-1]], 1)
 
 
 class _PyClone:
@@ -80,9 +58,6 @@ class _PyClone:
             reads.variant, reads.reference, reads.curves, rows, None, None, np.ones(samples), singles, constants
         )
 
-    def exact_purity(self, data: ReadCounts) -> np.ndarray | None:
-        return data.purity
-
     def multiplicities(self, data: ReadCounts, model: ReadModel, chances: np.ndarray, phi: np.ndarray) -> np.ndarray:
         """Each sample has its own, and this is that of the one with the most variant reads."""
         reads, genotypes, snvs = model.plain, data.genotypes, np.arange(len(phi))
@@ -92,9 +67,6 @@ class _PyClone:
         )
         cells = snvs, sample, scores.argmax(axis=0)[snvs, sample]
         return np.maximum(genotypes.copies_variant[cells] * (1 - genotypes.mu_variant[cells]), 1).round().astype(int)
-
-    def plain_copies(self, model: ReadModel, multiplicities: np.ndarray) -> np.ndarray:
-        return multiplicities
 
 
 COPY_MODELS: dict[str, CopyModel] = {"history": _Histories(), "pyclone": _PyClone()}

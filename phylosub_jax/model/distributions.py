@@ -6,15 +6,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import numpyro.distributions as dist
+from jax.scipy.special import ndtr
 
 from phylosub_jax.maths.reads import Array, Backend, log_read_kernel, log_read_normaliser
 from phylosub_jax.model.priors.frequencies import FrequencyPrior
-from phylosub_jax.model.read_model import (
-    log_chances_of_cases,
-    log_discordant_count,
-    log_discordant_probability,
-    log_weighted_cases,
-)
+from phylosub_jax.model.read_model import log_chances_of_cases, log_discordant_count, log_discordant_probability
 
 _SHIFT = 6  # larger makes Stirling's series more exact, at two products for each 2
 _BITS_OF_ROOT_HALF, _BITS_OF_MANTISSA = np.float64(0.5**0.5).view(np.int64), 52
@@ -52,7 +48,7 @@ def log_rising(start: Array, steps: Array) -> Array:
     return _stirling(end + _SHIFT) - _stirling(start + _SHIFT) + _log(ratio)
 
 
-JAX = Backend(jnp, log_rising)
+JAX = Backend(jnp, log_rising, ndtr)
 
 
 class GenotypeMixture(dist.Distribution):
@@ -111,10 +107,10 @@ class DiscordantReads(dist.Distribution):
 class UsualOrDiscordantReads(dist.Distribution):
     """Each count follows its SNV's history, or with probability `rate` is discordant with it."""
 
-    pytree_data_fields = ("usual", "discordant", "rate", "is_irregular")
+    pytree_data_fields = ("usual", "discordant", "rate")
 
-    def __init__(self, usual: GenotypeMixture, discordant: DiscordantReads, rate: Array, is_irregular: Array) -> None:
-        self.usual, self.discordant, self.rate, self.is_irregular = usual, discordant, rate, is_irregular
+    def __init__(self, usual: GenotypeMixture, discordant: DiscordantReads, rate: Array) -> None:
+        self.usual, self.discordant, self.rate = usual, discordant, rate
         super().__init__(usual.batch_shape, validate_args=False)
 
     @dist.constraints.dependent_property(is_discrete=True, event_dim=0)
@@ -122,10 +118,8 @@ class UsualOrDiscordantReads(dist.Distribution):
         return self.usual.support
 
     def log_prob(self, value: Array, intermediates: Any = None) -> Array:
-        usual, discordant = self.usual.log_prob(value), self.discordant.log_prob(value)
-        return jnp.logaddexp(
-            *log_weighted_cases(usual, discordant, self.is_irregular, log_chances_of_cases(self.rate, JAX), JAX)
-        )
+        usual, discordant = log_chances_of_cases(self.rate, JAX)
+        return jnp.logaddexp(self.usual.log_prob(value) + usual, self.discordant.log_prob(value) + discordant)
 
     def log_kernel(self, value: Array) -> Array:
         return self.log_prob(value)

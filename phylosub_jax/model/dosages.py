@@ -17,8 +17,7 @@ class Dosages(NamedTuple):
     normal: Array  # copies of the locus
     total: Array
     error: Array
-    irregular: Array  # (kind, 1), as in `Curves`
-    variance: Array  # (kind, 1)
+    variance: Array  # (kind, 1), as in `Curves`
 
     def take(self, kinds: Array) -> "Dosages":
         return Dosages(*(field[kinds] for field in self))
@@ -30,8 +29,7 @@ class Dosages(NamedTuple):
     def curves(self, purity: Array, backend: Backend = NUMPY) -> Curves:
         scale, floor = self.per_copy(purity, backend)[None], self.error[None]
         intercept, zero = floor + scale * purity * self.offset, backend.numpy.zeros_like(floor)
-        errors = self.irregular[None], self.variance[None]
-        return Curves(intercept, scale * self.slope, zero, zero, floor, scale * self.cap, *errors)
+        return Curves(intercept, scale * self.slope, zero, zero, floor, scale * self.cap, self.variance[None])
 
     def scaled(self, factor: Array) -> "Dosages":
         """For frequencies in units that are `factor` times as large."""

@@ -24,7 +24,7 @@ class Doubling(NamedTuple):
 
 def find_doubling(data: ReadCounts, constants: Constants) -> Doubling | None:
     """Most haplotypes then have a whole number of copies, the same in all samples, times 1 + the share."""
-    if not constants.doublings or (genome := _known_genome(data)) is None:
+    if (genome := _known_genome(data)) is None:
         return None
     major, minor, weights = genome
     fewest = int((weights @ major).argmin())

@@ -70,9 +70,7 @@ def make_grid(model: ReadModel) -> tuple[Grid, np.ndarray]:
     rise = np.maximum(np.abs(curves.slope - curves.intercept * curves.bend), 1e-9)
     noise_level = np.clip(np.quantile(floor / rise, 0.1, axis=(0, 1)), 1e-7, 0.01)
     room = (1 - curves.probability(centre)) / rise
-    room = (room if curves.irregular is None else np.where(curves.irregular | (curves.variance > 0), np.inf, room)).min(
-        axis=(0, 1)
-    )
+    room = (room if curves.variance is None else np.where(curves.variance > 0, np.inf, room)).min(axis=(0, 1))
     grid = Grid(noise_level, centre, np.clip(room, noise_level, np.maximum(centre / 2, 0.01)), 0.0, 1.0)
 
     start, end = grid.position(np.array([[0.0], [1.0]]))

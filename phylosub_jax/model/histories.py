@@ -17,7 +17,6 @@ class History(NamedTuple):
     slope: np.ndarray
     offset: np.ndarray
     cap: np.ndarray
-    irregular: bool = False  # the copy number does not explain it: every count is discordant
     miscall: int = -1  # the number of its factor, if its region's copy number is wrong or missing
     biased: bool = False  # its variant reads are too few or too many, alike in all samples
     doubled: bool = False  # it arose before a subclone's genome doubling, so those cells have twice its copies
@@ -39,7 +38,7 @@ def discordant_copies(major: np.ndarray) -> np.ndarray:
 
 
 def locus_histories(
-    haplotypes: list[np.ndarray], is_altered: bool, constants: Constants, doubled_share: np.ndarray | None = None
+    haplotypes: list[np.ndarray], constants: Constants, doubled_share: np.ndarray | None = None
 ) -> list[History]:
     """From the mean copies of the major and the minor haplotype, or of their total. The first is the plain one.
 
@@ -57,8 +56,6 @@ def locus_histories(
         usual = np.round(np.median(copies / (1 + share))) * (1 + share)
         if np.abs(copies - usual).max() > constants.nearly_whole and not is_repeat:
             histories += _histories_on(copies, share, constants)
-    if is_altered and constants.offers_irregular:
-        histories.append(unchanged(1, discordant_copies(major))._replace(irregular=True))
     return histories
 
 

@@ -22,7 +22,7 @@ def history_model(data: ReadCounts, singles: np.ndarray | None, constants: Const
     normal, error = data.genotypes.copies_normal[..., 0], 1 - data.genotypes.mu_normal[..., 0]
     measured, total, major, minor = _copy_numbers(data)
     altered = ((total != normal) | (major > 1)).any(axis=1)
-    infers_purity = constants.infers_purity and bool((total != normal).any())
+    infers_purity = bool((total != normal).any())
     ploidy = np.maximum(total.sum(axis=0) / normal.sum(axis=0), 0.1) if infers_purity else np.ones(len(data.samples))
     purity, guide = np.ones(len(data.samples)), PurityGuide.flat(len(data.samples))
     if data.purity is not None or altered.any():
@@ -34,8 +34,7 @@ def history_model(data: ReadCounts, singles: np.ndarray | None, constants: Const
             purity = np.where(may_be_higher & infers_purity, profile.best, data.purity)
     purity = share_of_dna(purity, ploidy)
 
-    has_regions = constants.miscall_factors or constants.unreliable_rate
-    regions = regions_of(data, constants.region_size) if has_regions else np.full(len(variant), -1)
+    regions = regions_of(data, constants.region_size)
     bias_pools = _bias_pools(data, altered, constants)
     stated = ~measured[:, None, None] * np.concatenate([data.genotypes.weight, data.genotypes.mu_variant], axis=2)
     described = np.dstack([normal, error, total, major, minor, stated]).reshape(len(variant), -1)
@@ -47,7 +46,7 @@ def history_model(data: ReadCounts, singles: np.ndarray | None, constants: Const
     def histories_of(snv: int) -> list[History]:
         haplotypes = [total[snv]] if np.isnan(minor[snv]).any() else [major[snv], minor[snv]]
         if measured[snv]:
-            own = locus_histories(haplotypes, altered[snv], constants, doubling and doubling.share)
+            own = locus_histories(haplotypes, constants, doubling and doubling.share)
             own = own if is_doubled else [history for history in own if history.doubled == bool(doubling)]
         else:
             own = _stated_histories(data, snv)
@@ -59,7 +58,7 @@ def history_model(data: ReadCounts, singles: np.ndarray | None, constants: Const
     of_loci = (field[distinct.repeat(counts)] for field in (discordant_copies(major), normal * ploidy, total, error))
     variance = np.greater_equal(columns.miscall, 0) * constants.miscall_error**2
     of_histories = columns.slope, columns.offset, columns.cap
-    dosages = Dosages._make([*of_histories, *of_loci, np.reshape(columns.irregular, (-1, 1)), variance[:, None]])
+    dosages = Dosages._make([*of_histories, *of_loci, variance[:, None]])
 
     first = np.r_[0, counts[locus].cumsum()]
     snv = np.arange(len(locus)).repeat(counts[locus])
@@ -97,13 +96,13 @@ def deep_snvs(data: ReadCounts, constants: Constants) -> np.ndarray:
 
 def _bias_pools(data: ReadCounts, altered: np.ndarray, constants: Constants) -> np.ndarray:
     """0 for indels, 1 for other deep SNVs, and -1 for the rest. At an altered locus the dosage error covers a bias."""
-    pools = np.where(deep_snvs(data, constants) & ~altered & bool(constants.deep_factors), 1, -1)
-    return np.where(data.sites.is_indel(), 0, pools) if data.sites and constants.indel_factors else pools
+    pools = np.where(deep_snvs(data, constants) & ~altered, 1, -1)
+    return np.where(data.sites.is_indel(), 0, pools) if data.sites else pools
 
 
 def _weights_of_biases(constants: Constants) -> list[dict[float, float]]:
     """Of each factor, by `_bias_pools`' numbers."""
-    deviation = constants.deep_bias_deviation or np.inf
+    deviation = constants.deep_bias_deviation
     of_deep = {factor: np.exp(-0.5 * ((factor - 1) / deviation) ** 2) for factor in constants.deep_factors}
     return [dict.fromkeys(constants.indel_factors, 1.0), of_deep, {}]
 

@@ -102,7 +102,8 @@ def log_sample_prior(model: ReadModel, noise: Noise, eta: np.ndarray) -> np.ndar
     if noise.discordance_factors is not None:
         total -= np.log(noise.discordance_factors) / model.constants.discordance_factor_scale
     if noise.purity is not None and model.guide is not None:
-        total += np.log(model.guide.density_of_purity(np.array(noise.purity), 1 - eta[0], model.constants))
+        spread = model.constants.purity_around_founders
+        total += np.log(model.guide.density_of_purity(np.array(noise.purity), 1 - eta[0], spread))
     return total
 
 

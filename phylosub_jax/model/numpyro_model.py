@@ -16,9 +16,25 @@ from phylosub_jax.model.distributions import (
     SpikeDirichlet,
     UsualOrDiscordantReads,
 )
+from phylosub_jax.model.priors.doublings import log_match
 from phylosub_jax.model.priors.frequencies import FrequencyPrior, PurityGuide
 from phylosub_jax.model.priors.shared_errors import Pools
 from phylosub_jax.model.read_model import Discordance, Noise, Rows
+
+
+class HeldPurity(NamedTuple):
+    """Where a fit infers the purity, its priors apply to shares of the DNA."""
+
+    ploidy: Array  # (sample,): a tumour cell's DNA over a normal one's
+    share_of_dna: Array  # (sample,)
+    spread: Array  # of its prior around the founders' frequency
+
+
+class HeldDoubling(NamedTuple):
+    nodes: Array  # the one or two lineages that doubled their genome
+    share: Array  # (sample,): of the tumour cells, as the copy numbers show it
+    variance: Array
+    is_wrong: Array
 
 
 class FixedTree(NamedTuple):
@@ -41,15 +57,23 @@ class FixedTree(NamedTuple):
     group_information: Array = None  # (group, sample)
     single_outliers: Array = None  # their log likelihoods; they are not among the SNVs above
     pools: Pools | None = None  # of SNVs that share a rate of some error
+    purity: HeldPurity | None = None
+    doubling: HeldDoubling | None = None
+
+    @property
+    def eta_site(self) -> str:
+        """The name of the site at which η is sampled."""
+        return "eta" if self.purity is None else "eta_dna"
 
 
 def phylosub_model(tree: FixedTree) -> None:
     """The frequencies and reads of one tree.
 
     Sites: `eta` and `phi` as (sample, node), and the observed variant `reads` as (SNV, sample). Under PyClone's read
-    model with a purity, `eta` and `phi` are shares of the tumour cells. With histories there are also each SNV's
-    `history` and each node's `choice_rates`; with shared errors their `error_rates`;
-    and with groups of outliers their `group_phi`. Make the argument with `fixed_tree`.
+    model with a purity, `eta` and `phi` are shares of the tumour cells, and otherwise of all cells. With histories
+    there are also each SNV's `history`, each node's `choice_rates` and any shared `error_rates`. If some copy number
+    is then not normal, `eta` follows from the sampled shares of the DNA, `eta_dna`. Groups of outliers have their
+    `group_phi`. Make the argument with `fixed_tree`.
     """
     phi = frequency_sites(tree).T
     if tree.group_information is not None:
@@ -68,16 +92,38 @@ def phylosub_model(tree: FixedTree) -> None:
 
 
 def frequency_sites(tree: FixedTree) -> Array:
+    """Returns φ as the curves take it, which is as a share of the DNA where the ploidy matters."""
     nodes, samples = np.shape(tree.information)
     if tree.absence is None and tree.guide is None:
         prior = dist.Dirichlet(jnp.full((samples, nodes), tree.kappa, dtype=float), validate_args=False)
     else:
         absence = 0.0 if tree.absence is None else tree.absence
         prior = SpikeDirichlet(FrequencyPrior(tree.kappa, absence, tree.guide), samples, nodes)
-    eta = numpyro.sample("eta", prior.to_event(1))
+    eta = numpyro.sample(tree.eta_site, prior.to_event(1))
     if tree.absence is not None:
         numpyro.factor("visible", jnp.where(all_visible(tree.subtrees, eta.T), 0, -jnp.inf))
-    return numpyro.deterministic("phi", (eta[:, None, :] * tree.subtrees).sum(axis=-1))
+    phi = _summed(eta, tree.subtrees)
+    if (doubling := tree.doubling) is not None:
+        fraction = phi[:, doubling.nodes].sum(axis=1) / jnp.maximum(eta[:, 1:].sum(axis=1), jnp.finfo(eta.dtype).tiny)
+        matches = log_match(fraction - doubling.share, doubling.variance, doubling.is_wrong, JAX)
+        numpyro.factor("doubled_share", matches.sum())
+    if tree.purity is None or tree.guide is None:
+        return numpyro.deterministic("phi", phi)
+    density = tree.guide.density_of_purity(tree.purity.share_of_dna, 1 - eta[:, 0], tree.purity.spread, JAX)
+    numpyro.factor("held_purity", jnp.log(density).sum())
+    in_cells = numpyro.deterministic("eta", with_tumour_times(eta, 1 / tree.purity.ploidy))
+    numpyro.deterministic("phi", _summed(in_cells, tree.subtrees))
+    return phi
+
+
+def _summed(eta: Array, subtrees: Array) -> Array:
+    return (eta[:, None, :] * subtrees).sum(axis=-1)
+
+
+def with_tumour_times(eta: Array, factor: Array) -> Array:
+    """η as (sample, node). The ploidy takes it from shares of the cells to shares of the DNA, and its inverse back."""
+    weights = eta * jnp.where(jnp.arange(eta.shape[1]) > 0, factor[:, None], 1)
+    return weights / weights.sum(axis=1, keepdims=True)
 
 
 def all_visible(subtrees: Array, eta: Array) -> Array:
@@ -93,9 +139,7 @@ def read_distribution(total: Array, curves: Array, discordance: Discordance | No
         return GenotypeMixture(total, probability, curves.log_weight, noise.precision)
     precision = discordance.precision(noise, probability[0], curves.variance[0])
     usual = GenotypeMixture(total, probability, curves.log_weight, precision)
-    return UsualOrDiscordantReads(
-        usual, DiscordantReads(total, discordance.mean(phi)), discordance.rate, curves.irregular[0]
-    )
+    return UsualOrDiscordantReads(usual, DiscordantReads(total, discordance.mean(phi)), discordance.rate)
 
 
 def history_log_prior(tree: FixedTree, rows: Rows, rates: dict[str, Array]) -> Array:

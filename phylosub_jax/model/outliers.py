@@ -71,6 +71,19 @@ def single_log_likelihoods(data: ReadCounts, constants: Constants) -> np.ndarray
     )
 
 
+def draw_single_reads(rng: np.random.Generator, data: ReadCounts, snvs: np.ndarray, constants: Constants) -> np.ndarray:
+    """New variant reads for each of these SNVs as a single outlier, of a kind that is drawn from the prior."""
+    depth = data.total_reads[snvs]
+    halves = np.array([np.broadcast_to(one, data.total_reads.shape)[snvs] for one in _heterozygous_fractions(data)])
+    germline = np.take_along_axis(halves, rng.integers(len(halves), size=(1, *depth.shape)), axis=0)[0]
+    germline[rng.random(len(snvs)) < constants.homozygous_share] = _HOMOZYGOUS_FRACTION
+    level = rng.choice(np.geomspace(*constants.level_range, _LEVELS), (len(snvs), 1))
+    kinds = rng.integers(data.purity is None, len(KINDS), size=(len(snvs), 1))
+    mean = np.choose(kinds, [germline, level, constants.erratic_mean])
+    precision = np.choose(kinds, [constants.germline_precision, constants.level_precision, constants.erratic_precision])
+    return rng.binomial(depth, rng.beta(precision * mean, precision * (1 - mean)))
+
+
 def _heterozygous_fractions(data: ReadCounts) -> list[np.ndarray | float]:
     """A half, or what the tumour's copies of either haplotype make of it."""
     if data.copy_number is None or data.purity is None:

@@ -156,9 +156,8 @@ class ReadModel(NamedTuple):
             reads, phi, discordance.precision(noise, curves.probability(phi)[0], curves.variance[0])
         )
         discordant = log_discordant_probability(*reads[:2], discordance.mean(phi)) + log_discordant_count(*reads[:2])
-        return np.array(
-            log_weighted_cases(usual, discordant, curves.irregular[0], log_chances_of_cases(discordance.rate))
-        )
+        log_chances = log_chances_of_cases(discordance.rate)
+        return np.array([usual + log_chances[0], discordant + log_chances[1]])
 
     @property
     def depth(self) -> float:
@@ -172,10 +171,10 @@ class ReadModel(NamedTuple):
 
     @property
     def learns_discordance_rates(self) -> bool:
-        return self.discordance is not None and self.constants.discordance_factor_scale > 0
+        return self.discordance is not None
 
     def can_be_unreliable(self, noise: Noise) -> bool:
-        return bool(len(self.regions) and self.constants.unreliable_rate > 0 and noise.precision is not None)
+        return bool(len(self.regions) and noise.precision is not None)
 
     @property
     def has_open_genotypes(self) -> bool:
@@ -191,13 +190,6 @@ def log_chances_of_cases(rate: Array, backend: Backend = NUMPY) -> tuple[Array, 
     """That a count is usual, and that it is discordant."""
     with np.errstate(divide="ignore"):
         return backend.numpy.log1p(-rate), backend.numpy.maximum(backend.numpy.log(rate), _NEVER)
-
-
-def log_weighted_cases(
-    usual: Array, discordant: Array, is_irregular: Array, log_chances: tuple[Array, ...], backend: Backend = NUMPY
-) -> tuple[Array, Array]:
-    """The two terms of a count's likelihood. Under an irregular history, the usual case is like the other."""
-    return backend.numpy.where(is_irregular, discordant, usual) + log_chances[0], discordant + log_chances[1]
 
 
 def log_discordant_probability(variant: Array, reference: Array, mean: Array, backend: Backend = NUMPY) -> Array:

@@ -68,7 +68,10 @@ def plot_fit(summaries: Summaries, ax: Axes | None = None) -> Figure:
     data, checks = summaries.data, summaries.checks
     cells = np.flatnonzero(summaries.reads.variant + summaries.reads.reference > 0)
     known = np.count_nonzero(data.total_reads)
-    observed, fitted = (data.variant_reads / np.maximum(data.total_reads, 1)).ravel(), checks.fitted.ravel()
+    observed, fitted = (
+        (data.variant_reads / np.maximum(data.total_reads, 1)).ravel(),
+        summaries.read_fit.allele_fraction.ravel(),
+    )
     shown, poor = np.random.default_rng(0).permutation(cells)[:_MOST_POINTS], np.flatnonzero(checks.misfit)
 
     figure, axes = axes_or_new(ax, 6, 4.8)

@@ -4,10 +4,9 @@ from functools import cached_property
 
 import numpy as np
 
+from phylosub_jax.inference.draws import SpacedDraw
 from phylosub_jax.maths.estimates import Evidence
-from phylosub_jax.maths.tree import CloneTree, Shape, shape_of
-from phylosub_jax.model.priors.doublings import DOUBLED
-from phylosub_jax.posterior.doubled_lineages import doubling_chances
+from phylosub_jax.maths.tree import Shape, shape_of
 from phylosub_jax.posterior.tree_fit import TreeFit
 from phylosub_jax.posterior.trees.sampled import overlaps
 
@@ -17,8 +16,8 @@ _STEADY = 0.1  # in copies
 class DrawnTree:
     """Its nodes are numbered top-down, and in no way like the best tree's lineages."""
 
-    def __init__(self, fit: TreeFit, tree: CloneTree, origins: np.ndarray | None, eta: np.ndarray) -> None:
-        self._fit, self._origins, self._eta = fit, origins, eta
+    def __init__(self, fit: TreeFit, draw: SpacedDraw) -> None:
+        self._fit, (tree, self._origins, self._eta, self._place) = fit, draw
         self.parents, self.assignments = tree
         self.shape: Shape = shape_of(tuple(tree.parents.tolist()))
 
@@ -63,7 +62,7 @@ class DrawnTree:
 
     @cached_property
     def _rows(self) -> np.ndarray:
-        return self._fit.model.rows.first[:-1] + (0 if self._origins is None else np.maximum(self._origins, 0))
+        return self._fit.histories.first_rows + (0 if self._origins is None else np.maximum(self._origins, 0))
 
     @cached_property
     def _copies_in_samples(self) -> tuple[np.ndarray, np.ndarray]:
@@ -86,15 +85,11 @@ class DrawnTree:
     @property
     def multiplicities(self) -> np.ndarray:
         """Of each SNV at the end of its branch, before any later gain or loss."""
-        if self._origins is None or not self._fit.posterior.copy_model.has_histories:
+        if self._origins is None or not self._fit.posterior.has_histories:
             return self._fit.multiplicities
-        rows = self._fit.model.rows
-        return rows.multiplicity[self._rows] * (1 + rows.choices[self._rows, DOUBLED][:, :1].sum(axis=1))
+        histories = self._fit.histories
+        return (histories.multiplicity * (1 + histories.before_doubling))[histories.of_row[self._rows]]
 
     def subclonal_doublings(self, rng: np.random.Generator) -> np.ndarray:
         """The nodes that doubled their genome below the founder, drawn from their probabilities on this tree."""
-        fit, tree = self._fit, CloneTree(self.parents, self.assignments)
-        if fit.doubling_prior is None or not fit.doubles.any():
-            return np.empty(0, dtype=int)
-        placements, chances, _ = doubling_chances(fit.doubling_prior, fit.model, tree, self._rows, self._eta)
-        return np.flatnonzero(placements[rng.choice(len(chances), p=chances)])
+        return np.flatnonzero(self._fit.draw_doubling(rng, self._place, len(self.parents))[0])

@@ -7,8 +7,8 @@ from scipy.special import ndtri
 
 from phylosub_jax.maths.estimates import read_evidence
 from phylosub_jax.maths.tree import subtree_matrix, sum_subtrees
-from phylosub_jax.posterior.record import Posterior
 from phylosub_jax.posterior.trees.sampled import full_positions
+from phylosub_jax.stored.record import Posterior
 
 INTERVAL = 0.9
 
@@ -36,18 +36,7 @@ class Estimate(NamedTuple):
 
 def lineage_frequencies(posterior: Posterior) -> dict[str, Estimate]:
     """φ, η and the cancer cell fraction of each node, given the best tree. Node 0 takes in the normal cells."""
-    shares, purity = posterior.best_tree_eta.astype(float), posterior.scale
-    shares /= shares.sum(axis=1, keepdims=True)
-    subtrees = subtree_matrix(posterior.best_tree.parents)
-    eta = shares * purity
-    eta[:, 0] += 1 - purity
-    phi = subtrees @ eta
-    phi[:, 0] = 1
-    fractions = _cell_fractions(posterior, subtrees @ shares, shares[:, 1:].sum(axis=1, keepdims=True))
-    return {
-        name: Estimate.of(np.moveaxis(values, 0, 2))
-        for name, values in (("phi", phi), ("eta", eta), ("ccf", fractions))
-    }
+    return {name: Estimate.of(np.moveaxis(draws, 0, 2)) for name, draws in posterior.lineage_draws().items()}
 
 
 def lineage_presence(posterior: Posterior) -> dict[str, np.ndarray]:
@@ -67,7 +56,7 @@ def inferred_purity(posterior: Posterior) -> Estimate:
 
 def snv_frequencies(posterior: Posterior) -> dict[str, Estimate]:
     """φ and the cancer cell fraction of each SNV, over all sampled trees. As an outlier, it has its own reads' φ."""
-    draws, own = posterior.draws, read_evidence(posterior.model.plain)
+    draws, own = posterior.draws, read_evidence(posterior.plain_reads)
     chain, place = full_positions(draws, _MOST_DRAWS)
     parents, eta = (field[chain, draws.full_draws[place]] for field in (draws.parents, draws.eta))
     by_sample = np.moveaxis(sum_subtrees(parents, eta), 2, 0).reshape(eta.shape[2], -1)
@@ -83,10 +72,5 @@ def snv_frequencies(posterior: Posterior) -> dict[str, Estimate]:
             0, 1
         )
         chunks["phi"].append(Estimate.of(shares * posterior.scale[:, None].astype(np.float32)))
-        chunks["ccf"].append(Estimate.of(_cell_fractions(posterior, shares, founders)))
+        chunks["ccf"].append(Estimate.of(posterior.cell_fractions(shares, founders)))
     return {name: Estimate(*map(np.concatenate, zip(*parts, strict=True))) for name, parts in chunks.items()}
-
-
-def _cell_fractions(posterior: Posterior, shares: np.ndarray, founders: np.ndarray) -> np.ndarray:
-    known = posterior.has_tumour_shares
-    return np.minimum(shares if known else shares / np.maximum(founders, np.finfo(np.float32).tiny), 1)

@@ -1,14 +1,14 @@
 """What the draws say of each SNV by itself: its history, and whether it is an outlier."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from phylosub_jax.inference.draws import SINGLE_OUTLIER, Draws
-from phylosub_jax.model.outliers import KINDS
-from phylosub_jax.model.read_model import ReadModel
+from phylosub_jax.maths.tree import CloneTree
+from phylosub_jax.posterior.trees.sampled import overlaps
+from phylosub_jax.stored.record import Histories
 
-_BATCHES_PER_CHAIN = 4  # more would steady the error, but understate it where an SNV seldom changes sides
+_MOST_DRAWS_COMPARED = 300
+_WEIGHT_OF_ALL_DRAWS = 0.01  # in draws
 _REASONS = {
     "germline": "its allele fraction is that of a germline variant in every sample",
     "one level": "it has the same allele fraction in every sample, as a mapping error would",
@@ -16,37 +16,34 @@ _REASONS = {
 }
 
 
-class Histories(NamedTuple):
-    """Each given that the SNV is not an outlier."""
-
-    probabilities: np.ndarray  # (row,)
-    likeliest: np.ndarray  # (SNV,) rows
-
-    def chances_of(self, marked: np.ndarray, model: ReadModel) -> np.ndarray:
-        """That each SNV has one of the marked rows. Any further axes of the marks are kept."""
-        return np.add.reduceat((self.probabilities * marked.T).T, model.rows.first[:-1])
-
-
-def outlier_probabilities(draws: Draws) -> np.ndarray:
-    return (draws.full_assignments == 0).mean(axis=(0, 1))
-
-
-def likely_outliers(draws: Draws) -> np.ndarray:
-    """Whether each SNV's probability is above a half by more than its Monte Carlo error, from batch means."""
-    outlying = draws.full_assignments == 0
-    batches = np.array_split(outlying, min(_BATCHES_PER_CHAIN, outlying.shape[1]), axis=1)
-    means = np.concatenate([batch.mean(axis=1) for batch in batches])
-    return outlying.mean(axis=(0, 1)) - np.sqrt(means.var(axis=0) / max(len(means) - 1, 1)) > 0.5
-
-
-def sampled_histories(draws: Draws, model: ReadModel) -> Histories:
-    rows = model.rows
-    counts = np.zeros(len(rows.snv))
-    counts[rows.first[:-1]] = 1e-6  # for an SNV that was never in the tree
+def history_probabilities(draws: Draws, histories: Histories) -> np.ndarray:
+    """Of each row, given that its SNV is not an outlier."""
+    counts = np.zeros(len(histories.of_row))
+    counts[histories.first_rows] = 1e-6  # for an SNV that was never in the tree
     for origins in () if draws.origins is None else draws.origins:
-        counts += np.bincount((origins + rows.first[:-1])[origins >= 0], minlength=len(counts))
-    probabilities = counts / np.add.reduceat(counts, rows.first[:-1])[rows.snv]
-    return Histories(probabilities, np.lexsort((-probabilities, rows.snv))[rows.first[:-1]])
+        counts += np.bincount((origins + histories.first_rows)[origins >= 0], minlength=len(counts))
+    return _shares_within_snvs(counts, histories)
+
+
+def history_probabilities_given(tree: CloneTree, draws: Draws, histories: Histories) -> np.ndarray:
+    """From the draws in which each SNV is with most of its lineage in this tree, or else from all."""
+    counts = history_probabilities(draws, histories) * _WEIGHT_OF_ALL_DRAWS
+    for drawn, origins, *_ in draws.spaced_draws(_MOST_DRAWS_COMPARED):
+        if origins is None:
+            break
+        shared = overlaps(tree.assignments, drawn.assignments, (len(tree.parents), len(drawn.parents)))
+        is_with_lineage = (shared.argmax(axis=1)[tree.assignments] == drawn.assignments) & (origins >= 0)
+        counts[(histories.first_rows + origins)[is_with_lineage]] += 1
+    return _shares_within_snvs(counts, histories)
+
+
+def _shares_within_snvs(counts: np.ndarray, histories: Histories) -> np.ndarray:
+    return counts / np.add.reduceat(counts, histories.first_rows)[histories.snv_of_row]
+
+
+def chances_of(marked: np.ndarray, probabilities: np.ndarray, histories: Histories) -> np.ndarray:
+    """That each SNV has one of the marked histories, given those of the rows. Further axes of the marks are kept."""
+    return np.add.reduceat((probabilities * marked[histories.of_row].T).T, histories.first_rows)
 
 
 def outlier_groups(draws: Draws, outliers: np.ndarray) -> list[np.ndarray]:
@@ -60,11 +57,11 @@ def outlier_groups(draws: Draws, outliers: np.ndarray) -> list[np.ndarray]:
     return sorted((group for group in groups if len(group) > 1), key=lambda group: (-len(group), group[0]))
 
 
-def outlier_kinds(model: ReadModel, outliers: np.ndarray, groups: list[np.ndarray]) -> dict[int, str]:
-    """One of KINDS or, for a group whose reads follow no such pattern, "group"."""
-    kinds = {int(snv): KINDS[model.single_outliers[:, snv].argmax()] for snv in outliers}
+def outlier_kinds(fits: dict[str, np.ndarray], outliers: np.ndarray, groups: list[np.ndarray]) -> dict[int, str]:
+    """The kind whose log likelihood in `fits` is highest or, for a group that follows no such pattern, "group"."""
+    kinds = {int(snv): max(fits, key=lambda kind: fits[kind][snv]) for snv in outliers}
     for group in groups:
-        kind = KINDS[model.single_outliers[:, group].sum(axis=1).argmax()]
+        kind = max(fits, key=lambda kind: fits[kind][group].sum())
         kinds |= dict.fromkeys(group.tolist(), "group" if kind == "erratic" else kind)
     return kinds
 

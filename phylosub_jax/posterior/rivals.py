@@ -11,13 +11,10 @@ from phylosub_jax.maths.tree import CloneTree, subtree_matrix
 from phylosub_jax.posterior.convergence.monte_carlo_error import error_of_mean
 from phylosub_jax.posterior.tree_fit import TreeFit
 from phylosub_jax.posterior.trees.sampled import Trees
-from phylosub_jax.posterior.trees.scores import best_fit
 from phylosub_jax.posterior.trees.support import Support
 
 _LEAST_PROBABILITY = 0.1
 _CLOSE_SCORE = 5.0  # in complete-data log likelihood; a tree this near is shown even if no chain visited it
-_MOST_GROUPS_SCORED = 3  # the largest; each costs a fit of the whole tree
-_HOPELESS_EXCESS = 6.0  # standard errors by which the group would break the sum rule
 
 
 class Rival(NamedTuple):
@@ -59,19 +56,22 @@ def _of_lineages(fit: TreeFit, support: Support) -> Iterator[Rival]:
 
 
 def _of_groups(fit: TreeFit, trees: Trees) -> Iterator[Rival]:
-    """Chains seldom take a large group into the tree in one step, so such a tree is also scored directly."""
-    own_score, reads = None, fit.model.given(fit.histories.likeliest)
-    evidence = read_evidence(reads).scaled(overdispersion_discount(reads, fit.precision))
-    for number, group in enumerate(fit.outlier_groups):
+    """Chains seldom take a large group into the tree in one step, so the fit also scored such trees directly."""
+    for number, (group, holding, _) in enumerate(trees_that_keep_groups(fit), start=1):
         probability, error = _measured(fit, (trees.assignments[:, group] > 0).mean(axis=1) > 0.5)
-        holding, breach = _tree_that_holds(fit, group, evidence)
-        gap = None
-        if number < _MOST_GROUPS_SCORED and breach < _HOPELESS_EXCESS:
-            own_score = own_score or _score(fit, fit.tree, fit.outlier_groups)
-            gap = _score(fit, holding, [other for other in fit.outlier_groups if other is not group]) - own_score
-        if probability >= _LEAST_PROBABILITY or (gap is not None and gap > -_CLOSE_SCORE):
+        gap = float(fit.read_fit.gap_if_kept[group[0]])
+        if probability >= _LEAST_PROBABILITY or gap > -_CLOSE_SCORE:
             parent = int(holding.parents[-1])
-            yield Rival("outliers kept", None, parent, len(group), probability, error, number + 1, gap)
+            yield Rival(
+                "outliers kept", None, parent, len(group), probability, error, number, None if np.isnan(gap) else gap
+            )
+
+
+def trees_that_keep_groups(fit: TreeFit) -> Iterator[tuple[np.ndarray, CloneTree, float]]:
+    """Each group of outliers, largest first, with the result of `_tree_that_holds`."""
+    reads = fit.histories.reads(fit.data, fit.rows)
+    evidence = read_evidence(reads).scaled(overdispersion_discount(reads, fit.precision))
+    return ((group, *_tree_that_holds(fit, group, evidence)) for group in fit.outlier_groups)
 
 
 def _tree_that_holds(fit: TreeFit, group: np.ndarray, evidence: Evidence) -> tuple[CloneTree, float]:
@@ -86,8 +86,3 @@ def _tree_that_holds(fit: TreeFit, group: np.ndarray, evidence: Evidence) -> tup
             options.append((breach_of_sum_rule(tree := CloneTree(parents, assignments), evidence), tree))
     least, tree = min(options, key=lambda option: option[0])
     return tree, max(least - breach_of_sum_rule(fit.tree, evidence), 0) ** 0.5
-
-
-def _score(fit: TreeFit, tree: CloneTree, groups: list[np.ndarray]) -> float:
-    fitted = best_fit(fit.model, tree, groups, fit.parameters, fit.histories.likeliest)
-    return fitted.score(fit.model, fit.parameters).complete

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from phylosub_jax.data.copy_number.genome import segments_of
+from phylosub_jax.inference.draws import SpacedDraw
 from phylosub_jax.maths.tree import CloneTree, relation_matrix
 from phylosub_jax.posterior.checks.model_fit import Checks, check_model
-from phylosub_jax.posterior.comparison import Comparison, compare_with_best
 from phylosub_jax.posterior.convergence.verdicts import Verdicts, describe_chains, judge_lineages
 from phylosub_jax.posterior.drawn_tree import DrawnTree
 from phylosub_jax.posterior.events.genomes import Genomes
@@ -34,13 +34,13 @@ _MOST_TREES_COMPARED = 2000
 class Summaries(TreeFit):
     def sampled(self, most: int) -> Iterator[DrawnTree]:
         """At most so many evenly spaced draws, chain after chain."""
-        return (DrawnTree(self, *draw) for draw in self.draws.spaced_draws(most))
+        return (DrawnTree(self, draw) for draw in self.draws.spaced_draws(most))
 
     @cached_property
     def best(self) -> DrawnTree:
         """The best tree as if it were a draw, at its mean frequencies and likeliest histories."""
-        origins = self.histories.likeliest - self.model.rows.first[:-1]
-        return DrawnTree(self, self.tree, origins, self.posterior.best_tree_eta.mean(axis=0, dtype=float))
+        eta = self.posterior.best_tree_eta.mean(axis=0, dtype=float)
+        return DrawnTree(self, SpacedDraw(self.tree, self.read_fit.history, eta, None))
 
     @cached_property
     def compared_trees(self) -> Trees:
@@ -158,13 +158,9 @@ class Summaries(TreeFit):
         return (np.take_along_axis(trees.parents, trees.assignments, axis=1) == 0).mean(axis=0)
 
     @cached_property
-    def comparison(self) -> Comparison | None:
-        return None if self.data.given_tree is None else compare_with_best(self, self.data.given_tree)
-
-    @cached_property
     def genomes(self) -> Genomes | None:
         """None without copy numbers at known places."""
-        segments = segments_of(self.data) if self.posterior.constants.doublings else None
+        segments = segments_of(self.data)
         return None if segments is None else Genomes(self, segments)
 
     @cached_property

@@ -11,17 +11,12 @@ from phylosub_jax.maths.estimates import (
     pooled_moments,
     read_evidence,
 )
-from phylosub_jax.maths.reads import Array, Reads
+from phylosub_jax.maths.reads import Reads
 from phylosub_jax.maths.tree import children_of, subtree_matrix
-from phylosub_jax.model.doubling import Doubling, find_doubling
-from phylosub_jax.model.joint import Parameters, likeliest_unreliable
-from phylosub_jax.model.priors.doublings import DOUBLED, DoublingPrior
-from phylosub_jax.model.read_model import ReadModel
 from phylosub_jax.posterior import origins
-from phylosub_jax.posterior.doubled_lineages import doubling_chances
 from phylosub_jax.posterior.frequencies import lineage_presence
-from phylosub_jax.posterior.record import Posterior, typical_parameters
-from phylosub_jax.posterior.snvs.histories import histories_given, reported_histories
+from phylosub_jax.posterior.trees.sampled import outlier_probabilities
+from phylosub_jax.stored.record import Posterior
 
 
 class TreeFit:
@@ -31,24 +26,18 @@ class TreeFit:
         self.children = children_of(self.tree.parents)
         self.members = [np.flatnonzero(self.tree.assignments == node) for node in range(len(self.children))]
         self.lineages = range(1, len(self.children))
-
-    @property
-    def model(self) -> ReadModel:
-        return self.posterior.model
-
-    @cached_property
-    def parameters(self) -> Parameters:
-        typical = typical_parameters(self.draws, self.posterior.settings, self.posterior.constants)
-        state = self.tree.assignments, self.histories.likeliest, self.sampled_phi
-        return typical._replace(noise=likeliest_unreliable(self.model, typical.noise, *state))
+        self.histories, self.read_fit, self.doubling = posterior.histories, posterior.read_fit, posterior.doubling
+        self.precision = self.read_fit.precision
+        self.rows = self.histories.first_rows + self.read_fit.history  # of the histories that are reported
+        self.doubles = self.doubling.branches if self.doubling else np.zeros(len(self.children), dtype=bool)
 
     @cached_property
-    def precision(self) -> Array:
-        return self.model.precision(self.parameters.noise)
+    def _history_probabilities(self) -> np.ndarray:
+        return origins.history_probabilities(self.draws, self.histories)
 
-    @cached_property
-    def histories(self) -> origins.Histories:
-        return reported_histories(self.draws, self.model).histories
+    def chances_of(self, marked: np.ndarray) -> np.ndarray:
+        """That each SNV has one of the marked histories, given that it is in the tree."""
+        return origins.chances_of(marked, self._history_probabilities, self.histories)
 
     @cached_property
     def sampled_phi(self) -> np.ndarray:
@@ -56,23 +45,9 @@ class TreeFit:
         return (subtree_matrix(self.tree.parents) @ self.posterior.best_tree_eta.mean(axis=0))[self.tree.assignments]
 
     @cached_property
-    def discordant_probabilities(self) -> np.ndarray:
-        """That each count is discordant with its SNV's likeliest history."""
-        if self.model.discordance is None:
-            return np.zeros(self.data.total_reads.shape)
-        usual, discordant = self.model.log_likelihoods(
-            self.histories.likeliest, self.sampled_phi, self.parameters.noise
-        )
-        is_irregular = self.model.curves.irregular[0, self.model.rows.kind[self.histories.likeliest]]
-        return (
-            np.where(is_irregular, 1, np.exp(discordant - np.logaddexp(usual, discordant)))
-            * (self.tree.assignments > 0)[:, None]
-        )
-
-    @cached_property
     def miscall_probabilities(self) -> np.ndarray:
         """That each SNV's copy number is wrong or missing, given that it is in the tree."""
-        return self.histories.chances_of(self.model.rows.miscalled, self.model)
+        return self.chances_of(self.histories.miscalled)
 
     @cached_property
     def miscalled(self) -> np.ndarray:
@@ -81,8 +56,8 @@ class TreeFit:
     @cached_property
     def reads(self) -> Reads:
         """Given the likeliest histories, and without discordant counts or those of outliers and miscalled SNVs."""
-        reads = self.model.given(self.histories.likeliest)
-        counts = (self.discordant_probabilities < 0.5) & ((self.tree.assignments > 0) & ~self.miscalled)[:, None]
+        reads = self.histories.reads(self.data, self.rows)
+        counts = (self.read_fit.discordant < 0.5) & ((self.tree.assignments > 0) & ~self.miscalled)[:, None]
         return reads._replace(variant=reads.variant * counts, reference=reads.reference * counts)
 
     @cached_property
@@ -93,7 +68,7 @@ class TreeFit:
     def mutated_copies(self, rows: np.ndarray, phi: np.ndarray) -> np.ndarray:
         """As (SNV, sample): per cell of the SNV's lineage, under these histories and at these sampled frequencies."""
         data, tumour = self.data, self.posterior.best_tree_eta[:, 1:].sum(axis=1).mean(axis=0) * self.posterior.scale
-        phi, reads = np.maximum(phi, 1e-6), self.model.given(rows)
+        phi, reads = np.maximum(phi, 1e-6), self.histories.reads(data, rows)
         fractions = fitted_fractions(reads, phi) - fitted_fractions(reads, 0 * phi)
         copies = (1 - tumour) * data.genotypes.copies_normal[..., 0] + tumour * data.tumour_copies()
         return fractions * copies / np.maximum(phi * self.posterior.scale, 1e-12)
@@ -106,45 +81,33 @@ class TreeFit:
     def losses(self) -> np.ndarray:
         """As (SNV, sample): that some of the SNV's lineage in the best tree has lost it there."""
         present = self.presence["present"][self.tree.assignments] * (self.tree.assignments > 0)[:, None]
-        histories = histories_given(self.tree, self.draws, self.model)
-        return histories.chances_of(self.model.rows.lost, self.model) * present
+        probabilities = origins.history_probabilities_given(self.tree, self.draws, self.histories)
+        return origins.chances_of(self.histories.lost, probabilities, self.histories) * present
 
     @cached_property
     def multiplicities(self) -> np.ndarray:
-        copies = self.posterior.copy_model.multiplicities(
-            self.data, self.model, self.histories.probabilities, self.sampled_phi
-        )
-        return copies * (1 + (self.before_doubling & self.doubles[self.tree.assignments]))
+        return self.read_fit.multiplicity * (1 + (self.before_doubling & self.doubles[self.tree.assignments]))
 
-    @cached_property
-    def doubling(self) -> Doubling | None:
-        """What the copy numbers show of one below the founder."""
-        return find_doubling(self.data, self.posterior.constants)
-
-    @cached_property
-    def doubling_prior(self) -> DoublingPrior | None:
-        """Also under PyClone's read model, where only the frequencies can place it."""
-        if self.doubling is None or self.doubling.rescaled_sample is not None:
-            return None
-        return DoublingPrior(self.doubling.share, self.posterior.constants)
-
-    @cached_property
-    def doubles(self) -> np.ndarray:
-        """Whether that doubling is on each node's branch."""
-        if self.doubling_prior is None:
-            return np.zeros(len(self.children), dtype=bool)
-        state = self.tree, self.histories.likeliest, self.posterior.best_tree_eta.mean(axis=0)
-        doubles, chances, matches = doubling_chances(self.doubling_prior, self.model, *state)
-        return doubles[chances.argmax()] & matches[chances.argmax()]
+    def draw_doubling(
+        self, rng: np.random.Generator, place: tuple[int, int] | None, nodes: int
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """For the nodes of one evenly spaced draw: whether each doubles in a random placement, and its chance to."""
+        if place is None:  # the best tree
+            return self.doubles, self.doubles.astype(float)
+        if self.doubling is None or self.doubling.places is None:
+            return np.zeros(nodes, dtype=bool), np.zeros(nodes)
+        doubled, chances, matches = (field[place] for field in self.doubling.places)
+        doubles = (doubled[..., None] == np.arange(nodes)).any(axis=1) & (np.arange(nodes) > 0)
+        return doubles[rng.choice(len(chances), p=chances)], (chances * matches) @ doubles
 
     @cached_property
     def before_doubling(self) -> np.ndarray:
-        """Whether each SNV probably arose before it."""
-        return self.histories.chances_of(self.model.rows.choices[:, DOUBLED][:, :1], self.model).sum(axis=1) > 0.5
+        """Whether each SNV probably arose before a doubling below the founder."""
+        return self.chances_of(self.histories.before_doubling) > 0.5
 
     @cached_property
     def outlier_probabilities(self) -> np.ndarray:
-        return origins.outlier_probabilities(self.draws)
+        return outlier_probabilities(self.draws)
 
     @cached_property
     def outlier_groups(self) -> list[np.ndarray]:
@@ -152,7 +115,7 @@ class TreeFit:
 
     @cached_property
     def outlier_kinds(self) -> dict[int, str]:
-        return origins.outlier_kinds(self.model, self.members[0], self.outlier_groups)
+        return origins.outlier_kinds(self.read_fit.outlier_log_likelihoods, self.members[0], self.outlier_groups)
 
     @cached_property
     def outlier_reasons(self) -> dict[int, str]:

@@ -39,11 +39,12 @@ def whereabouts(fit: TreeFit, weak_samples: np.ndarray) -> np.ndarray:
 def observed_cell_fractions(fit: TreeFit) -> np.ndarray:
     """As (SNV, sample), from each count alone, at the SNV's multiplicity and without any loss. NaN where unknown."""
     posterior = fit.posterior
-    copies = posterior.copy_model.plain_copies(fit.model, fit.multiplicities)
-    shares = read_evidence(fit.model.plain).mean * (copies / np.maximum(fit.multiplicities, 1))[:, None]
+    plain = np.maximum(fit.histories.multiplicity[fit.histories.first], 1)
+    copies = plain if posterior.has_histories else fit.multiplicities  # at which the plain reads take each SNV
+    shares = read_evidence(posterior.plain_reads).mean * (copies / np.maximum(fit.multiplicities, 1))[:, None]
     tumour = 1.0 if posterior.has_tumour_shares else posterior.best_tree_eta[:, 1:].sum(axis=1).mean(axis=0)
-    if fit.model.doubling is not None:  # on the doubled branch, the multiplicity has it
+    if fit.doubling is not None:  # on the doubled branch, the multiplicity has it
         is_above = (fit.before_doubling & ~fit.doubles[fit.tree.assignments])[:, None]
-        shares = np.where(is_above, np.maximum(shares - tumour * fit.model.doubling.share, shares / 2), shares)
+        shares = np.where(is_above, np.maximum(shares - tumour * fit.doubling.share, shares / 2), shares)
     is_known = (fit.data.total_reads > 0) & (tumour * posterior.scale >= LEAST_TUMOUR)
     return np.where(is_known, np.maximum(shares, 0) / np.maximum(tumour, LEAST_TUMOUR), np.nan)

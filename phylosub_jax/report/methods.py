@@ -35,14 +35,14 @@ def methods_of(summaries: Summaries) -> str:
 def _model(summaries: Summaries) -> list[str]:
     data, posterior, settings = summaries.data, summaries.posterior, summaries.posterior.settings
     noise = "binomial" if settings.noise == "binomial" else "beta-binomial, with a precision learned from the data"
-    has_histories = posterior.copy_model.has_histories
+    has_histories = posterior.has_histories
     if data.copy_number is None:
         copies = "No copy number was given."
     elif has_histories:
         copies = "Each SNV had one history of multiplicity, gain and loss, given the copy number in all samples."
     else:
         copies = "Copy number was rounded and taken as clonal, with PyClone's prior over genotypes."
-    founders, rows = _FOUNDERS[settings.founders], summaries.model.rows
+    founders, histories = _FOUNDERS[settings.founders], summaries.histories
     outliers = f"{len(summaries.members[0]):,} of {len(data.snvs):,} were" if len(summaries.members[0]) else "none was"
     role = "guided the founder's frequency" if has_histories else "was taken as exact"
     return [
@@ -52,9 +52,10 @@ def _model(summaries: Summaries) -> list[str]:
         _depths(data),
         f"Read counts were modelled as {noise}.",
         copies,
-        "Neighbouring SNVs could share an error in their copy number." * bool(rows.miscalled.any()),
-        "Indels and deeply sequenced SNVs could have a bias in their allele fraction." * bool(rows.biased.any()),
-        "A subclone could double its genome, and SNVs arose before or after that." * bool(summaries.model.doubling),
+        "Neighbouring SNVs could share an error in their copy number." * bool(histories.miscalled.any()),
+        "Indels and deeply sequenced SNVs could have a bias in their allele fraction." * bool(histories.biased.any()),
+        "A subclone could double its genome, and SNVs arose before or after that."
+        * bool(histories.before_doubling.any()),
         "Each sample's purity was inferred with the tree." * ("purity_of_dosages" in summaries.draws.of_samples),
         f"The stated purity {role}." * (data.purity is not None),
         f"The {len(set(data.clusters or ()))} clusters of SNVs were given, and held fixed." * bool(data.clusters),

@@ -1,7 +1,7 @@
 """Writes a result's files."""
 
 import json
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
 from functools import partial
 from pathlib import Path
@@ -11,13 +11,12 @@ from matplotlib.figure import Figure
 
 from phylosub_jax.analyses.answers import Answers
 from phylosub_jax.plots.style import png_and_pdf, render
-from phylosub_jax.posterior.storage import write_posterior
 from phylosub_jax.report import agreement, events, exports, order, page, seeding, tables
 from phylosub_jax.report.figures import plots_for
 from phylosub_jax.report.methods import methods_of
 from phylosub_jax.report.publishing import (
+    ADDITIONS,
     FIGURE_FOLDER,
-    FIGURE_FORMATS,
     METHODS,
     OUTPUTS,
     POSTERIOR,
@@ -26,6 +25,8 @@ from phylosub_jax.report.publishing import (
     publishing,
 )
 from phylosub_jax.report.summary import summary_of
+from phylosub_jax.stored.additions import additions_text
+from phylosub_jax.stored.netcdf import write_posterior
 
 _TABLES = {
     "snvs.tsv": tables.snv_table,
@@ -42,25 +43,19 @@ _EXPORTS = {"best_tree.nwk": exports.newick, "best_tree.dot": exports.dot, METHO
 
 
 def write_outputs(
-    answers: Answers, folder: Path, *, report: bool, with_posterior: bool = True, executor: Executor | None = None,
-    changed_figures: Collection[str] = (),
-) -> None:  # fmt: skip
-    """With `changed_figures`, the folder's other figures stay, and it gets a page only if it had one."""
-    plots, kept = plots_for(answers) if report or changed_figures else {}, dict[str, Path]()
-    if changed_figures:
-        report = (folder / REPORT).exists()
-        paths = {name: folder / FIGURE_FOLDER / f"{name}.svg" for name in plots if name not in changed_figures}
-        kept = {name: path for name, path in paths.items() if path.exists()}
-        plots = {name: plot for name, plot in plots.items() if name in changed_figures or (report and name not in kept)}
-    staying = {f"{FIGURE_FOLDER}/{name}.{kind}" for name in kept for kind in FIGURE_FORMATS}
-    with publishing(folder, set(OUTPUTS) - staying - (set() if with_posterior else {POSTERIOR})) as staging:
+    answers: Answers, folder: Path, *, report: bool, with_posterior: bool = True, executor: Executor | None = None
+) -> None:
+    """Without `report` there is no page, and no figure but that of seeding."""
+    plots = {name: plot for name, plot in plots_for(answers).items() if report or name == "seeding"}
+    with publishing(folder, set(OUTPUTS) - (set() if with_posterior else {POSTERIOR})) as staging:
         svgs, others = _draw(plots, executor)
         if with_posterior:
             write_posterior(answers.posterior, staging / POSTERIOR)
         files = {name: tables.table_text(table) for name, table in _tables_of(answers)}
         files |= {name: export(answers) for name, export in _EXPORTS.items()}
         if report:
-            files[REPORT] = page.report_html(answers, {name: path.read_bytes() for name, path in kept.items()} | svgs)
+            files[REPORT] = page.report_html(answers, svgs)
+        files[ADDITIONS] = additions_text(answers.posterior)
         files[SUMMARY] = json.dumps(summary_of(answers), indent=1, allow_nan=False) + "\n"
         for name, text in files.items():
             (staging / name).write_bytes(text.encode())

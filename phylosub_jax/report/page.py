@@ -62,12 +62,12 @@ def report_html(summaries: Answers, svgs: dict[str, bytes]) -> str:
     )
 
 
-def notebook_html(summaries: Summaries) -> str:
+def notebook_html(summaries: Answers) -> str:
     tree = "data:image/svg+xml;base64," + base64.b64encode(render(overview.plot_overview(summaries), "svg")).decode()
     return environment().get_template("notebook.html").render(**_overview(summaries), tree=tree)
 
 
-def _overview(summaries: Summaries) -> dict[str, Any]:
+def _overview(summaries: Answers) -> dict[str, Any]:
     return {
         "data": summaries.data,
         "answer": answer_of(summaries),
@@ -76,7 +76,7 @@ def _overview(summaries: Summaries) -> dict[str, Any]:
         "comparison": summaries.comparison and str(summaries.comparison),
         "diagnostics": summaries.posterior.diagnostics,
         "settled": SETTLED,
-        "allows_loss": summaries.posterior.copy_model.has_histories,
+        "allows_loss": summaries.posterior.has_histories,
         "colours": [(colour(node), ink_on(colour(node))) for node in range(len(summaries.children))],
     }
 
@@ -130,10 +130,11 @@ def _snv_table(summaries: Summaries) -> dict[str, Any]:
         "no reads": ~data.total_reads.any(axis=1),
     }
     flags = [", ".join(np.array(list(flagged))[row]) if row.any() else "" for row in np.array(list(flagged.values())).T]
-    genes = data.annotations.gene if data.annotations else [""] * len(nodes)
     ids = [name * (name != label) for name, label in zip(data.snvs, data.labels, strict=True)]
     numbers = (values.round(2).tolist() for values in (nodes, summaries.support.snvs, layout.lefts, layout.widths))
-    rows = [[*cells, *rest] for *cells, rest in zip(data.labels, ids, genes, flags, *numbers, fractions, strict=True)]
+    rows = [
+        [*cells, *rest] for *cells, rest in zip(data.labels, ids, data.genes, flags, *numbers, fractions, strict=True)
+    ]
     order = np.lexsort((layout.lefts, ~data.drivers))[:_MOST_SNVS_LISTED]
     return {
         "samples": data.samples * has_fractions,

@@ -1,4 +1,4 @@
-"""Replaces the files in a result folder as one step, so that a crash leaves either the old result or the new.
+"""Replaces files in a folder as one step, so that a crash or a full disk leaves either the old ones or the new.
 
 Files are first written to a hidden folder. Renaming that folder commits them; moving them into place can then be
 repeated until it is done.
@@ -7,7 +7,7 @@ repeated until it is done.
 import os
 import shutil
 import tempfile
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
@@ -17,7 +17,7 @@ import filelock
 from phylosub_jax.errors import InputError
 from phylosub_jax.progress import Reporter
 
-SUMMARY, POSTERIOR = "summary.json", "posterior.nc"
+SUMMARY, POSTERIOR, ADDITIONS = "summary.json", "posterior.nc", "additions.json"
 REPORT, METHODS, FIGURE_FOLDER = "report.html", "methods.txt", "figures"
 FIGURES = (
     "best_tree",
@@ -40,6 +40,7 @@ FIGURE_FORMATS = "svg", "png", "pdf"
 OUTPUTS = (
     SUMMARY,
     POSTERIOR,
+    ADDITIONS,
     *(f"{name}.tsv" for name in ("snvs", "lineages", "relations", "rules", "trees", "genotypes", "fishplot")),
     "inferred_purity.tsv",
     "events.tsv",
@@ -96,6 +97,12 @@ def _tell_of_no_locks() -> None:
     Reporter(quiet=False).warn("This file system has no locks, so take care that no two runs write to one folder.")
 
 
+def has_report(folder: Path) -> bool:
+    """Whether it has the page or any of its figures. That of seeding is also drawn without a report."""
+    figures = (f"{FIGURE_FOLDER}/{name}.{kind}" for name in FIGURES if name != "seeding" for kind in FIGURE_FORMATS)
+    return any((folder / name).exists() for name in (REPORT, *figures))
+
+
 def refuse_existing(folder: Path, outputs: Sequence[str] = OUTPUTS) -> None:
     if existing := [name for name in outputs if (folder / name).exists()]:
         raise InputError(
@@ -111,7 +118,9 @@ def publishing(folder: Path, replaces: Collection[str]) -> Iterator[Path]:
     staging.mkdir()
     try:
         yield staging
-        (staging / _STALE_LIST).write_text("\n".join(name for name in replaces if not (staging / name).exists()))
+        (staging / _STALE_LIST).write_text(
+            "\n".join(name for name in replaces if not (staging / name).exists()), "utf-8"
+        )
         for path in staging.rglob("*"):
             if path.is_file():
                 with path.open("rb+") as file:
@@ -123,18 +132,28 @@ def publishing(folder: Path, replaces: Collection[str]) -> Iterator[Path]:
     finish_publishing(folder)
 
 
+def publish(folder: Path, files: Mapping[str, bytes], replaces: Collection[str] = ()) -> None:
+    with publishing(folder, replaces) as staging:
+        for name, content in files.items():
+            (staging / name).parent.mkdir(exist_ok=True)
+            (staging / name).write_bytes(content)
+
+
 def finish_publishing(folder: Path) -> None:
     written = folder / _WRITTEN
     if not written.is_dir():
         return
-    if (written / SUMMARY).exists():
-        (folder / SUMMARY).unlink(missing_ok=True)
-        for name in (written / _STALE_LIST).read_text().splitlines():
-            if name in OUTPUTS:
-                (folder / name).unlink(missing_ok=True)
-        files = [path for path in written.rglob("*") if path.is_file() and path.name != _STALE_LIST]
-        for path in sorted(files, key=lambda path: path.name == SUMMARY):
-            target = folder / path.relative_to(written)
-            target.parent.mkdir(exist_ok=True)
-            path.replace(target)
+    # A record in JSON goes first and comes last, so that its presence means that the rest is whole.
+    files = [path.relative_to(written) for path in written.rglob("*") if path.is_file() and path.name != _STALE_LIST]
+    files.sort(key=lambda path: (path.suffix == ".json", path.name == SUMMARY))
+    stale = (written / _STALE_LIST).read_text("utf-8").splitlines() if files else []
+    for name in [
+        *reversed(files),
+        *map(Path, stale),
+    ]:  # all go before any comes, so that no old file stands beside a new one
+        if (folder / name).parent.resolve() in (folder.resolve(), (folder / FIGURE_FOLDER).resolve()):
+            (folder / name).unlink(missing_ok=True)
+    for path in files:
+        (folder / path).parent.mkdir(exist_ok=True)
+        (written / path).replace(folder / path)
     shutil.rmtree(written)

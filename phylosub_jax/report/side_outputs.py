@@ -7,10 +7,9 @@ from typing import Any, NamedTuple
 import pandas as pd
 from matplotlib.figure import Figure
 
-from phylosub_jax.disk import replace_file
 from phylosub_jax.plots.style import render
 from phylosub_jax.report.figures import inline_svg
-from phylosub_jax.report.publishing import FIGURE_FOLDER, FIGURE_FORMATS, claimed, refuse_existing
+from phylosub_jax.report.publishing import FIGURE_FOLDER, FIGURE_FORMATS, claimed, publish, refuse_existing
 from phylosub_jax.report.tables import table_text
 from phylosub_jax.report.templating import environment
 
@@ -30,27 +29,20 @@ class SideOutput(NamedTuple):
     def __str__(self) -> str:
         return "\n".join(self.statements)
 
-    def refuse_existing(self, folder: Path) -> None:
-        refuse_existing(folder, [f"{self.name}.json", f"{self.name}.html", *self.tables])
-
     def page(self, figure: Figure, template: str = "side.html") -> str:
         tables = {name: table.head(_MOST_ROWS_ON_PAGE) for name, table in self.tables.items()}
         drawing = inline_svg(render(figure, "svg"), self.name)
         return environment().get_template(template).render(self._asdict() | {"tables": tables}, figure=drawing)
 
     def write(self, folder: Path, figure: Figure, overwrite: bool) -> None:
-        """The record goes last, so that its presence means that the rest is whole."""
         told = {"format_version": FORMAT_VERSION} | {
             key: getattr(self, key) for key in ("statements", "warnings", "notes")
         }
+        files = {f"{self.name}.json": (json.dumps(told | self.record, indent=1) + "\n").encode()}
+        files[f"{self.name}.html"] = self.page(figure).encode()
+        files |= {name: table_text(table, digits=None).encode() for name, table in self.tables.items()}
+        files |= {f"{FIGURE_FOLDER}/{self.name}.{kind}": render(figure, kind) for kind in FIGURE_FORMATS}
         with claimed(folder):
             if not overwrite:
-                self.refuse_existing(folder)
-            files = {name: table_text(table, digits=None).encode() for name, table in self.tables.items()}
-            files |= {f"{FIGURE_FOLDER}/{self.name}.{kind}": render(figure, kind) for kind in FIGURE_FORMATS}
-            files[f"{self.name}.html"] = self.page(figure).encode()
-            files[record := f"{self.name}.json"] = (json.dumps(told | self.record, indent=1) + "\n").encode()
-            (folder / record).unlink(missing_ok=True)
-            (folder / FIGURE_FOLDER).mkdir(exist_ok=True)
-            for name, content in files.items():
-                replace_file(folder / name, content)
+                refuse_existing(folder, list(files))
+            publish(folder, files)

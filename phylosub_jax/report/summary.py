@@ -70,7 +70,7 @@ def summary_of(summaries: Answers) -> dict[str, Any]:
         "verdict": verdict_line(summaries),
         "warnings": warnings_of(summaries),
         "notes": [*data.notes, *posterior.notes, *summaries.overruled_parents.values(), *apostrophe_notes(data)],
-        "input_fingerprint": data.fingerprint(),
+        "input_fingerprint": posterior.input_fingerprint,
         "settings": posterior.settings.model_dump(mode="json"),
         "versions": posterior.versions,
     }
@@ -114,13 +114,13 @@ def _founder_doubled(summaries: Summaries) -> float | None:
 
 def _drivers(summaries: Summaries) -> list[dict[str, Any]]:
     data, snvs = summaries.data, np.flatnonzero(summaries.data.drivers)
-    if data.annotations is None or not len(snvs):
+    if not len(snvs):
         return []
     return [
         {
             "snv": data.snvs[snv],
             "label": data.labels[snv],
-            "gene": data.annotations.gene[snv],
+            "gene": data.genes[snv],
             "lineage": int(summaries.tree.assignments[snv]) or -1,
             "truncal": round(float(truncal), 4),
         }
@@ -128,14 +128,14 @@ def _drivers(summaries: Summaries) -> list[dict[str, Any]]:
     ]
 
 
-def _given_tree(summaries: Summaries) -> dict[str, Any] | None:
+def _given_tree(summaries: Answers) -> dict[str, Any] | None:
     if (comparison := summaries.comparison) is None:
         return None
     scores = {
         name: {"log_prior": prior, "log_likelihood": reads, "complete_log_likelihood": prior + reads}
         for name, (prior, reads) in {"given": comparison.given, "best": comparison.best}.items()
     }
-    return scores | {"pairs_that_differ": comparison.pairs_that_differ}
+    return scores | {"pairs_that_differ": comparison.pairs_that_differ, "scored_by": comparison.scored_by}
 
 
 def _highest_likelihood_draw(summaries: Summaries) -> dict[str, Any]:

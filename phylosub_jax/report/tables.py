@@ -38,10 +38,10 @@ def snv_table(summaries: Summaries) -> pd.DataFrame:
     }
     errors = {
         "miscalled": summaries.miscall_probabilities,
-        "biased": summaries.histories.chances_of(summaries.model.rows.biased, summaries.model),
+        "biased": summaries.chances_of(summaries.histories.biased),
     }
     names = {
-        "gene": data.annotations.gene if data.annotations else "",
+        "gene": data.genes,
         "protein_change": data.annotations.protein if data.annotations else "",
         "driver": data.drivers,
         "given_cluster": data.clusters or "",

@@ -8,20 +8,26 @@ from typing import Any
 
 import numpy as np
 
+from phylosub_jax.analyses.scoring import check_scorable
 from phylosub_jax.data.counts import ReadCounts
 from phylosub_jax.data.loci import DEFAULT_ERROR_RATE
 from phylosub_jax.errors import InputError
 from phylosub_jax.model.constants import DEFAULT
 from phylosub_jax.model.error_rate import lower_error_rates
 from phylosub_jax.model.history_model import deep_snvs
-from phylosub_jax.posterior.comparison import check_scorable
-from phylosub_jax.settings import FIRST_MODEL, Settings
+from phylosub_jax.settings import Settings
 
 _SURE_GENOTYPE = 0.95  # below this prior, an SNV has two likely φ, and the tree moves must know which it is at
 _AMPLICON_DEPTH = 5000  # past it, an SNV's own bias outweighs read noise, and is the same in every sample
-_FIRST_DEPTH_FOR_NOISE = 500  # from which the release of format 1 chose beta-binomial noise
 _WARMUP_SWEEPS, _MOST_ADAPTIVE_SWEEPS, _PAPER_DRAWS = 100, 250, 5000
-_OF_THE_PAPER = FIRST_MODEL | {"noise": "binomial", "frequency_prior": "flat"}
+_OF_THE_PAPER = {
+    "noise": "binomial",
+    "frequency_prior": "flat",
+    "tree_prior": "stick-breaking",
+    "copy_model": "pyclone",
+    "outliers": "off",
+}
+_LOWEST_PRECISION_OF_THE_PAPER = 100.0  # under the paper's read model, where nothing else absorbs a misfit
 
 Choice = tuple[str, str]  # with its reason
 
@@ -41,11 +47,11 @@ def decide_settings(data: ReadCounts, settings: Settings) -> tuple[Settings, lis
     if data.given_tree is not None:
         check_scorable(data.given_tree, decided)
     learns_noise = settings.noise == "auto" and decided.noise == "beta-binomial"
-    is_first_model = decided.copy_model == "pyclone" and decided.outliers == "off" and not learns_noise
+    is_published_model = decided.copy_model == "pyclone" and decided.outliers == "off" and not learns_noise
     adapts = settings.warmup is None and not by_paper if settings.adaptive_warmup is None else settings.adaptive_warmup
     defaults: dict[str, Any] = {
         "lower_error_rate": learns_noise,
-        "min_precision": FIRST_MODEL["min_precision"] if is_first_model else DEFAULT.precision_range[0],
+        "min_precision": _LOWEST_PRECISION_OF_THE_PAPER if is_published_model else DEFAULT.precision_range[0],
         "seed": secrets.randbelow(2**31),
         "warmup": _MOST_ADAPTIVE_SWEEPS if adapts else _WARMUP_SWEEPS,
         "adaptive_warmup": adapts,
@@ -68,32 +74,10 @@ def decide_settings(data: ReadCounts, settings: Settings) -> tuple[Settings, lis
     return decided, notes
 
 
-def as_first_released(data: ReadCounts, settings: Settings) -> Settings:
-    """With the model that the release of format 1 chose, wherever the settings leave it open."""
-    depths, several = data.total_reads[data.total_reads > 0], _samples(data) > 1 and settings.sampler != "paper"
-    noise: str = settings.noise
-    if noise == "auto":
-        noise = "beta-binomial" if several and np.median(depths) >= _FIRST_DEPTH_FOR_NOISE else "binomial"
-    chosen = FIRST_MODEL | {"noise": noise, "frequency_prior": "sparse" if several and noise == "binomial" else "flat"}
-    return _wherever_open(settings, chosen | {"founders": "one"})
-
-
-def as_second_released(data: ReadCounts, settings: Settings) -> Settings:
-    """The same for format 2, which had one founder and no shared errors."""
-    has_changed = _reason_for_histories(data) is None and _choose_copy_model(data, settings)[0] == "history"
-    return _wherever_open(settings, {"founders": "one"} | ({"copy_model": "pyclone"} if has_changed else {}))
-
-
 def _asks_for_published_model(settings: Settings) -> bool:
     """A run's record also names every choice, but has its `min_precision`, and must repeat the run as it was."""
     is_explicit = "auto" not in (settings.noise, settings.frequency_prior) and settings.min_precision is None
     return is_explicit and settings.copy_model == "pyclone" and settings.outliers == "off"
-
-
-def _wherever_open(settings: Settings, chosen: dict[str, Any]) -> Settings:
-    return settings.model_copy(
-        update={name: value for name, value in chosen.items() if getattr(settings, name) in (None, "auto")}
-    )
 
 
 def _samples(data: ReadCounts) -> int:

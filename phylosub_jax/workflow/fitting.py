@@ -21,25 +21,16 @@ from phylosub_jax.inference.chains.meeting import Meeting
 from phylosub_jax.inference.chains.runner import Runner
 from phylosub_jax.inference.chains.workers import count_jobs, worker_pool
 from phylosub_jax.inference.draws import Draws, choose_tracked_snvs
-from phylosub_jax.maths.estimates import overdispersion_discount, read_evidence
-from phylosub_jax.maths.tree import CloneTree
+from phylosub_jax.inference.model_choice import model_of, typical_of_samples
 from phylosub_jax.model.constants import DEFAULT, Constants
 from phylosub_jax.model.dosages import share_of_dna
 from phylosub_jax.posterior.arviz_bridge import arviz
 from phylosub_jax.posterior.convergence.stopping_rule import ConvergenceTest
-from phylosub_jax.posterior.record import (
-    Diagnostics,
-    Posterior,
-    at_typical_purity,
-    model_of,
-    typical_of_samples,
-    typical_parameters,
-)
-from phylosub_jax.posterior.snvs.histories import reported_histories
-from phylosub_jax.posterior.trees.best import in_display_order, least_error_tree
 from phylosub_jax.progress import Outlook, Reporter
 from phylosub_jax.settings import Settings, gather_options
-from phylosub_jax.workflow.defaults import decide_settings, versions
+from phylosub_jax.stored.record import Diagnostics
+from phylosub_jax.workflow.defaults import decide_settings
+from phylosub_jax.workflow.recording import Recording
 
 if TYPE_CHECKING:
     from phylosub_jax.workflow.result import Result
@@ -81,28 +72,30 @@ def fit_counts(
         reporter.warn(warning)
 
     job = job_of(data, settings, constants)
+    notes += checkpoint.describe().get("notes", []) if checkpoint else []
     with worker_pool(count_jobs(settings), settings.device) as executor, threadpool_limits(1), reporter.progress():
         draws, diagnostics, meeting = _sample(data, job, executor, deadline, reporter, checkpoint)
         if meeting and meeting.shortfalls:
             notes.append(str(meeting))
             reporter.note(notes[-1])
         reporter.update("Choosing the best tree", 1, 1)
-        frequencies = _frequencies_on(tree := best_tree_of(job, draws), job, draws, executor)
+        recording = Recording(data, settings, job.model, draws)
+        frequencies = _frequencies_on_best_tree(recording, job, draws, executor)
 
         # Slow imports, done while the workers sample the frequencies.
         from phylosub_jax.report.summary import warnings_of
         from phylosub_jax.workflow.result import Result
 
-        eta = np.concatenate([chain.result() for chain in frequencies])
+        eta = np.array([chain.result() for chain in frequencies])
 
-    result = Result(Posterior(data, settings, draws, tree, eta, diagnostics, tuple(notes), versions(), constants))
+    result = Result(recording.posterior(recording.best_tree, eta, diagnostics, tuple(notes)))
     for warning in warnings_of(result._summaries)[len(data.warnings) :]:
         reporter.warn(warning)
     return result
 
 
 def job_of(data: ReadCounts, settings: Settings, constants: Constants) -> Job:
-    key = data.fingerprint(), data.fingerprints_of_places(), settings.model_dump_json(), constants
+    key = data.fingerprint(), settings.model_dump_json(), constants
     return Job(repr(key), model_of(data, settings, constants), settings, choose_tracked_snvs(len(data.snvs)))
 
 
@@ -151,22 +144,11 @@ def _test_points(settings: Settings) -> Iterator[int]:
     yield settings.draws or settings.max_draws
 
 
-def best_tree_of(job: Job, draws: Draws) -> CloneTree:
-    model = at_typical_purity(job.model, draws)
-    noise = typical_parameters(draws, job.settings, model.constants).noise
-    histories, start = reported_histories(draws, model)
-    reads = model.given(histories.likeliest)
-    evidence = read_evidence(reads).scaled(overdispersion_discount(reads, model.precision(noise)))
-    if job.settings.sampler == "paper":
-        return in_display_order(draws.full_tree(*draws.highest_likelihood()), evidence)
-    many_founders = job.settings.founders == "many" or draws.chance_of_several_founders() > 0.5
-    return least_error_tree(draws, evidence, many_founders, model.clusters is not None, start)
-
-
-def _frequencies_on(tree: CloneTree, job: Job, draws: Draws, executor: Executor) -> list[Future[np.ndarray]]:
-    parameters = typical_parameters(draws, job.settings, job.model.constants)
+def _frequencies_on_best_tree(
+    recording: Recording, job: Job, draws: Draws, executor: Executor
+) -> list[Future[np.ndarray]]:
+    tree, parameters, rows = recording.best_tree, recording.parameters, recording.rows
     if (in_cells := typical_of_samples(draws, "purity_of_dosages")) is not None:
         purity = share_of_dna(np.array(in_cells), job.model.ploidy)
         parameters = parameters._replace(noise=parameters.noise._replace(purity=tuple(purity.tolist())))
-    rows = reported_histories(draws, job.model).histories.likeliest
     return [executor.submit(sample_frequencies, job, tree, parameters, rows, chain) for chain in _FIXED_TREE_CHAINS]

@@ -48,7 +48,7 @@ class Tracking(_Answer):
             "samples": found.samples,
             "error_rate": {name: float(value) for name, value in found.error_rate._asdict().items()},
             "contradictions": [one._asdict() for one in found.contradictions],
-            "input_fingerprint_of_run": run.data.fingerprint(),
+            "input_fingerprint_of_run": run.posterior.input_fingerprint,
         }
         tables = {"tracking.tsv": tracking_table(found)}
         title = "Is the tumour still there?"

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Sequence
 from concurrent.futures import Executor
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -17,7 +18,7 @@ from phylosub_jax.analyses.agreement import compare_runs, compare_with_tree
 from phylosub_jax.analyses.answers import Answers
 from phylosub_jax.analyses.seeding.routes import Seeding
 from phylosub_jax.data.counts import ReadCounts
-from phylosub_jax.data.given.tree_files import with_given_tree
+from phylosub_jax.data.given.tree_files import read_tree
 from phylosub_jax.data.given.trees import as_given_tree, as_graph
 from phylosub_jax.errors import InputError
 from phylosub_jax.plots.chains import plot_autocorrelation, plot_traces
@@ -32,9 +33,6 @@ from phylosub_jax.plots.reads import plot_allele_frequencies, plot_fit
 from phylosub_jax.plots.seeding import plot_seeding
 from phylosub_jax.plots.trees import plot_alternatives, plot_beside
 from phylosub_jax.posterior.arviz_bridge import inference_data
-from phylosub_jax.posterior.comparison import compare_with_best
-from phylosub_jax.posterior.record import Posterior
-from phylosub_jax.posterior.storage import arviz_groups
 from phylosub_jax.posterior.summaries import MOST_RANKED
 from phylosub_jax.posterior.trees.rules import snv_numbers
 from phylosub_jax.progress import Reporter
@@ -49,8 +47,10 @@ from phylosub_jax.report.seeding import route_table, site_table
 from phylosub_jax.report.summary import best_tree_nodes, outlier_names, summary_of
 from phylosub_jax.report.text import tree_text
 from phylosub_jax.report.tools.writing import find_tool, write_export
+from phylosub_jax.stored.groups import arviz_groups
+from phylosub_jax.stored.record import Posterior
+from phylosub_jax.workflow.folder import open_run, with_options
 from phylosub_jax.workflow.follow_up import Comparison, Tracking, track
-from phylosub_jax.workflow.stored import open_run, with_options
 
 
 class Result:
@@ -58,7 +58,7 @@ class Result:
 
     def __init__(self, posterior: Posterior) -> None:
         self._posterior, self._summaries = posterior, Answers(posterior)
-        self._variants = {(posterior.data.anatomy, posterior.data.annotations): self._summaries}
+        self._variants = {posterior.data.additions.model_dump_json(): self._summaries}
 
     @property
     def data(self) -> ReadCounts:
@@ -131,10 +131,15 @@ class Result:
         """The complete-data log likelihood of your tree and of the best one, each at its best-fitting frequencies.
 
         `tree` is a DiGraph like `best_tree`, or a `truth.json` or `summary.json` file. Higher is better.
+        Both are scored by the current model, whichever fitted the run, as the table's `attrs` say.
         """
-        scores = compare_with_best(self._summaries, as_given_tree(tree, self.data.snvs))[:2]
-        table = pd.DataFrame(scores, pd.Index(["given", "best"], name="tree"), ["log_prior", "log_likelihood"])
-        return table.assign(complete_log_likelihood=table.sum(axis=1))
+        scores = self._summaries.score(as_given_tree(tree, self.data.snvs))
+        table = pd.DataFrame(
+            [scores.given, scores.best], pd.Index(["given", "best"], name="tree"), ["log_prior", "log_likelihood"]
+        )
+        table = table.assign(complete_log_likelihood=table.sum(axis=1))
+        table.attrs["scored_by"] = scores.scored_by
+        return table
 
     def seeding(self, sites: Any = None, primary: str | None = None) -> pd.DataFrame:
         """The content of `seeding.tsv`. `sites` is a file, a DataFrame or a mapping from samples to sites.
@@ -148,7 +153,7 @@ class Result:
         return site_table(self._seeding(sites, primary))
 
     def driver_order(self, drivers: Any = None) -> pd.DataFrame:
-        """The content of `driver_order.tsv`, with any further `drivers`."""
+        """The content of `driver_order.tsv`, with any `drivers` in place of the run's list."""
         return order_table(self._with(drivers=drivers))
 
     def diversity(self) -> pd.DataFrame:
@@ -170,10 +175,10 @@ class Result:
         if isinstance(other, Result):
             runs = self._summaries, other._summaries
             return Comparison(compare_runs(*runs, names), [], runs)
-        data = with_given_tree(self.data, other)
+        data = replace(self.data, additions=read_tree(self.data, other))
         assert data.given_tree is not None
         agreement = compare_with_tree(self._summaries, data.given_tree, names)
-        return Comparison(agreement, list(data.warnings[len(self.data.warnings) :]), [self._summaries])
+        return Comparison(agreement, list(data.additions.warnings["tree"]), [self._summaries])
 
     def export(
         self, to: str, folder: str | Path, *, overwrite: bool = False, patient: str | None = None, **options: Any
@@ -255,7 +260,7 @@ class Result:
     def _with(self, **options: Any) -> Answers:
         """Under other sites or drivers."""
         posterior = with_options(self._posterior, Reporter(quiet=False), **options)
-        return self._variants.setdefault((posterior.data.anatomy, posterior.data.annotations), Answers(posterior))
+        return self._variants.setdefault(posterior.data.additions.model_dump_json(), Answers(posterior))
 
     def _seeding(self, sites: Any, primary: str | None) -> Seeding:
         if (seeding := self._with(sites=sites, primary=primary).seeding) is None:

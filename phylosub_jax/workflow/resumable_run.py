@@ -1,27 +1,33 @@
 """One patient's run, from read counts to a folder of results, in a way that survives being killed."""
 
-import json
 from collections.abc import Collection
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from phylosub_jax.data.assembly import with_additions
 from phylosub_jax.data.counts import ReadCounts
 from phylosub_jax.errors import InputError
-from phylosub_jax.inference.chains.checkpoint import Checkpoint
+from phylosub_jax.inference.chains.checkpoint import FORMAT_VERSION, Checkpoint
 from phylosub_jax.inference.chains.workers import count_jobs, worker_pool
-from phylosub_jax.model.constants import DEFAULT, Constants
 from phylosub_jax.progress import Reporter
-from phylosub_jax.report.publishing import SUMMARY, claimed, refuse_existing
+from phylosub_jax.report.publishing import SUMMARY, claimed, has_report, refuse_existing
 from phylosub_jax.report.spreadsheets import apostrophe_notes
-from phylosub_jax.settings import FIRST_MODEL, Settings
-from phylosub_jax.workflow.defaults import as_first_released, as_second_released, decide_settings, versions
+from phylosub_jax.settings import Settings
+from phylosub_jax.stored.migrations import checkpoints as older
+from phylosub_jax.workflow.defaults import decide_settings, versions
 from phylosub_jax.workflow.fitting import fit_counts
 
 if TYPE_CHECKING:
+    from phylosub_jax.stored.record import Posterior
     from phylosub_jax.workflow.result import Result
 
 _FREE_TO_CHANGE = {"jobs", "max_time"}  # neither changes the draws
 _BUDGET = {"draws", "max_draws"}  # these change only where the chains stop
+_FROM_OLDER_TREES = (
+    "The run began under an earlier release, whose draws cannot be mixed with those of the current model. So each "
+    "chain starts a new warm-up from the tree that it had reached, under the current model."
+)
 
 
 def run_patient(
@@ -37,47 +43,37 @@ def run_patient(
     """None if the run was to be resumed, but had already finished."""
     with claimed(folder):
         checkpoint = Checkpoint(folder)
-        if resume and _can_go_on(checkpoint, folder, data, settings):
-            checkpoint.reopen()
-        earlier = _earlier_run(checkpoint, folder) if resume else None
-        resumed = _left_as_it_was(earlier, data, settings, not checkpoint.exists()) if earlier else settings
-        changes = _changes(earlier, data, resumed, _BUDGET if checkpoint.exists() else ()) if earlier else []
-        if changes and not overwrite:
-            raise InputError(
-                f"cannot resume {folder}, because {'; '.join(changes)}. "
-                "Choose another folder, or pass --overwrite to start again."
+        finished = _finished_run(folder, checkpoint) if resume else None
+        earlier = checkpoint.describe() if resume and checkpoint.exists() else finished and _record_of(finished)
+        if earlier:
+            resumed = settings.model_copy(update={"seed": earlier["settings"]["seed"]} if settings.seed is None else {})
+            # A result is of this run, and not of one that it was to overwrite, if it has the same seed.
+            is_own = (
+                finished is not None and finished.settings.seed == resumed.seed and _is_of(_record_of(finished), data)
             )
-        if earlier and not changes:
-            if not checkpoint.exists():
-                return None
-            settings, constants = resumed, Constants.from_record(earlier.get("constants"))
-            reporter.note(f"Resuming the run in {folder}.")
-            if earlier["versions"] != versions():
-                reporter.warn(
-                    "The run began with other package versions. It stays valid, but its seed will not repeat it."
-                )
-        else:
-            if not overwrite:
-                refuse_existing(folder)
-                if checkpoint.exists():
+            whole = (
+                with_additions(replace(data, additions=finished.data.additions), data.additions)
+                if finished and is_own
+                else data
+            )
+            goes_on = checkpoint.exists() or _asks_for_more(finished, checkpoint, whole, resumed)
+            if changes := _changes(earlier, whole, resumed, _BUDGET if goes_on else ()):
+                if not overwrite:
                     raise InputError(
-                        f"{folder} holds an unfinished run; pass --resume to go on with it, "
-                        "or --overwrite to start again"
+                        f"cannot resume {folder}, because {'; '.join(changes)}. "
+                        "Choose another folder, or pass --overwrite to start again."
                     )
-            (decided, _), constants = decide_settings(data, settings), DEFAULT
-            settings = settings.model_copy(update={"seed": decided.seed})
-            checkpoint.begin(
-                {
-                    "input_fingerprint": data.fingerprint(),
-                    "settings": decided.model_dump(mode="json"),
-                    **data.fingerprints_of_places(),
-                    "constants": constants.record(),
-                    "versions": versions(),
-                }
-            )
-
+                earlier = None
+            elif finished and not goes_on:
+                _update_outputs(finished, whole, folder, reporter, report)
+                return None
+            else:
+                data, settings, report = whole, resumed, report or (is_own and has_report(folder))
+                _reopen(checkpoint, data, settings, folder, reporter)
+        if not earlier:
+            settings = _begin(checkpoint, data, settings, folder, overwrite)
         try:
-            result = fit_counts(data, settings, reporter, checkpoint, constants)
+            result = fit_counts(data, settings, reporter, checkpoint)
             with worker_pool(count_jobs(settings)) as executor:
                 result._write(folder, report, executor)
         except InputError:
@@ -93,50 +89,84 @@ def run_patient(
     return result
 
 
-def _can_go_on(checkpoint: Checkpoint, folder: Path, data: ReadCounts, settings: Settings) -> bool:
-    """Whether the folder's result is unconverged, its chains were kept, and these settings ask for more draws."""
-    if not checkpoint.is_kept() or (finished := _finished_run(folder)) is None:
-        return False
+def _begin(checkpoint: Checkpoint, data: ReadCounts, settings: Settings, folder: Path, overwrite: bool) -> Settings:
+    """Returns the settings with their seed."""
+    if not overwrite:
+        refuse_existing(folder)
+        if checkpoint.exists():
+            raise InputError(
+                f"{folder} holds an unfinished run; pass --resume to go on with it, or --overwrite to start again"
+            )
+    checkpoint.begin(description := _description(data, settings))
+    return settings.model_copy(update={"seed": description["settings"]["seed"]})
+
+
+def _reopen(checkpoint: Checkpoint, data: ReadCounts, settings: Settings, folder: Path, reporter: Reporter) -> None:
     began = checkpoint.describe()
-    resumed = _left_as_it_was(began, data, settings, False)
-    if any(_changes(run, data, resumed, _BUDGET) for run in (began, finished)):
-        return False
-    decided, _ = decide_settings(data, resumed)
-    return (decided.draws or decided.max_draws) > finished["diagnostics"]["draws"]
+    if not checkpoint.exists():
+        checkpoint.reopen()
+    reporter.note(f"Resuming the run in {folder}.")
+    if began["format_version"] < FORMAT_VERSION:
+        reporter.warn(_FROM_OLDER_TREES)
+        checkpoint.begin_from_trees(_description(data, settings) | {"notes": [_FROM_OLDER_TREES]}, older.tree_in)
+    elif began["versions"] != versions():
+        reporter.warn("The run began with other package versions. It stays valid, but its seed will not repeat it.")
 
 
-def _earlier_run(checkpoint: Checkpoint, folder: Path) -> dict[str, Any] | None:
-    return checkpoint.describe() if checkpoint.exists() else _finished_run(folder)
+def _description(data: ReadCounts, settings: Settings) -> dict[str, Any]:
+    decided = decide_settings(data, settings)[0].model_dump(mode="json")
+    return {"input_fingerprint": data.fingerprint(), "settings": decided, "versions": versions()}
 
 
-def _finished_run(folder: Path) -> dict[str, Any] | None:
+def _finished_run(folder: Path, checkpoint: Checkpoint) -> "Posterior | None":
     if not (folder / SUMMARY).exists():
         return None
+    from phylosub_jax.workflow.folder import open_run  # slow to import, and a new run can start without it
+
     try:
-        summary = json.loads((folder / SUMMARY).read_text(encoding="utf-8"))
-        return {key: summary[key] for key in ("input_fingerprint", "settings", "diagnostics")}
-    except (ValueError, KeyError, TypeError):
-        raise InputError(f"{folder / SUMMARY} is damaged; rebuild it with `phylosub report`") from None
+        return open_run(folder)
+    except InputError:
+        if checkpoint.exists():  # the run that was to replace it is not held up by it
+            return None
+        raise
 
 
-def _left_as_it_was(earlier: dict[str, Any], data: ReadCounts, settings: Settings, finished: bool) -> Settings:
-    """A resumed run keeps its seed and, if it began under an earlier format's defaults, the model they chose."""
-    if settings.seed is None:
-        settings = settings.model_copy(update={"seed": Settings.from_record(earlier["settings"]).seed})
-    first, second = as_first_released(data, settings), as_second_released(data, settings)
-    # Such a run's summary.json has every key once this version has finished or rebuilt it.
-    is_first = not FIRST_MODEL.keys() <= earlier["settings"].keys() or (finished and not _changes(earlier, data, first))
-    is_second = not _changes(earlier, data, second) if finished else "constants" not in earlier
-    return first if is_first else second if is_second else settings
+def _record_of(finished: "Posterior") -> dict[str, Any]:
+    return {"input_fingerprint": finished.input_fingerprint, "settings": finished.settings.model_dump(mode="json")}
 
 
-def _changes(earlier: dict[str, Any], data: ReadCounts, settings: Settings, ignored: Collection[str] = ()) -> list[str]:
-    digests = {"input_fingerprint": data.fingerprint(), **data.fingerprints_of_places()}
-    if any(earlier.get(name, digest) != digest for name, digest in digests.items()):
+def _asks_for_more(finished: "Posterior | None", checkpoint: Checkpoint, data: ReadCounts, settings: Settings) -> bool:
+    """Whether the chains of an unconverged result were kept, and these settings allow them more draws."""
+    if finished is None or not checkpoint.is_kept() or _changes(checkpoint.describe(), data, settings, _BUDGET):
+        return False
+    decided, _ = decide_settings(data, settings)
+    return (decided.draws or decided.max_draws) > finished.draws.parents.shape[1]
+
+
+def _update_outputs(finished: "Posterior", data: ReadCounts, folder: Path, reporter: Reporter, report: bool) -> None:
+    """Of a finished run, if the command names things differently or asks for a report that is missing."""
+    from phylosub_jax.analyses.answers import Answers
+    from phylosub_jax.workflow.folder import rewrite
+
+    before = finished.data
+    named = replace(before, labels=data.labels, annotations=data.annotations, additions=data.additions)
+    is_renamed = (named.labels, named.annotations) != (before.labels, before.annotations)
+    if is_renamed or named.additions != before.additions or (report and not has_report(folder)):
+        for warning in named.warnings[len(named.input_warnings) :]:
+            reporter.warn(warning)
+        rewrite(folder, Answers(replace(finished, data=named)), report=report, with_posterior=is_renamed)
+        reporter.note("The outputs were written again with these options.")
+
+
+def _is_of(record: dict[str, Any], data: ReadCounts) -> bool:
+    return record["input_fingerprint"] == data.fingerprint() or older.is_of_input(record, data)
+
+
+def _changes(earlier: dict[str, Any], data: ReadCounts, settings: Settings, ignored: Collection[str]) -> list[str]:
+    if not _is_of(earlier, data):
         return ["the input, or an option for reading it, has changed"]
-    before, (now, _) = Settings.from_record(earlier["settings"]), decide_settings(data, settings)
-    return [
-        f"{name} was {getattr(before, name)} and is now {value}"
-        for name, value in now
-        if name not in {*_FREE_TO_CHANGE, *ignored} and value != getattr(before, name)
-    ]
+    before, now = earlier["settings"], decide_settings(data, settings)[0].model_dump(mode="json")
+    names = [name for name in now if name in before and name not in {*_FREE_TO_CHANGE, *ignored}]
+    if earlier["input_fingerprint"] != data.fingerprint():  # an earlier release's, whose defaults were its own
+        names = [name for name in names if name in settings.model_fields_set and getattr(settings, name) != "auto"]
+    return [f"{name} was {before[name]} and is now {now[name]}" for name in names if now[name] != before[name]]

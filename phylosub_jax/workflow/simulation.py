@@ -13,8 +13,7 @@ import pandas as pd
 
 from phylosub_jax.data.counts import ReadCounts
 from phylosub_jax.data.reading import read
-from phylosub_jax.disk import replace_file
-from phylosub_jax.report.publishing import claimed, refuse_existing
+from phylosub_jax.report.publishing import claimed, publish, refuse_existing
 from phylosub_jax.settings import Settings, validated
 from phylosub_jax.simulator.lineages import draw_lineages
 from phylosub_jax.simulator.options import make_simulation_options
@@ -62,11 +61,9 @@ class Simulation:
         with claimed(folder):
             if not overwrite:
                 refuse_existing(folder, list(texts))
-            elif (folder / "truth.json").exists():
-                for name in _OPTIONAL_TABLES:  # the earlier tumour's would pass for this one's
-                    (folder / f"{name}.tsv").unlink(missing_ok=True)
-            for name, text in texts.items():
-                replace_file(folder / name, text.encode())
+            # An earlier tumour's other tables would pass for this one's.
+            stale = [f"{name}.tsv" for name in _OPTIONAL_TABLES if (folder / "truth.json").exists()]
+            publish(folder, {name: text.encode() for name, text in texts.items()}, stale)
 
 
 def simulate(frequencies: Any = None, *, tree: Any = None, **options: Any) -> Simulation:

@@ -1,5 +1,6 @@
 """Each SNV's place, alleles and segment, from the input to `snvs.tsv`."""
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -47,5 +48,5 @@ def test_they_are_stored_and_written(tmp_path):
     written = pd.read_csv(tmp_path / "out" / "snvs.tsv", sep="\t", dtype=str, keep_default_na=False)
     assert written[COLUMNS].to_numpy().tolist() == [["chr1", "5", "-", "TT"], ["chr2", "", "C", "G"], [""] * 4]
     loaded = ps.load(tmp_path / "out").data.sites
-    assert loaded.fingerprint() == result.data.sites.fingerprint()
+    assert all(np.array_equal(*fields) for fields in zip(loaded, result.data.sites, strict=True))
     assert loaded.is_indel().tolist() == [True, False, False]

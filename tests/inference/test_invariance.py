@@ -42,7 +42,7 @@ from tests import enumeration_errors as errors
 from tests import enumeration_solid as solid
 from tests.enumeration import Enumeration, Problem, path_to
 from tests.helpers import write
-from tests.lowered_constants import OF_DOUBLING, OF_ERRORS, OF_SOLID
+from tests.lowered_constants import DOUBLING_NOISE, OF_DOUBLING, OF_ERRORS, OF_SOLID, SOLID_NOISE
 
 pytestmark = pytest.mark.statistical
 
@@ -99,7 +99,8 @@ def set_up(name, folder):
             data, constants = ps.read(errors.table(STATED_PURITY[name])), OF_ERRORS
         model, founders = read_model(data, "history", True, constants), "auto" if name in STATED_PURITY else "one"
         prior = tree_prior(Settings(tree_prior="uniform", founders=founders), constants, ())
-        return model, prior, FrequencyPrior(1.0, solid.ABSENCE, model.guide), Noise(solid.PRECISION, solid.DOSAGE_ERROR)
+        noise = DOUBLING_NOISE if name == "doubling" else SOLID_NOISE
+        return model, prior, FrequencyPrior(1.0, solid.ABSENCE, model.guide), noise
     problem = PROBLEMS[name]
     model = read_model(ps.read(write(folder, problem.text())), "pyclone", outliers=False)
     prior = TreePrior(*HYPERPARAMETERS, problem.many_founders, problem.founder_cost)
@@ -125,7 +126,8 @@ def drift(tmp_path, sampling):
                     yield from exact_draws(name, rng, starts)
 
         for parents, labels, histories, eta, *of_samples in batches():
-            order, noise = shape_of(parents).order + shape_of(parents).groups, Noise(*noise[:2], *of_samples)
+            order = shape_of(parents).order + shape_of(parents).groups
+            noise = Noise(noise.precision, noise.dosage_error, *of_samples) if of_samples else noise
             parents, numbers = renumber(parents, order)
             rows = model.rows.first[:-1] + histories
             point = steps.point_at(tables, tuple(parents.tolist()), numbers[list(labels)], rows, eta[order], noise)
@@ -162,7 +164,7 @@ def statistics(point, model):
     if point.noise.purity is not None:
         purity, factors = np.array(point.noise.purity), np.log(point.noise.discordance_factors)
         shared += (*purity, *np.abs(purity - 0.7), *np.abs(purity + eta[0] - 1), *factors, *factors**2)
-        shared += tuple(model.regions.mask(point.noise.unreliable)[0])
+        shared += tuple(model.regions.mask(point.noise.unreliable)[:1].ravel())
     return np.concatenate([counts, shared, relations.sum(axis=0), relations.ravel(), *per_snv])
 
 
@@ -313,7 +315,7 @@ def test_the_joint_density_is_the_enumerations(name, tmp_path, sampling):
             for snv, (node, history) in enumerate(zip(labels, histories, strict=True))
         ]
         assert joint.reads == pytest.approx(np.log(reads).sum())
-        weight = errors.structure_weight(parents, labels) * errors.history_weight(parents, labels, histories)
+        weight = errors.structure_weight(parents, labels) * errors.history_weight(labels, histories)
         weight *= np.where(known[2], errors.UNRELIABLE_RATE, 1 - errors.UNRELIABLE_RATE).prod()
         gaps.append(joint.structure - np.log(weight))
     assert np.ptp(gaps) < 1e-9
@@ -330,7 +332,7 @@ def test_the_joint_density_with_a_doubling_is_the_enumerations(tmp_path):
         ]
         assert joint.reads == pytest.approx(np.log(reads).sum())
         weight = solid.structure_weight(parents, labels) * doubling.doubling_weight(parents, labels, histories, eta)
-        gaps.append(joint.structure - np.log(weight))
+        gaps.append(joint.structure - np.log(weight * doubling.miscall_weight(labels, histories)))
     assert np.ptp(gaps) < 1e-6
 
 

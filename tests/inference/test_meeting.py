@@ -51,7 +51,7 @@ def test_what_one_chain_learnt_sets_every_chains_paces():
 
 def test_a_run_resumed_just_after_the_meeting_has_the_same_draws(tmp_path):
     job = job_for(table_of({"A": (0.9, 0.9), "B": (0.3, 0.1)}, copies=3, depth=40), chains=2, warmup=12)
-    (checkpoint := Checkpoint(tmp_path)).begin({})
+    (checkpoint := Checkpoint(tmp_path)).begin({"input_fingerprint": "", "settings": {"seed": 1}, "versions": {}})
     with worker_pool(1) as executor:
         whole = Runner(job, executor, 1, lambda: None, checkpoint)
         whole.run(6, 6, inf)

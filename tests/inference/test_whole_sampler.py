@@ -10,12 +10,11 @@ import phylosub_jax as ps
 from phylosub_jax.inference import noise_steps, sampler
 from phylosub_jax.maths.tree import RELATIONS
 from phylosub_jax.model.copy_models import read_model
-from phylosub_jax.model.read_model import Noise
 from phylosub_jax.settings import Settings
 from tests import enumeration_solid as solid
 from tests.enumeration import Enumeration, Problem
 from tests.helpers import write
-from tests.lowered_constants import OF_SOLID
+from tests.lowered_constants import OF_SOLID, SOLID_NOISE
 
 
 def midpoints(low, high, count):
@@ -60,13 +59,15 @@ def test_pair_probabilities(problem, draws, limit, tmp_path):
 
 @pytest.mark.parametrize(("sweeps", "limit"), [(400, 0.15), pytest.param(8000, 0.08, marks=pytest.mark.slow)])
 def test_a_solid_tumour(sampling, monkeypatch, sweeps, limit):
-    """From its own start, with learnt paces, and with the scalar parameters held at the enumeration's."""
+    """From its own start, with learnt paces, and with the absence and the noise held at the enumeration's."""
     # Lower still, or single outliers are too rare for a gap to show.
     constants = replace(OF_SOLID, first_single_cost=0.3, tree_count=0.5)
     monkeypatch.setattr(solid, "FIRST_SINGLE_COST", constants.first_single_cost)
     monkeypatch.setattr(solid, "TREE_COUNT", constants.tree_count)
     monkeypatch.setattr(sampler, "update_absence", lambda rng, eta: solid.ABSENCE)
     monkeypatch.setattr(noise_steps, "update_noise", lambda rng, noise, *_: noise)
+    for step in ("change_purity", "change_discordance_factors"):
+        monkeypatch.setattr(noise_steps, step, lambda rng, point, tables: point)
     settings = Settings(noise="beta-binomial", frequency_prior="spike", tree_prior="uniform", founders="one")
     model = read_model(ps.read(solid.table()), "history", True, constants)
     chain = sampler.SplitMergeSampler(model, settings, sampling)
@@ -77,7 +78,7 @@ def test_a_solid_tumour(sampling, monkeypatch, sweeps, limit):
         return np.concatenate([*fates, np.array(histories) == 1, absent.ravel(), np.arange(2, 6) == len(parents)])
 
     rng, found = np.random.default_rng(0), []
-    state = chain.start(rng)._replace(noise=Noise(solid.PRECISION, solid.DOSAGE_ERROR))
+    state = chain.start(rng)._replace(noise=SOLID_NOISE)
     for sweep in range(20 + sweeps):
         state, _ = chain.sweep(rng, state, sweep if sweep < 20 else None)
         found.append(describe(tuple(state.parents), state.assignments, state.rows - model.rows.first[:-1], state.eta))

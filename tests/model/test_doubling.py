@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import phylosub_jax as ps
-from phylosub_jax.model.constants import DEFAULT, OF_FORMAT_2
+from phylosub_jax.model.constants import DEFAULT
 from phylosub_jax.model.doubling import find_doubling
 from tests.helpers import write
 
@@ -41,7 +41,7 @@ def test_one_sample_at_exactly_twice_or_half_the_copies_is_the_callers_error(sha
 
 def test_what_is_no_doubling_below_the_founder():
     major, minor = genome([0, 0.5])
-    assert find_doubling(read(major, minor), DEFAULT) and not find_doubling(read(major, minor), OF_FORMAT_2)
+    assert find_doubling(read(major, minor), DEFAULT)
     assert not find_doubling(read(major, minor, chromosomes=3), DEFAULT)
     assert not any(find_doubling(read(*genome(share)), DEFAULT) for share in ([0, 0], [1, 1], [0, 0.05]))
     is_gained = np.arange(44)[:, None] < 15
@@ -60,3 +60,5 @@ def test_it_is_the_simulated_lineages_cell_fraction(seed, tmp_path):
     share = np.divide(simulation.tree.nodes[doubled]["phi"], simulation.truth()["purity"])
     for known in (data, replace(data, segments=None)):
         assert find_doubling(known, DEFAULT).share == pytest.approx(share, abs=0.04)
+    fixed = ps.fixed_tree(data, simulation.tree, copy_model="history", precision=1000.0)
+    assert fixed.doubling.nodes.tolist() == [doubled]

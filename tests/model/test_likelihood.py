@@ -19,7 +19,7 @@ from phylosub_jax.model.read_model import Noise
 from tests import enumeration_solid as solid
 from tests.enumeration import all_trees, urn_probability
 from tests.helpers import table_of, write
-from tests.lowered_constants import OF_SOLID
+from tests.lowered_constants import OF_SOLID, SOLID_NOISE
 
 HEADER = "gene\ta\td\tmu_r\tdelta_r\tmu_v\tdelta_v\n"
 MIXED = HEADER + "A\t477095,5\t660069,9\t0.999\t1\t0.5,0.001\t3,1\nB\t70,0\t100,0\t0.99\t1\t0.5\t1\n"
@@ -75,10 +75,7 @@ def test_the_exact_block_equals_the_model(sampling, tmp_path, text, precision):
 
 
 def test_histories_match_their_description(sampling):
-    model, noise = (
-        read_model(ps.read(solid.table()), "history", True, OF_SOLID),
-        Noise(solid.PRECISION, solid.DOSAGE_ERROR),
-    )
+    model, noise = read_model(ps.read(solid.table()), "history", True, OF_SOLID), SOLID_NOISE
     block = Likelihood(model, sampling)
     for phi in np.array([[0.75, 0.6], [0.2, 0.0]]):
         expected = [

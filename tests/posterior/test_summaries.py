@@ -8,9 +8,9 @@ from scipy import optimize
 import phylosub_jax as ps
 from phylosub_jax.maths.reads import log_likelihood_at, prepare_reads
 from phylosub_jax.maths.tree import CloneTree, subtree_matrix
+from phylosub_jax.model.best_fit import best_frequencies
 from phylosub_jax.posterior.trees.rankings import rank
 from phylosub_jax.posterior.trees.sampled import Trees
-from phylosub_jax.posterior.trees.scores import best_frequencies
 from tests.helpers import table_of
 
 

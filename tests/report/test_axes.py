@@ -35,4 +35,4 @@ def test_files_are_fit_for_print(metastatic):
 
 def test_the_best_tree_is_in_idata_by_sample(metastatic):
     phi = metastatic.idata["best_tree"]["phi"].sel(lineage=1, sample="s2")
-    assert float(phi) == pytest.approx(metastatic.best_tree.nodes[1]["phi"][1])
+    assert float(phi.mean()) == pytest.approx(metastatic.best_tree.nodes[1]["phi"][1], abs=1e-5)

@@ -9,18 +9,19 @@ import pandas as pd
 import pytest
 
 import phylosub_jax as ps
-from phylosub_jax.data.given.drivers import with_drivers
 from phylosub_jax.data.samples.names import are_times
 from phylosub_jax.plots.heat_map import lay_out, plot_heat_map
 from phylosub_jax.plots.style import render
 from phylosub_jax.posterior.views import observed_cell_fractions, whereabouts
+from phylosub_jax.progress import Reporter
 from phylosub_jax.report.answer import concerns_of
 from phylosub_jax.report.cohort import Digest, Outcome, write_overview
+from phylosub_jax.workflow.folder import with_options
 from tests.helpers import phylosub, table_of
 
 
 def with_marked(result, *drivers):
-    return ps.Result(replace(result._posterior, data=with_drivers(result.data, drivers)))
+    return ps.Result(with_options(result._posterior, Reporter(True), drivers=drivers))
 
 
 def lineage_of(result, snv):

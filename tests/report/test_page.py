@@ -111,7 +111,7 @@ def test_a_lineage_has_one_colour_everywhere(odd_names):
 
 def test_a_notebook_shows_the_answer_with_names_as_text(odd_names):
     posterior = odd_names[0]._posterior
-    shown = ps.Result(replace(posterior, data=replace(posterior.data, warnings=(SNVS[0],))))._repr_html_()
+    shown = ps.Result(replace(posterior, data=replace(posterior.data, input_warnings=(SNVS[0],))))._repr_html_()
     assert "The best tree has" in shown and "data:image/svg+xml" in shown
     assert "&lt;/script&gt;" in shown and "script>" not in shown
 

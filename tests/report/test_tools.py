@@ -10,6 +10,7 @@ import typer
 from typer.testing import CliRunner
 
 from phylosub_jax.cli.questions import export
+from phylosub_jax.data.additions import Additions
 from phylosub_jax.data.annotations import Annotations
 from phylosub_jax.data.counts import Anatomy, Sites
 from phylosub_jax.errors import InputError
@@ -21,6 +22,7 @@ from phylosub_jax.report.tools.writing import TOOLS, write_export
 
 # The fork's SNVs are A1, A2, A3 in the founder, then B1 to B3 and C1 to C3 in its two children.
 THREE_EACH = np.repeat([1, 2, 3], 3)
+COLON = Anatomy(("colon", "liver"), "colon")
 SHAPES = {
     "fork": ([-1, 0, 1, 1], THREE_EACH, [[0.1, 0.1], [0.2, 0.2], [0.6, 0.1], [0.1, 0.6]]),
     "founders": ([-1, 0, 0, 1], THREE_EACH, [[0.1, 0.1], [0.2, 0.2], [0.1, 0.6], [0.6, 0.1]]),
@@ -34,18 +36,18 @@ SHAPES = {
 def shaped(fork):
     """The fork's reads and draws under a chosen best tree, with all that any tool needs."""
 
-    def build(shape="fork", genes=None, **changes):
+    def build(shape="fork", genes=None, anatomy=COLON, **changes):
         parents, assignments, eta = map(np.array, SHAPES[shape])
         posterior, nowhere = fork._posterior, np.full(9, -1)
         snvs, genes = posterior.data.snvs, {"A1": "TP53", "B1": "KRAS"} if genes is None else genes
         named = tuple(genes.get(snv, "") for snv in snvs)
         given = {
-            "anatomy": Anatomy(("colon", "liver"), "colon"),
+            "additions": Additions(sites=anatomy.sites, primary=anatomy.primary) if anatomy else Additions(),
             "annotations": Annotations(named, ("",) * 9, tuple(map(bool, named)), snvs),
             "sites": Sites(("10", "2", "2") * 3, np.arange(900, 0, -100), ("c",) * 9, ("T",) * 9, nowhere, nowhere),
         }
         data, tree = replace(posterior.data, **given | changes), CloneTree(parents, assignments)
-        return Summaries(replace(posterior, data=data, best_tree=tree, best_tree_eta=eta[None].astype(float)))
+        return Summaries(replace(posterior, data=data, best_tree=tree, best_tree_draws=eta[None, None].astype(float)))
 
     return build
 

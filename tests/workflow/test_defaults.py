@@ -3,9 +3,9 @@ from pathlib import Path
 import pytest
 
 import phylosub_jax as ps
-from phylosub_jax.settings import FIRST_MODEL, Settings, gather_options
-from phylosub_jax.workflow.defaults import as_first_released, decide_settings
-from tests.helpers import solid_table, table_of
+from phylosub_jax.settings import Settings, gather_options
+from phylosub_jax.workflow.defaults import decide_settings
+from tests.helpers import PLAIN_MODEL, solid_table, table_of
 
 CONFIGS = Path(__file__).parents[2] / "configs"
 CHOICES = "noise", "frequency_prior", "copy_model", "outliers", "tree_prior"
@@ -45,28 +45,19 @@ def test_the_input_chooses_the_model_and_each_choice_has_a_reason(data, expected
 
 @pytest.mark.parametrize("noise", ["binomial", "beta-binomial"])
 @pytest.mark.parametrize("prior", ["flat", "sparse"])
-def test_explicit_options_give_the_first_model(noise, prior):
+def test_explicit_options_give_the_plain_model(noise, prior):
     options = {"outliers": "off", "copy_model": "pyclone", "noise": noise, "frequency_prior": prior, "warmup": 100}
-    assert (FIRST_MODEL | options | {"founders": "one"}).items() <= decided(ps.read(SOLID), **options).items()
+    assert (PLAIN_MODEL | options | {"founders": "one"}).items() <= decided(ps.read(SOLID), **options).items()
 
 
 def test_the_papers_sampler_has_the_papers_model_and_says_what_it_rounds():
     settings, notes = decide_settings(ps.read(SOLID), Settings(sampler="paper"))
-    assert (FIRST_MODEL | {"noise": "binomial", "frequency_prior": "flat"}).items() <= settings.model_dump().items()
+    assert (PLAIN_MODEL | {"noise": "binomial", "frequency_prior": "flat"}).items() <= settings.model_dump().items()
     assert any("Copy number is rounded" in note for note in notes)
 
 
 def test_the_parameters_of_stick_breaking_choose_it():
     assert decided(ps.read(SOLID), gamma=2)["tree_prior"] == "stick-breaking"
-
-
-@pytest.mark.parametrize(
-    ("depth", "samples", "noise", "prior"),
-    [(500, 2, "beta-binomial", "flat"), (499, 2, "binomial", "sparse"), (1000, 1, "binomial", "flat")],
-)
-def test_the_defaults_of_format_1_are_remembered(depth, samples, noise, prior):
-    settings = as_first_released(plain(samples, depth, purity=0.6), Settings())
-    assert settings == Settings(noise=noise, frequency_prior=prior, founders="one", **FIRST_MODEL)
 
 
 @pytest.mark.parametrize(

@@ -8,8 +8,8 @@ from phylosub_jax.inference.chains.chain import new_chain
 from phylosub_jax.inference.sampler import SplitMergeSampler
 from phylosub_jax.model.copy_models import read_model
 from phylosub_jax.posterior.partial_order import partial_order
-from phylosub_jax.settings import FIRST_MODEL, Settings
-from tests.helpers import fit, named, table_of
+from phylosub_jax.settings import Settings
+from tests.helpers import PLAIN_MODEL, fit, named, table_of
 
 
 @pytest.fixture(scope="module")
@@ -54,7 +54,7 @@ def test_outliers_among_more_snvs_than_are_tracked(tmp_path):
 
 def test_chains_start_from_different_trees(sampling):
     data = ps.simulate(lineages=8, snvs=60, samples=3, depth=100, seed=1).data
-    settings = Settings(noise="binomial", frequency_prior="sparse", **FIRST_MODEL)
+    settings = Settings(noise="binomial", frequency_prior="sparse", **PLAIN_MODEL)
     sampler, starts = SplitMergeSampler(read_model(data, "pyclone", False), settings, sampling), set()
     for number in range(4):
         rng = np.random.default_rng()

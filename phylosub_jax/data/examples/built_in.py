@@ -43,7 +43,7 @@ def load_solid(options: dict[str, Any]) -> ReadCounts:
     own = {"segments": sorted(SOLID.glob("*_subclones.txt")), "drivers": SOLID / "drivers.txt"}
     data = read(SOLID / "calls.vcf", **own | options)
     note = "This tumour is simulated. Its genes were assigned to SNVs afterwards, and are not at their real positions."
-    return replace(data, format="simulated example", notes=(note, *data.notes))
+    return replace(data, format="simulated example", input_notes=(note, *data.input_notes))
 
 
 def load_example(name: str, options: ReadOptions) -> ReadCounts:

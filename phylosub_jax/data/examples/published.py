@@ -127,9 +127,9 @@ def locate(source: Source, folder: str | Path | None) -> Path:
 
 
 def complete(data: ReadCounts, source: Source) -> ReadCounts:
-    data, genotypes = replace(data, notes=(source.credit, *data.notes)), data.genotypes
-    if source.credit == _SCHUH and data.times is None:
-        data = replace(data, times=True)
+    data, genotypes = replace(data, input_notes=(source.credit, *data.input_notes)), data.genotypes
+    if source.credit == _SCHUH:
+        data = replace(data, input_times=True)
     if not source.hemizygous:
         return data
     hemizygous = np.isin(data.snvs, source.hemizygous)[:, None, None]

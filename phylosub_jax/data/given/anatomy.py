@@ -1,9 +1,9 @@
 """The anatomical site of each sample, and which site is the primary."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from pathlib import Path
 
+from phylosub_jax.data.additions import Additions
 from phylosub_jax.data.counts import Anatomy, ReadCounts
 from phylosub_jax.data.faults import Faults, listing
 from phylosub_jax.data.text import columns
@@ -19,18 +19,19 @@ _SAMPLE = *columns.SAMPLE, "samplelabel"
 _MOST_SITES = 100
 
 
-def with_anatomy(data: ReadCounts, sites: Path | Mapping[str, str] | None, primary: str | None) -> ReadCounts:
-    """What is not given stays as it was. Without any sites, each sample is its own."""
-    earlier, warnings = data.anatomy, list[str]()
-    if sites is None:
-        of_samples = earlier.sites if earlier else data.samples
-    else:
-        listed = _read_sites(sites.expanduser(), data, warnings) if isinstance(sites, Path) else dict(sites)
-        of_samples = _of_each_sample(data, listed, str(sites) if isinstance(sites, Path) else "sites")
-    names = list(dict.fromkeys(of_samples))
-    if not (primary := primary or (earlier and earlier.primary)):
+def read_sites(data: ReadCounts, sites: Path | Mapping[str, str]) -> Additions:
+    warnings: list[str] = []
+    listed = _read_sites(sites.expanduser(), data, warnings) if isinstance(sites, Path) else dict(sites)
+    of_samples = _of_each_sample(data, listed, str(sites) if isinstance(sites, Path) else "sites")
+    return Additions.of("sites", of_samples, warnings=warnings)
+
+
+def check_anatomy(data: ReadCounts) -> Additions:
+    """The primary as the sites spell it, with the warnings about the two."""
+    names, warnings = list(dict.fromkeys(data.sites_of_samples)), []
+    if (primary := data.additions.primary) is None:
         raise InputError(f"say which site is the primary, with --primary; the sites are {listing(names, 20)}")
-    anatomy = Anatomy(of_samples, _spelled_as(primary, names) or primary)
+    anatomy = Anatomy(data.sites_of_samples, _spelled_as(primary, names) or primary)
     if anatomy.primary not in names:
         warnings.append(
             f"No sample is from the primary site {primary!r}, so it is taken to be unsampled, and routes from it rest "
@@ -40,7 +41,7 @@ def with_anatomy(data: ReadCounts, sites: Path | Mapping[str, str] | None, prima
         raise InputError(f"seeding needs from 2 to {_MOST_SITES} sites, but there are {len(anatomy.names):,}")
     if len({column_key(name) for name in names}) < len(names):
         warnings.append(f"Some sites differ only in case or punctuation, and are kept apart: {listing(names, 20)}.")
-    return replace(data, anatomy=anatomy, warnings=tuple(dict.fromkeys((*data.warnings, *warnings))))
+    return Additions.of("primary", anatomy.primary, warnings=warnings)
 
 
 def _spelled_as(name: str, known: list[str]) -> str | None:

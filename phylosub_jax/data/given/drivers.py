@@ -2,10 +2,10 @@
 
 import re
 from collections import defaultdict
-from dataclasses import replace
 from pathlib import Path
 
-from phylosub_jax.data.annotations import Annotations, first_word, short_protein
+from phylosub_jax.data.additions import Additions
+from phylosub_jax.data.annotations import first_word, short_protein
 from phylosub_jax.data.counts import ReadCounts
 from phylosub_jax.data.faults import Faults, counted, listing
 from phylosub_jax.data.given.snv_lookup import SnvLookup
@@ -19,13 +19,13 @@ _NAMES = (*columns.SNV[:5], *columns.GENE, "symbol", "driver", "drivers", "name"
 _FEW = 20  # a longer list is a catalogue, of which a tumour has little
 
 
-def with_drivers(data: ReadCounts, drivers: Path | tuple[str, ...]) -> ReadCounts:
-    """A gene's name marks all its SNVs. Those that the input marks stay so."""
+def read_drivers(data: ReadCounts, drivers: Path | tuple[str, ...]) -> Additions:
+    """A gene's name marks all its SNVs."""
     notes: list[str] = []
-    names, none = _read_names(drivers, notes) if isinstance(drivers, Path) else list(drivers), ("",) * len(data.snvs)
-    annotations = data.annotations or Annotations(none, none, (False,) * len(none), data.labels)
+    names = _read_names(drivers, notes) if isinstance(drivers, Path) else list(drivers)
+    proteins = data.annotations.protein if data.annotations else ("",) * len(data.snvs)
     by_key, lookup = defaultdict(set), SnvLookup(data.snvs, data.labels)
-    for snv, (label, gene, protein, *_) in enumerate(zip(data.labels, *annotations, strict=True)):
+    for snv, (label, gene, protein) in enumerate(zip(data.labels, data.genes, proteins, strict=True)):
         for text in (label, gene or first_word(label), f"{gene} {protein}"):
             by_key[_key(text)].add(snv)
     matches = {name: (by_key.get(_key(name), set()) | {lookup.find(name)}) - {None} for name in names}
@@ -33,13 +33,9 @@ def with_drivers(data: ReadCounts, drivers: Path | tuple[str, ...]) -> ReadCount
     missing = [name for name, snvs in matches.items() if not snvs]
     note = f"The list of drivers marks {counted(len(marked), 'SNV')}."
     warning = f"No SNV matches these drivers: {listing(missing, 10)}."
-    return replace(
-        data,
-        annotations=annotations._replace(
-            is_driver=tuple(was or snv in marked for snv, was in enumerate(annotations.is_driver))
-        ),
-        notes=(*data.notes, *notes, note),
-        warnings=(*data.warnings, *[warning] * bool(missing and (len(names) <= _FEW or not marked))),
+    warnings = [warning] * bool(missing and (len(names) <= _FEW or not marked))
+    return Additions.of(
+        "drivers", [name for snv, name in enumerate(data.snvs) if snv in marked], [*notes, note], warnings
     )
 
 

@@ -2,12 +2,12 @@
 
 import re
 from collections import defaultdict
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import networkx as nx
 
+from phylosub_jax.data.additions import Additions
 from phylosub_jax.data.counts import ReadCounts
 from phylosub_jax.data.faults import Faults, counted, listing
 from phylosub_jax.data.given.clusters import clusters_in_parameters
@@ -26,7 +26,7 @@ _NEWICK_TOKEN = re.compile(r"\[[^\]]*\]|:[^(),;\[]*|'(?:[^']|'')*'|[(),;]|[^(),;
 Edges = list[tuple[Any, Any]]
 
 
-def with_given_tree(data: ReadCounts, source: Any) -> ReadCounts:
+def read_tree(data: ReadCounts, source: Any) -> Additions:
     """From a file or a graph. SNVs that it lacks count as its outliers, and those that the data lack are dropped."""
     path, lookup = source if isinstance(source, Path) else Path("the graph"), SnvLookup(data.snvs, data.labels)
     notes: list[str] = []
@@ -54,13 +54,14 @@ def with_given_tree(data: ReadCounts, source: Any) -> ReadCounts:
     warnings = [
         f"{counted(len(names), 'SNV')} {problem}: {listing(names)}."
         for problem, names in {
-            f"of the tree in {path.name} not in the input": list(dict.fromkeys(strangers)),
-            f"missing from the tree in {path.name}, and scored there as outliers": lacking,
+            "of the given tree not in the input": list(dict.fromkeys(strangers)),
+            "missing from the given tree, and scored there as outliers": lacking,
         }.items()
         if names
     ]
-    note = f"The tree in {path.name} is scored beside the best one. It does not guide the fit."
-    return replace(data, given_tree=tree, notes=(*data.notes, *notes, note), warnings=(*data.warnings, *warnings))
+    note = "The given tree is scored beside the best one. It does not guide the fit."
+    record = {name: values.tolist() for name, values in tree._asdict().items()}
+    return Additions.of("tree", record, [*notes, note], warnings)
 
 
 def _listed(names: Any) -> list[Any]:

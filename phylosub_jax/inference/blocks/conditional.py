@@ -13,12 +13,12 @@ from phylosub_jax.model.distributions import SpikeDirichlet
 from phylosub_jax.model.numpyro_model import (
     FixedTree,
     RaggedCategorical,
-    all_visible,
     history_log_prior,
     read_distribution,
 )
 from phylosub_jax.model.read_model import Noise, Rows
 
+_FACTORS = "visible", "doubled_share", "held_purity"
 _BIRTH_POWER = 2.0  # a lineage that appears takes a uniform share to this power, so small ones are tried often
 
 
@@ -31,9 +31,12 @@ class Conditional(NamedTuple):
     model: Callable[[FixedTree], None]
     tree: FixedTree
     given: dict[str, Array]
+    # What the steps' own ratios leave out of the log density, as a function of η, if they leave out anything.
+    log_rest: Callable[[Array], Array] | None = None
 
     def trace(self, eta: Array) -> dict[str, Any]:
-        return handlers.trace(handlers.substitute(self.model, self.given | {"eta": eta.T})).get_trace(self.tree)
+        values = self.given | {self.tree.eta_site: eta.T}
+        return handlers.trace(handlers.substitute(self.model, values)).get_trace(self.tree)
 
     def log_likelihoods(self, eta: Array, nodes: int) -> Array:
         site = self.trace(eta)["reads"]
@@ -43,7 +46,7 @@ class Conditional(NamedTuple):
         return Position(eta, self.log_likelihoods(eta, len(eta)))
 
     def prior(self, eta: Array) -> Any:
-        return self.trace(eta)["eta"]["fn"].base_dist
+        return self.trace(eta)[self.tree.eta_site]["fn"].base_dist
 
     def concentration(self, eta: Array) -> Array:
         return self.prior(eta).concentration.T
@@ -52,6 +55,41 @@ class Conditional(NamedTuple):
         prior = self.prior(eta)
         return prior.log_tilt(eta) if isinstance(prior, SpikeDirichlet) else jnp.zeros(eta.shape[1])
 
+    def with_factors(self) -> "Conditional":
+        names = [name for name in _FACTORS if name in self.trace(jnp.ones(np.shape(self.tree.information)))]
+
+        def log_rest(eta: Array) -> Array:
+            sites = self.trace(eta)
+            return sum(sites[name]["fn"].log_factor for name in names)
+
+        return self._replace(log_rest=log_rest) if names else self
+
+
+def accept_blocks(
+    is_proposed: Array, log_uniform: Array, log_ratio: Array, log_rest: Callable[[Array], Array] | None,
+    outcome: Callable[[Array], Array],
+) -> Array:  # fmt: skip
+    """Metropolis-Hastings tests of blocks whose `log_ratio` does not depend on each other.
+
+    `outcome` gives the value after some blocks are accepted. The rest of the density may tie the blocks together, so
+    with one they are tested in turn, each given the verdicts before it.
+    """
+    if log_rest is None:
+        return is_proposed & (log_uniform < log_ratio)
+    shape = jnp.shape(is_proposed)
+    margins = jnp.broadcast_to(log_ratio - log_uniform, shape).ravel()
+    blocks = jnp.flatnonzero(jnp.ravel(is_proposed), size=margins.size)
+
+    def test(turn: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
+        (accepted, before), block = state, blocks[turn]
+        after = log_rest(outcome(accepted.at[block].set(True).reshape(shape)))
+        passes = margins[block] + after - before > 0
+        return accepted.at[block].set(passes), jnp.where(passes, after, before)
+
+    none = jnp.zeros(margins.size, bool)
+    start = none, log_rest(outcome(none.reshape(shape)))
+    return jax.lax.fori_loop(0, jnp.sum(is_proposed), test, start)[0].reshape(shape)
+
 
 def starting_values(tree: FixedTree, chosen: dict[str, Array]) -> dict[str, Array]:
     values: dict[str, Array] = {}
@@ -59,7 +97,8 @@ def starting_values(tree: FixedTree, chosen: dict[str, Array]) -> dict[str, Arra
         values["group_phi"] = jnp.full(np.shape(tree.group_information), 0.5)
     if tree.rows is not None:
         values["history"] = jnp.zeros(len(tree.nodes), dtype=int)
-        values["choice_rates"] = jnp.full(np.shape(tree.choice_counts[:, ::2]), 0.5)
+        yes, no = tree.choice_counts[:, ::2], tree.choice_counts[:, 1::2]
+        values["choice_rates"] = jnp.asarray(yes / (yes + no))
     if tree.pools is not None:
         values["error_rates"] = jnp.full(len(tree.pools.prior), 0.01)
     return {name: jnp.asarray(chosen.get(name, value), value.dtype) for name, value in values.items()}
@@ -95,8 +134,9 @@ def _appear_or_vanish(key: Any, position: Position, target: Conditional) -> Posi
         - prior.log_prob(eta.T)
         + jnp.where(appears, -log_birth, log_birth)
     )
-    accept = (eta[other] > 0) & (jnp.log(chance) < log_ratio)
-    accept &= all_visible(target.tree.subtrees, jnp.where(accept, proposal.eta, eta))
+    accept = accept_blocks(
+        eta[other] > 0, jnp.log(chance), log_ratio, target.log_rest, lambda accept: jnp.where(accept, proposal.eta, eta)
+    )
     return jax.tree.map(lambda new, old: jnp.where(accept, new, old), proposal, position)
 
 
@@ -114,7 +154,7 @@ def _move_groups(key: Any, eta: Array, target: Conditional) -> Array:
 def _draw_histories(key: Any, eta: Array, target: Conditional, rows: Rows) -> dict[str, Array]:
     """Gibbs steps: the histories given the rates of their choices, and then the rates."""
     tree, (history_key, rate_key) = target.tree, jax.random.split(key)
-    phi = target.trace(eta)["phi"]["value"].T
+    phi = (tree.subtrees[:, :, None] * eta).sum(axis=1)
     phi = jnp.concatenate([phi, target.given.get("group_phi", phi[:0])])
     nodes, variant, total, discordance = jax.tree.map(
         lambda field: jnp.asarray(field)[rows.snv], (tree.nodes, tree.variant, tree.total, tree.discordance)

@@ -10,12 +10,18 @@ import numpy as np
 from numpyro.infer.mcmc import MCMCKernel
 
 from phylosub_jax.errors import InputError
-from phylosub_jax.inference.blocks.conditional import Conditional, Position, starting_values, update_latent_sites
+from phylosub_jax.inference.blocks.conditional import (
+    Conditional,
+    Position,
+    accept_blocks,
+    starting_values,
+    update_latent_sites,
+)
 from phylosub_jax.inference.blocks.dirichlet import GammaNoise, draw_dirichlet, log_proposal_density
 from phylosub_jax.inference.blocks.pairings import Pairing, draw_pairings, pair_slots
 from phylosub_jax.maths.reads import Array
 from phylosub_jax.maths.tree import parents_from_subtrees
-from phylosub_jax.model.numpyro_model import FixedTree, phylosub_model
+from phylosub_jax.model.numpyro_model import FixedTree, phylosub_model, with_tumour_times
 
 _PAIRINGS_KEPT = 256  # drawn once, since they cannot be under `jit`; enough for every pair to occur
 _DEEPEST_IN_FLOAT32 = 1e4  # past this depth, rounding disturbs the acceptance ratio
@@ -92,9 +98,11 @@ class DirichletMH(MCMCKernel):
         if self._blocks == "pairs":
             parents = parents_from_subtrees(np.asarray(tree.subtrees))
             pairings = draw_pairings(np.random.default_rng(0), parents, nodes, _PAIRINGS_KEPT)
-        given, eta = starting_values(tree, init_params), jnp.asarray(init_params["eta"])
+        if tree.purity is not None and "eta_dna" not in init_params:
+            init_params = init_params | {"eta_dna": with_tumour_times(init_params["eta"], tree.purity.ploidy)}
+        given, eta = starting_values(tree, init_params), jnp.asarray(init_params[tree.eta_site])
         position = Conditional(self._model, tree, given).position(eta.T)
-        return KernelState({"eta": eta} | given, position.log_likelihood, jnp.zeros(()), pairings, rng_key)
+        return KernelState({tree.eta_site: eta} | given, position.log_likelihood, jnp.zeros(()), pairings, rng_key)
 
     def sample(self, state: KernelState, model_args: Any, model_kwargs: Any) -> KernelState:
         tree = _tree_argument(model_args, model_kwargs)
@@ -110,14 +118,20 @@ class DirichletMH(MCMCKernel):
             -jax.random.exponential(keys[4], accept_shape),
             jax.tree.map(lambda field: jnp.asarray(field)[choice], state.pairings),
         )
-        target = Conditional(self._model, tree, _other_sites(state.z))
-        position, accepted = self._step(Position(state.z["eta"].T, state.log_likelihood), noise, target)
+        target = Conditional(self._model, tree, _other_sites(state.z)).with_factors()
+        position, accepted = self._step(Position(state.z[tree.eta_site].T, state.log_likelihood), noise, target)
         position, given = update_latent_sites(jax.random.fold_in(keys[0], 1), position, target)
-        return KernelState({"eta": position.eta.T} | given, position.log_likelihood, accepted, state.pairings, rng_key)
+        z = {tree.eta_site: position.eta.T} | given
+        return KernelState(z, position.log_likelihood, accepted, state.pairings, rng_key)
 
     def postprocess_fn(self, model_args: Any, model_kwargs: Any) -> Callable[[dict[str, Array]], dict[str, Array]]:
         tree = _tree_argument(model_args, model_kwargs)
-        return lambda z: z | {"phi": Conditional(self._model, tree, _other_sites(z)).trace(z["eta"].T)["phi"]["value"]}
+
+        def with_frequencies(z: dict[str, Array]) -> dict[str, Array]:
+            sites = Conditional(self._model, tree, _other_sites(z)).trace(z[tree.eta_site].T)
+            return z | {name: sites[name]["value"] for name in ("eta", "phi")}
+
+        return with_frequencies
 
     def _noise_shapes(self, nodes: int, samples: int) -> tuple[tuple[int, ...], tuple[int, ...]]:
         """Of the gamma variates, with their tries first, and of the acceptance tests."""
@@ -144,7 +158,9 @@ class DirichletMH(MCMCKernel):
             + log_proposal_density(log_old, backward, noise.gamma, real).sum()
             - log_proposal_density(log_new, forward, noise.gamma, real).sum()
         )
-        accept = drawn.all() & (noise.log_uniform < log_ratio)
+        accept = accept_blocks(
+            drawn.all(), noise.log_uniform, log_ratio, target.log_rest, lambda yes: jnp.where(yes, eta, position.eta)
+        )
         return jax.tree.map(lambda new, old: jnp.where(accept, new, old), proposal, position), accept.astype(float)
 
     def _step_pairs(
@@ -177,12 +193,15 @@ class DirichletMH(MCMCKernel):
             + log_proposal_density(log_old, concentration(new_shares), noise.gamma)
             - log_proposal_density(log_new, concentration(shares), noise.gamma)
         )
-        accept = can_move & drawn & (noise.log_uniform < log_ratio) & (new_shares * mass > 0).all(axis=0)
+
+        def outcome(accept: Array) -> Array:
+            return jnp.where(moved & accept[pairing.slot % pairs], eta, position.eta)
+
+        is_proposed = can_move & drawn & (new_shares * mass > 0).all(axis=0)
+        accept = accept_blocks(is_proposed, noise.log_uniform, log_ratio, target.log_rest, outcome)
         rescored = (pairing.owner >= 0)[:, None] & accept[pairing.owner]
-        return Position(
-            jnp.where(moved & accept[pairing.slot % pairs], eta, position.eta),
-            jnp.where(rescored, proposal.log_likelihood, position.log_likelihood),
-        ), accept.sum() / (in_use.sum() * samples)
+        log_likelihood = jnp.where(rescored, proposal.log_likelihood, position.log_likelihood)
+        return Position(outcome(accept), log_likelihood), accept.sum() / (in_use.sum() * samples)
 
 
 def run_kernel(kernel: DirichletMH, eta: Array, noise: StepNoise, tree: FixedTree) -> Array:
@@ -209,7 +228,7 @@ def draw_noise(
 
 
 def _other_sites(values: dict[str, Array]) -> dict[str, Array]:
-    return {name: value for name, value in values.items() if name != "eta"}
+    return {name: value for name, value in values.items() if name not in ("eta", "eta_dna")}
 
 
 def _tree_argument(model_args: Any, model_kwargs: Any) -> FixedTree:

@@ -11,14 +11,7 @@ from phylosub_jax.maths.reads import Array, log_read_normaliser
 from phylosub_jax.model.distributions import JAX
 from phylosub_jax.model.dosages import Dosages
 from phylosub_jax.model.numpyro_model import read_distribution
-from phylosub_jax.model.read_model import (
-    Discordance,
-    Noise,
-    ReadModel,
-    log_chances_of_cases,
-    log_discordant_count,
-    log_weighted_cases,
-)
+from phylosub_jax.model.read_model import Discordance, Noise, ReadModel, log_chances_of_cases, log_discordant_count
 
 
 class Cells(NamedTuple):
@@ -157,7 +150,7 @@ def _log_likelihoods(counts: _Placed, phi: Array, noise: Noise) -> tuple[Array, 
     if counts.discordance is None:
         return (usual,)
     discordant = reads.discordant.log_kernel(counts.variant) + counts.constants[1]
-    usual, discordant = log_weighted_cases(usual, discordant, counts.curves.irregular[0], counts.constants[2:], JAX)
+    usual, discordant = usual + counts.constants[2], discordant + counts.constants[3]
     return jnp.logaddexp(usual, discordant), usual, discordant
 
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from phylosub_jax.inference.chains.workers import count_jobs
-from phylosub_jax.inference.draws import Draw, Recorder, Segment
+from phylosub_jax.inference.draws import Draw, Prediction, Recorder, Segment, choose_replicated_snvs
 from phylosub_jax.maths.tree import CloneTree
 from phylosub_jax.model.joint import Parameters
 from phylosub_jax.model.read_model import ReadModel
@@ -17,10 +17,14 @@ Arrays = dict[str, np.ndarray]
 
 
 class Sampler(Protocol):
-    def start(self, rng: np.random.Generator) -> Any: ...
+    def start(self, rng: np.random.Generator, tree: CloneTree | None) -> Any: ...
 
     def sweep(self, rng: np.random.Generator, state: Any, warmup_sweep: int | None) -> tuple[Any, Draw]:
         """`warmup_sweep` counts from 0, and is None after the warm-up."""
+
+    def predict(
+        self, rng: np.random.Generator, state: Any, scored: np.ndarray, replicated: np.ndarray
+    ) -> Prediction: ...
 
     def has_settled(self, state: Any, warmup_sweep: int) -> bool: ...
 
@@ -42,6 +46,7 @@ class Chain(NamedTuple):
     sweeps: int  # with the whole warm-up, once that has ended
     rng_state: dict[str, Any]
     state: Arrays  # empty before the first sweep
+    start: CloneTree | None = None  # any tree that it is to start from
 
 
 class Stretch(NamedTuple):
@@ -50,8 +55,8 @@ class Stretch(NamedTuple):
     seconds_per_sweep: float
 
 
-def new_chain(seed: int, number: int) -> Chain:
-    return Chain(0, dict(np.random.PCG64(np.random.SeedSequence(seed, spawn_key=(0, number))).state), {})
+def new_chain(seed: int, number: int, start: CloneTree | None = None) -> Chain:
+    return Chain(0, dict(np.random.PCG64(np.random.SeedSequence(seed, spawn_key=(0, number))).state), {}, start)
 
 
 def advance(job: Job, chain: Chain, until: int, seconds: float) -> Stretch:
@@ -62,14 +67,21 @@ def advance(job: Job, chain: Chain, until: int, seconds: float) -> Stretch:
     rng = np.random.default_rng()
     rng.bit_generator.state = chain.rng_state
     deadline, sweeps, recorder = time.monotonic() + seconds, chain.sweeps, Recorder(job.tracked_snvs)
+    replicated = choose_replicated_snvs(job.tracked_snvs, job.model.variant.shape[1])
+
+    def predict() -> Prediction:
+        """With random numbers of its own, so that the chain is the same whichever draws are predicted from."""
+        own = np.random.default_rng(rng.bit_generator.state["state"]["state"])
+        return sampler.predict(own, state, job.tracked_snvs, replicated)
+
     with sampling_context(device):
         sampler = _sampler(job, device)
-        state = sampler.unpack(chain.state) if chain.state else sampler.start(rng)
+        state = sampler.unpack(chain.state) if chain.state else sampler.start(rng, chain.start)
         made, began = 0, time.monotonic()
         while sweeps < until and (not made or time.monotonic() < deadline):
             state, draw = sampler.sweep(rng, state, sweeps if sweeps < warmup else None)
             if sweeps >= warmup:
-                recorder.add(sweeps - warmup, draw)
+                recorder.add(sweeps - warmup, draw, predict)
             settles = sweeps < warmup and job.settings.adaptive_warmup and sampler.has_settled(state, sweeps)
             sweeps, made = warmup if settles else sweeps + 1, made + 1
     advanced = Chain(sweeps, dict(rng.bit_generator.state), sampler.pack(state))

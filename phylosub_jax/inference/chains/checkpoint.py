@@ -9,6 +9,7 @@ import json
 import shutil
 import zipfile
 import zlib
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -16,21 +17,12 @@ import numpy as np
 
 from phylosub_jax.disk import replace_file
 from phylosub_jax.errors import InputError
-from phylosub_jax.inference.chains.chain import Chain
-from phylosub_jax.inference.draws import EFFORT, STATISTICS, Segment
+from phylosub_jax.inference.chains.chain import Arrays, Chain
+from phylosub_jax.inference.draws import Segment
+from phylosub_jax.maths.tree import CloneTree
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 _DAMAGE = OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile, zlib.error
-
-
-def _segment(arrays: dict[str, np.ndarray]) -> Segment:
-    """Format 1 has no origins, and lacks the last statistics, which were 0. Format 2 has no effort."""
-    statistics = np.pad(arrays["statistics"], ((0, 0), (0, max(len(STATISTICS) - arrays["statistics"].shape[1], 0))))
-    missing: dict[str, np.ndarray] = {
-        "origins": np.empty((len(arrays["full_draws"]), 0)),
-        "effort": np.empty((len(statistics), 0, len(EFFORT)), dtype=np.float32),
-    }
-    return Segment(**missing | arrays | {"statistics": statistics})
 
 
 class Checkpoint:
@@ -71,6 +63,24 @@ class Checkpoint:
         self._folder.mkdir()
         replace_file(self._description, json.dumps({"format_version": FORMAT_VERSION, **description}).encode())
 
+    def begin_from_trees(self, description: dict[str, Any], tree_in: Callable[[Arrays], CloneTree]) -> None:
+        """Keeps only each chain's tree. They are written down before anything goes, so that a kill loses none."""
+        earlier = self.describe()
+        trees = earlier.get("starting_trees", {})
+        for number in range(earlier["settings"]["chains"]):
+            if chain := self._read_chain(f"state-{number}.npz"):
+                trees[str(number)] = [field.tolist() for field in tree_in(chain.state)]
+        replace_file(self._description, json.dumps(earlier | {"starting_trees": trees}).encode())
+        for path in self._folder.glob("*.npz"):
+            path.unlink()
+        record = {"format_version": FORMAT_VERSION, **description, "starting_trees": trees}
+        replace_file(self._description, json.dumps(record).encode())
+
+    def starting_trees(self) -> dict[int, CloneTree]:
+        """By chain, for those that do not start afresh."""
+        trees = self.describe().get("starting_trees", {})
+        return {int(number): CloneTree(*map(np.array, fields)) for number, fields in trees.items()}
+
     def remove(self) -> None:
         for path in (self._description, self._when_finished):  # first, so that what is left is no checkpoint
             path.unlink(missing_ok=True)
@@ -95,7 +105,7 @@ class Checkpoint:
         segments, count = [], 0
         try:
             while count < chain.sweeps - warmup:
-                segments.append(_segment(self._read(f"draws-{number}-{count}.npz")))
+                segments.append(Segment(**self._read(f"draws-{number}-{count}.npz")))
                 count += len(segments[-1].parents)
         except _DAMAGE as error:
             raise self._damaged(error) from None

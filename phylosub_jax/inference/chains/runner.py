@@ -24,7 +24,10 @@ class Runner:
         self._job, self._executor, self._jobs, self._on_stretch = job, executor, jobs, on_stretch
         self._warmup = job.settings.warmup or 0
         self._running: dict[Future, tuple[int, int]] = {}  # each task's chain and worker
-        self.chains = [new_chain(job.settings.seed or 0, number) for number in range(job.settings.chains)]
+        starts = checkpoint.starting_trees() if checkpoint else {}
+        self.chains = [
+            new_chain(job.settings.seed or 0, number, starts.get(number)) for number in range(job.settings.chains)
+        ]
         self.segments: list[list[Segment]] = [[] for _ in self.chains]
         self._checkpoint, self._paces = checkpoint, deque[float](maxlen=_STRETCHES_TIMED)
         for number in range(len(self.chains)):

@@ -6,15 +6,18 @@ from math import inf
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.special import logsumexp
 
-from phylosub_jax.inference.draws import Draw
+from phylosub_jax.inference.draws import Draw, Prediction
 from phylosub_jax.inference.hyperparameters import update_precision, update_tree_prior
 from phylosub_jax.inference.paper.frequencies import Algorithm2
-from phylosub_jax.inference.paper.sticks import Node, Stick, StickTree, draw_stick
+from phylosub_jax.inference.paper.sticks import WHOLE, Node, Stick, StickTree, draw_stick
+from phylosub_jax.inference.prediction import replicate_reads
+from phylosub_jax.maths.frequencies import best_frequencies
 from phylosub_jax.maths.reads import log_likelihood_at, log_read_kernel
-from phylosub_jax.maths.tree import subtree_matrix, without_empty_nodes
+from phylosub_jax.maths.tree import CloneTree, shape_of, subtree_matrix, without_empty_nodes
 from phylosub_jax.model.priors.trees import TreePrior
-from phylosub_jax.model.read_model import ReadModel
+from phylosub_jax.model.read_model import Noise, ReadModel
 from phylosub_jax.settings import Settings
 
 # The paper names no start. This is that of its program, which holds it through the burn-in: sampled at once, α₀ falls
@@ -31,22 +34,33 @@ class State(NamedTuple):
 
 class PaperSampler:
     def __init__(self, model: ReadModel, settings: Settings, device: Any) -> None:
-        self._reads, self._settings = model.plain, settings
+        self._model, self._reads, self._settings = model, model.plain, settings
         self._algorithm_2 = Algorithm2(self._reads, device, settings.sigma, settings.mh_steps)
 
-    def start(self, rng: np.random.Generator) -> State:
-        """All SNVs in the root."""
+    def start(self, rng: np.random.Generator, tree: CloneTree | None = None) -> State:
+        """On the given tree, or with all SNVs in the root."""
         alpha0, gamma, decay = (
             float(np.clip(value, *getattr(self._settings, name))) for name, value in _FIRST_PRIOR.items()
         )
         prior = TreePrior.draw(rng, self._settings)._replace(alpha0=alpha0, gamma=gamma, depth_decay=decay)
         snvs, samples = self._reads.variant.shape
         root = Node(0, draw_stick(rng, 1, prior.alpha0), np.ones(samples), np.ones(samples), snvs)
-        return State(
-            StickTree(root, prior, self._settings.max_depth),
-            [root] * snvs,
-            1e4 if self._settings.noise == "beta-binomial" else None,
-        )
+        sticks = StickTree(root, prior, self._settings.max_depth)
+        nodes = [root] * snvs if tree is None else self._grow_to(rng, sticks, tree)
+        return State(sticks, nodes, 1e4 if self._settings.noise == "beta-binomial" else None)
+
+    def _grow_to(self, rng: np.random.Generator, sticks: StickTree, tree: CloneTree) -> list[Node]:
+        """Gives a lone root the lineages as its descendants, at their best frequencies. Returns each SNV's node."""
+        shape, phi = shape_of(tuple(tree.parents.tolist())), best_frequencies(self._reads, tree, None)
+        eta, nodes = np.maximum(phi - shape.child_matrix @ phi, 0), {0: sticks.root}
+        sticks.root.eta, sticks.root.size = eta[0], 0
+        for number in shape.order[1:]:
+            parent, size = nodes[tree.parents[number]], int(np.count_nonzero(tree.assignments == number))
+            nodes[number] = Node(parent.depth + 1, WHOLE, eta[number], phi[number], size)
+            parent.children.append(nodes[number])
+            parent.branches.append(WHOLE)
+        sticks.resample_sticks(rng)
+        return [nodes[number] for number in tree.assignments]
 
     def sweep(self, rng: np.random.Generator, state: State, warmup_sweep: int | None) -> tuple[State, Draw]:
         tree, precision = state.tree, state.precision
@@ -78,6 +92,17 @@ class PaperSampler:
         scalars = *tree.prior[:3], 1.0, precision or inf, 0.0, 0.0, 0
         statistics = complete, log_likelihood, complete, len(folded[0]) - 1, *scalars
         return State(tree, nodes_of_snvs, precision), Draw(*folded, statistics)
+
+    def predict(self, rng: np.random.Generator, state: State, scored: np.ndarray, replicated: np.ndarray) -> Prediction:
+        weights, reads = state.tree.log_weights(), self._model.given(scored)
+        scores = [
+            weight + log_likelihood_at(reads, node.phi, state.precision).sum(axis=1) for node, weight in weights.items()
+        ]
+        phi = np.array([state.nodes_of_snvs[snv].phi for snv in replicated])
+        return Prediction(
+            logsumexp(scores, axis=0) - logsumexp(list(weights.values())),
+            replicate_reads(rng, self._model, replicated, phi, Noise(state.precision)),
+        )
 
     def has_settled(self, state: State, warmup_sweep: int) -> bool:
         return False

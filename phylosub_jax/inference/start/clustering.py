@@ -7,7 +7,7 @@ import numpy as np
 from phylosub_jax.inference.curves.peaks import above_zero, find_peaks, log_share_below_one
 from phylosub_jax.inference.curves.target import Target
 from phylosub_jax.model.constants import Constants
-from phylosub_jax.model.priors.histories import log_choice_probability, log_rates
+from phylosub_jax.model.priors.histories import ONE_COPY, SEVERAL_COPIES, log_choice_probability, log_rates
 
 _MOST_SNVS_CLUSTERED = 1500  # more find smaller lineages at the start, at a proportional cost
 _MOST_SEEDS = 60  # the same for the number of lineages
@@ -53,7 +53,7 @@ def _history_prior(choices: np.ndarray, constants: Constants) -> tuple[np.ndarra
     late, early = (np.array([log_choice_probability(row, prior) for row in choices.tolist()]) for prior in priors)
     counts = choices + np.where((late > early - _PRICE_OF_A_TRUNK)[:, None], *priors)
     # A cluster whose SNVs are nearly all on two copies is another, at twice the φ.
-    counts[:, 4] = np.minimum(counts[:, 4], counts[:, 5])
+    counts[:, SEVERAL_COPIES] = np.minimum(counts[:, SEVERAL_COPIES], counts[:, ONE_COPY])
     rates = log_rates(counts)
     return rates, np.maximum((choices * rates).sum(axis=1) - np.maximum(late, early - _PRICE_OF_A_TRUNK), 0)
 

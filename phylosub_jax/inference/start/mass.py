@@ -7,6 +7,7 @@ import numpy as np
 
 from phylosub_jax.inference.curves.target import Target
 from phylosub_jax.inference.moves.free_nodes import repropose
+from phylosub_jax.inference.prediction import log_sums_by_snv, option_scores
 from phylosub_jax.inference.steps import Point, draw_nodes
 
 
@@ -20,12 +21,6 @@ def log_mass_near(rng: np.random.Generator, point: Point, target: Target, log_de
 
 
 def _log_chance_of_assignments(rng: np.random.Generator, point: Point, target: Target) -> float:
-    nodes, rows, curves = draw_nodes(rng, point, target), target.sums.rows, target.sums.near.mixed
-    scores = nodes.basis @ curves.reshape(len(curves), -1).T + nodes.log_rates @ rows.choices.T
-    scores += rows.log_weight + nodes.log_tilts
-    scores[0] = -np.inf
-    scores[0, rows.first[:-1]] = target.curves.as_single
-    scores += nodes.log_weight[:, None]
-    scores -= np.maximum.reduceat(scores.max(axis=0), rows.first[:-1])[rows.snv]
-    log_totals = np.log(np.add.reduceat(np.exp(scores).sum(axis=0), rows.first[:-1]))
-    return float((scores[point.assignments, point.rows] - log_totals).sum())
+    snvs = target.sums.rows.snv
+    scores = option_scores(draw_nodes(rng, point, target), target, np.arange(len(snvs)))
+    return float((scores[point.assignments, point.rows] - log_sums_by_snv(scores, snvs)).sum())

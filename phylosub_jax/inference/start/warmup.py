@@ -14,7 +14,8 @@ from phylosub_jax.inference.start.search import (
     with_outliers_returned,
 )
 from phylosub_jax.inference.state import State, count_present
-from phylosub_jax.inference.steps import draw_discordance, point_at
+from phylosub_jax.inference.steps import change_assignments, draw_discordance, point_at
+from phylosub_jax.maths.tree import OUTSIDE, CloneTree
 from phylosub_jax.model.priors.trees import TreePrior, tree_prior
 from phylosub_jax.model.read_model import Noise
 from phylosub_jax.settings import Settings
@@ -22,11 +23,26 @@ from phylosub_jax.settings import Settings
 _FIRST_ABSENCE, _FIRST_DOSAGE_ERROR, _FIRST_PRESENT = 0.4, 0.15, 4.0  # guesses that the first sweeps replace
 _LEARNING_RATE = 0.15  # of the typical number of lineages in a sample; higher forgets the start sooner, but is noisier
 _GAIN_WORTH_A_JUMP = 8.0  # in approximate log posterior; the best tree is always a little better than a typical one
+_ROUNDS_OF_HISTORIES = 4  # on a given tree, so that the first moves do not take a gain or a loss for a lineage
 _FIRST_SCATTER = 0.25  # the share of the first clusters that are cut at random, so that chains start apart
 
 
 def first_state(rng: np.random.Generator, tables: CurveTables, settings: Settings) -> State:
     return cluster(rng, state_without_tree(rng, tables, settings), tables, _FIRST_SCATTER)
+
+
+def state_on(rng: np.random.Generator, tree: CloneTree, tables: CurveTables, settings: Settings) -> State:
+    """A first state on a given tree, whose groups of outliers come after its lineages."""
+    state, (parents, nodes) = state_without_tree(rng, tables, settings), tree
+    if tables.model.single_outliers is None:
+        parents = parents[parents != OUTSIDE]
+        nodes = np.where((nodes > 0) & (nodes < len(parents)), nodes, 1)
+    target, shape, rows = state.target(tables), tuple(parents.tolist()), tables.model.rows.first[:-1]
+    for _ in range(_ROUNDS_OF_HISTORIES):
+        state = on_tree(rng, state, target.sums.tree(shape, nodes, rows), target)
+        point = point_at(tables, shape, nodes, rows, state.eta, state.noise)
+        rows = change_assignments(rng, point, target, stay=True).rows
+    return state._replace(rows=rows, was_given_tree=True)
 
 
 def state_without_tree(rng: np.random.Generator, tables: CurveTables, settings: Settings) -> State:

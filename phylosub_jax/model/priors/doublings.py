@@ -11,10 +11,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import betaln
 
+from phylosub_jax.maths.reads import NUMPY, Array, Backend
 from phylosub_jax.maths.tree import shape_of
 from phylosub_jax.model.constants import Constants
+from phylosub_jax.model.priors.histories import CHOICES
 
-DOUBLED = slice(6, 8)  # the columns of the choices that say whether an SNV arose before the doubling
+DOUBLED = slice(CHOICES, CHOICES + 2)  # the columns that say whether an SNV arose before the doubling
 ELSEWHERE, ON, ABOVE = range(3)
 
 
@@ -34,6 +36,13 @@ def placements_in(parents: tuple[int, ...]) -> Placements:
     return Placements(doubles, relations, doubles.sum(axis=1) > 1)
 
 
+def log_match(gap: Array, variance: Array, is_wrong: Array, backend: Backend = NUMPY) -> Array:
+    """The log density of a doubled share that is `gap` from the doubled lineages' cancer cell fraction."""
+    numpy = backend.numpy
+    near = numpy.exp(-0.5 * gap**2 / variance) / numpy.sqrt(2 * pi * variance)
+    return numpy.log((1 - is_wrong) * near + is_wrong)
+
+
 class DoublingPrior(NamedTuple):
     share: np.ndarray  # (sample,): of the tumour cells
     constants: Constants
@@ -48,8 +57,13 @@ class DoublingPrior(NamedTuple):
         priors = np.array([*self.constants.choices_by_doubling, self.constants.choices_anywhere]).T[..., None]
         of_nodes = betaln(*(priors + choices[nodes, DOUBLED].T[:, None])) - betaln(*priors)
         of_histories = of_nodes[placements.relations[:, nodes], np.arange(len(nodes))].sum(axis=1) - of_nodes[-1].sum()
-        chances = np.where(placements.is_pair, np.exp(-self.constants.second_doubling_cost) / len(shape.order), 1)
-        return np.log(chances / chances.sum()) + of_histories + log_matches.sum(axis=1)
+        return self.log_chances(parents) + of_histories + log_matches.sum(axis=1)
+
+    def log_chances(self, parents: tuple[int, ...]) -> np.ndarray:
+        """Of each placement, a priori."""
+        of_pair = np.exp(-self.constants.second_doubling_cost) / len(shape_of(parents).order)
+        chances = np.where(placements_in(parents).is_pair, of_pair, 1)
+        return np.log(chances / chances.sum())
 
     def log_matches(self, parents: tuple[int, ...], eta: np.ndarray) -> np.ndarray:
         """As (placement, sample): the density of the share, given the frequencies."""
@@ -61,8 +75,7 @@ class DoublingPrior(NamedTuple):
         """The same, from each node's cancer cell fraction and any uncertainty in it."""
         doubles, constants = placements_in(parents).doubles, self.constants
         variance = constants.doubled_share_error**2 + (0 if variances is None else doubles @ variances)
-        near = np.exp(-0.5 * (doubles @ means - self.share) ** 2 / variance) / np.sqrt(2 * pi * variance)
-        return np.log((1 - constants.doubled_share_is_wrong) * near + constants.doubled_share_is_wrong)
+        return log_match(doubles @ means - self.share, variance, constants.doubled_share_is_wrong)
 
     def prior_counts(self, parents: tuple[int, ...], placement: int) -> np.ndarray:
         """As (node, before or not)."""

@@ -4,7 +4,6 @@ from math import pi, sqrt
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtr
 
 from phylosub_jax.maths.reads import NUMPY, Array, Backend
 from phylosub_jax.maths.tree import Shape
@@ -48,11 +47,10 @@ class PurityGuide(NamedTuple):
         near = self.peak * backend.numpy.exp(-0.5 * ((share - self.centre) / self.deviation) ** 2)
         return near + self.floor * (share <= self.ceiling) + np.finfo(near.dtype).tiny
 
-    def density_of_purity(self, purity: np.ndarray, founders: np.ndarray, constants: Constants) -> np.ndarray:
-        """It is near the stated one or, if that is wrong or missing, near the founders' frequency."""
-        spread = constants.purity_around_founders
-        near_founders = np.exp(-0.5 * ((purity - founders) / spread) ** 2) / _area(founders, spread)
-        return self._replace(floor=0.0).density(purity) + self.floor * self.ceiling * near_founders
+    def density_of_purity(self, purity: Array, founders: Array, spread: Array, backend: Backend = NUMPY) -> Array:
+        """It is near the stated one or, if that is wrong or missing, about `spread` from the founders' frequency."""
+        near_founders = backend.numpy.exp(-0.5 * ((purity - founders) / spread) ** 2) / _area(founders, spread, backend)
+        return self._replace(floor=0.0).density(purity, backend) + self.floor * self.ceiling * near_founders
 
 
 class FrequencyPrior(NamedTuple):
@@ -95,9 +93,9 @@ class FrequencyPrior(NamedTuple):
         return log(self.guide.density(tumour, backend)) - (present * self.kappa - 1) * log(tumour)
 
 
-def _area(centre: np.ndarray, deviation: np.ndarray | float) -> np.ndarray:
+def _area(centre: Array, deviation: Array, backend: Backend = NUMPY) -> Array:
     """Under a normal peak of height 1, from 0 to 1."""
-    return sqrt(2 * pi) * deviation * (ndtr((1 - centre) / deviation) - ndtr(-centre / deviation))
+    return sqrt(2 * pi) * deviation * (backend.ndtr((1 - centre) / deviation) - backend.ndtr(-centre / deviation))
 
 
 def is_visible(shape: Shape, eta: np.ndarray) -> bool:

@@ -1,8 +1,8 @@
 """The prior over an SNV's histories.
 
-An SNV makes up to three choices, where its locus offers them: whether it is irregular, then whether it is on a copy
-that changed, and then whether it is on several copies. Each node has its own rate for each choice, integrated out.
-Where a subclone doubled its genome, a fourth says whether the SNV arose before that.
+An SNV makes up to two choices, where its locus offers them: whether it is on a copy that changed, and then whether
+it is on several copies. Each node has its own rate for each choice, integrated out. Where a subclone doubled its
+genome, a third says whether the SNV arose before that.
 """
 
 from math import lgamma
@@ -13,7 +13,8 @@ from phylosub_jax.maths.tree import OUTSIDE
 from phylosub_jax.model.constants import Constants
 from phylosub_jax.model.histories import History
 
-CHOICES = 6  # irregular, regular; changed, unchanged; several copies, one
+CHOICES = 4
+CHANGED, UNCHANGED, SEVERAL_COPIES, ONE_COPY = range(CHOICES)
 
 
 def choices_and_weights(histories: list[History], asks_doubled: bool) -> tuple[np.ndarray, np.ndarray]:
@@ -21,7 +22,7 @@ def choices_and_weights(histories: list[History], asks_doubled: bool) -> tuple[n
 
     A history with an error makes no choice but that of the doubling.
     """
-    answers = np.array([(one.irregular, one.changed, one.multiplicity > 1, one.doubled) for one in histories]).T
+    answers = np.array([(one.changed, one.multiplicity > 1, one.doubled) for one in histories]).T
     weights = np.array([history.weight for history in histories])
     errors = np.array([history.miscall - history.biased for history in histories])
     alike, choices = errors[:, None] == errors, []

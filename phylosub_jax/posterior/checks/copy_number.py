@@ -15,8 +15,8 @@ _MOST_REGIONS_NAMED = 10  # the SNVs of the others are listed with the lone ones
 
 
 def copy_number_findings(fit: TreeFit) -> Iterator[Finding]:
-    cells, named = fit.discordant_probabilities > _SURELY_DISCORDANT, np.zeros(len(fit.data.snvs), dtype=bool)
-    if fit.miscalled.any() or fit.parameters.noise.unreliable:
+    cells, named = fit.read_fit.discordant > _SURELY_DISCORDANT, np.zeros(len(fit.data.snvs), dtype=bool)
+    if fit.miscalled.any() or fit.read_fit.unreliable.any():
         misfits = _misfits_without_errors(fit)
         for snvs in sorted(_suspects_by_region(fit, misfits), key=len, reverse=True)[:_MOST_REGIONS_NAMED]:
             named[snvs] = True
@@ -36,22 +36,20 @@ def copy_number_findings(fit: TreeFit) -> Iterator[Finding]:
 
 def _suspects_by_region(fit: TreeFit, misfits: np.ndarray) -> list[np.ndarray]:
     """Two or more neighbours that are miscalled, or that misfit where their region is unreliable."""
-    regions = fit.model.regions
-    is_unreliable = regions.spread(regions.mask(fit.parameters.noise.unreliable))
+    regions, is_unreliable = fit.read_fit.region, fit.read_fit.unreliable
     misfit = (is_unreliable & (misfits > -2 * np.log(_ODD))).any(axis=1) & (fit.tree.assignments > 0)
     snvs = np.flatnonzero(fit.miscalled | misfit)
-    by_region = (snvs[regions.numbers[snvs] == region] for region in np.unique(regions.numbers[snvs]))
+    by_region = (snvs[regions[snvs] == region] for region in np.unique(regions[snvs]))
     return [some for some in by_region if len(some) > 1]
 
 
 def _misfits_without_errors(fit: TreeFit) -> np.ndarray:
     """Minus twice each count's log p-value, under the SNV's best history among those that the copy number allows."""
-    model, rows = fit.model, fit.model.rows
-    regular = np.flatnonzero(~rows.has_error & ~model.curves.irregular[0, rows.kind, 0])
-    snvs = rows.snv[regular]
-    precision = model.precision(fit.parameters.noise._replace(unreliable=None), snvs)
-    misfits = -2 * np.log(np.maximum(tail_probabilities(model.given(regular), fit.sampled_phi[snvs], precision), 1e-12))
-    return misfits[np.lexsort((misfits.sum(axis=1), snvs))[snvs.searchsorted(np.arange(len(model.variant)))]]
+    histories, precision = fit.histories, fit.read_fit.precision_if_reliable
+    snvs = histories.snv_of_row[rows := np.flatnonzero(histories.regular[histories.of_row])]
+    reads, precision = histories.reads(fit.data, rows), precision[snvs] if np.ndim(precision) else precision
+    misfits = -2 * np.log(np.maximum(tail_probabilities(reads, fit.sampled_phi[snvs], precision), 1e-12))
+    return misfits[np.lexsort((misfits.sum(axis=1), snvs))[snvs.searchsorted(np.arange(len(fit.data.snvs)))]]
 
 
 def _region_finding(fit: TreeFit, snvs: np.ndarray, misfits: np.ndarray) -> Finding:

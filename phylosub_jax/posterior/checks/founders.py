@@ -72,10 +72,10 @@ def clones_set_aside(fit: TreeFit) -> Iterator[Finding]:
         candidates += [np.array([snv]) for snv, kind in fit.outlier_kinds.items() if kind == "erratic"]
     if not candidates:
         return
-    means, variances = pooled_moments(fit.model.plain, candidates, fit.precision)
+    means, variances = pooled_moments(fit.posterior.plain_reads, candidates, fit.precision)
     founder, margin = fit.free_moments[0, 1], 4 * np.sqrt(variances + fit.free_moments[1, 1])
     outgrows = means > founder + margin
-    fits = outgrows.any(axis=1) & (means + founder < fit.model.clonal_frequency + margin).all(axis=1)
+    fits = outgrows.any(axis=1) & (means + founder < fit.read_fit.purity + margin).all(axis=1)
     if snvs := sorted({snv for number in np.flatnonzero(fits) for snv in candidates[number].tolist()}):
         message = (
             f"One founder fits badly: the outliers {snv_names(fit, snvs)} outgrow the founder, but would fit as "

@@ -10,7 +10,8 @@ import numpy as np
 from scipy.special import chdtrc, ndtri
 
 from phylosub_jax.data.faults import counted, listing
-from phylosub_jax.maths.estimates import excess_of_children, fitted_fractions, overdispersion_discount, read_evidence
+from phylosub_jax.maths.estimates import excess_of_children, overdispersion_discount, read_evidence
+from phylosub_jax.maths.frequencies import best_frequencies
 from phylosub_jax.maths.reads import Array, log_kernel_at, log_likelihood_at
 from phylosub_jax.maths.tree import CloneTree
 from phylosub_jax.posterior.checks.copy_number import copy_number_findings, doubling_findings
@@ -20,10 +21,10 @@ from phylosub_jax.posterior.checks.outliers import outlier_findings
 from phylosub_jax.posterior.checks.tumour_content import tumour_content_findings
 from phylosub_jax.posterior.tree_fit import TreeFit
 from phylosub_jax.posterior.trees.sampled import full_positions
-from phylosub_jax.posterior.trees.scores import best_frequencies
 
 _SNV_LEVEL, _SAMPLE_LEVEL, _SUM_RULE_LEVEL = 0.01, 0.005, 0.01  # false alarms, against misfits missed
 _TREES_CONSULTED = 20  # on a broken sum rule; more give a steadier median
+_PRECISIONS = np.geomspace(10, 1e6, 21)  # among which that within lineages is chosen
 _FEWEST_RESIDUALS = 8  # fewer say nothing of the scatter
 _ORDER = "founders", "purity", "sum rule", "snvs", "samples", "weak sample", "outliers", "copy number"
 
@@ -31,7 +32,6 @@ _ORDER = "founders", "purity", "sum rule", "snvs", "samples", "weak sample", "ou
 class Checks(NamedTuple):
     findings: list[Finding]
     misfit: np.ndarray  # (SNV, sample)
-    fitted: np.ndarray  # (SNV, sample): the allele fraction that the best tree expects
 
 
 def check_model(fit: TreeFit) -> Checks:
@@ -53,7 +53,7 @@ def check_model(fit: TreeFit) -> Checks:
     # Where an independent clone was set aside, the tree's founder says nothing of the tumour content.
     findings += tumour_content_findings(fit, [sample for finding in set_aside for sample in finding.samples])
     findings.sort(key=lambda finding: _ORDER.index(finding.kind))
-    return Checks(findings, misfit, fitted_fractions(reads, phi))
+    return Checks(findings, misfit)
 
 
 def _snv_findings(fit: TreeFit, misfit: np.ndarray) -> Iterator[Finding]:
@@ -118,7 +118,7 @@ def _precision_within_lineages(fit: TreeFit) -> Array:
     estimated = sum(int(known[members].any(axis=0).sum()) for members in fit.members)
     if not isinstance(fit.precision, float) or known.sum() - estimated < _FEWEST_RESIDUALS:
         return fit.precision
-    reads, grid = fit.reads, np.geomspace(*fit.model.constants.precision_range, 21)
+    reads, grid = fit.reads, _PRECISIONS
     free, depth = fit.free_moments[0][assignments], np.median(fit.data.total_reads[known])
     # Restricted likelihood: each estimated frequency gives back the scatter that it absorbed.
     scores = [log_likelihood_at(reads, free, value).sum() + estimated / 2 * np.log1p(depth / value) for value in grid]

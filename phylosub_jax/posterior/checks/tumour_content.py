@@ -21,7 +21,7 @@ def tumour_content_findings(fit: TreeFit, unjudged: list[int]) -> Iterator[Findi
     data = fit.data
     share, deviation = _tumour_share(fit)
     depth = np.array([np.median(column[column > 0]) if column.any() else 0 for column in data.total_reads.T])
-    error = 1 - np.median(fit.posterior.modelled_data.genotypes.mu_normal[..., 0], axis=0)
+    error = np.median(fit.read_fit.error_rate, axis=0)
     reads, errors = depth * share / 2, depth * error  # of a clonal SNV
     judged = (depth > 0) & ~np.isin(np.arange(len(depth)), unjudged)
     undetectable = reads <= _DETECTION_DEVIATIONS * (np.sqrt(errors) + np.sqrt(reads + errors))
@@ -51,7 +51,7 @@ def tumour_content_findings(fit: TreeFit, unjudged: list[int]) -> Iterator[Findi
         )
         wrong = (np.abs(np.minimum(share, 1) - data.purity) > tolerance) | ((data.purity == 0) & ~weak)
         if samples := np.flatnonzero(wrong & judged).tolist():
-            used = data.purity if fit.posterior.has_tumour_shares else fit.model.clonal_frequency
+            used = data.purity if fit.posterior.has_tumour_shares else fit.read_fit.purity
             yield _purity_finding(fit, samples, data.purity, _fitting_purity(fit, share, used))
 
 

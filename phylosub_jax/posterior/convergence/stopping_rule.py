@@ -8,16 +8,16 @@ from scipy.special import ndtri
 
 from phylosub_jax.data.counts import ReadCounts
 from phylosub_jax.inference.draws import Draws
-from phylosub_jax.maths.tree import sum_subtrees
+from phylosub_jax.maths.tree import evenly_spaced, sum_subtrees
 from phylosub_jax.posterior.arviz_bridge import rhat_and_ess
 from phylosub_jax.posterior.convergence.monte_carlo_error import (
     MAX_PAIR_MCSE_LIMIT,
     MEAN_PAIR_MCSE_LIMIT,
     error_from_halves,
 )
-from phylosub_jax.posterior.record import PAPER_CAUTION, Diagnostics
-from phylosub_jax.posterior.trees.sampled import Trees, evenly_spaced, joint_relation_probabilities
+from phylosub_jax.posterior.trees.sampled import Trees, joint_relation_probabilities
 from phylosub_jax.settings import Settings
+from phylosub_jax.stored.record import PAPER_CAUTION, Diagnostics
 
 _FEWEST_DRAWS = 8
 _JUDGED_BY_ARVIZ = 12  # the worst frequency traces by each measure

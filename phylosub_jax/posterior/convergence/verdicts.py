@@ -7,8 +7,8 @@ import numpy as np
 from phylosub_jax.posterior.arviz_bridge import rhat_and_ess
 from phylosub_jax.posterior.convergence.monte_carlo_error import MAX_PAIR_MCSE_LIMIT, error_of_mean
 from phylosub_jax.posterior.convergence.stopping_rule import frequencies_pass
-from phylosub_jax.posterior.record import Posterior
 from phylosub_jax.posterior.trees.support import Support
+from phylosub_jax.stored.record import Posterior
 
 
 class Verdicts(NamedTuple):

@@ -88,11 +88,8 @@ class Genomes:
 
     def _doubted_by_reads(self) -> np.ndarray:
         """As (segment, sample): where the fit found the copy number of most of the SNVs unreliable."""
-        regions, shape = self.fit.model.regions, self.segments.copies.total.shape
-        if not self.fit.parameters.noise.unreliable:
-            return np.zeros(shape, dtype=bool)
-        votes = np.zeros((shape[0] + 1, shape[1]))
-        np.add.at(votes, self.segment_of_snv, regions.spread(regions.mask(self.fit.parameters.noise.unreliable)) - 0.5)
+        votes = np.zeros((len(self.segments.start) + 1, len(self.fit.data.samples)))
+        np.add.at(votes, self.segment_of_snv, self.fit.read_fit.unreliable - 0.5)
         return votes[:-1] > 0
 
 

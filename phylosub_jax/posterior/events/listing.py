@@ -70,8 +70,8 @@ def events_of(genomes: Genomes, support: GenomeSupport) -> list[Event]:
 
 def unplaced_of(genomes: Genomes) -> list[Unplaced]:
     found = []
-    if (prior := genomes.fit.doubling_prior) and not genomes.fit.doubles.any():
-        found.append(Unplaced(None, np.flatnonzero(prior.share).tolist()))
+    if (doubling := genomes.fit.doubling) and doubling.rescaled_sample is None and not genomes.fit.doubles.any():
+        found.append(Unplaced(None, np.flatnonzero(doubling.share).tolist()))
     patterns = np.unique(genomes.misfits, axis=0, return_inverse=True)[1].ravel() + 1
     runs = _runs(genomes, patterns * genomes.misfits.any(axis=1))
     return found + [Unplaced(_place(genomes, run), np.flatnonzero(genomes.misfits[run[0]]).tolist()) for run in runs]
@@ -134,7 +134,7 @@ def _place(genomes: Genomes, run: np.ndarray) -> Place:
     segments, data = genomes.segments, genomes.fit.data
     chromosome, start, end = segments.chromosome[run[0]], int(segments.start[run[0]]), int(segments.end[run[-1]])
     snvs = np.flatnonzero(data.drivers & np.isin(genomes.segment_of_snv, run))
-    genes = [data.annotations.gene[snv] or data.labels[snv] for snv in snvs] if data.annotations else []
+    genes = [data.genes[snv] or data.labels[snv] for snv in snvs]
     arms = arms_of(chromosome, start, end) if genomes.is_human else {}
     return Place(
         run,

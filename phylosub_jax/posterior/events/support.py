@@ -4,8 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phylosub_jax.maths.tree import CloneTree
-from phylosub_jax.posterior.doubled_lineages import doubling_chances
+from phylosub_jax.inference.draws import SpacedDraw
 from phylosub_jax.posterior.events.genomes import Genomes, net_changes
 from phylosub_jax.posterior.events.search import Branches
 from phylosub_jax.posterior.trees.sampled import overlaps
@@ -27,29 +26,22 @@ def measure_genome_support(genomes: Genomes) -> GenomeSupport:
     cells = len(genomes.search.normal) * max(genomes.branches.eta.size, _FEWEST_CELLS)
     draws = genomes.fit.draws.spaced_draws(int(np.clip(_CELLS_OVER_ALL_DRAWS // cells, *_DRAWS)))
     rng = np.random.default_rng(0)
-    found = [_support_in_draw(rng, genomes, *draw) for draw in draws]
+    found = [_support_in_draw(rng, genomes, draw) for draw in draws]
     changes, copies, doublings = map(np.array, zip(*found, strict=True))
     return GenomeSupport(changes, copies.mean(axis=0)[genomes.kinds], doublings)
 
 
-def _support_in_draw(
-    rng: np.random.Generator, genomes: Genomes, tree: CloneTree, origins: np.ndarray | None, eta: np.ndarray
-) -> GenomeSupport:
+def _support_in_draw(rng: np.random.Generator, genomes: Genomes, draw: SpacedDraw) -> GenomeSupport:
     """By kind of segment. A node stands for the lineage of the best tree that gives it the most SNVs."""
-    fit, nodes = genomes.fit, len(tree.parents)
+    fit, tree, nodes = genomes.fit, draw.tree, len(draw.eta)
     shared = overlaps(fit.tree.assignments, tree.assignments, (len(fit.children), nodes))
     shared[0] = shared[:, 0] = 0
     stands_for = np.eye(len(shared), dtype=np.float32)[shared.argmax(axis=0)].T * shared.any(axis=0)  # (lineage, node)
 
-    doubles, doubled = np.zeros(nodes, dtype=bool), np.zeros(nodes)
-    if fit.doubling_prior is not None and fit.doubles.any():
-        rows = fit.model.rows.first[:-1] + (0 if origins is None else np.maximum(origins, 0))
-        placements, chances, matches = doubling_chances(fit.doubling_prior, fit.model, tree, rows, eta)
-        doubles, doubled = placements[rng.choice(len(chances), p=chances)], (chances * matches) @ placements
-
+    doubles, doubled = fit.draw_doubling(rng, draw.place, nodes)
     # A lineage's rate of change is shared out with its SNVs.
     rates = np.exp(-genomes.branches.costs) @ (shared / np.maximum(shared.sum(axis=1, keepdims=True), 1))
-    branches = Branches(tree.parents, eta, doubles, -np.log(rates + _LEAST_RATE))
+    branches = Branches(tree.parents, draw.eta, doubles, -np.log(rates + _LEAST_RATE))
     found = genomes.search.explain(branches)
     weights, copies = genomes.search.probabilities(found), found.copies(branches)
     doublings = doubles + (tree.parents == 0) * ((genomes.doublings - fit.doubles) @ stands_for)

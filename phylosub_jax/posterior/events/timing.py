@@ -53,13 +53,13 @@ def timing_of(genomes: Genomes, node: int, segments: np.ndarray) -> Timing | Non
 
 def _log_likelihoods(genomes: Genomes, node: int, snvs: np.ndarray, multiplicities: np.ndarray) -> np.ndarray:
     """Of each SNV's reads on each of its numbers of copies, in the samples whose calls the genomes explain."""
-    fit, segments = genomes.fit, genomes.segment_of_snv[snvs]
+    fit, segments, reads = genomes.fit, genomes.segment_of_snv[snvs], genomes.fit.posterior.plain_reads
     purity = genomes.branches.eta[1:].sum(axis=0) * fit.posterior.scale
     called = genomes.segments.copies.total[segments]
     per_cell = (1 - purity) * genomes.segments.normal[segments, None] + purity * np.nan_to_num(called, nan=2)
     one_copy = purity * genomes.branches.shifts[node] / np.maximum(per_cell, 1e-9)
-    error = 1 - fit.posterior.modelled_data.genotypes.mu_normal[snvs, :, 0]
+    error = fit.read_fit.error_rate[snvs]
     fractions = np.clip(error + multiplicities.T[..., None] * one_copy, error, 1 - error)
     precision = fit.precision[snvs] if np.ndim(fit.precision) else fit.precision
-    counts = log_read_kernel(fit.model.variant[snvs], fit.model.reference[snvs], fractions[None], 0, precision)
+    counts = log_read_kernel(reads.variant[snvs], reads.reference[snvs], fractions[None], 0, precision)
     return (counts * (~np.isnan(called) & ~genomes.misfits[segments])).sum(axis=2).T

@@ -10,17 +10,18 @@ from phylosub_jax.maths.estimates import Evidence, breach_of_sum_rule
 from phylosub_jax.maths.tree import (
     CloneTree,
     children_of,
+    evenly_spaced,
     relation_matrix,
     renumber,
     subtree_matrix,
     without_empty_nodes,
 )
-from phylosub_jax.posterior.origins import likely_outliers, outlier_probabilities
 from phylosub_jax.posterior.trees.sampled import (
     Trees,
-    evenly_spaced,
     full_positions,
     joint_relation_probabilities,
+    likely_outliers,
+    outlier_probabilities,
     overlaps,
     sampled_trees,
 )

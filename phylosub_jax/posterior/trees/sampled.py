@@ -6,8 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from phylosub_jax.inference.draws import Draws
+from phylosub_jax.maths.tree import evenly_spaced
 
 _CELLS_PER_CHUNK = 2**22
+_BATCHES_PER_CHAIN = 4  # more would steady the error, but understate it where an SNV seldom changes sides
 
 
 class Trees(NamedTuple):
@@ -31,10 +33,6 @@ class Trees(NamedTuple):
         )
         for start in range(0, len(self.parents), size):
             yield Trees(self.parents[start : start + size], self.assignments[start : start + size])
-
-
-def evenly_spaced(count: int, most: int) -> np.ndarray:
-    return np.arange(count) if count <= most else np.linspace(0, count - 1, most).round().astype(int)
 
 
 def full_positions(draws: Draws, most: int) -> tuple[np.ndarray, np.ndarray]:
@@ -97,3 +95,15 @@ def overlaps(first: np.ndarray, second: np.ndarray, shape: tuple[int, int]) -> n
 def _one_hot(nodes: np.ndarray, width: int) -> np.ndarray:
     """Outliers are in no node."""
     return np.diag(np.arange(width) > 0).astype(np.float32)[nodes.T].reshape(nodes.shape[1], -1)
+
+
+def outlier_probabilities(draws: Draws) -> np.ndarray:
+    return (draws.full_assignments == 0).mean(axis=(0, 1))
+
+
+def likely_outliers(draws: Draws) -> np.ndarray:
+    """Whether each SNV's probability is above a half by more than its Monte Carlo error, from batch means."""
+    outlying = draws.full_assignments == 0
+    batches = np.array_split(outlying, min(_BATCHES_PER_CHAIN, outlying.shape[1]), axis=1)
+    means = np.concatenate([batch.mean(axis=1) for batch in batches])
+    return outlying.mean(axis=(0, 1)) - np.sqrt(means.var(axis=0) / max(len(means) - 1, 1)) > 0.5

@@ -45,8 +45,8 @@ def cell_fractions(summaries: Summaries) -> np.ndarray:
 def driver_genes(summaries: Summaries, tool: str) -> dict[int, str]:
     """By SNV. Its label stands in for an unknown gene."""
     data = summaries.data
-    if data.annotations is None or not data.drivers.any():
+    if not data.drivers.any():
         raise InputError(f"{tool} needs drivers, and no SNV is marked as one; name them with --drivers")
     if not summaries.tree.assignments[data.drivers].any():
         raise InputError(f"{tool} needs a driver in the tree, but every driver is an outlier")
-    return {snv: data.annotations.gene[snv] or data.labels[snv] for snv in np.flatnonzero(data.drivers).tolist()}
+    return {snv: data.genes[snv] or data.labels[snv] for snv in np.flatnonzero(data.drivers).tolist()}

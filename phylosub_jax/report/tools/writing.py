@@ -5,10 +5,9 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
-from phylosub_jax.disk import replace_file
 from phylosub_jax.errors import InputError
 from phylosub_jax.posterior.summaries import Summaries
-from phylosub_jax.report.publishing import claimed
+from phylosub_jax.report.publishing import claimed, publish
 from phylosub_jax.report.tools import drawings, migration
 from phylosub_jax.report.tools.revolver import revolver
 from phylosub_jax.report.tools.smc_het import smc_het, smc_het_omissions
@@ -67,9 +66,6 @@ def write_export(
                 f"{folder} already holds {earlier[0].name}; "
                 "choose another folder, or pass --overwrite to replace the export"
             )
-        # All go first, so that a crash cannot leave a new tree beside old frequencies.
-        for path in earlier:
-            path.unlink()
-        for name, text in files.items():
-            replace_file(folder / name, text.encode(errors="backslashreplace"))
+        contents = {name: text.encode(errors="backslashreplace") for name, text in files.items()}
+        publish(folder, contents, [path.name for path in earlier])
     return [folder / name for name in sorted(files)]

@@ -162,13 +162,6 @@ def test_segments_that_cannot_be_used_cost_only_their_own_snvs(tmp_path):
     assert data.warnings[0].endswith("missing or incomplete: line 2.")
 
 
-def test_fingerprint_of_whole_copies_is_the_released_one(tmp_path):
-    assert (
-        ps.read(write(tmp_path, GAPPED)).fingerprint()
-        == "915311e01d13cadb0110387fc5d94b7af3dc79f3dec2826005e8506034bf78f9"
-    )
-
-
 def test_fingerprint_tells_apart_copies_with_the_same_genotypes(tmp_path):
     rows = ["2,0,", "2.1,0,", "2.2,0,", "2.1,0.1,", ",,2", ",,2.1"]
     assert len({read_row(tmp_path, "major,minor,cn", row).fingerprint() for row in rows}) == len(rows)

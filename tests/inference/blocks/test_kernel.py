@@ -55,17 +55,17 @@ def solid_tree(outliers, groups):
 
 @pytest.mark.slow
 def test_histories_absence_and_groups_agree_with_enumeration(sampling, monkeypatch):
-    monkeypatch.setattr(fixing, "OF_FORMAT_2", OF_SOLID)
+    monkeypatch.setattr(fixing, "DEFAULT", OF_SOLID)
     mcmc = MCMC(ps.DirichletMH(), num_warmup=500, num_samples=40_000, progress_bar=False)
     mcmc.run(jax.random.key(0), solid_tree(["s2"], [["s2"]]))
     found = {name: np.asarray(values) for name, values in mcmc.get_samples().items()}
-    exact = solid.SolidEnumeration().draws_on(np.random.default_rng(0), (-1, 0, 1, solid.OUTSIDE), (1, 1, 3, 2), 20_000)
+    enumeration = solid.SolidEnumeration(factors=1.0)
+    exact = enumeration.draws_on(np.random.default_rng(0), (-1, 0, 1, solid.OUTSIDE), (1, 1, 3, 2), 20_000)
     histories, eta = map(np.array, zip(*exact, strict=True))
-    assert pytest.approx(eta[:, :3].mean(axis=0), abs=0.02) == found["eta"].mean(axis=0).T
+    assert pytest.approx(eta[:, :3].mean(axis=0), abs=0.02) == found["eta_dna"].mean(axis=0).T
     assert pytest.approx((eta[:, :3] == 0).mean(axis=0), abs=0.04) == (found["eta"] == 0).mean(axis=0).T
     assert found["group_phi"].mean(axis=0) == pytest.approx(eta[:, 3:].mean(axis=0), abs=0.02)
-    for number in (1, 2):
-        assert (found["history"] == number).mean(axis=0) == pytest.approx((histories == number).mean(axis=0), abs=0.03)
+    assert found["history"].mean(axis=0) == pytest.approx(histories.mean(axis=0), abs=0.03)
 
 
 @pytest.mark.slow
@@ -74,13 +74,15 @@ def test_the_solid_model_simulates_and_scores(sampling):
     drawn = Predictive(ps.phylosub_model, num_samples=3000)(jax.random.key(0), tree._replace(variant=None))
     assert (drawn["eta"][:, :, 1:] == 0).mean() == pytest.approx(solid.ABSENCE, abs=0.02)
     assert np.median(drawn["phi"][:, :, 1], axis=0) == pytest.approx(solid.PURITY, abs=0.04)
-    assert set(np.unique(drawn["history"][:, 1])) == {0, 1, 2} and drawn["reads"].shape == (3000, 3, 2)
-    state = {"history": np.array([0, 1, 0]), "choice_rates": np.full((3, 3), 0.3)}
-    _, sites = log_density(ps.phylosub_model, (tree,), {}, state | {"eta": np.array([[0.2, 0.5, 0.3], [0.4, 0.6, 0]])})
+    assert set(np.unique(drawn["history"][:, 1])) == {0, 1} and drawn["reads"].shape == (3000, 3, 2)
+    state = {"history": np.array([0, 1, 0]), "choice_rates": np.full((3, 2), 0.3)}
+    _, sites = log_density(
+        ps.phylosub_model, (tree,), {}, state | {"eta_dna": np.array([[0.2, 0.5, 0.3], [0.4, 0.6, 0]])}
+    )
     assert np.exp(sites["single_outliers"]["fn"].log_factor) == pytest.approx(
         solid.single_probability(solid.VARIANT[2], solid.MAJOR[2], solid.MINOR[2], solid.PURITY)
     )
-    unseen = state | {"eta": np.array([[0.2, 0, 0.8], [0.4, 0, 0.6]])}
+    unseen = state | {"eta_dna": np.array([[0.2, 0, 0.8], [0.4, 0, 0.6]])}
     assert log_density(ps.phylosub_model, (tree,), {}, unseen)[0] == -np.inf
 
 
@@ -89,7 +91,7 @@ def test_shared_errors_have_the_samplers_density_and_are_found(sampling):
     table = table_of({"1:10": (0.3, 0.4), "1:20": (0.3, 0.4), "2:10": (0.6, 0.8), "2:20": (0.6, 0.8)}, depth=2000)
     data, tree = ps.read(table.assign(purity=[0.3, 0.4] * 4)), nx.DiGraph([(0, 1)])
     tree.nodes[1]["snvs"] = list(data.snvs)
-    fixed = ps.fixed_tree(data, tree, copy_model="history", precision=5000.0, shared_errors=True)
+    fixed = ps.fixed_tree(data, tree, copy_model="history", precision=5000.0)
     model, eta = read_model(data, "history", False), np.array([[0.7, 0.6], [0.3, 0.4]])
     parameters, means = (
         Parameters(UniformPrior(), 1.0, 0.0, Noise(5000.0)),
@@ -97,7 +99,7 @@ def test_shared_errors_have_the_samplers_density_and_are_found(sampling):
     )
     gaps = []
     for history in np.random.default_rng(0).integers(4, size=(6, 4)):
-        state = {"eta": eta.T, "history": history, "choice_rates": np.full((2, 3), 0.5), "error_rates": means}
+        state = {"eta": eta.T, "history": history, "choice_rates": np.full((2, 2), 0.5), "error_rates": means}
         rows = model.rows.first[:-1] + history
         joint = log_joint(model, parameters, (-1, 0), np.ones(4, dtype=int), rows, eta)
         independent = joint.total - model.pools.log_dependence(model.pools.tally(model.rows.answers[rows]))

@@ -6,12 +6,12 @@ from scipy.special import logsumexp
 
 import phylosub_jax as ps
 from phylosub_jax.inference.curves.tables import CurveTables
+from phylosub_jax.inference.model_choice import model_of
 from phylosub_jax.inference.moves.free_nodes import draw_frequencies, repropose
 from phylosub_jax.inference.moves.proposal import Options, Setting
 from phylosub_jax.inference.start.warmup import state_without_tree
 from phylosub_jax.maths.places import Place
 from phylosub_jax.maths.tree import OUTSIDE
-from phylosub_jax.posterior.record import model_of
 from phylosub_jax.settings import Settings
 from phylosub_jax.workflow.defaults import decide_settings
 from tests.helpers import table_of

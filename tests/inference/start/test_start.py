@@ -5,11 +5,11 @@ import pytest
 import phylosub_jax as ps
 from phylosub_jax.inference.chains.chain import Job, advance, new_chain
 from phylosub_jax.inference.curves.tables import CurveTables
+from phylosub_jax.inference.model_choice import model_of
 from phylosub_jax.inference.sampler import SplitMergeSampler
 from phylosub_jax.inference.start.schedule import SHORTEST_WARMUP, has_settled
 from phylosub_jax.inference.start.search import with_outliers_returned
 from phylosub_jax.inference.start.warmup import state_without_tree
-from phylosub_jax.posterior.record import model_of
 from phylosub_jax.settings import Settings
 from phylosub_jax.workflow.defaults import decide_settings
 from tests.helpers import table_of

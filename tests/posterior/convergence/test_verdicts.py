@@ -8,12 +8,13 @@ import pytest
 
 import phylosub_jax as ps
 from phylosub_jax.inference.draws import STATISTICS, Draws
+from phylosub_jax.inference.model_choice import model_of
 from phylosub_jax.maths.tree import CloneTree
 from phylosub_jax.posterior.convergence.monte_carlo_error import error_of_mean
 from phylosub_jax.posterior.convergence.stopping_rule import ConvergenceTest
-from phylosub_jax.posterior.record import Posterior
 from phylosub_jax.settings import Settings
-from phylosub_jax.workflow.defaults import decide_settings, versions
+from phylosub_jax.workflow.defaults import decide_settings
+from phylosub_jax.workflow.recording import Recording
 from tests.helpers import table_of
 
 SHAPE = 4, 200
@@ -42,7 +43,8 @@ def result_of(change, best=NODES, twig=0.1):
         CloneTree(PARENTS[: best.max() + 1], best),
         ConvergenceTest(data, settings).judge(draws, "budget"),
     )
-    return ps.Result(Posterior(data, settings, draws, tree, eta[0, :, : best.max() + 1], diagnostics, (), versions()))
+    recording = Recording(data, settings, model_of(data, settings), draws)
+    return ps.Result(recording.posterior(tree, eta[:, :, : best.max() + 1], diagnostics, ()))
 
 
 def rivals(result):
@@ -97,14 +99,10 @@ def test_a_split_is_a_rival():
     assert (found["probability"], found["snv_count"]) == (0.5, 5)
 
 
-@pytest.mark.parametrize(("twig", "is_shown"), [(0.1, True), (0.99, False)])
+@pytest.mark.parametrize(("twig", "is_shown"), [(0.1, True), (1.8, False)])
 def test_outliers_that_no_chain_kept_are_scored_as_a_lineage(twig, is_shown):
     """With one founder whose reads leave no room above it, only the rarer group has a place."""
     result = result_of(twig_set_aside, best=NODES % 3, twig=twig)
-    if not is_shown:
-        data = result.data
-        variant = np.where(NODES[:, None] == 3, 900, data.variant_reads)
-        result = ps.Result(replace(result._posterior, data=replace(data, variant_reads=variant)))
     kept = [one for one in result.summary()["rivals"] if one["kind"] == "outliers kept"]
     assert [(one["probability"], one["snv_count"], one["score_gap"] > 0) for one in kept] == [(0, 2, True)] * is_shown
 

@@ -10,7 +10,6 @@ from scipy.special import logsumexp
 import phylosub_jax as ps
 from phylosub_jax.data.copy_number.arms import arms_of, is_human, name_of_stretch
 from phylosub_jax.data.counts import CopyNumber, Segments
-from phylosub_jax.model.constants import DEFAULT
 from phylosub_jax.posterior.events.calls import CallerError, calls_of
 from phylosub_jax.posterior.events.genomes import founder_doublings
 from phylosub_jax.posterior.events.search import Branches, Explanations, Search
@@ -190,9 +189,7 @@ def test_the_search_finds_the_mass_of_all_explanations(doubled):
     calls, _ = calls_of(segments_of(major, minor), np.ones(3), np.zeros((20, 3)), np.ones(3, bool), True)
     search = Search(calls, np.ones((20, 2), dtype=int), 1, CallerError(0.035, 0.01, 0.5, 0.1))
     every = Explanations(options.repeat(20, axis=0), None)
-    weights = search.log_priors(branches, every.changes) + calls.log_likelihoods(
-        every.truths(branches), search.error, DEFAULT
-    )
+    weights = search.log_priors(branches, every.changes) + calls.log_likelihoods(every.truths(branches), search.error)
     found = search.explain(branches).log_weights
     assert np.mean(found[:, 0] > weights.max(axis=1) - 1e-3) >= 0.95
     # The enumeration counts an explanation twice, once for each naming of the haplotypes.
