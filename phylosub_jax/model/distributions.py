@@ -93,6 +93,10 @@ class DiscordantReads(dist.Distribution):
         self.total, self.fraction = total, fraction
         super().__init__(jnp.broadcast_shapes(jnp.shape(total), jnp.shape(fraction)), validate_args=False)
 
+    @dist.constraints.dependent_property(is_discrete=True, event_dim=0)
+    def support(self) -> Any:
+        return dist.constraints.integer_interval(0, self.total)
+
     def log_kernel(self, value: Array) -> Array:
         return log_discordant_probability(value, self.total - value, self.fraction, JAX)
 
@@ -154,15 +158,26 @@ class SpikeDirichlet(dist.Distribution):
         return self.prior.log_purity_factor((eta[1:] > 0).sum(axis=0), eta[0], eta[1:].sum(axis=0), JAX)
 
     def sample(self, key: Any, sample_shape: tuple[int, ...] = ()) -> Array:
-        keys, shape = jax.random.split(key, 5), (*sample_shape, *self.concentration.shape)
-        has_cells = (jax.random.uniform(keys[0], shape) >= self.prior.absence).at[..., 0].set(True)
-        weights = jax.random.gamma(keys[1], self.concentration, shape) * has_cells
-        if (guide := self.prior.guide) is not None:
+        keys, shape = jax.random.split(key, 4), (*sample_shape, *self.concentration.shape)
+        guide = self.prior.guide
+        has_cells = self._draw_presence(keys[0], (*shape[:-1], shape[-1] - 1))
+        has_cells = jnp.concatenate([jnp.full((*shape[:-1], 1), guide is None), has_cells], axis=-1)
+        # In logarithms, since gamma variates underflow at a small κ.
+        eta = jax.nn.softmax(jax.random.loggamma(keys[1], self.concentration, shape), where=has_cells)
+        if guide is not None:
             near = dist.TruncatedNormal(guide.centre, guide.deviation, low=0, high=1).sample(keys[2], sample_shape)
             anywhere, turn = jax.random.uniform(keys[3], (2, *shape[:-1]))
-            purity, tumour = (
-                jnp.where(turn < guide.floor * guide.ceiling, anywhere * guide.ceiling, near),
-                weights[..., 1:].sum(axis=-1),
-            )
-            weights = weights.at[..., 0].set(jnp.where(tumour > 0, tumour * (1 - purity) / purity, 1))
-        return weights / weights.sum(axis=-1, keepdims=True)
+            purity = jnp.where(turn < guide.floor * guide.ceiling, anywhere * guide.ceiling, near)
+            purity *= has_cells.any(axis=-1)
+            eta = (eta * purity[..., None]).at[..., 0].set(1 - purity)
+        return jnp.where(has_cells, jnp.maximum(eta, jnp.finfo(eta.dtype).tiny), eta)
+
+    def _draw_presence(self, key: Any, shape: tuple[int, ...]) -> Array:
+        """Which lineages have cells. A guide makes it less likely that none does."""
+        first_key, later_key = jax.random.split(key)
+        absence, guide, lineages = self.prior.absence, self.prior.guide, jnp.arange(shape[-1])
+        none = absence ** shape[-1] * (jnp.ones(shape[-2]) if guide is None else guide.chance_of_none(JAX))
+        # The first lineage with cells is geometric, with one more outcome for none. Those after it are independent.
+        chances = jnp.column_stack([jnp.tile((1 - absence) * absence**lineages, (shape[-2], 1)), none])
+        first = jax.random.categorical(first_key, jnp.log(chances), shape=shape[:-1])[..., None]
+        return (lineages == first) | ((lineages > first) & (jax.random.uniform(later_key, shape) >= absence))

@@ -1,6 +1,6 @@
 """The NumPyro model of the frequencies, histories and reads on a fixed tree."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -8,6 +8,7 @@ import numpy as np
 import numpyro
 import numpyro.distributions as dist
 
+from phylosub_jax.errors import InputError
 from phylosub_jax.maths.reads import Array
 from phylosub_jax.model.distributions import (
     JAX,
@@ -20,6 +21,8 @@ from phylosub_jax.model.priors.doublings import log_match
 from phylosub_jax.model.priors.frequencies import FrequencyPrior, PurityGuide
 from phylosub_jax.model.priors.shared_errors import Pools
 from phylosub_jax.model.read_model import Discordance, Noise, Rows
+
+ORIGIN = "phylosub"  # the key of a site's `infer` under which its `ModelCall` and its name in that call stand
 
 
 class HeldPurity(NamedTuple):
@@ -42,7 +45,7 @@ class FixedTree(NamedTuple):
 
     subtrees: Array  # (node, node), from `subtree_matrix`
     nodes: Array  # (SNV,); groups of outliers are numbered after the tree's nodes
-    variant: Array  # (SNV, sample)
+    variant: Array  # (SNV, sample), or None to draw the reads
     total: Array  # (SNV, sample)
     curves: Array  # a row per SNV or, given `rows`, per kind of history
     information: Array  # (node, sample): approximate inverse variance of each φ, which sizes the kernel's steps
@@ -66,7 +69,44 @@ class FixedTree(NamedTuple):
         return "eta" if self.purity is None else "eta_dna"
 
 
-def phylosub_model(tree: FixedTree) -> None:
+class Sites(NamedTuple):
+    """What `phylosub_model` returns: the values of its sites, or None for those that the tree does not have."""
+
+    eta: Array  # (sample, node)
+    phi: Array  # (sample, node)
+    eta_dna: Array = None
+    history: Array = None
+    choice_rates: Array = None
+    error_rates: Array = None
+    group_phi: Array = None
+
+
+class ModelCall:
+    """One call of `phylosub_model`, as it looks from inside any handlers.
+
+    Each sampled site carries it. A kernel can thus find the tree wherever it came from, and tell which sites the
+    handlers renamed or changed.
+    """
+
+    def __init__(self, tree: FixedTree) -> None:
+        self.tree = tree
+        self.distributions: dict[str, Any] = {}
+        self.values: dict[str, Array] = {}
+        self.overridden: list[str] = []  # deterministic sites to which a handler gave another value
+
+    def sample(self, name: str, distribution: Any, observed: Array = None) -> Array:
+        self.distributions[name] = distribution
+        self.values[name] = numpyro.sample(name, distribution, obs=observed, infer={ORIGIN: (self, name)})
+        return self.values[name]
+
+    def deterministic(self, name: str, value: Array) -> Array:
+        self.values[name] = numpyro.deterministic(name, value)
+        if self.values[name] is not value:
+            self.overridden.append(name)
+        return self.values[name]
+
+
+def phylosub_model(tree: FixedTree) -> Sites:
     """The frequencies and reads of one tree.
 
     Sites: `eta` and `phi` as (sample, node), and the observed variant `reads` as (SNV, sample). Under PyClone's read
@@ -74,32 +114,56 @@ def phylosub_model(tree: FixedTree) -> None:
     there are also each SNV's `history`, each node's `choice_rates` and any shared `error_rates`. If some copy number
     is then not normal, `eta` follows from the sampled shares of the DNA, `eta_dna`. Groups of outliers have their
     `group_phi`. Make the argument with `fixed_tree`.
+
+    It returns the values of these sites, but for the reads, so that a model that calls it can add terms of its own.
+    Under `Predictive`, or if `tree.variant` is None, it draws new reads at the same depths.
+
+    Example:
+        def model(tree):
+            phi = phylosub_model(tree).phi
+            numpyro.factor("similar_samples", -50 * ((phi[0] - phi[1]) ** 2).sum())
     """
-    phi = frequency_sites(tree).T
+    if not isinstance(tree, FixedTree):
+        raise InputError(f"phylosub_model needs the result of fixed_tree(data, tree), not a {type(tree).__name__}")
+    call = ModelCall(tree)
+    phi = frequency_sites(tree, call).T
     if tree.group_information is not None:
         free = dist.Uniform(jnp.zeros(np.shape(tree.group_information)), 1.0)
-        phi = jnp.concatenate([phi, numpyro.sample("group_phi", free.to_event(2))])
+        phi = jnp.concatenate([phi, call.sample("group_phi", free.to_event(2))])
     if tree.single_outliers is not None:
         numpyro.factor("single_outliers", jnp.sum(tree.single_outliers))
     curves = tree.curves
     if tree.rows is not None:
-        rows = _history_sites(tree, tree.rows)
+        rows = _history_sites(call, tree.rows)
         curves = jax.tree.map(jnp.asarray, curves).take(jnp.asarray(tree.rows.kind)[rows])
     reads = read_distribution(
         tree.total, curves, tree.discordance, phi[tree.nodes], Noise(tree.precision, tree.dosage_error)
     )
-    numpyro.sample("reads", reads, obs=tree.variant)
+    call.sample("reads", reads, _observed_or_new(tree.variant, reads))
+    return Sites(**{name: call.values.get(name) for name in Sites._fields})
 
 
-def frequency_sites(tree: FixedTree) -> Array:
+def _observed_or_new(variant: Array, reads: Any) -> Array:
+    """Counts that are masked out of the density are drawn anew, if there is a seed. `Predictive` masks them all.
+
+    The site stays observed, and only masked counts change, so no sampler's target depends on this.
+    """
+    mask = numpyro.get_mask()
+    if variant is None or mask is None or mask is True or (key := numpyro.prng_key()) is None:
+        return variant
+    return reads.sample(key) if mask is False else jnp.where(mask, variant, reads.sample(key))
+
+
+def frequency_sites(tree: FixedTree, call: ModelCall | None = None) -> Array:
     """Returns φ as the curves take it, which is as a share of the DNA where the ploidy matters."""
+    call = call or ModelCall(tree)
     nodes, samples = np.shape(tree.information)
     if tree.absence is None and tree.guide is None:
         prior = dist.Dirichlet(jnp.full((samples, nodes), tree.kappa, dtype=float), validate_args=False)
     else:
         absence = 0.0 if tree.absence is None else tree.absence
         prior = SpikeDirichlet(FrequencyPrior(tree.kappa, absence, tree.guide), samples, nodes)
-    eta = numpyro.sample(tree.eta_site, prior.to_event(1))
+    eta = call.sample(tree.eta_site, prior.to_event(1))
     if tree.absence is not None:
         numpyro.factor("visible", jnp.where(all_visible(tree.subtrees, eta.T), 0, -jnp.inf))
     phi = _summed(eta, tree.subtrees)
@@ -108,11 +172,11 @@ def frequency_sites(tree: FixedTree) -> Array:
         matches = log_match(fraction - doubling.share, doubling.variance, doubling.is_wrong, JAX)
         numpyro.factor("doubled_share", matches.sum())
     if tree.purity is None or tree.guide is None:
-        return numpyro.deterministic("phi", phi)
+        return call.deterministic("phi", phi)
     density = tree.guide.density_of_purity(tree.purity.share_of_dna, 1 - eta[:, 0], tree.purity.spread, JAX)
     numpyro.factor("held_purity", jnp.log(density).sum())
-    in_cells = numpyro.deterministic("eta", with_tumour_times(eta, 1 / tree.purity.ploidy))
-    numpyro.deterministic("phi", _summed(in_cells, tree.subtrees))
+    in_cells = call.deterministic("eta", with_tumour_times(eta, 1 / tree.purity.ploidy))
+    call.deterministic("phi", _summed(in_cells, tree.subtrees))
     return phi
 
 
@@ -157,12 +221,13 @@ def _log_yes_and_no(rates: Array) -> Array:
     return jnp.stack([jnp.log(rates), jnp.log1p(-rates)], axis=-1).reshape(*rates.shape[:-1], -1)
 
 
-def _history_sites(tree: FixedTree, rows: Rows) -> Array:
+def _history_sites(call: ModelCall, rows: Rows) -> Array:
+    tree = call.tree
     counts = jnp.asarray(tree.choice_counts)
-    rates = {"choice_rates": numpyro.sample("choice_rates", dist.Beta(counts[:, ::2], counts[:, 1::2]).to_event(2))}
+    rates = {"choice_rates": call.sample("choice_rates", dist.Beta(counts[:, ::2], counts[:, 1::2]).to_event(2))}
     if tree.pools is not None:
-        rates["error_rates"] = numpyro.sample("error_rates", dist.Beta(*tree.pools.prior.T).to_event(1))
-    return rows.first[:-1] + numpyro.sample("history", RaggedCategorical(history_log_prior(tree, rows, rates), rows))
+        rates["error_rates"] = call.sample("error_rates", dist.Beta(*tree.pools.prior.T).to_event(1))
+    return rows.first[:-1] + call.sample("history", RaggedCategorical(history_log_prior(tree, rows, rates), rows))
 
 
 class RaggedCategorical(dist.Distribution):

@@ -1,11 +1,14 @@
-"""The public kernel's view of a NumPyro model, and its steps for absence, groups of outliers and histories."""
+"""The kernel's view of `phylosub_model`, and its steps for absence, groups of outliers and histories.
 
-from collections.abc import Callable
+Each step knows the density of that model's sampled sites. Whatever else the user's model holds reaches it as a
+`LogRest`, which enters its Metropolis-Hastings test.
+"""
+
+from collections.abc import Callable, Collection
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from numpyro import handlers
 
 from phylosub_jax.maths.reads import Array
@@ -18,8 +21,13 @@ from phylosub_jax.model.numpyro_model import (
 )
 from phylosub_jax.model.read_model import Noise, Rows
 
-_FACTORS = "visible", "doubled_share", "held_purity"
 _BIRTH_POWER = 2.0  # a lineage that appears takes a uniform share to this power, so small ones are tried often
+# Where the rest of the density depends on the histories, this share of them is proposed uniformly, since the rest may
+# favour one that the reads do not. A larger share finds those sooner, and costs more evaluations of the rest.
+_BLIND_SHARE = 0.2
+
+# What a step's own ratio leaves out of the log density, as a function of the site that it moves. None stands for 0.
+LogRest = Callable[[Array], Array] | None
 
 
 class Position(NamedTuple):
@@ -28,11 +36,11 @@ class Position(NamedTuple):
 
 
 class Conditional(NamedTuple):
-    model: Callable[[FixedTree], None]
+    model: Callable[[FixedTree], Any]
     tree: FixedTree
     given: dict[str, Array]
-    # What the steps' own ratios leave out of the log density, as a function of η, if they leave out anything.
-    log_rest: Callable[[Array], Array] | None = None
+    log_rest: LogRest = None  # of η
+    weight: Array = None  # (SNV, sample): of each count's log likelihood, where handlers scale or mask the reads
 
     def trace(self, eta: Array) -> dict[str, Any]:
         values = self.given | {self.tree.eta_site: eta.T}
@@ -40,7 +48,7 @@ class Conditional(NamedTuple):
 
     def log_likelihoods(self, eta: Array, nodes: int) -> Array:
         site = self.trace(eta)["reads"]
-        return jax.ops.segment_sum(site["fn"].log_kernel(site["value"]), self.tree.nodes, nodes)
+        return jax.ops.segment_sum(_weighted(site["fn"].log_kernel(site["value"]), self.weight), self.tree.nodes, nodes)
 
     def position(self, eta: Array) -> Position:
         return Position(eta, self.log_likelihoods(eta, len(eta)))
@@ -55,18 +63,13 @@ class Conditional(NamedTuple):
         prior = self.prior(eta)
         return prior.log_tilt(eta) if isinstance(prior, SpikeDirichlet) else jnp.zeros(eta.shape[1])
 
-    def with_factors(self) -> "Conditional":
-        names = [name for name in _FACTORS if name in self.trace(jnp.ones(np.shape(self.tree.information)))]
 
-        def log_rest(eta: Array) -> Array:
-            sites = self.trace(eta)
-            return sum(sites[name]["fn"].log_factor for name in names)
-
-        return self._replace(log_rest=log_rest) if names else self
+def _weighted(log_likelihood: Array, weight: Array) -> Array:
+    return log_likelihood if weight is None else jnp.where(weight > 0, weight * log_likelihood, 0)
 
 
 def accept_blocks(
-    is_proposed: Array, log_uniform: Array, log_ratio: Array, log_rest: Callable[[Array], Array] | None,
+    is_proposed: Array, log_uniform: Array, log_ratio: Array, log_rest: LogRest,
     outcome: Callable[[Array], Array],
 ) -> Array:  # fmt: skip
     """Metropolis-Hastings tests of blocks whose `log_ratio` does not depend on each other.
@@ -91,32 +94,28 @@ def accept_blocks(
     return jax.lax.fori_loop(0, jnp.sum(is_proposed), test, start)[0].reshape(shape)
 
 
-def starting_values(tree: FixedTree, chosen: dict[str, Array]) -> dict[str, Array]:
-    values: dict[str, Array] = {}
-    if tree.group_information is not None:
-        values["group_phi"] = jnp.full(np.shape(tree.group_information), 0.5)
-    if tree.rows is not None:
-        values["history"] = jnp.zeros(len(tree.nodes), dtype=int)
-        yes, no = tree.choice_counts[:, ::2], tree.choice_counts[:, 1::2]
-        values["choice_rates"] = jnp.asarray(yes / (yes + no))
-    if tree.pools is not None:
-        values["error_rates"] = jnp.full(len(tree.pools.prior), 0.01)
-    return {name: jnp.asarray(chosen.get(name, value), value.dtype) for name, value in values.items()}
+def update_latent_sites(
+    key: Any, eta: Array, target: Conditional, free: Collection[str],
+    rest_of: Callable[[str, dict[str, Array]], LogRest],
+) -> dict[str, Array]:  # fmt: skip
+    """Moves the `free` sites other than η. `rest_of` gives a site's `LogRest`, given the values of the others."""
+    tree, given, keys = target.tree, dict(target.given), jax.random.split(key, 4)
+    if "group_phi" in free:
+        given["group_phi"] = _move_groups(keys[0], eta, target, rest_of("group_phi", given))
+    if tree.rows is None:
+        return given
+    if "history" in free:
+        log_posterior = _history_log_posterior(eta, target._replace(given=given), tree.rows)
+        given["history"] = _move_histories(
+            keys[1], given["history"], log_posterior, tree.rows, rest_of("history", given)
+        )
+    for rate_key, (name, counts) in zip(keys[2:], _counts(tree, tree.rows, given["history"]).items(), strict=False):
+        if name in free:
+            given[name] = _move_rates(rate_key, given[name], *counts, rest_of(name, given))
+    return given
 
 
-def update_latent_sites(key: Any, position: Position, target: Conditional) -> tuple[Position, dict[str, Array]]:
-    tree, keys = target.tree, jax.random.split(key, 3)
-    if tree.absence is not None:
-        position = _appear_or_vanish(keys[0], position, target)
-    if tree.group_information is not None:
-        target = target._replace(given=target.given | {"group_phi": _move_groups(keys[1], position.eta, target)})
-    if tree.rows is not None:
-        target = target._replace(given=target.given | _draw_histories(keys[2], position.eta, target, tree.rows))
-        position = target.position(position.eta)
-    return position, target.given
-
-
-def _appear_or_vanish(key: Any, position: Position, target: Conditional) -> Position:
+def appear_or_vanish(key: Any, position: Position, target: Conditional) -> Position:
     """In each sample, one lineage gives all its η to another node or, if it has none, takes a share of the other's."""
     eta, keys = position.eta, jax.random.split(key, 3)
     node = jax.random.randint(keys[0], (), 1, len(eta))
@@ -140,7 +139,7 @@ def _appear_or_vanish(key: Any, position: Position, target: Conditional) -> Posi
     return jax.tree.map(lambda new, old: jnp.where(accept, new, old), proposal, position)
 
 
-def _move_groups(key: Any, eta: Array, target: Conditional) -> Array:
+def _move_groups(key: Any, eta: Array, target: Conditional, log_rest: LogRest) -> Array:
     phi, (step_key, accept_key) = target.given["group_phi"], jax.random.split(key)
     proposal = phi + jax.random.cauchy(step_key, phi.shape) / jnp.sqrt(target.tree.group_information)
     proposal = jnp.where((proposal > 0) & (proposal < 1), proposal, phi)
@@ -148,33 +147,60 @@ def _move_groups(key: Any, eta: Array, target: Conditional) -> Array:
         target._replace(given=target.given | {"group_phi": value}).log_likelihoods(eta, len(eta) + len(phi))[len(eta) :]
         for value in (phi, proposal)
     )
-    return jnp.where(-jax.random.exponential(accept_key, phi.shape) < after - before, proposal, phi)
+    return _test_entries(accept_key, phi, proposal, after - before, log_rest)
 
 
-def _draw_histories(key: Any, eta: Array, target: Conditional, rows: Rows) -> dict[str, Array]:
-    """Gibbs steps: the histories given the rates of their choices, and then the rates."""
-    tree, (history_key, rate_key) = target.tree, jax.random.split(key)
+def _test_entries(key: Any, old: Array, new: Array, log_ratio: Array, log_rest: LogRest) -> Array:
+    """Accepts or rejects each entry of a proposal."""
+
+    def outcome(accept: Array) -> Array:
+        return jnp.where(accept, new, old)
+
+    return outcome(accept_blocks(new != old, -jax.random.exponential(key, old.shape), log_ratio, log_rest, outcome))
+
+
+def _history_log_posterior(eta: Array, target: Conditional, rows: Rows) -> Array:
+    """Of each row, up to a constant per SNV."""
+    tree = target.tree
     phi = (tree.subtrees[:, :, None] * eta).sum(axis=1)
     phi = jnp.concatenate([phi, target.given.get("group_phi", phi[:0])])
-    nodes, variant, total, discordance = jax.tree.map(
-        lambda field: jnp.asarray(field)[rows.snv], (tree.nodes, tree.variant, tree.total, tree.discordance)
+    nodes, variant, total, discordance, weight = jax.tree.map(
+        lambda field: jnp.asarray(field)[rows.snv],
+        (tree.nodes, tree.variant, tree.total, tree.discordance, target.weight),
     )
     curves = jax.tree.map(jnp.asarray, tree.curves).take(rows.kind)
     reads = read_distribution(total, curves, discordance, phi[nodes], Noise(tree.precision, tree.dosage_error))
-    fits = reads.log_kernel(variant).sum(axis=1)
-    log_posterior = fits + history_log_prior(tree, rows, target.given)
-    history = RaggedCategorical(log_posterior, rows).sample(history_key)
-    choices = jnp.asarray(rows.choices)[rows.first[:-1] + history]
-    counts = tree.choice_counts + jax.ops.segment_sum(choices, tree.nodes, len(phi))
-    drawn = {"history": history, "choice_rates": _draw_rates(rate_key, counts[:, ::2], counts[:, 1::2])}
+    return _weighted(reads.log_kernel(variant), weight).sum(axis=1) + history_log_prior(tree, rows, target.given)
+
+
+def _move_histories(key: Any, history: Array, log_posterior: Array, rows: Rows, log_rest: LogRest) -> Array:
+    """A Gibbs step, which becomes a proposal if the rest of the density depends on the histories."""
+    posterior = RaggedCategorical(log_posterior, rows)
+    if log_rest is None:
+        return posterior.sample(key)
+    blind_key, draw_key, accept_key = jax.random.split(key, 3)
+    is_blind = jax.random.bernoulli(blind_key, _BLIND_SHARE, history.shape)
+    proposal = RaggedCategorical(jnp.where(is_blind[rows.snv], 0, log_posterior), rows).sample(draw_key)
+    log_ratio = jnp.where(is_blind, posterior.log_prob(proposal) - posterior.log_prob(history), 0)
+    return _test_entries(accept_key, history, proposal, log_ratio, log_rest)
+
+
+def _counts(tree: FixedTree, rows: Rows, history: Array) -> dict[str, tuple[Array, Array]]:
+    """For each site of rates, the two parameters of its beta posterior given the histories."""
+    chosen = rows.first[:-1] + history
+    choices = jax.ops.segment_sum(jnp.asarray(rows.choices)[chosen], tree.nodes, len(tree.choice_counts))
+    choices += tree.choice_counts
+    counts = {"choice_rates": (choices[:, ::2], choices[:, 1::2])}
     if tree.pools is not None:
-        answers = jnp.asarray(rows.answers)[rows.first[:-1] + history].ravel()
-        counts = tree.pools.prior + jnp.bincount(answers, length=tree.pools.unasked + 1)[:-1].reshape(-1, 2)
-        drawn["error_rates"] = _draw_rates(jax.random.fold_in(rate_key, 1), *counts.T)
-    return drawn
+        answers = jnp.asarray(rows.answers)[chosen].ravel()
+        errors = tree.pools.prior + jnp.bincount(answers, length=tree.pools.unasked + 1)[:-1].reshape(-1, 2)
+        counts["error_rates"] = errors[:, 0], errors[:, 1]
+    return counts
 
 
-def _draw_rates(key: Any, yes: Array, no: Array) -> Array:
-    rates = jax.random.beta(key, yes, no)
+def _move_rates(key: Any, rates: Array, yes: Array, no: Array, log_rest: LogRest) -> Array:
+    """A Gibbs step, which becomes a proposal if the rest of the density depends on the rates."""
+    draw_key, accept_key = jax.random.split(key)
     margin = jnp.finfo(rates.dtype).eps
-    return rates.clip(margin**2, 1 - margin)
+    proposal = jax.random.beta(draw_key, yes, no).clip(margin**2, 1 - margin)
+    return proposal if log_rest is None else _test_entries(accept_key, rates, proposal, 0.0, log_rest)

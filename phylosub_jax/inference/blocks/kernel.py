@@ -14,14 +14,17 @@ from phylosub_jax.inference.blocks.conditional import (
     Conditional,
     Position,
     accept_blocks,
-    starting_values,
+    appear_or_vanish,
     update_latent_sites,
 )
 from phylosub_jax.inference.blocks.dirichlet import GammaNoise, draw_dirichlet, log_proposal_density
+from phylosub_jax.inference.blocks.given_model import GivenModel, Part, Values
 from phylosub_jax.inference.blocks.pairings import Pairing, draw_pairings, pair_slots
+from phylosub_jax.inference.blocks.random_walk import walk
+from phylosub_jax.inference.blocks.starting import find_start, survey
 from phylosub_jax.maths.reads import Array
 from phylosub_jax.maths.tree import parents_from_subtrees
-from phylosub_jax.model.numpyro_model import FixedTree, phylosub_model, with_tumour_times
+from phylosub_jax.model.numpyro_model import FixedTree, phylosub_model
 
 _PAIRINGS_KEPT = 256  # drawn once, since they cannot be under `jit`; enough for every pair to occur
 _DEEPEST_IN_FLOAT32 = 1e4  # past this depth, rounding disturbs the acceptance ratio
@@ -36,10 +39,12 @@ class StepNoise(NamedTuple):
 
 
 class KernelState(NamedTuple):
-    z: dict[str, Array]
-    log_likelihood: Array
-    accept_prob: Array  # the share of this step's proposals that were accepted
-    pairings: Pairing | None
+    z: Values
+    accept_prob: Array  # the share of this step's proposals for η that were accepted or, without any, of the walk's
+    pairings: list[Pairing | None]  # for each call of `phylosub_model`
+    log_steps: Values  # of the random walk, for each site that takes it
+    iteration: Array
+    warmup: Array  # the number of iterations in which the walk's steps adapt
     rng_key: Array
 
 
@@ -51,6 +56,10 @@ class DirichletMH(MCMCKernel):
     the paper's: one move of all nodes and samples, with the given `sigma`. Where the tree has histories, groups of
     outliers or absent lineages, each step updates those too.
 
+    It samples the model that it is given, which may wrap `phylosub_model` in handlers, add terms and sites to it, or
+    not call it at all. The steps above are tested against that model's whole density. Other continuous sites take a
+    random walk, whose steps adapt during warmup. A site that neither can sample raises `InputError`.
+
     Example:
         mcmc = numpyro.infer.MCMC(DirichletMH(phylosub_model), num_warmup=1000, num_samples=5000)
         mcmc.run(jax.random.key(0), fixed_tree(data, result.best_tree))
@@ -58,11 +67,13 @@ class DirichletMH(MCMCKernel):
 
     def __init__(
         self,
-        model: Callable[[FixedTree], None] = phylosub_model,
+        model: Callable[..., Any] = phylosub_model,
         *,
         blocks: Literal["pairs", "all"] = "pairs",
         sigma: float = 100.0,
     ) -> None:
+        if not callable(model):
+            raise InputError(f"model is a {type(model).__name__}: it must be a NumPyro model, such as phylosub_model")
         if blocks not in ("pairs", "all"):
             raise InputError(f"blocks = {blocks!r}: choose 'pairs' or 'all'")
         if not sigma > 0:
@@ -70,7 +81,7 @@ class DirichletMH(MCMCKernel):
         self._model, self._blocks, self._sigma = model, blocks, sigma
 
     @property
-    def model(self) -> Callable[[FixedTree], None]:
+    def model(self) -> Callable[..., Any]:
         return self._model
 
     @property
@@ -82,56 +93,89 @@ class DirichletMH(MCMCKernel):
         return ("z",)
 
     def init(self, rng_key: Any, num_warmup: int, init_params: Any, model_args: Any, model_kwargs: Any) -> KernelState:
-        tree = _tree_argument(model_args, model_kwargs)
         if jnp.ndim(jax.random.key_data(rng_key)) > 1:
             raise InputError("DirichletMH runs with chain_method 'sequential' or 'parallel', not 'vectorized'")
-        if jnp.zeros(()).dtype != jnp.float64 and np.max(tree.total) > _DEEPEST_IN_FLOAT32:
+        if self._model is phylosub_model and not (model_args or model_kwargs):
+            raise InputError("DirichletMH needs the result of fixed_tree(data, tree) as the model's argument")
+        model = GivenModel(self._model, model_args, model_kwargs or {})
+        layout = survey(model)
+        if jnp.zeros(()).dtype != jnp.float64 and layout.depth > _DEEPEST_IN_FLOAT32:
             warnings.warn("These depths are too high for float32: call numpyro.enable_x64() first.", stacklevel=2)
-        nodes, samples = np.shape(tree.information)
-        if self._blocks == "all" and tree.absence is not None:
-            raise InputError("blocks='all' proposes every η above 0, so with an absence choose blocks='pairs'")
+        if self._blocks == "all" and layout.sites_with_absence:
+            raise InputError(
+                f"site {layout.sites_with_absence[0]!r}: blocks='all' proposes every η above 0, so with an absence "
+                "choose blocks='pairs'"
+            )
+        pairings = [
+            draw_pairings(np.random.default_rng(0), parents_from_subtrees(subtrees), len(subtrees), _PAIRINGS_KEPT)
+            if self._blocks == "pairs"
+            else None
+            for subtrees in layout.subtrees
+        ]
         start_key, rng_key = jax.random.split(rng_key)
-        if init_params is None:
-            weights = jax.random.uniform(start_key, (samples, nodes), minval=0.1)
-            init_params = {"eta": weights / weights.sum(axis=1, keepdims=True)}
-        pairings = None
-        if self._blocks == "pairs":
-            parents = parents_from_subtrees(np.asarray(tree.subtrees))
-            pairings = draw_pairings(np.random.default_rng(0), parents, nodes, _PAIRINGS_KEPT)
-        if tree.purity is not None and "eta_dna" not in init_params:
-            init_params = init_params | {"eta_dna": with_tumour_times(init_params["eta"], tree.purity.ploidy)}
-        given, eta = starting_values(tree, init_params), jnp.asarray(init_params[tree.eta_site])
-        position = Conditional(self._model, tree, given).position(eta.T)
-        return KernelState({tree.eta_site: eta} | given, position.log_likelihood, jnp.zeros(()), pairings, rng_key)
+        z = find_start(start_key, model, layout, init_params or {})
+        log_steps = {name: jnp.zeros(shape) for name, shape in layout.walking.items()}
+        return KernelState(z, jnp.zeros(()), pairings, log_steps, jnp.zeros((), int), jnp.asarray(num_warmup), rng_key)
 
     def sample(self, state: KernelState, model_args: Any, model_kwargs: Any) -> KernelState:
-        tree = _tree_argument(model_args, model_kwargs)
-        rng_key, *keys = jax.random.split(state.rng_key, 6)
-        gamma_shape, accept_shape = self._noise_shapes(*np.shape(tree.information))
+        model = GivenModel(self._model, model_args, model_kwargs or {})
+        z, log_steps, of_eta, of_walk = dict(state.z), {}, [], []
+        rng_key, *keys = jax.random.split(state.rng_key, 1 + len(state.pairings) + len(state.log_steps))
+        for number, pairings in enumerate(state.pairings):
+            z, accepted = self._update_part(keys.pop(), model, z, number, pairings)
+            of_eta += [] if accepted is None else [accepted]
+        age = jnp.where(state.iteration < state.warmup, state.iteration, jnp.inf)
+        for name, steps in state.log_steps.items():
+            z[name], log_steps[name], accepted = walk(keys.pop(), model, z, name, steps, age)
+            of_walk.append(accepted)
+        accept_prob = jnp.mean(jnp.array(of_eta or of_walk or [1.0], float))
+        return KernelState(z, accept_prob, state.pairings, log_steps, state.iteration + 1, state.warmup, rng_key)
+
+    def postprocess_fn(self, model_args: Any, model_kwargs: Any) -> Callable[[Values], Values]:
+        model = GivenModel(self._model, model_args, model_kwargs or {})
+
+        def with_deterministic_sites(z: Values) -> Values:
+            return z | {name: site["value"] for name, site in model.trace(z).items() if site["type"] == "deterministic"}
+
+        return with_deterministic_sites
+
+    def _update_part(
+        self, key: Any, model: GivenModel, z: Values, number: int, pairings: Pairing | None
+    ) -> tuple[Values, Array | None]:
+        """Moves the sites of one call of `phylosub_model`. Also gives the acceptance rate of η, if that is free."""
+        part, keys, accepted = model.parts(z)[number], jax.random.split(key, 3), None
+        target, eta_site = _conditional_of(part), part.tree.eta_site
+        eta = jnp.asarray(part.call.values[eta_site]).T
+        if eta_site in part.free:
+            if (log_rest := model.log_rest(z, number, part.free[eta_site])) is not None:
+                target = target._replace(log_rest=lambda eta: log_rest(eta.T))
+            position, accepted = self._step(target.position(eta), self._draw_noise(keys[0], eta, pairings), target)
+            if part.tree.absence is not None:
+                position = appear_or_vanish(keys[1], position, target)
+            eta = position.eta
+            z = z | {part.free[eta_site]: eta.T}
+
+        def with_given(given: Values) -> Values:
+            return z | {part.free[name]: value for name, value in given.items() if name in part.free}
+
+        given = update_latent_sites(
+            keys[2], eta, target, part.free, lambda name, now: model.log_rest(with_given(now), number, part.free[name])
+        )
+        return with_given(given), accepted
+
+    def _draw_noise(self, key: Any, eta: Array, pairings: Pairing | None) -> StepNoise:
+        keys = jax.random.split(key, 5)
+        gamma_shape, accept_shape = self._noise_shapes(*eta.shape)
         choice = jax.random.randint(keys[0], (), 0, _PAIRINGS_KEPT)
-        noise = StepNoise(
+        return StepNoise(
             GammaNoise(
                 jax.random.normal(keys[1], gamma_shape),
                 -jax.random.exponential(keys[2], gamma_shape),
                 -jax.random.exponential(keys[3], gamma_shape[1:]) if self._blocks == "pairs" else None,
             ),
             -jax.random.exponential(keys[4], accept_shape),
-            jax.tree.map(lambda field: jnp.asarray(field)[choice], state.pairings),
+            jax.tree.map(lambda field: jnp.asarray(field)[choice], pairings),
         )
-        target = Conditional(self._model, tree, _other_sites(state.z)).with_factors()
-        position, accepted = self._step(Position(state.z[tree.eta_site].T, state.log_likelihood), noise, target)
-        position, given = update_latent_sites(jax.random.fold_in(keys[0], 1), position, target)
-        z = {tree.eta_site: position.eta.T} | given
-        return KernelState(z, position.log_likelihood, accepted, state.pairings, rng_key)
-
-    def postprocess_fn(self, model_args: Any, model_kwargs: Any) -> Callable[[dict[str, Array]], dict[str, Array]]:
-        tree = _tree_argument(model_args, model_kwargs)
-
-        def with_frequencies(z: dict[str, Array]) -> dict[str, Array]:
-            sites = Conditional(self._model, tree, _other_sites(z)).trace(z[tree.eta_site].T)
-            return z | {name: sites[name]["value"] for name in ("eta", "phi")}
-
-        return with_frequencies
 
     def _noise_shapes(self, nodes: int, samples: int) -> tuple[tuple[int, ...], tuple[int, ...]]:
         """Of the gamma variates, with their tries first, and of the acceptance tests."""
@@ -227,12 +271,20 @@ def draw_noise(
     )
 
 
-def _other_sites(values: dict[str, Array]) -> dict[str, Array]:
-    return {name: value for name, value in values.items() if name not in ("eta", "eta_dna")}
-
-
-def _tree_argument(model_args: Any, model_kwargs: Any) -> FixedTree:
-    for argument in (*model_args, *(model_kwargs or {}).values()):
-        if isinstance(argument, FixedTree):
-            return argument
-    raise InputError("DirichletMH needs the result of fixed_tree(data, tree) as the model's argument")
+def _conditional_of(part: Part) -> Conditional:
+    tree, call = part.tree._replace(variant=part.call.values["reads"]), part.call
+    given = {
+        name: jnp.asarray(call.values[name]) for name in call.distributions if name not in (tree.eta_site, "reads")
+    }
+    if part.weight is not None:
+        # Reads that count for less leave a wider posterior, which needs longer steps.
+        nodes, groups = len(tree.information), len(given.get("group_phi", ()))
+        summed, count = (
+            jax.ops.segment_sum(weight, tree.nodes, nodes + groups)
+            for weight in (part.weight, jnp.ones_like(part.weight))
+        )
+        share = jnp.where(count > 0, summed / count, 1)
+        tree = tree._replace(information=tree.information * share[:nodes])
+        if groups:
+            tree = tree._replace(group_information=jnp.maximum(tree.group_information * share[nodes:], 1))
+    return Conditional(phylosub_model, tree, given, weight=part.weight)
