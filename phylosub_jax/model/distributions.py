@@ -149,7 +149,13 @@ class SpikeDirichlet(dist.Distribution):
         super().__init__((samples,), (nodes,), validate_args=False)
 
     def log_prob(self, value: Array, intermediates: Any = None) -> Array:
-        return self.prior.log_density(jnp.moveaxis(value, -1, 0), JAX)
+        return self.prior.log_density(jnp.moveaxis(value, -1, 0), JAX) - self.log_without_tumour(value)
+
+    def log_without_tumour(self, value: Array) -> Array:
+        """The guide's penalty on samples without tumour. `log_prob` leaves it out, and so integrates to 1."""
+        if self.prior.guide is None:
+            return jnp.zeros(jnp.shape(value)[:-1])
+        return jnp.where((value[..., 1:] > 0).any(axis=-1), 0, jnp.log(self.prior.guide.chance_of_none(JAX)))
 
     def log_tilt(self, eta: Array) -> Array:
         """What `concentration` leaves out of the density while the same lineages have cells. η is (node, sample)."""
@@ -160,8 +166,7 @@ class SpikeDirichlet(dist.Distribution):
     def sample(self, key: Any, sample_shape: tuple[int, ...] = ()) -> Array:
         keys, shape = jax.random.split(key, 4), (*sample_shape, *self.concentration.shape)
         guide = self.prior.guide
-        has_cells = self._draw_presence(keys[0], (*shape[:-1], shape[-1] - 1))
-        has_cells = jnp.concatenate([jnp.full((*shape[:-1], 1), guide is None), has_cells], axis=-1)
+        has_cells = (jax.random.uniform(keys[0], shape) >= self.prior.absence).at[..., 0].set(guide is None)
         # In logarithms, since gamma variates underflow at a small κ.
         eta = jax.nn.softmax(jax.random.loggamma(keys[1], self.concentration, shape), where=has_cells)
         if guide is not None:
@@ -171,13 +176,3 @@ class SpikeDirichlet(dist.Distribution):
             purity *= has_cells.any(axis=-1)
             eta = (eta * purity[..., None]).at[..., 0].set(1 - purity)
         return jnp.where(has_cells, jnp.maximum(eta, jnp.finfo(eta.dtype).tiny), eta)
-
-    def _draw_presence(self, key: Any, shape: tuple[int, ...]) -> Array:
-        """Which lineages have cells. A guide makes it less likely that none does."""
-        first_key, later_key = jax.random.split(key)
-        absence, guide, lineages = self.prior.absence, self.prior.guide, jnp.arange(shape[-1])
-        none = absence ** shape[-1] * (jnp.ones(shape[-2]) if guide is None else guide.chance_of_none(JAX))
-        # The first lineage with cells is geometric, with one more outcome for none. Those after it are independent.
-        chances = jnp.column_stack([jnp.tile((1 - absence) * absence**lineages, (shape[-2], 1)), none])
-        first = jax.random.categorical(first_key, jnp.log(chances), shape=shape[:-1])[..., None]
-        return (lineages == first) | ((lineages > first) & (jax.random.uniform(later_key, shape) >= absence))

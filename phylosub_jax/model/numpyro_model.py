@@ -166,6 +166,8 @@ def frequency_sites(tree: FixedTree, call: ModelCall | None = None) -> Array:
     eta = call.sample(tree.eta_site, prior.to_event(1))
     if tree.absence is not None:
         numpyro.factor("visible", jnp.where(all_visible(tree.subtrees, eta.T), 0, -jnp.inf))
+        if tree.guide is not None:
+            numpyro.factor("without_tumour", prior.log_without_tumour(eta).sum())
     phi = _summed(eta, tree.subtrees)
     if (doubling := tree.doubling) is not None:
         fraction = phi[:, doubling.nodes].sum(axis=1) / jnp.maximum(eta[:, 1:].sum(axis=1), jnp.finfo(eta.dtype).tiny)

@@ -98,6 +98,7 @@ def test_frequencies_follow_their_density(is_guided):
     ]
     eta = np.concatenate([face for face, _ in faces])
     mass = np.concatenate([np.exp(distribution.log_prob(face[:, None])[:, 0]) * volume for face, volume in faces])
+    assert mass.sum() == pytest.approx(1, abs=1e-3)
     drawn = np.asarray(distribution.sample(jax.random.key(0), (count,)))[:, 0]
     for statistic in (lambda eta: eta, lambda eta: eta**2, lambda eta: eta[:, 1:] == 0, lambda eta: eta[:, :1] == 1):
         error = statistic(drawn).std(axis=0) / np.sqrt(count)
