@@ -1,4 +1,4 @@
-"""Do relations and presence given probability p hold at rate p, and do 90% intervals for φ cover 90%?
+"""Do relations, presence, lineages and edges given probability p hold at rate p, and do 90% intervals cover 90%?
 
     python -m benchmarks.calibration [--solid] [--data-sets N] [--set OPTION=VALUE ...]
     python -m benchmarks.calibration FOLDER ... [--only PATTERN ...] [--set OPTION=VALUE ...]
@@ -22,10 +22,10 @@ import pandas as pd
 import phylosub_jax as ps
 from benchmarks.cases import SOLID_KINDS, find_cases
 from benchmarks.outputs import Outputs
-from benchmarks.scoring import Nodes, pair_error
-from benchmarks.tallies import EDGES, Tally, tally
+from benchmarks.scoring import pair_error
+from benchmarks.tallies import EDGES, Tally, tally, tally_support
 
-DataSets = Iterator[tuple[str, ps.ReadCounts, Nodes]]
+DataSets = Iterator[tuple[str, ps.ReadCounts, dict]]
 
 _FIRST_SOLID_SEED = 100  # past those of the benchmark's own cases
 
@@ -34,20 +34,20 @@ def from_prior(count: int, options: dict) -> DataSets:
     of_prior = {name: options[name] for name in ("founders", "frequency_prior") if name in options}
     for seed in range(count):
         simulation = ps.simulate(snvs=12, samples=1 + seed % 3, depth=(50, 200)[seed % 2], seed=seed, **of_prior)
-        yield f"prior-{seed}", simulation.data, simulation.truth()["nodes"]
+        yield f"prior-{seed}", simulation.data, simulation.truth()
 
 
 def from_mechanism(count: int) -> DataSets:
     for seed, kind in enumerate(islice(cycle(SOLID_KINDS), count), start=_FIRST_SOLID_SEED):
         simulation = ps.simulate(solid=True, seed=seed, **SOLID_KINDS[kind])
-        yield f"{kind}-{seed}", simulation.data, simulation.truth()["nodes"]
+        yield f"{kind}-{seed}", simulation.data, simulation.truth()
 
 
 def from_cases(folders: list[Path], patterns: list[str], kept: Path | None) -> DataSets:
     with tempfile.TemporaryDirectory() as scratch:
         for case in find_cases(folders, patterns, Path(scratch), with_own=kept is not None):
             if case.truth and (kept is None or (kept / case.name / "1" / "summary.json").exists()):
-                yield case.name, case.read(), case.truth["nodes"]
+                yield case.name, case.read(), case.truth
 
 
 def ratio(numerators: np.ndarray, denominators: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -96,21 +96,24 @@ def main() -> None:
     else:
         data_sets = from_prior(arguments.data_sets or 300, options)
 
-    errors, tallies, misfits, warned = [], [], 0, 0
+    errors, tallies, supports, misfits, warned = [], [], [], 0, 0
     for seed, (name, data, truth) in enumerate(data_sets):
         if arguments.kept:
             run = Outputs.read(arguments.kept / name / "1")
         else:
             with contextlib.redirect_stderr(io.StringIO()):
                 run = Outputs.of(ps.fit(data, seed=seed, **options))
-        errors.append(pair_error(run.nodes, truth))
-        tallies.append(tally(run, truth, data))
+        errors.append(pair_error(run.nodes, truth["nodes"]))
+        tallies.append(tally(run, truth["nodes"], data))
+        supports.append(tally_support(run, truth["nodes"], truth.get("artefacts", ())))
         misfits, warned = misfits + bool(run.summary["checks"]), warned + bool(run.summary["checks"] or data.warnings)
         if of_cases or arguments.solid:
             print(f"{name}: pair error {errors[-1]:.4f}, {len(run.nodes) - 1} lineages", flush=True)
     if not tallies:
         raise SystemExit("no case has both a truth and a result")
     print_tallies(tallies)
+    for claims, bins in zip(("lineages", "edges"), zip(*supports, strict=True), strict=True):
+        print_bins(claims, list(bins))
     print(f"Runs with a failed model check: {misfits}; with that or a warning about the input: {warned}")
     print(f"Mean pair error of {len(errors)} data sets: {np.mean(errors):.4f}")
 

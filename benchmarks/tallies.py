@@ -1,5 +1,6 @@
 """One run's probabilities and intervals, counted against the truth. Only SNVs of the true tree count."""
 
+from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +10,10 @@ from scipy.special import chdtrc
 from benchmarks.outputs import Outputs
 from benchmarks.scoring import Nodes, layout, phi_by_snv
 from phylosub_jax.data.counts import ReadCounts
-from phylosub_jax.maths.tree import RELATIONS
+from phylosub_jax.data.given.trees import as_graph, top_down_nodes
+from phylosub_jax.maths.tree import RELATIONS, CloneTree
+from phylosub_jax.posterior.trees.sampled import Trees
+from phylosub_jax.posterior.trees.support import measure_support
 
 EDGES = [0, 0.05, 0.2, 0.4, 0.6, 0.8, 0.95, 1]
 _ROUNDING = 1e-6
@@ -38,6 +42,21 @@ def tally(run: Outputs, truth: Nodes, data: ReadCounts) -> Tally:
         _binned(present.to_numpy(dtype=float), phi > 0),
         np.array([[covered.size, (phi > 0).sum()], [covered.sum(), covered[phi > 0].sum()]]),
     )
+
+
+def tally_support(run: Outputs, truth: Nodes, artefacts: Collection[str] = ()) -> np.ndarray:
+    """For lineages and for edges, in bins. One is right if the true tree, as a draw, would count for it."""
+    found, true = (layout(nodes)[0] for nodes in (run.nodes, truth))
+    snvs = [*true, *artefacts]  # a truth may leave other SNVs open
+    (best, lineages), (parents, nodes) = (
+        (top_down_nodes(as_graph({"nodes": tree}))[1], np.array([places.get(snv, 0) for snv in snvs]))
+        for tree, places in ((run.nodes, found), (truth, true))
+    )
+    holds = measure_support(CloneTree(best, lineages), Trees(parents[None], nodes[None]))
+    judged = np.unique(lineages[lineages > 0])
+    claims = run.lineages.set_index("lineage").loc[np.take(top_down_nodes(as_graph({"nodes": run.nodes}))[0], judged)]
+    pairs = ("lineage_support", holds.lineages[judged]), ("edge_support", holds.parents[judged, best[judged]])
+    return np.array([_binned(claims[name].to_numpy(dtype=float), right) for name, right in pairs])
 
 
 def _of_separable_clones(table: pd.DataFrame, truth: Nodes, data: ReadCounts) -> pd.DataFrame:

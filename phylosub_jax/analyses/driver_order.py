@@ -21,7 +21,7 @@ _REVERSED = [0, 2, 1, 3]
 
 class DriverOrder(NamedTuple):
     names: list[str]
-    probabilities: np.ndarray  # (relation, a, b), given that the tree has both; all 0 if it never does
+    probabilities: np.ndarray  # (relation, a, b); the rest is for trees that lack one of the two
 
     @property
     def has_pairs(self) -> bool:
@@ -35,7 +35,8 @@ def order_drivers(summaries: Summaries) -> DriverOrder:
     totals = np.zeros((4, len(names), len(names)))
     most = int(np.clip(_PAIRS_OVER_ALL_TREES / max(len(names), 1) ** 2, *_TREES))
     shows_timing = _shows_timing(summaries)
-    for tree in summaries.sampled(most) if len(names) > 1 else ():
+    trees = list(summaries.sampled(most)) if len(names) > 1 else []
+    for tree in trees:
         hits = [_first_hits(tree, tree.assignments[snvs]) for snvs in genes.values()]
         if len(names) > len(genes):
             hits.append(_first_hits(tree, _doubled_nodes(rng, summaries, tree)))
@@ -43,7 +44,7 @@ def order_drivers(summaries: Summaries) -> DriverOrder:
         if len(names) > len(genes):
             _time_within_branches(relations, tree, list(genes.values()), hits[-1], shows_timing)
         totals += relations
-    return DriverOrder(names, totals / np.maximum(totals.sum(axis=0), 1e-300))
+    return DriverOrder(names, totals / max(len(trees), 1))
 
 
 def _first_hits(tree: DrawnTree, nodes: np.ndarray) -> np.ndarray:
@@ -60,11 +61,9 @@ def _relations(tree: DrawnTree, hits: np.ndarray) -> np.ndarray:
 
 
 def _doubled_nodes(rng: np.random.Generator, summaries: Summaries, tree: DrawnTree) -> np.ndarray:
-    """The first doubling on each path: in a founder if the best tree has one there, or else below."""
-    genomes = summaries.genomes
-    founders = [
-        node for node in (genomes.founder_doubling_chances if genomes else ()) if genomes and genomes.doublings[node]
-    ]
+    """In a founder, by its probability there, and below."""
+    chances = summaries.genomes.founder_doubling_chances if summaries.genomes else {}
+    founders = [node for node, of_counts in chances.items() if rng.random() >= of_counts[0]]
     is_doubled_founder = (tree.parents == 0) & np.isin(tree.lineage_of_node, founders)
     return np.r_[np.flatnonzero(is_doubled_founder), tree.subclonal_doublings(rng)]
 

@@ -9,6 +9,10 @@ from phylosub_jax.cli import options
 from phylosub_jax.errors import InputError
 from phylosub_jax.progress import Reporter, printable
 
+if TYPE_CHECKING:
+    from phylosub_jax.posterior.summaries import Summaries
+    from phylosub_jax.workflow.follow_up import Comparison, Tracking
+
 _TOOLS = "machina, mach2, metient, fishplot, clonevol, timescape, clonemap, revolver, treemhn, smc-het or vcf."
 _PATIENT = "The patient's name, for revolver and treemhn. Default: the name of DIR."
 
@@ -29,14 +33,11 @@ def report(
     given = {"tree": tree, "drivers": drivers, "times": times, "sites": sites, "primary": primary}
     with reopened(folder, Reporter(quiet), **given) as answers:
         rewrite(folder, answers, report=True)
+    _warn_if_unconverged(answers)
     if not quiet:
         if answers.comparison:
             print(answers.comparison)
         print(f"Rebuilt the results; open {folder / REPORT}")
-
-
-if TYPE_CHECKING:
-    from phylosub_jax.workflow.follow_up import Comparison, Tracking
 
 
 def seeding(
@@ -50,6 +51,7 @@ def seeding(
         if answers.seeding is None:
             raise InputError("say which site is the primary, with --primary; without --sites, each sample is a site")
         rewrite(folder, answers)
+    _warn_if_unconverged(answers)
     _tell([*seeding_in_words(answers.seeding), f"The routes are in {folder / 'seeding.tsv'}"], quiet)
 
 
@@ -64,6 +66,7 @@ def order(folder: options.Run, drivers: options.Drivers = None, quiet: options.Q
                 "an order takes two driver genes in the tree, or one and a doubling; name them with --drivers"
             )
         rewrite(folder, answers)
+    _warn_if_unconverged(answers)
     _tell([*order_in_words(answers), f"Every pair is in {folder / 'driver_order.tsv'}"], quiet)
 
 
@@ -119,6 +122,13 @@ def _finish(answer: "Tracking | Comparison", output: Path, overwrite: bool, quie
     _tell([*told.statements, f"Results are in {output}; open {output / told.name}.html"], quiet)
 
 
+def _warn_if_unconverged(run: "Summaries") -> None:
+    from phylosub_jax.report.answer import doubts_about
+
+    for doubt in doubts_about(run):
+        Reporter(quiet=False).warn(doubt)
+
+
 def _tell(lines: list[str], quiet: bool) -> None:
     if not quiet:
         print(printable("\n".join(lines)))
@@ -145,6 +155,7 @@ def export(
     check_is_run(folder)
     summaries = Summaries(with_options(open_run(folder), reporter, sites=sites, primary=primary, drivers=drivers))
     paths = write_export(summaries, tool, output, overwrite=overwrite, patient=patient or folder.resolve().name)
+    _warn_if_unconverged(summaries)
     for omission in chosen.omissions(summaries):
         reporter.warn(omission)
     if not quiet:

@@ -60,7 +60,7 @@ def assemble(found: Observations, format_name: str, source: str) -> ReadCounts:
 
     loci = [Locus() if locus.major == 0 else locus for locus in found.loci]
     error_rate = DEFAULT_ERROR_RATE if options.error_rate is None else options.error_rate
-    _tell_assumptions(found, [loci[number] for number in np.unique(locus_numbers[total > 0])], error_rate)
+    _tell_assumptions(found, used := [loci[number] for number in np.unique(locus_numbers[total > 0])], error_rate)
     copy_number = None if np.isnan(copies).all() else CopyNumber(*np.moveaxis(copies, 2, 0).copy())
     if copy_number is not None and (alone := np.count_nonzero(copy_number.total_alone())):
         found.notes.append(f"Only the total copy number is known for {alone:,} of {total.size:,} counts.")
@@ -75,6 +75,7 @@ def assemble(found: Observations, format_name: str, source: str) -> ReadCounts:
         genotypes=_genotypes(loci, locus_numbers, error_rate, source),
         purity=purity,
         format=format_name,
+        states_error_rates=options.error_rate is not None or all(locus.error_rate is not None for locus in used),
         input_notes=tuple(dict.fromkeys(found.notes + _left_out(found))),
         input_warnings=tuple(dict.fromkeys(found.warnings)),
         copy_number=copy_number,

@@ -129,6 +129,7 @@ class ReadCounts:
     input_sites: tuple[str, ...] | None = None  # each sample's anatomical site, if the input has such a column
     sites: Sites | None = None  # None if the input gives no SNV's place or alleles
     segments: Segments | None = None  # None unless the input has tables of them
+    states_error_rates: bool = False  # or some are the default; only new samples need this, so it is not stored
     additions: Additions = field(default_factory=Additions)
 
     @property

@@ -15,8 +15,7 @@ from phylosub_jax.inference.hyperparameters import (
     update_tree_prior,
 )
 from phylosub_jax.inference.moves.free_nodes import draw_frequencies
-from phylosub_jax.inference.moves.rearrange import refresh
-from phylosub_jax.inference.moves.tree_moves import moves_for
+from phylosub_jax.inference.moves.tree_moves import moves_for, moves_on_fixed_tree
 from phylosub_jax.inference.paces import Acceptances, Effort
 from phylosub_jax.inference.prediction import marginal_log_likelihoods, replicate_reads
 from phylosub_jax.inference.start import schedule
@@ -32,7 +31,7 @@ from phylosub_jax.inference.start.warmup import (
 )
 from phylosub_jax.inference.state import State
 from phylosub_jax.inference.steps import Point
-from phylosub_jax.maths.tree import CloneTree, renumber, shape_of, top_down
+from phylosub_jax.maths.tree import CloneTree, shape_of
 from phylosub_jax.model.dosages import share_of_cells
 from phylosub_jax.model.joint import Parameters, likeliest_unreliable, log_joint
 from phylosub_jax.model.priors.frequencies import FrequencyPrior
@@ -41,7 +40,6 @@ from phylosub_jax.model.read_model import Noise, ReadModel
 from phylosub_jax.settings import Settings
 
 _ROUNDS = 2  # in a sweep; more spread the cost of the noise update and the record, but test convergence later
-_FIXED_TREE_WARMUP, _FIXED_TREE_DRAWS = 20, 100  # of each chain for the best tree's intervals, which more draws steady
 
 
 class SplitMergeSampler:
@@ -112,29 +110,30 @@ class SplitMergeSampler:
         point = steps.point_at(self._tables, tree.parents, *tree.assignments, eta, target.sums.noise)
         steps.change_frequencies(rng, point, tree, target)
 
-    def sample_frequencies(
+    def start_on_fixed_tree(
         self, rng: np.random.Generator, fixed: CloneTree, parameters: Parameters, rows: np.ndarray
-    ) -> np.ndarray:
-        """Draws of η with the tree and the scalar parameters held, starting from these histories."""
-        renumbered, numbers = renumber(fixed.parents, top_down(fixed.parents))  # as the steps number nodes
-        parents, nodes = tuple(renumbered.tolist()), numbers[fixed.assignments]
+    ) -> State:
+        """From these parameters and histories. The tree must be numbered top-down."""
+        parents, nodes = tuple(fixed.parents.tolist()), fixed.assignments
         present = np.full(self._tables.samples, (1 - parameters.absence) * (len(parents) - 1))
-        state = State(renumbered, nodes, rows, np.empty(0), *parameters, present)
+        state = State(fixed.parents, nodes, rows, np.empty(0), *parameters, present)
         eta = draw_frequencies(rng, (first := state.target(self._tables)).sums.tree(parents, nodes, rows), first)
         noise = likeliest_unreliable(self._model, state.noise, nodes, rows, (shape_of(parents).subtrees @ eta)[nodes])
-        state = with_reference(state._replace(eta=eta, noise=noise), self._tables, doubts_crowds=False)
+        return with_reference(state._replace(eta=eta, noise=noise), self._tables, doubts_crowds=False)
+
+    def sweep_fixed_tree(self, rng: np.random.Generator, state: State) -> State:
+        """One round of all the steps but those that change the tree or move an SNV."""
         tables, point = self._tables_of(state), self._point(state)
-        draws = []
-        for _ in range(_FIXED_TREE_WARMUP + _FIXED_TREE_DRAWS):
-            target = state.target(tables, steps.draw_discordance(rng, point, tables))
-            point, tree = steps.change_tree(rng, point, target, {refresh: 0.2 + 1 / len(parents)})
-            point = steps.change_frequencies(rng, point, tree, target)
-            if target.sums.has_histories:
-                point = steps.change_assignments(rng, point, target, stay=True)
-            if noise.unreliable is not None:
-                point = noise_steps.change_unreliable(rng, point, tables)
-            draws.append(self._model.eta_in_cells(point.eta)[numbers])
-        return np.array(draws[-_FIXED_TREE_DRAWS:], dtype=np.float32)
+        target = state.target(tables, steps.draw_discordance(rng, point, tables))
+        point, tree = steps.change_tree(rng, point, target, moves_on_fixed_tree(len(point.parents)))
+        point = steps.change_frequencies(rng, point, tree, target)
+        if target.sums.has_histories:
+            point = steps.change_assignments(rng, point, target, stay=True)
+        if point.noise.purity is not None:
+            point = noise_steps.change_purity(rng, point, tables)
+        point = noise_steps.change_noise(rng, point, target, self._settings.min_precision)
+        self._latest = self._update_frequency_prior(rng, state, point).at(point), point
+        return self._latest[0]
 
     def pack(self, state: State) -> dict[str, np.ndarray]:
         return state.packed()
@@ -168,15 +167,17 @@ class SplitMergeSampler:
         return steps.point_at(self._tables, tuple(state.parents.tolist()), *state[1:4], state.noise)
 
     def _update_priors(self, rng: np.random.Generator, state: State, point: Point) -> State:
-        sizes, eta = np.bincount(point.assignments).tolist(), point.eta[shape_of(point.parents).order]
+        sizes = np.bincount(point.assignments).tolist()
         if isinstance(prior := state.prior, TreePrior):
             prior = update_tree_prior(rng, prior, lambda prior: prior.log_density(point.parents, sizes), self._settings)
+        return self._update_frequency_prior(rng, state._replace(prior=prior), point)
+
+    def _update_frequency_prior(self, rng: np.random.Generator, state: State, point: Point) -> State:
+        eta = point.eta[shape_of(point.parents).order]
         if self._settings.frequency_prior == "sparse":
             frequency_prior = FrequencyPrior(state.kappa, 0.0, self._model.guide)
-            state = state._replace(kappa=update_kappa(rng, frequency_prior, eta, self._model.constants))
-        elif self._settings.frequency_prior == "spike":
-            state = state._replace(absence=update_absence(rng, eta))
-        return state._replace(prior=prior)
+            return state._replace(kappa=update_kappa(rng, frequency_prior, eta, self._model.constants))
+        return state._replace(absence=update_absence(rng, eta)) if self._settings.frequency_prior == "spike" else state
 
     def _describe(self, state: State, point: Point, target: Target) -> Draw:
         nodes, assignments = len(shape_of(point.parents).order), point.assignments

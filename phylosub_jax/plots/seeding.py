@@ -1,11 +1,9 @@
 """The routes between sites."""
 
-import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from phylosub_jax.analyses.seeding.routes import Seeding
-from phylosub_jax.data.faults import listing
 from phylosub_jax.plots.colours import FAINT, INK
 from phylosub_jax.plots.graphs import Arrow, Box, Drawing, side_by_side
 from phylosub_jax.plots.style import shorten, styled
@@ -28,7 +26,7 @@ def plot_seeding(seeding: Seeding, ax: Axes | None = None) -> Figure:
         Arrow(
             *route,
             0.5 + _WIDTH_OF_CERTAINTY * (chance := float(seeding.routes[route])),
-            f"{chance:.2f}: lineage {listing(list(map(str, seeding.likely_travellers(*route))), 3)}",
+            f"{chance:.2f}: lineage {seeding.travellers_in_words(*route, 2)}",
             dashed=chance < SETTLED,
         )
         for route in sorted(routes, key=lambda route: -seeding.routes[route])
@@ -38,6 +36,5 @@ def plot_seeding(seeding: Seeding, ax: Axes | None = None) -> Figure:
 
 def _clonality(seeding: Seeding, site: int) -> str:
     if seeding.seeded[site] < 0.5:
-        return "no tumour seen"
-    chances = np.array([seeding.seeded[site] - seeding.polyclonal[site], seeding.polyclonal[site]])
-    return f"{('one clone', 'several clones')[chances.argmax()]} ({chances.max():.2f})"
+        return "no tumour seen" if seeding.has_reads[site] else "no reads"
+    return "{} ({:.2f})".format(*seeding.clonality(site))

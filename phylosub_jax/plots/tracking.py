@@ -17,7 +17,7 @@ def plot_tracking(found: Measurements, ax: Axes | None = None) -> Figure:
     nodes, samples = found.present.shape
     figure, axes = axes_or_new(ax, float(np.clip(3 + 0.09 * nodes * samples, 6.5, 16)), 4.2)
     is_found, (mean, low, high) = found.present >= SETTLED, found.phi
-    bounds = np.fmax(high, found.detection_limits)
+    bounds = np.fmax(high, found.detection_limits)  # NaN without reads, and then nothing is drawn
     for node in range(nodes):
         x, shade, shown = (
             np.arange(samples) + 0.8 * (node + 0.5) / nodes - 0.4,

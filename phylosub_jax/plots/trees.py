@@ -15,6 +15,7 @@ from phylosub_jax.plots.graphs import Arrow, Box, Drawing, side_by_side
 from phylosub_jax.plots.style import shorten, styled
 from phylosub_jax.posterior.summaries import Summaries
 from phylosub_jax.posterior.thresholds import SETTLED
+from phylosub_jax.posterior.trees.support import Fates
 
 _MOST_SAMPLES_IN_BOX = 6
 _NORMAL_CELLS = Box(["normal cells"], NORMAL)
@@ -39,24 +40,27 @@ def plot_beside(summaries: Summaries, reference: nx.DiGraph, ax: Axes | None = N
 @styled
 def plot_alternatives(summaries: Summaries, ax: Axes | None = None) -> Figure:
     """The arrangement of the best tree's lineages, and its likeliest rivals."""
-    drawings, best_parents = [], summaries.tree.parents
-    for number, (tree, probability) in enumerate(summaries.alternatives):
-        groups = [
-            [0],
-            *((np.flatnonzero(tree.assignments == node) + 1).tolist() for node in range(1, len(tree.parents))),
-        ]
-        boxes = [Box([" + ".join(map(str, group))], colour(group[0]), True, group[0] or None) for group in groups]
-        arrows = [
-            Arrow(parent, node, dashed=best_parents[groups[node][0]] not in groups[parent])
-            for node, parent in enumerate(tree.parents.tolist())
-            if node
-        ]
+    drawings = []
+    for number, (fates, probability) in enumerate(summaries.alternatives):
         share = f"{probability:.1%}" if probability >= 0.001 else "under 0.1%"
-        title = f"{'Alternative' if number else 'Best tree'}: {share}"
-        if aside := np.flatnonzero(tree.assignments == 0).tolist():
-            title += f"; lineage {listing([str(index + 1) for index in aside], 4)} set aside"
-        drawings.append(Drawing(boxes, arrows, title))
+        drawings.append(
+            _arrangement(fates, summaries.tree.parents, f"{'Alternative' if number else 'Best tree'}: {share}")
+        )
     return side_by_side(drawings, ax)
+
+
+def _arrangement(fates: Fates, best_parents: np.ndarray, title: str) -> Drawing:
+    """A box holds a lineage and those that are part of it."""
+    (_, *aside), *groups = sorted(map(sorted, nx.connected_components(nx.Graph(enumerate(fates.host.tolist())))))
+    box_of = {node: box for box, group in enumerate(groups, start=1) for node in group}
+    boxes, arrows = [Box(["0"], colour(0), True)], []
+    for box, group in enumerate(groups, start=1):
+        main = min(group, key=lambda node: fates.host[node] != node)
+        label = " + ".join(f"{node}{' in two' * bool(fates.split_off[node])}" for node in group)
+        boxes.append(Box([label], colour(main), True, main))
+        if (parent := box_of.get(fates.above[main], 0)) != box:
+            arrows.append(Arrow(parent, box, dashed=box_of.get(best_parents[main], 0) not in (parent, box)))
+    return Drawing(boxes, arrows, title + f"; lineage {listing(list(map(str, aside)), 4)} set aside" * bool(aside))
 
 
 def _best_tree(summaries: Summaries, with_phi: bool, title: str) -> Drawing:

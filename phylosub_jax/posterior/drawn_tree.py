@@ -47,7 +47,8 @@ class DrawnTree:
     def presence_evidence(self) -> np.ndarray:
         """As (node, sample): the log likelihood that the reads would lose if the lineage had no cells of its own.
 
-        Its cells would go to its parent, to one child, or half to each, whichever fits best.
+        Its cells would go to its parent, to one child, or half to each, whichever fits best. The reads can be sure of a
+        clade and of none of its lineages. What they would lose without the clade then counts for its largest lineage.
         """
         pooled = Evidence(*(np.eye(len(self.parents))[self.assignments].T @ field for field in self._fit.evidence))
         phi, own, children = self.shape.subtrees @ self._eta, self._eta, self.parents > 0
@@ -57,8 +58,12 @@ class DrawnTree:
             of_node = fit - pooled.log_likelihood(phi - (1 - share) * own)
             of_child = fit - pooled.log_likelihood(phi + share * own[self.parents])
             np.minimum.at(losses, self.parents[children], (of_node[self.parents] + of_child)[children])
-        losses[0] = 0
-        return np.maximum(losses, 0)
+        losses, subtrees, samples = np.maximum(losses, 0), self.shape.subtrees, np.arange(own.shape[1])
+        of_clades, losses[0] = subtrees @ (fit - pooled.log_likelihood(0 * phi)), 0
+        for node in reversed(self.shape.order[1:]):
+            largest = (subtrees[node, :, None] * own).argmax(axis=0)
+            losses[largest, samples] += np.maximum(of_clades[node] - subtrees[node] @ losses, 0) * (largest > 0)
+        return losses
 
     @cached_property
     def _rows(self) -> np.ndarray:

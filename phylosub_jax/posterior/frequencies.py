@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from phylosub_jax.maths.estimates import read_evidence
+from phylosub_jax.maths.estimates import Evidence, read_evidence
+from phylosub_jax.maths.reads import Reads
 from phylosub_jax.maths.tree import subtree_matrix, sum_subtrees
 from phylosub_jax.posterior.trees.sampled import full_positions
 from phylosub_jax.stored.record import Posterior
@@ -13,9 +14,13 @@ from phylosub_jax.stored.record import Posterior
 INTERVAL = 0.9
 
 CLONAL_FROM = 0.95  # of the tumour cells
-PRESENT_FROM = 0.01  # of the tumour cells, under a prior by which no frequency is 0
 
-_MOST_DRAWS = 2000
+# Under a prior by which no frequency is 0, a lineage is present if it adds one read and so many deviations to the
+# background, whose rate has that relative error; or, where reads are too few for that, from that share of the cells.
+_DEVIATIONS_TO_BE_SEEN, _BACKGROUND_ERROR, _SURELY_PRESENT = 2.0, 0.5, 0.1
+
+_MOST_DRAWS, _MOST_DRAWS_WITH_HISTORIES = 2000, 300
+_NEGLIGIBLE = 0.02  # a chance of being discordant
 _VALUES_PER_CHUNK = 2**22
 
 
@@ -39,13 +44,22 @@ def lineage_frequencies(posterior: Posterior) -> dict[str, Estimate]:
     return {name: Estimate.of(np.moveaxis(draws, 0, 2)) for name, draws in posterior.lineage_draws().items()}
 
 
-def lineage_presence(posterior: Posterior) -> dict[str, np.ndarray]:
+def lineage_presence(posterior: Posterior, reads: Reads) -> dict[str, np.ndarray]:
     """The probabilities that each node is present and that it is clonal, as (node, sample), given the best tree."""
-    shares = subtree_matrix(posterior.best_tree.parents) @ posterior.best_tree_eta
-    tumour = posterior.best_tree_eta[:, 1:].sum(axis=1, keepdims=True)
-    least = 0 if posterior.settings.frequency_prior == "spike" else PRESENT_FROM
-    present = (shares > least * tumour) & (posterior.scale > 0)
+    subtrees, eta = subtree_matrix(posterior.best_tree.parents), posterior.best_tree_eta
+    shares, tumour = subtrees @ eta, eta[:, 1:].sum(axis=1, keepdims=True)
+    least = 0 if posterior.settings.frequency_prior == "spike" else _least_seen(posterior, reads)
+    present = (subtrees @ (shares > least) > 0) & (posterior.scale > 0)
     return {"present": present.mean(axis=0), "clonal": (present & (shares >= CLONAL_FROM * tumour)).mean(axis=0)}
+
+
+def _least_seen(posterior: Posterior, reads: Reads) -> np.ndarray:
+    """As (node, sample): the sampled frequency from which its SNVs' pooled reads would stand above the background."""
+    members = np.eye(len(posterior.best_tree.parents))[posterior.best_tree.assignments].T
+    background = members @ ((reads.variant + reads.reference) * posterior.read_fit.error_rate)
+    needed = 1 + _DEVIATIONS_TO_BE_SEEN * np.sqrt(background + (_BACKGROUND_ERROR * background) ** 2)
+    exposure = members @ read_evidence(reads).exposure
+    return np.minimum(needed / np.maximum(exposure, 1e-9), _SURELY_PRESENT / np.maximum(posterior.scale, 1e-9))
 
 
 def inferred_purity(posterior: Posterior) -> Estimate:
@@ -55,7 +69,10 @@ def inferred_purity(posterior: Posterior) -> Estimate:
 
 
 def snv_frequencies(posterior: Posterior) -> dict[str, Estimate]:
-    """φ and the cancer cell fraction of each SNV, over all sampled trees. As an outlier, it has its own reads' φ."""
+    """φ and the cancer cell fraction of each SNV, over all sampled trees. As an outlier, it has its own reads' φ.
+
+    φ is that of its lineage. The cancer cell fraction leaves out the cells that have lost it.
+    """
     draws, own = posterior.draws, read_evidence(posterior.plain_reads)
     chain, place = full_positions(draws, _MOST_DRAWS)
     parents, eta = (field[chain, draws.full_draws[place]] for field in (draws.parents, draws.eta))
@@ -73,4 +90,39 @@ def snv_frequencies(posterior: Posterior) -> dict[str, Estimate]:
         )
         chunks["phi"].append(Estimate.of(shares * posterior.scale[:, None].astype(np.float32)))
         chunks["ccf"].append(Estimate.of(posterior.cell_fractions(shares, founders)))
-    return {name: Estimate(*map(np.concatenate, zip(*parts, strict=True))) for name, parts in chunks.items()}
+    found = {name: Estimate(*map(np.concatenate, zip(*parts, strict=True))) for name, parts in chunks.items()}
+    snvs = _may_be_lost(posterior)
+    for start in range(0, len(snvs), size):
+        some = snvs[start : start + size]
+        for whole, part in zip(found["ccf"], _carriers(posterior, some, own), strict=True):
+            whole[some] = part
+    return found
+
+
+def _may_be_lost(posterior: Posterior) -> np.ndarray:
+    histories, origins = posterior.histories, posterior.draws.origins
+    may_be = (posterior.read_fit.discordant > _NEGLIGIBLE).any(axis=1)
+    for of_chain in () if origins is None else origins:
+        may_be |= histories.lost[histories.first + of_chain.clip(0)].any(axis=(0, 2))
+    return np.flatnonzero(may_be)
+
+
+def _carriers(posterior: Posterior, snvs: np.ndarray, own: Evidence) -> Estimate:
+    """The share of the tumour cells that still have each SNV, from the draws that keep its history.
+
+    A history of loss says how many do. A count that follows no history allows no more than its own reads show.
+    """
+    histories, rng, found = posterior.histories, np.random.default_rng(0), []
+    first, means, deviations = histories.first[snvs], own.mean[snvs], own.deviation[snvs]
+    plain = histories.curves.take(first)
+    for tree, origins, eta, _ in posterior.draws.spaced_draws(_MOST_DRAWS_WITH_HISTORIES):
+        nodes, kinds = tree.assignments[snvs], first + (0 if origins is None else origins[snvs].clip(0))
+        phi = (subtree_matrix(tree.parents) @ eta)[nodes]
+        background = plain.probability(0 * phi)[0]
+        left, whole = (curves.probability(phi)[0] - background for curves in (histories.curves.take(kinds), plain))
+        shares = phi * np.where(histories.lost[kinds], (left / np.maximum(whole, 1e-12)).clip(0, 1), 1)
+        by_reads = (means + deviations * rng.standard_normal(phi.shape)).clip(0, 1)
+        is_discordant = rng.random(phi.shape) < posterior.read_fit.discordant[snvs]
+        shares = np.where(nodes[:, None] == 0, by_reads, np.where(is_discordant, np.minimum(phi, by_reads), shares))
+        found.append(posterior.cell_fractions(shares, eta[1:].sum(axis=0)))
+    return Estimate.of(np.stack(found, axis=2))

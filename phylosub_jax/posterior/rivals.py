@@ -39,15 +39,15 @@ def _measured(fit: TreeFit, holds: np.ndarray) -> tuple[float, float]:
 
 
 def _of_lineages(fit: TreeFit, support: Support) -> Iterator[Rival]:
-    sizes = np.bincount(fit.tree.assignments)
+    sizes, fates, whole = np.bincount(fit.tree.assignments), support.fates, support.fates.parent
     with_descendants = subtree_matrix(fit.tree.parents) @ sizes
     for node in fit.lineages:
-        parents, hosts, split_off = (field[:, node] for field in support.fates)
+        parents, hosts, split_off = (field[:, node] for field in (whole, fates.host, fates.split_off))
         others = [other for other in range(len(sizes)) if other != node]
         options: list[tuple[str, int | None, float, np.ndarray]] = [
             ("split", None, np.median(split_off[split_off > 0]) if split_off.any() else 0, split_off > 0),
-            ("set aside", None, sizes[node], (parents < 0) & (hosts == 0)),
-            *(("merged", other, sizes[node], (parents < 0) & (hosts == other)) for other in others[1:]),
+            ("set aside", None, sizes[node], hosts == 0),
+            *(("merged", other, sizes[node], hosts == other) for other in others[1:]),
             *(("other parent", other, with_descendants[node], parents == other) for other in others),
         ]
         for kind, other, snvs, holds in options:

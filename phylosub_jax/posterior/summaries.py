@@ -8,7 +8,7 @@ import numpy as np
 
 from phylosub_jax.data.copy_number.genome import segments_of
 from phylosub_jax.inference.draws import SpacedDraw
-from phylosub_jax.maths.tree import CloneTree, relation_matrix
+from phylosub_jax.maths.tree import CloneTree
 from phylosub_jax.posterior.checks.model_fit import Checks, check_model
 from phylosub_jax.posterior.convergence.verdicts import Verdicts, describe_chains, judge_lineages
 from phylosub_jax.posterior.drawn_tree import DrawnTree
@@ -22,7 +22,7 @@ from phylosub_jax.posterior.trees.clustering import cluster_snvs
 from phylosub_jax.posterior.trees.rankings import Rankings, rank
 from phylosub_jax.posterior.trees.rules import Reason, explain_tree
 from phylosub_jax.posterior.trees.sampled import Trees, overlaps, relation_probabilities, sampled_trees
-from phylosub_jax.posterior.trees.support import Support, edge_support, measure_support, overruled_parents
+from phylosub_jax.posterior.trees.support import Fates, Support, edge_support, measure_support, overruled_parents
 from phylosub_jax.posterior.views import names_on_branches
 
 MOST_SNVS_RELATED = 500
@@ -133,20 +133,12 @@ class Summaries(TreeFit):
         return describe_chains(self.draws.statistics["complete_log_likelihood"])
 
     @cached_property
-    def alternatives(self) -> list[tuple[CloneTree, float]]:
-        """Trees of the representatives with their probabilities: the best tree's own, then its likeliest rivals."""
-        own = CloneTree(self.tree.parents, np.array(self.lineages))
-
-        def is_own(tree: CloneTree) -> bool:
-            return bool(tree.assignments.all()) and np.array_equal(
-                relation_matrix(tree.parents)[np.ix_(tree.assignments, tree.assignments)],
-                relation_matrix(own.parents)[1:, 1:],
-            )
-
-        ranked = self.rankings_among(self.representatives, MOST_RANKED).trees
-        ranked = [(tree, probability) for tree, probability in ranked if tree.assignments.any()]
-        rivals = [(tree, probability) for tree, probability in ranked if not is_own(tree)]
-        return [(own, sum(probability for tree, probability in ranked if is_own(tree))), *rivals[:_MOST_ALTERNATIVES]]
+    def alternatives(self) -> list[tuple[Fates, float]]:
+        """Arrangements of the lineages with their probabilities: the best tree's own, then its likeliest rivals."""
+        nodes, fates = np.arange(len(self.children)), self.support.fates
+        own, parents = Fates(nodes, 0 * nodes, self.tree.parents), self.tree.parents
+        rivals = [pair for pair in fates.commonest() if not np.array_equal(pair[0].parent, parents)]
+        return [(own, float((fates.parent == parents).all(axis=1).mean())), *rivals[:_MOST_ALTERNATIVES]]
 
     @cached_property
     def branch_names(self) -> tuple[list[list[str]], bool]:

@@ -75,14 +75,15 @@ class TreeFit:
 
     @cached_property
     def presence(self) -> dict[str, np.ndarray]:
-        return lineage_presence(self.posterior)
+        return lineage_presence(self.posterior, self.reads)
 
     @cached_property
     def losses(self) -> np.ndarray:
         """As (SNV, sample): that some of the SNV's lineage in the best tree has lost it there."""
         present = self.presence["present"][self.tree.assignments] * (self.tree.assignments > 0)[:, None]
         probabilities = origins.history_probabilities_given(self.tree, self.draws, self.histories)
-        return origins.chances_of(self.histories.lost, probabilities, self.histories) * present
+        follows_history = 1 - self.read_fit.discordant
+        return origins.chances_of(self.histories.lost, probabilities, self.histories) * present * follows_history
 
     @cached_property
     def multiplicities(self) -> np.ndarray:

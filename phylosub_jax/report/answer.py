@@ -96,8 +96,9 @@ def _edge_doubts(summaries: Summaries) -> list[str]:
                 f"under {above or 'the normal cells'} ({chance:.2f})"
                 for above, chance in [(parent, share), *summaries.rival_parents(node)]
             ]
-            if (absent := 1 - support.lineages[node]) >= 0.05:
-                options.append(f"part of another lineage ({absent:.2f})")
+            hosts, is_split = support.fates.host[:, node], support.fates.split_off[:, node] > 0
+            fates = {"two lineages": is_split, "part of another": (hosts != node) & (hosts > 0), "outliers": hosts == 0}
+            options += [f"{fate} ({holds.mean():.2f})" for fate, holds in fates.items() if holds.mean() >= 0.05]
             options += ["in one of several unlikely places"] * (len(options) == 1)
             why = f" {overruled}" if (overruled := summaries.overruled_parents.get(node)) else ""
             doubts.append((share, f"Lineage {_named(summaries, node)} is {' or '.join(options)}.{why}"))
@@ -137,7 +138,28 @@ def verdict_line(summaries: Summaries) -> str:
     converged, others = summaries.posterior.diagnostics.converged, len(concerns_of(summaries))
     others -= not converged
     checks = f"{counted(others, 'check')} need{'s' * (others == 1)} a look" if others else "no check needs a look"
-    return f"{'Converged' if converged else _what_is_settled(summaries)}; {checks}."
+    return " ".join(
+        [f"{'Converged' if converged else _what_is_settled(summaries)}; {checks}.", *drivers_set_aside(summaries)]
+    )
+
+
+def doubts_about(run: Summaries, name: str = "The run") -> list[str]:
+    """For every answer that is taken from it later."""
+    return [f"{name} has not converged, so its probabilities could change."] * (not run.posterior.diagnostics.converged)
+
+
+def drivers_set_aside(summaries: Summaries) -> list[str]:
+    """A sentence, if there are any."""
+    named = [
+        f"{summaries.data.labels[snv]} (probability {summaries.outlier_probabilities[snv]:.2f})"
+        for snv in summaries.members[0][summaries.data.drivers[summaries.members[0]]]
+    ]
+    told = (
+        f"The driver {named[0]} is set aside as an outlier."
+        if len(named) == 1
+        else f"The drivers {listing(named, 4)} are set aside as outliers."
+    )
+    return [told] if named else []
 
 
 def _what_is_settled(summaries: Summaries) -> str:

@@ -83,11 +83,11 @@ def _analyses(summaries: Summaries) -> list[str]:
         "subset of the sampled trees, by weighting each assignment of lineages to sites with penalties of "
         f"{costs.migration:g} log units per migration, {costs.route:g} per route, {costs.seeding_metastasis:g} per "
         f"metastasis that seeded another site, and up to {costs.unseen_origin:g} per lineage that arose where it was "
-        "not seen."
+        "not seen. A lineage in only a few percent of a sample's tumour cells could be a trace without cells."
     )
     return [
         of_seeding or "",
-        "The probability of an order of drivers is its share of the sampled trees."
+        "The probability of an order of drivers is its share of all sampled trees, those that lack a driver included."
         * (len(summaries.data.driver_genes()) > 1),
         "Estimates are posterior means with central 90% credible intervals.",
     ]
@@ -109,10 +109,12 @@ def _sampling(summaries: Summaries) -> list[str]:
         f"The convergence test, which requires an R-hat of at most {settings.max_rhat:g}, an effective sample size "
         f"of at least {settings.min_ess:g} and agreement between chains on the relations of SNV pairs, "
         f"{'passed' if diagnostics.converged else 'did not pass'}{figures}.",
+        f"Of {diagnostics.searches} independent warm-ups, {diagnostics.found_by} found the reported mode, and all "
+        "chains started from those." * (diagnostics.found_by != diagnostics.searches),
         "The reported tree is the draw with the highest complete-data likelihood."
         if by_paper
         else "The reported tree was chosen for a low expected number of wrongly related SNV pairs.",
-        "The support of an edge is the share of sampled trees that have it.",
+        "The support of an edge is the share of sampled trees that have its lineage whole, under that parent.",
         "Gains and losses were placed on each of a subset of those trees, from the copy numbers in all samples, and "
         "their support is their mean probability there." * bool(summaries.genomes),
     ]

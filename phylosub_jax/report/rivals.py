@@ -39,7 +39,7 @@ def _difference(rival: Rival) -> str:
         return f"{told} That tree scores {abs(rival.score_gap):.1f} {'higher' if rival.score_gap > 0 else 'lower'}."
     return {
         "other parent": f"Lineage {rival.lineage} is under {other}.",
-        "merged": f"Lineage {rival.lineage} is part of {other}.",
+        "merged": f"Lineage {rival.lineage} is mostly part of {other}.",
         "split": f"Lineage {rival.lineage} is two lineages, the smaller with about {counted(rival.snvs, 'SNV')}.",
-        "set aside": f"Lineage {rival.lineage} consists of outliers.",
+        "set aside": f"Lineage {rival.lineage} consists mostly of outliers.",
     }[rival.kind]

@@ -23,34 +23,42 @@ def route_table(seeding: Seeding) -> pd.DataFrame:
             "; ".join(map(str, seeding.likely_travellers(source, target))),
             routes[target, source],
             {source, target} in open_pairs,
+            "; ".join(
+                f"{seeding.travellers[source, target, node]:.2f}" for node in seeding.likely_travellers(source, target)
+            ),
         )
         for source, target in np.argwhere(routes >= _LEAST_LISTED).tolist()
     ]
-    table = pd.DataFrame(rows, columns=["source", "target", "probability", "lineages", "reverse", "direction_open"])
+    table = pd.DataFrame(
+        rows,
+        columns=["source", "target", "probability", "lineages", "reverse", "direction_open", "lineage_probabilities"],
+    )
     return table.sort_values("probability", ascending=False, kind="stable", ignore_index=True)
 
 
 def site_table(seeding: Seeding) -> pd.DataFrame:
-    return pd.DataFrame(
-        {
-            "site": seeding.anatomy.names,
-            "seeded": seeding.seeded,
-            "monoclonal": (seeding.seeded - seeding.polyclonal).clip(0),
-            "polyclonal": seeding.polyclonal,
-            "from_primary": seeding.routes[0],
-            "from_metastasis": seeding.from_metastasis,
-            "several_sources": seeding.several_sources,
-        }
-    )
+    """Blank for a site without reads."""
+    chances = {
+        "seeded": seeding.seeded,
+        "monoclonal": (seeding.seeded - seeding.polyclonal).clip(0),
+        "polyclonal": seeding.polyclonal,
+        "from_primary": seeding.routes[0],
+        "from_metastasis": seeding.from_metastasis,
+        "several_sources": seeding.several_sources,
+    }
+    known = {name: np.where(seeding.has_reads, values, np.nan) for name, values in chances.items()}
+    return pd.DataFrame({"site": seeding.anatomy.names} | known)
 
 
 def seeding_record(seeding: Seeding) -> dict[str, Any]:
     routes = route_table(seeding).round(4).to_dict("records")
+    lists = {"lineages": int, "lineage_probabilities": float}
     return {
         "primary": seeding.anatomy.primary,
         "sites": list(seeding.anatomy.sites),
         "routes": [
-            route | {"lineages": [int(node) for node in route["lineages"].split("; ") if node]} for route in routes
+            route | {name: [kind(word) for word in route[name].split("; ") if word] for name, kind in lists.items()}
+            for route in routes
         ],
         "statements": seeding_in_words(seeding),
     }
@@ -74,12 +82,15 @@ def _of_metastasis(seeding: Seeding, site: int) -> Iterator[str]:
     names, chances, sources = seeding.anatomy.names, seeding.routes[:, site], seeding.sources_of(site)
     told = [f"{names[source]} ({chances[source]:.2f})" for source in sources]
     if seeding.seeded[site] < 0.5:
-        yield f"{names[site]} shows too little tumour to say where it came from."
+        lack = "shows too little tumour" if seeding.has_reads[site] else "has no reads"
+        yield f"{names[site]} {lack} to say where it came from."
         return
-    clones = f"Several clones took part with probability {seeding.polyclonal[site]:.2f}."
+    clones = "It was seeded by {} with probability {:.2f}.".format(*seeding.clonality(site))
+    if traces := [str(node) for node in np.flatnonzero(seeding.traces[:, site])]:
+        clones += f" Of lineage {listing(traces, 6)} it has only a trace, which may not be cells."
     if chances.max() < SETTLED:
         yield f"The data cannot tell which site seeded {names[site]}: {' or '.join(told) or 'none is likely'}. {clones}"
         return
-    travellers = listing(list(map(str, seeding.likely_travellers(sources[0], site))), 6)
     others = f", and perhaps also from {' or '.join(told[1:])}" * (len(told) > 1)
-    yield f"{names[site]} was seeded from {told[0]} by lineage {travellers}{others}. {clones}"
+    travellers = seeding.travellers_in_words(sources[0], site, 6)
+    yield f"{names[site]} was seeded from {told[0]}, most likely by lineage {travellers}{others}. {clones}"

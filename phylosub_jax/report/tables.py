@@ -8,6 +8,7 @@ import pandas as pd
 
 from phylosub_jax.data.counts import ReadCounts
 from phylosub_jax.maths.tree import RELATIONS, subtree_matrix
+from phylosub_jax.posterior.convergence.stopping_rule import lineage_readings
 from phylosub_jax.posterior.frequencies import Estimate
 from phylosub_jax.posterior.summaries import MOST_RANKED, Summaries
 from phylosub_jax.posterior.thresholds import PROBABLY_LOST
@@ -94,7 +95,12 @@ def lineage_table(summaries: Summaries) -> pd.DataFrame:
     }
     later = frequencies | verdict_columns(summaries)
     overruled = summaries.overruled_parents
-    why = {"why_not_likeliest": [overruled.get(node, "") for node in nodes]}
+    readings = lineage_readings(summaries.tree.parents, summaries.posterior.best_tree_draws)
+    why = {
+        "why_not_likeliest": [overruled.get(node, "") for node in nodes],
+        "phi_rhat": [max((one.rhat for one in some), default=np.nan) for some in readings],
+        "phi_ess": [min((one.ess for one in some), default=np.nan) for some in readings],
+    }
     return pd.DataFrame(columns | {name: values[1:] for name, values in later.items()} | why)
 
 

@@ -5,6 +5,7 @@ from collections import Counter
 from phylosub_jax.analyses.answers import Answers
 from phylosub_jax.data.faults import counted, listing
 from phylosub_jax.progress import printable
+from phylosub_jax.report.answer import drivers_set_aside
 from phylosub_jax.report.seeding import seeding_in_words
 
 _MOST_SAMPLES_SHOWN = 6
@@ -35,6 +36,7 @@ def tree_text(summaries: Answers) -> str:
     lines += summaries.overruled_parents.values()
     if outliers := [data.labels[snv] for snv in summaries.members[0]]:
         lines.append(f"{counted(len(outliers), 'outlier')}: {listing(outliers, 4)}")
+    lines += drivers_set_aside(summaries)
     if summaries.genomes:
         kinds = Counter(event.kind for event in summaries.events)
         doubled = [

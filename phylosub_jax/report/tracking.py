@@ -35,5 +35,15 @@ def _of_sample(found: Measurements, sample: int) -> str:
         lineages = listing([str(node) for node in np.flatnonzero(present[1:] >= SETTLED) + 1], 12) or "none for sure"
         return f"tumour found, at {mean} of the cells ({low} to {high}). Lineages: {lineages}."
     reach = "No founder's SNV has reads." if np.isnan(limit) else f"These reads could detect {_percent(limit)}."
-    verdict = "no tumour found" if present[0] < _UNLIKELY_BELOW else "unclear"
-    return f"{verdict} (probability {present[0]:.2f}). {reach}"
+    chance = f"The probability of tumour is {present[0]:.2f}."
+    if found.in_background and present[0] >= 1 - SETTLED:
+        hidden = _percent(min(found.in_background, 1))
+        return f"unclear, since the background cannot be told from a tumour of up to {hidden}. {chance} {reach}"
+    return f"{'no tumour found' if present[0] < _UNLIKELY_BELOW else 'unclear'}. {chance} {reach}"
+
+
+def control_warnings(found: Measurements) -> list[str]:
+    return [
+        f"The control {name} seems to hold tumour, at {_percent(fraction)} of the cells, so it was not taken as blank."
+        for name, fraction in found.positive_controls.items()
+    ]

@@ -39,9 +39,23 @@ def arviz_groups(posterior: Posterior) -> dict[str, xr.Dataset]:
             {"variant_reads": ((*DRAW, "snv"), predictions.log_likelihoods)},
             spaced | {"snv": names[predictions.scored_snvs]},
         )
+        # As one list of counts, since ArviZ 1 keeps the name `sample` for an axis of its own.
+        observed, depth = (reads[predictions.replicated_snvs] for reads in (data.variant_reads, data.total_reads))
+        rows, columns = np.nonzero(depth)
+        of_counts = {
+            "count": np.arange(len(rows)),
+            "count_snv": ("count", names[predictions.replicated_snvs[rows]]),
+            "count_sample": ("count", samples["sample"][columns]),
+        }
+        new, seen = (reads[..., rows, columns] / depth[rows, columns] for reads in (predictions.replicates, observed))
         groups["posterior_predictive"] = xr.Dataset(
-            {"variant_reads": ((*DRAW, *CELL), predictions.replicates)},
-            spaced | {"snv": names[predictions.replicated_snvs]} | samples,
+            {"allele_fraction": ((*DRAW, "count"), new.astype(np.float32))}, spaced | of_counts
+        )
+        groups["observed_data"] = (
+            groups["observed_data"]
+            .set_coords("variant_reads")
+            .assign(allele_fraction=("count", seen))
+            .assign_coords(of_counts)
         )
     return groups
 

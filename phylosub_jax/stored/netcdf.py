@@ -211,11 +211,7 @@ def _draws_in(groups: dict[str, xr.Dataset], data: ReadCounts) -> Draws:
     trees, variables, statistics = groups["trees"], groups["posterior"], groups["sample_stats"]
     tracked, predictions, effort = trees["tracked_assignment"].values, None, None
     if "log_likelihood" in groups:
-        scored, replicated = (groups[name]["variant_reads"] for name in ("log_likelihood", "posterior_predictive"))
-        numbers = pd.Index(data.snvs).get_indexer
-        predictions = Predictions(
-            numbers(scored["snv"].values), scored.values, numbers(replicated["snv"].values), replicated.values
-        )
+        predictions = _predictions_in(groups["log_likelihood"], groups["posterior_predictive"], data)
     if "move" in statistics.dims:
         effort = np.stack([statistics[f"move_{name}"].values for name in EFFORT], axis=-1)
     return Draws(
@@ -236,6 +232,15 @@ def _draws_in(groups: dict[str, xr.Dataset], data: ReadCounts) -> Draws:
         effort,
         predictions,
     )
+
+
+def _predictions_in(scored: xr.Dataset, predicted: xr.Dataset, data: ReadCounts) -> Predictions:
+    numbers, fractions = pd.Index(data.snvs).get_indexer, predicted["allele_fraction"].values
+    snvs = np.unique(numbers(predicted["count_snv"].values))
+    depth = data.total_reads[snvs]
+    replicates = np.zeros((*fractions.shape[:2], *depth.shape), dtype=np.int32)
+    replicates[..., depth > 0] = (fractions * depth[depth > 0]).round()
+    return Predictions(numbers(scored["snv"].values), scored["variant_reads"].values, snvs, replicates)
 
 
 def _histories_group(histories: Histories) -> xr.Dataset:

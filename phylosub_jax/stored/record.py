@@ -27,6 +27,8 @@ class Diagnostics:
     mean_pair_mcse: float | None  # Monte Carlo standard error of the uncertain pair probabilities
     max_pair_mcse: float | None
     unsettled: tuple[str, ...]
+    searches: int | None = None  # independent warm-ups; formats 1 to 3 did not record this or the next
+    found_by: int | None = None  # those of them that reached a mode of about the highest mass
 
     @property
     def is_warning(self) -> bool:

@@ -3,7 +3,8 @@
 import math
 import time
 from collections.abc import Iterator
-from concurrent.futures import Executor, Future
+from concurrent.futures import Executor
+from importlib import import_module
 from itertools import pairwise
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -15,9 +16,8 @@ from phylosub_jax.data.counts import ReadCounts
 from phylosub_jax.data.description import headline
 from phylosub_jax.data.reading import read
 from phylosub_jax.errors import InputError
-from phylosub_jax.inference.chains.chain import Job, sample_frequencies
+from phylosub_jax.inference.chains.chain import Job, new_chain, sample_frequencies
 from phylosub_jax.inference.chains.checkpoint import Checkpoint
-from phylosub_jax.inference.chains.meeting import Meeting
 from phylosub_jax.inference.chains.runner import Runner
 from phylosub_jax.inference.chains.workers import count_jobs, worker_pool
 from phylosub_jax.inference.draws import Draws, choose_tracked_snvs
@@ -25,7 +25,7 @@ from phylosub_jax.inference.model_choice import model_of, typical_of_samples
 from phylosub_jax.model.constants import DEFAULT, Constants
 from phylosub_jax.model.dosages import share_of_dna
 from phylosub_jax.posterior.arviz_bridge import arviz
-from phylosub_jax.posterior.convergence.stopping_rule import ConvergenceTest
+from phylosub_jax.posterior.convergence.stopping_rule import ConvergenceTest, Search
 from phylosub_jax.progress import Outlook, Reporter
 from phylosub_jax.settings import Settings, gather_options
 from phylosub_jax.stored.record import Diagnostics
@@ -37,6 +37,8 @@ if TYPE_CHECKING:
 
 _FIRST_TEST, _GROWTH_BETWEEN_TESTS = 120, 1.2  # frequent tests stop sooner, but cost time and pass by luck more often
 _FIXED_TREE_CHAINS = range(2)  # whatever the number of workers, so that it does not change the result
+_FIRST_FIXED_TREE_DRAWS, _FIXED_TREE_GROWTH = 100, 1.5
+_MOST_FIXED_TREE_DRAWS = 2  # in each chain, for each draw of a run that has converged
 
 
 def fit(data: Any, *, config: str | Path | None = None, quiet: bool = False, **options: Any) -> "Result":
@@ -74,20 +76,26 @@ def fit_counts(
     job = job_of(data, settings, constants)
     notes += checkpoint.describe().get("notes", []) if checkpoint else []
     with worker_pool(count_jobs(settings), settings.device) as executor, threadpool_limits(1), reporter.progress():
-        draws, diagnostics, meeting = _sample(data, job, executor, deadline, reporter, checkpoint)
-        if meeting and meeting.shortfalls:
+        test = ConvergenceTest(data, settings)
+        draws, diagnostics, runner = _sample(job, test, executor, deadline, reporter, checkpoint)
+        meeting = runner.meeting
+        assert meeting is not None
+        if meeting.shortfalls:
             notes.append(str(meeting))
             reporter.note(notes[-1])
         reporter.update("Choosing the best tree", 1, 1)
         recording = Recording(data, settings, job.model, draws)
-        frequencies = _frequencies_on_best_tree(recording, job, draws, executor)
+        most = _MOST_FIXED_TREE_DRAWS * draws.statistics["lineages"].size * diagnostics.converged
+        for eta in _frequencies_on_best_tree(recording, job, draws, executor):
+            failures = test.failures_on_best_tree(recording.best_tree, eta)
+            if not failures or eta.shape[1] >= most or time.monotonic() > deadline:
+                break
 
-        # Slow imports, done while the workers sample the frequencies.
-        from phylosub_jax.report.summary import warnings_of
-        from phylosub_jax.workflow.result import Result
+    from phylosub_jax.report.summary import warnings_of
+    from phylosub_jax.workflow.result import Result
 
-        eta = np.array([chain.result() for chain in frequencies])
-
+    search = Search(meeting.searches, meeting.found_by, runner.was_hurried)
+    diagnostics = test.conclude(diagnostics, search, failures * diagnostics.converged)
     result = Result(recording.posterior(recording.best_tree, eta, diagnostics, tuple(notes)))
     for warning in warnings_of(result._summaries)[len(data.warnings) :]:
         reporter.warn(warning)
@@ -100,8 +108,13 @@ def job_of(data: ReadCounts, settings: Settings, constants: Constants) -> Job:
 
 
 def _sample(
-    data: ReadCounts, job: Job, executor: Executor, deadline: float, reporter: Reporter, checkpoint: Checkpoint | None
-) -> tuple[Draws, Diagnostics, Meeting | None]:
+    job: Job,
+    test: ConvergenceTest,
+    executor: Executor,
+    deadline: float,
+    reporter: Reporter,
+    checkpoint: Checkpoint | None,
+) -> tuple[Draws, Diagnostics, Runner]:
     settings, goal = job.settings, 0
 
     def on_stretch() -> None:
@@ -116,7 +129,8 @@ def _sample(
         )
         reporter.update(str(outlook), runner.draws_reached, expected)
 
-    runner, test = Runner(job, executor, count_jobs(settings), on_stretch, checkpoint), ConvergenceTest(data, settings)
+    # Further searches may take half of any time limit, so that some is left for draws.
+    runner = Runner(job, executor, count_jobs(settings), on_stretch, checkpoint, (time.monotonic() + deadline) / 2)
     goals = list(_test_points(settings))
     runner.start(goals[0], deadline)
     arviz()  # a slow import, done while the workers compile
@@ -124,15 +138,16 @@ def _sample(
         runner.run(goal, following, deadline)
         if runner.draws_reached < goal:
             runner.finish()
+            if runner.meeting is None:
+                runner.hurry()
             if runner.draws_reached == 0:
-                runner.end_warmup()
                 runner.run(1, 1, math.inf)
             draws = runner.draws(min(goal, runner.draws_reached))
-            return draws, test.judge(draws, "time"), runner.meeting
+            return draws, test.judge(draws, "time"), runner
         draws = runner.draws(goal)
         if goal < following and test.could_pass(draws) and (diagnostics := test.judge(draws, "convergence")).converged:
-            return draws, diagnostics, runner.meeting
-    return draws, test.judge(draws, "draws" if settings.draws else "budget"), runner.meeting
+            return draws, diagnostics, runner
+    return draws, test.judge(draws, "draws" if settings.draws else "budget"), runner
 
 
 def _test_points(settings: Settings) -> Iterator[int]:
@@ -144,11 +159,21 @@ def _test_points(settings: Settings) -> Iterator[int]:
     yield settings.draws or settings.max_draws
 
 
-def _frequencies_on_best_tree(
-    recording: Recording, job: Job, draws: Draws, executor: Executor
-) -> list[Future[np.ndarray]]:
+def _frequencies_on_best_tree(recording: Recording, job: Job, draws: Draws, executor: Executor) -> Iterator[np.ndarray]:
+    """Ever longer chains of η, as (chain, draw, node, sample)."""
     tree, parameters, rows = recording.best_tree, recording.parameters, recording.rows
     if (in_cells := typical_of_samples(draws, "purity_of_dosages")) is not None:
         purity = share_of_dna(np.array(in_cells), job.model.ploidy)
         parameters = parameters._replace(noise=parameters.noise._replace(purity=tuple(purity.tolist())))
-    return [executor.submit(sample_frequencies, job, tree, parameters, rows, chain) for chain in _FIXED_TREE_CHAINS]
+    chains = [new_chain(job.settings.seed or 0, number, on_fixed_tree=True) for number in _FIXED_TREE_CHAINS]
+    stretches, length = [], _FIRST_FIXED_TREE_DRAWS
+    while True:
+        tasks = [
+            executor.submit(sample_frequencies, job, tree, parameters, rows, chain, length - chain.sweeps)
+            for chain in chains
+        ]
+        import_module("phylosub_jax.workflow.result")  # slow, so it is done while the workers sample
+        chains, etas = map(list, zip(*(task.result() for task in tasks), strict=True))
+        stretches.append(np.array(etas))
+        yield np.concatenate(stretches, axis=1)
+        length = math.ceil(length * _FIXED_TREE_GROWTH)

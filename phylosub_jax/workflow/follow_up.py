@@ -17,8 +17,9 @@ from phylosub_jax.plots.agreement import plot_agreement
 from phylosub_jax.plots.tracking import plot_tracking
 from phylosub_jax.posterior.summaries import Summaries
 from phylosub_jax.report import agreement as of_agreement
+from phylosub_jax.report.answer import doubts_about
 from phylosub_jax.report.side_outputs import SideOutput
-from phylosub_jax.report.tracking import tracking_in_words, tracking_table
+from phylosub_jax.report.tracking import control_warnings, tracking_in_words, tracking_table
 
 
 class _Answer:
@@ -43,7 +44,10 @@ class Tracking(_Answer):
     """New samples, measured on a run's posterior."""
 
     def __init__(self, found: Measurements, warnings: list[str], run: Summaries) -> None:
-        self._found, warnings = found, [*warnings, *(one.message for one in found.contradictions)]
+        self._found, warnings = (
+            found,
+            [*warnings, *control_warnings(found), *(one.message for one in found.contradictions)],
+        )
         record = {
             "samples": found.samples,
             "error_rate": {name: float(value) for name, value in found.error_rate._asdict().items()},
@@ -74,7 +78,7 @@ def track(run: Summaries, source: Any, controls: str | Sequence[str], options: d
         raise InputError(f"error_rate = {error_rate!r}: for tracking it must be above 0 and under 0.25")
     names = tuple(filter(None, map(str.strip, controls.split(","))) if isinstance(controls, str) else controls)
     found = measure(run, source, names, error_rate and float(error_rate))
-    return Tracking(found, [*source.warnings, *_doubts_about(run, "The run")], run)
+    return Tracking(found, [*source.warnings, *doubts_about(run)], run)
 
 
 class Comparison(_Answer):
@@ -89,7 +93,7 @@ class Comparison(_Answer):
         }
         record = {"a": names[0], "b": names[1], "pairs_that_differ": agreement.pairs_that_differ}
         warnings = warnings + [
-            doubt for run, name in zip(runs, names, strict=False) for doubt in _doubts_about(run, name)
+            doubt for run, name in zip(runs, names, strict=False) for doubt in doubts_about(run, name)
         ]
         notes, statements = (
             [f"Answer a is {names[0]}, and b is {names[1]}."],
@@ -117,7 +121,3 @@ class Comparison(_Answer):
     def plot(self, ax: Axes | None = None) -> Figure:
         """The two trees face to face."""
         return plot_agreement(self._agreement, ax)
-
-
-def _doubts_about(run: Summaries, name: str) -> list[str]:
-    return [f"{name} had not converged, so its probabilities could change."] * (not run.posterior.diagnostics.converged)

@@ -37,6 +37,7 @@ from phylosub_jax.posterior.summaries import MOST_RANKED
 from phylosub_jax.posterior.trees.rules import snv_numbers
 from phylosub_jax.progress import Reporter
 from phylosub_jax.report import tables
+from phylosub_jax.report.answer import doubts_about
 from phylosub_jax.report.events import copy_number_table, event_table
 from phylosub_jax.report.methods import methods_of
 from phylosub_jax.report.order import diversity_table, order_table
@@ -258,8 +259,10 @@ class Result:
         return plot_diversity(self._summaries, ax)
 
     def _with(self, **options: Any) -> Answers:
-        """Under other sites or drivers."""
-        posterior = with_options(self._posterior, Reporter(quiet=False), **options)
+        """For a question under other sites or drivers, or for an export."""
+        posterior = with_options(self._posterior, reporter := Reporter(quiet=False), **options)
+        for doubt in doubts_about(self._summaries):
+            reporter.warn(doubt)
         return self._variants.setdefault(posterior.data.additions.model_dump_json(), Answers(posterior))
 
     def _seeding(self, sites: Any, primary: str | None) -> Seeding:

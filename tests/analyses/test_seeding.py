@@ -1,5 +1,7 @@
 import itertools
 import json
+import shutil
+from dataclasses import replace
 
 import networkx as nx
 import numpy as np
@@ -10,7 +12,7 @@ import phylosub_jax as ps
 from phylosub_jax.analyses.seeding import labellings
 from phylosub_jax.analyses.seeding.labellings import Costs, weigh_labellings
 from phylosub_jax.maths.tree import shape_of
-from tests.helpers import lineage_of, phylosub_here, table_of, write
+from tests.helpers import QUICK, fit, lineage_of, phylosub_here, table_of, write
 
 PARENTS = -1, 0, 1, 1, 2
 EVIDENCE = np.array([[0, 0, 0], [9, 1.5, 0], [0, 9, 9], [0, 0, 9], [2, 9, 0]], dtype=float)
@@ -132,3 +134,30 @@ def test_a_simulation_has_the_migrations_that_its_samples_show():
         assert np.array(simulation.tree.nodes[lineage]["phi"])[sites == target].min() > 0
     assert [row["phi"][1] for row in truth["plasma"]] == pytest.approx([0, 0.01])
     assert simulation.counts.equals(ps.simulate(sites=5, seed=3).counts)
+
+
+def test_a_trace_neither_settles_a_route_nor_is_ignored():
+    """The brain has 3% of the liver's clone B, beside its own C. Nothing was sequenced of the bone."""
+    frequencies = {"A": (0.8, 0.8, 0.8, 0), "B": (0, 0.8, 0.024, 0), "C": (0.3, 0, 0.776, 0)}
+    table = table_of(frequencies, copies=20, depth=400)
+    table.loc[table["sample"] == "s4", "total_reads"] = 0
+    sites = {"s1": "P", "s2": "liver", "s3": "brain", "s4": "bone"}
+    result = fit(ps.read(table, sites=sites, primary="P"), noise="binomial", **QUICK)
+    assert result.lineages().set_index("lineage").loc[trace := lineage_of(result, "B1"), "present:s3"] > 0.99
+    seeded, told = result.seeded_sites().set_index("site"), result.summary()["seeding"]["statements"]
+    assert 0.15 < seeded.loc["brain", "polyclonal"] < 0.7 and seeded.loc["bone"].isna().all()
+    assert any(f"Of lineage {trace} it has only a trace" in text for text in told)
+    assert "bone has no reads to say where it came from." in told
+
+
+@pytest.mark.parametrize("command", [("seeding", "--primary", "s1"), ("order", "--drivers", "A1,B1"), ("export",)])
+def test_an_answer_from_an_unconverged_run_says_so(fork, tmp_path, command):
+    options = command[1:] or ("--to", "fishplot", "-o", tmp_path / "export")
+    for converged in (True, False):
+        diagnostics = replace(fork._posterior.diagnostics, converged=converged)
+        ps.Result(replace(fork._posterior, diagnostics=diagnostics)).save(
+            tmp_path / "run", report=False, overwrite=True
+        )
+        done = phylosub_here(command[0], tmp_path / "run", *options, "--quiet")
+        assert ("has not converged" in done.stderr) != converged
+        shutil.rmtree(tmp_path / "export", ignore_errors=True)

@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -8,6 +9,7 @@ import phylosub_jax as ps
 from phylosub_jax.analyses.tracking import sampler
 from phylosub_jax.analyses.tracking.pooling import Pools
 from phylosub_jax.maths.tree import subtree_matrix
+from tests import tumour_with_events
 from tests.helpers import lineage_of, phylosub_here, write
 
 DEPTH = 20_000
@@ -101,11 +103,55 @@ def test_the_command_reads_a_blank_sample_and_refuses_strangers(fork, tmp_path):
 
 
 def test_a_callers_filtered_records_count_at_the_runs_snvs(with_events, tmp_path):
-    from dataclasses import replace
-
     sites, count = with_events.data.sites, len(with_events.data.snvs)
     sites = sites._replace(reference_allele=("A",) * count, alternative_allele=("T",) * count)
     result = ps.Result(replace(with_events._posterior, data=replace(with_events.data, sites=sites)))
     header = "##fileformat=VCFv4.2\n#CHROM\tPOS\tID\tREF\tALT\tQUAL\tFILTER\tINFO\tFORMAT\tplasma\n"
     records = (f"chr{name}\t{at}\t.\tA\tT\t.\tweak\t.\tAD\t999,1\n" for name, at in zip(*sites[:2], strict=True))
     assert row(result.track(write(tmp_path, header + "".join(records))), "plasma")["snv_count"] > count / 3
+
+
+def of_trunk(result, samples):
+    return counts_of(result, samples).query("snv.str.startswith('A')")
+
+
+@pytest.mark.parametrize("samples", ["a", "abc"])
+def test_tumour_that_could_be_background_is_neither_found_nor_ruled_out(metastatic, samples):
+    found = metastatic.track(of_trunk(metastatic, {name: {"A": 0.002} for name in samples}))
+    tumour = row(found, "a")
+    assert 0.15 < tumour["present"] < 0.9 and tumour["detection_limit"] > 0.002 and tumour["phi_high"] > 0.0015
+    assert "cannot be told from a tumour" in repr(found) and "no tumour found" not in repr(found)
+
+
+def test_a_column_of_error_rates_is_used_for_each_snv(metastatic):
+    counts = of_trunk(metastatic, {"plasma": {"A": 0.002}})
+    assert row(metastatic.track(counts.assign(error_rate=2e-4)), "plasma")["present"] > 0.99
+    noisy = of_trunk(metastatic, {"plasma": dict.fromkeys(["A1", "A2", "A3", "A4", "A5"], 0.01)})
+    rates = np.where(noisy["snv"] <= "A5", 0.0052, 2e-4)
+    found = metastatic.track(noisy.assign(error_rate=rates))
+    assert row(found, "plasma")["present"] < 0.3 and found.warnings == metastatic.track(counts).warnings
+
+
+def test_a_control_that_holds_tumour_is_named_and_makes_no_blank_positive(metastatic):
+    found = metastatic.track(counts_of(metastatic, {"blank": {}, "c": {"A": 0.02, "D": 0.01}}), controls="c")
+    assert row(found, "blank")["present"] < 0.2 and any("control c seems to hold" in text for text in found.warnings)
+
+
+def test_what_has_no_reads_is_blank(metastatic):
+    counts = of_trunk(metastatic, {"plasma": {"A": 0.2}, "failed": {}})
+    counts.loc[counts["sample"] == "failed", ["variant_reads", "total_reads"]] = 0
+    found = metastatic.track(counts)
+    has_number = found.table.set_index(["sample", "lineage"])[["phi", "phi_low", "present"]].notna().any(axis=1)
+    assert has_number[has_number].index.tolist() == [("plasma", "tumour"), ("plasma", "1")]
+    assert "Lineages: 1." in repr(found)
+
+
+def test_another_patient_with_the_same_names_is_refused(with_events):
+    counts = tumour_with_events.counts()
+    stranger = counts.assign(pos=counts["pos"] + 77)
+    with pytest.raises(ps.InputError, match="another patient"):
+        with_events.track(stranger)
+    other = replace(with_events._posterior, data=replace(with_events.data, sites=ps.read(stranger).sites))
+    with pytest.raises(ps.InputError, match="another patient"):
+        with_events.compare(ps.Result(other))
+    assert row(with_events.track(counts.assign(chrom="chr" + counts["chrom"])), "s1")["present"] == 1

@@ -53,7 +53,7 @@ def test_a_run_stopped_at_several_points_resumes_to_the_same_tables(counts, tmp_
         return len(list(checkpoint.glob("draws-*.npz")))
 
     stop_when((checkpoint / "run.json").exists, signal.SIGKILL, *arguments, 1)
-    stop_when((checkpoint / "state-0.npz").exists, signal.SIGKILL, *arguments, 2)
+    stop_when((checkpoint / "search-0.npz").exists, signal.SIGKILL, *arguments, 2)
     errors = stop_when(stretches, signal.SIGINT, *arguments, 2)
     assert "--resume" in errors and "Traceback" not in errors
     saved = stretches()
@@ -86,7 +86,7 @@ def test_an_unconverged_run_goes_on_with_a_larger_budget(counts, tmp_path):
 
 
 def test_a_changed_run_is_refused_and_its_checkpoint_kept(counts, tmp_path):
-    state = tmp_path / "out" / ".checkpoint" / "state-0.npz"
+    state = tmp_path / "out" / ".checkpoint" / "search-0.npz"
     arguments = *OPTIONS, "-o", tmp_path / "out", "--jobs", 1
     stop_when(state.exists, signal.SIGKILL, counts, *arguments, "--seed", 1)
     saved, other = state.read_bytes(), write(tmp_path, COUNTS[2:].to_csv(index=False), "other.csv")

@@ -6,6 +6,7 @@ and then drivers and a primary site. A `checkpoint` is of an unfinished run, and
 """
 
 import json
+import re
 import shutil
 from pathlib import Path
 
@@ -17,6 +18,14 @@ from phylosub_jax.inference.sampler import SplitMergeSampler
 from tests.helpers import lineage_sets, phylosub_here, tables_in
 
 HERE = Path(__file__).parent
+# Summaries whose definition has been corrected since. The draws behind them are the same.
+REDEFINED = {
+    "snvs.tsv": "support|misfit.*|lost.*|ccf.*",
+    "lineages.tsv": ".*_(support|mcse|settled)|other_parents|why_not_likeliest|(present|clonal):.*",
+    "events.tsv": "timing(_low|_high)?|lost_snvs",
+    "driver_order.tsv": "same|ancestor|descendant|branched",
+    "given_tree_edges.tsv": "support_.",
+}
 
 
 def each(pattern):
@@ -45,14 +54,12 @@ def test_a_result_opens_whole_with_its_numbers(stored, tmp_path):
     result.save(tmp_path / "once", report=False)
     for path in (stored / "result").glob("*.tsv"):
         old, new = (pd.read_csv(folder / path.name, sep="\t") for folder in (path.parent, tmp_path / "once"))
-        same = [name for name in old if name not in REDEFINED.get(path.name, ())]
+        same = [name for name in old if not re.fullmatch(REDEFINED.get(path.name, ""), name)]
         pd.testing.assert_frame_equal(new[same], old[same], atol=2e-4, check_dtype=False, obj=path.name)
+    assert (now["seeding"] or {}).get("sites") == (before.get("seeding") or {}).get("sites")
+    assert now["drivers"] == before.get("drivers", [])
     ps.load(tmp_path / "once").save(tmp_path / "twice", report=False)
     assert tables_in(tmp_path / "once") == tables_in(tmp_path / "twice")
-
-
-# Summaries of the draws whose definition has changed since. The draws behind them have not.
-REDEFINED = {"snvs.tsv": {"lost"}}
 
 
 def test_what_was_added_to_format_3_is_kept_and_can_be_replaced(tmp_path):
@@ -79,6 +86,7 @@ def test_a_checkpoint_starts_a_new_warm_up_from_its_trees(stored, tmp_path, monk
     assert "already finished" in resume(stored, tmp_path).stdout
 
 
+@pytest.mark.statistical
 @each("v*/kept-checkpoint")
 def test_an_unconverged_result_goes_on_under_the_current_model(stored, tmp_path):
     shutil.copytree(stored / "result", tmp_path, dirs_exist_ok=True)

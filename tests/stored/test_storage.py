@@ -96,9 +96,10 @@ def test_arviz_checks_the_model_and_summarises_the_best_tree(name, request, tmp_
         pyplot.close("all")
         summary = az.summary(stored, group="best_tree", var_names=["phi"], round_to=4)
         assert summary["mean"].iloc[len(data.samples)] == pytest.approx(result.best_tree.nodes[1]["phi"][0], abs=1e-3)
-    in_tree, new = result.snvs()["lineage"].to_numpy() > 0, result.idata["posterior_predictive"]["variant_reads"].values
-    gaps = (np.median(new, axis=(0, 1)) - data.variant_reads) / data.total_reads
-    assert np.abs(gaps[in_tree]).max() < 0.05 and (new >= 0).all() and (new <= data.total_reads).all()
+    new, seen = (result.idata[group]["allele_fraction"] for group in ("posterior_predictive", "observed_data"))
+    in_tree = ~np.isin(new["count_snv"], result.best_tree.graph["outliers"])
+    assert abs(new.median(("chain", "draw")) - seen)[in_tree].max() < 0.05 and 0 <= new.min() < new.max() <= 1
+    assert ps.load(tmp_path).idata["posterior_predictive"]["allele_fraction"].equals(new)
 
 
 def test_the_groups_for_model_checks_are_bounded(monkeypatch):
@@ -106,4 +107,4 @@ def test_the_groups_for_model_checks_are_bounded(monkeypatch):
         monkeypatch.setattr(draws, name, value)
     stored = fit(table_of({"A": (0.8, 0.8), "B": (0.1, 0.5)}, copies=5), chains=2, warmup=10, draws=30).idata
     assert stored["log_likelihood"]["variant_reads"].shape == (2, 8, 6)
-    assert stored["posterior_predictive"]["variant_reads"].shape == (2, 8, 4, 2)
+    assert stored["posterior_predictive"]["allele_fraction"].shape == (2, 8, 8)

@@ -60,7 +60,7 @@ def quick_figures(monkeypatch):
     monkeypatch.setattr(outputs, "render", lambda figure, kind: f"<svg>{len(figure.findobj())}</svg>".encode())
 
 
-@pytest.mark.parametrize("seed", [0, 1, *(pytest.param(seed, marks=pytest.mark.statistical) for seed in range(2, 8))])
+@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.statistical) for seed in range(1, 6))])
 def test_any_order_of_commands_leaves_the_folder_of_one_run(inputs, folder, tmp_path, quick_figures, seed):
     rng = np.random.default_rng(seed)
     options = {

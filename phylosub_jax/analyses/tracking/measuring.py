@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from phylosub_jax.analyses.tracking.contradictions import Contradiction, contradictions
+from phylosub_jax.analyses.tracking.floor import Floor
 from phylosub_jax.analyses.tracking.noise import HIGHEST_ERROR_RATE, measure_noise
 from phylosub_jax.analyses.tracking.panel import Panel, panel_of
 from phylosub_jax.analyses.tracking.pooling import Pools, pool_reads
@@ -23,7 +24,7 @@ _SAMPLE_VARIANCE = 2 * SAMPLE_ERROR_SCALE**2
 
 
 class Measurements(NamedTuple):
-    """Arrays are (lineage, sample), where lineage 0 stands for the whole tumour."""
+    """Arrays are (lineage, sample), where lineage 0 stands for the whole tumour. NaN where no SNV has reads."""
 
     samples: list[str]
     phi: Estimate
@@ -31,43 +32,62 @@ class Measurements(NamedTuple):
     detection_limits: np.ndarray
     snvs: np.ndarray  # how many had reads, and counted
     error_rate: Estimate
+    in_background: float  # the tumour fraction that the background could be, in all samples alike; 0 if it is known
+    positive_controls: dict[str, float]  # with their tumour fractions
     contradictions: list[Contradiction]
     notes: list[str]
 
 
 def measure(summaries: Summaries, new: ReadCounts, controls: tuple[str, ...], error_rate: float | None) -> Measurements:
-    whole, best, lineages = panel_of(summaries, new, controls), summaries.best, summaries.tree.assignments
+    whole, best, lineages = panel_of(summaries, new, controls, error_rate), summaries.best, summaries.tree.assignments
     fractions = _rough_fractions(summaries, whole)
-    noise = measure_noise(whole, lineages, whole.exposure(best.mutated_copies, fractions), error_rate)
+    noise = measure_noise(whole, lineages, whole.exposure(best.mutated_copies, fractions))
     panel, trees = whole.without(noise.stands_apart != 0), list(summaries.sampled(_TREES))
     trees = (trees * _TREES)[:_TREES]  # a run with few draws must still give enough chains
     pools, of_best = (pool_reads(panel, noise, some, fractions) for some in (trees, [best]))
-    priors = Priors(_least_fractions(of_best, noise.error_rate), panel.is_control, error_rate)
+    priors = Priors(_least_fractions(of_best, noise.error_rate), panel.is_control, panel.error_rate)
+    rng = np.random.default_rng(0)
     with np.errstate(all="ignore"):  # a proposal whose arithmetic fails is refused
-        draws = list(Chains(np.random.default_rng(0), pools, priors, noise.error_rate).draws())
+        draws = list(Chains(rng, pools, priors, noise.error_rate).draws())
 
     nodes = np.array([tree.node_of_lineage for tree in trees])
     is_there = (nodes > 0) | (np.arange(nodes.shape[1]) == 0)  # or the tree sets the whole lineage aside
     phi = np.array([np.take_along_axis(pools.subtrees @ draw.eta, nodes[..., None], axis=1) for draw in draws])
+    levels, is_blank = (
+        np.exp([draw.level[:, 0, 0] for draw in draws]),
+        (phi[:, :, 0] > 0).mean(axis=(0, 1)) < _BLANK_BELOW,
+    )
+    is_blank &= panel.depth.any(axis=0)
+    limits = detection_limits(of_best, float(np.exp(np.log(levels).mean())), panel.error_rate is not None, is_blank)
+    hidden = np.zeros(len(limits))
+    if panel.error_rate is None and not (is_blank & panel.is_control).any() and (floor := Floor.of(of_best)):
+        hidden, shares = floor.phi * np.median(levels), floor.draw_shares(rng, levels, priors.least_fractions.min())
+        phi = np.minimum(phi + ((levels * shares)[..., None] * floor.phi)[..., None], 1)
+        levels, limits = levels * (1 - shares), np.minimum(limits + hidden[:, None], 1)
     of_lineages = [
         phi[:, kept, node].reshape(-1, phi.shape[3]).T
         for node, kept in enumerate(is_there.T | ~is_there.any(axis=0)[:, None])
     ]
     present = np.array([(values > 0).mean(axis=1) for values in of_lineages])
     estimate = Estimate._make(map(np.array, zip(*map(Estimate.of, of_lineages), strict=True)))
-    learnt = Estimate._make(np.exp(Estimate.of(np.ravel([draw.level for draw in draws]))))
+    learnt = Estimate._make(np.exp(Estimate.of(np.log(levels).ravel())))
 
-    limits = detection_limits(of_best, float(learnt.mean), error_rate is not None, present[0] < _BLANK_BELOW)
     limits[0] = _limits_of_tumour(summaries, limits)
     snvs = np.eye(len(limits), dtype=int)[lineages].T @ (panel.depth > 0)
     snvs[0], kept = snvs.sum(axis=0), ~panel.is_control
     return Measurements(
         [name for name in panel.samples if name not in controls],
-        Estimate._make(field[:, kept] for field in estimate),
-        present[:, kept],
+        Estimate._make(np.where(snvs > 0, field, np.nan)[:, kept] for field in estimate),
+        np.where(snvs > 0, present, np.nan)[:, kept],
         limits[:, kept],
         snvs[:, kept],
         learnt,
+        float(hidden[0]),
+        {
+            name: float(estimate.mean[0, at])
+            for at, name in enumerate(panel.samples)
+            if not kept[at] and present[0, at] >= _BLANK_BELOW
+        },
         contradictions(summaries, whole, noise, of_best, float(learnt.mean)),
         [*panel.notes, _background_note(learnt)],
     )

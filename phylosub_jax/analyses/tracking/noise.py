@@ -28,15 +28,16 @@ class Noise(NamedTuple):
     signal_scatter: np.ndarray  # (lineage, sample): by how many standard errors a signal scatters too much
 
 
-def measure_noise(panel: Panel, lineages: np.ndarray, exposure: np.ndarray, error_rate: float | None) -> Noise:
+def measure_noise(panel: Panel, lineages: np.ndarray, exposure: np.ndarray) -> Noise:
     members = np.eye(lineages.max() + 1)[lineages].T
-    rate = error_rate or _first_guess(members @ panel.variant, members @ panel.depth)
+    rate = panel.error_rate or _first_guess(members @ panel.variant, members @ panel.depth)
+    errors = rate * panel.error_factors * panel.depth
     relative, apart = np.ones(len(lineages)), np.zeros(panel.depth.shape, dtype=int)
     for doubts in (_FIRST_DOUBTS, _LATER_DOUBTS):
-        apart = _standing_apart(panel, members, rate * relative[:, None] * panel.depth, exposure, apart, doubts)
+        apart = _standing_apart(panel, members, relative[:, None] * errors, exposure, apart, doubts)
         kept = panel.without(apart != 0)
-        relative, spread = _error_rates(kept, members, exposure * (apart == 0), rate)
-    background = rate * relative[:, None] * kept.depth
+        relative, spread = _error_rates(kept, members, exposure * (apart == 0), errors * (apart == 0))
+    background = relative[:, None] * errors * (apart == 0)
     means = _means(kept, members, background, exposure * (apart == 0))
     variances, inflation = means * (1 - means / np.maximum(kept.depth, 1)).clip(0.05), _inflation(kept, members)
     squares = (kept.variant - means) ** 2 * inflation
@@ -96,17 +97,20 @@ def _standing_apart(
     return apart * (2 * members.T @ (members @ np.abs(apart)) <= members.T @ (members @ (panel.depth > 0)))
 
 
-def _error_rates(panel: Panel, members: np.ndarray, exposure: np.ndarray, rate: float) -> tuple[np.ndarray, float]:
-    """Each SNV's residual over all samples, shrunk by how much the SNVs truly differ; and that difference."""
-    means = _means(panel, members, rate * panel.depth, exposure)
-    signals = np.maximum(means - rate * panel.depth, 0)
+def _error_rates(
+    panel: Panel, members: np.ndarray, exposure: np.ndarray, errors: np.ndarray
+) -> tuple[np.ndarray, float]:
+    """Each SNV's residual over all samples, shrunk by how much the SNVs truly differ; and that difference.
+
+    `errors` are the wrong reads to expect in each count.
+    """
+    means = _means(panel, members, errors, exposure)
+    signals = np.maximum(means - errors, 0)
     weights = (
-        panel.depth
-        / (means + (_USUAL_SIGNAL_ERROR * signals) ** 2)
-        * (inflation := _inflation(panel, members)).clip(max=1)
+        errors / (means + (_USUAL_SIGNAL_ERROR * signals) ** 2) * (inflation := _inflation(panel, members)).clip(max=1)
     )
-    precisions = (weights * panel.depth).sum(axis=1) * rate**2 + 1e-12
-    residuals = (weights * (panel.variant - means)).sum(axis=1) * rate / precisions
+    precisions = (weights * errors).sum(axis=1) + 1e-12
+    residuals = (weights * (panel.variant - means)).sum(axis=1) / precisions
     trust = (precisions / (1 + precisions)) ** 2
     variance = trust @ (residuals**2 * inflation.max(axis=1) - 1 / precisions) + 1.0
     spread = float(np.sqrt(np.clip(variance / (trust.sum() + 2), *np.square(_ERROR_SPREADS))))

@@ -10,6 +10,7 @@ from phylosub_jax.data.given.snv_lookup import matching_snvs
 from phylosub_jax.errors import InputError
 from phylosub_jax.posterior.face import Summaries
 
+_LOWEST_ERROR_RATE = 1e-8  # in place of a stated 0, by which one wrong read would prove a tumour
 _LEAST_COPIES = 0.3  # per cell; an SNV with fewer has been lost in most of its lineage, and says little of it
 _ENOUGH_STEADY = 1 / 3  # of a lineage's SNVs; then those whose copies differ between its cells can be spared
 
@@ -23,6 +24,8 @@ class Panel(NamedTuple):
     depth: np.ndarray
     normal_copies: np.ndarray
     tumour_copies: np.ndarray
+    error_rate: float | None  # the mean of the stated ones
+    error_factors: np.ndarray  # each count's stated rate over that mean, or 1
     notes: list[str]
 
     def without(self, cells: np.ndarray) -> "Panel":
@@ -34,7 +37,8 @@ class Panel(NamedTuple):
         return self.depth * mutated_copies[:, None] / np.maximum(copies, 0.1)
 
 
-def panel_of(summaries: Summaries, new: ReadCounts, controls: tuple[str, ...]) -> Panel:
+def panel_of(summaries: Summaries, new: ReadCounts, controls: tuple[str, ...], error_rate: float | None) -> Panel:
+    """`error_rate` serves if the new samples state none."""
     data = summaries.data
     if unknown := [name for name in controls if name not in new.samples]:
         raise InputError(f"--controls names no sample: {listing(unknown)}; the samples are {listing(new.samples, 20)}")
@@ -71,4 +75,10 @@ def panel_of(summaries: Summaries, new: ReadCounts, controls: tuple[str, ...]) -
             f"Most SNVs of lineage {listing(unsteady)} have more copies in some cells than in others. Their mean in "
             "the first samples is used, so φ is off by as much as the new cells differ from that."
         )
-    return Panel(new.samples, is_control, variant, depth, normal, copies, notes).without(is_useless[:, None])
+    factors = np.ones(depth.shape)
+    if new.states_error_rates:
+        stated = np.maximum(1 - new.genotypes.mu_normal[rows, :, 0], _LOWEST_ERROR_RATE)
+        error_rate = float(np.average(stated, weights=depth[snvs]))
+        factors[snvs] = stated / error_rate
+    panel = Panel(new.samples, is_control, variant, depth, normal, copies, error_rate, factors, notes)
+    return panel.without(is_useless[:, None])

@@ -35,7 +35,7 @@ def pool_reads(panel: Panel, noise: Noise, trees: list[DrawnTree], tumour_fracti
         pooled.append(
             Pools(
                 members @ panel.variant * discounts,
-                members @ (panel.depth * noise.relative_errors[:, None]) * discounts,
+                members @ (panel.depth * panel.error_factors * noise.relative_errors[:, None]) * discounts,
                 exposure * discounts,
                 np.maximum(((exposure + 1e-9) / (diluted + 1e-9) - 1) / anchors, -0.9),
                 members @ (panel.depth > 0) == 1,

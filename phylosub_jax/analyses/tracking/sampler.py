@@ -14,9 +14,9 @@ from scipy.special import gammaln
 from phylosub_jax.analyses.tracking.noise import HIGHEST_ERROR_RATE
 from phylosub_jax.analyses.tracking.pooling import Pools
 
-CHANCE_OF_TUMOUR = 0.3
+CHANCE_OF_TUMOUR, _CHANCE_IN_A_CONTROL = 0.3, 0.005
 SAMPLE_ERROR_SCALE = 0.07  # of the log of a sample's factor, which is Student's t with four degrees of freedom
-_USUAL_LEVEL, _LEVEL_SPREAD, GIVEN_LEVEL_SPREAD = 3e-4, 1.5, 0.1  # a log-normal prior
+USUAL_LEVEL, LEVEL_SPREAD, GIVEN_LEVEL_SPREAD = 3e-4, 1.5, 0.1  # a log-normal prior
 _LONE_COUNT_IS_FALSE, _LOG_RANGE_OF_FALSE_COUNTS = 0.05, 8.0  # as from clonal haematopoiesis
 _WARMUP, _DRAWS = 60, 90
 
@@ -37,6 +37,7 @@ class State(NamedTuple):
 class Chains:
     def __init__(self, rng: np.random.Generator, pools: Pools, priors: Priors, error_rate: float) -> None:
         self._rng, self._pools, self._priors = rng, pools, priors
+        self._chances = np.where(priors.is_control, _CHANCE_IN_A_CONTROL, CHANCE_OF_TUMOUR)
         self._is_node = (pools.parents >= 0)[..., None]
         self._nodes, self._shape = (
             self._is_node.sum(axis=1, keepdims=True),
@@ -90,9 +91,9 @@ class Chains:
         fraction, present = eta.sum(axis=1, keepdims=True), (eta > 0).sum(axis=1, keepdims=True)
         least = self._priors.least_fractions
         density = np.take_along_axis(self._composition_priors, present, axis=1) - present * np.log(fraction + 1e-300)
-        density += np.log(CHANCE_OF_TUMOUR / -np.log(least))
-        is_possible = (fraction >= least) & (fraction <= 1) & ~self._priors.is_control
-        density = np.where(present > 0, np.where(is_possible, density, -np.inf), np.log(1 - CHANCE_OF_TUMOUR))
+        density += np.log(self._chances / -np.log(least))
+        is_possible = (fraction >= least) & (fraction <= 1)
+        density = np.where(present > 0, np.where(is_possible, density, -np.inf), np.log1p(-self._chances))
         return np.where((eta < 0).any(axis=1, keepdims=True), -np.inf, density)
 
     def _log_prior_of_samples(self, state: State) -> np.ndarray:
@@ -100,7 +101,7 @@ class Chains:
 
     def _log_prior_of_level(self, state: State) -> np.ndarray:
         given = self._priors.given_error_rate
-        gap = (state.level - np.log(given or _USUAL_LEVEL)) / (GIVEN_LEVEL_SPREAD if given else _LEVEL_SPREAD)
+        gap = (state.level - np.log(given or USUAL_LEVEL)) / (GIVEN_LEVEL_SPREAD if given else LEVEL_SPREAD)
         return np.where(given or state.level < np.log(HIGHEST_ERROR_RATE), -0.5 * gap**2, -np.inf)
 
     def _test(self, proposed: State, log_ratio: np.ndarray, axes: tuple[int, ...]) -> None:
@@ -159,13 +160,13 @@ class Chains:
         weights = rng.standard_exponential(keys.shape) * (keys <= rng.random(self._shape) * self._nodes)
         span = np.minimum(-np.log(least), 3.0)
         fractions = least * np.exp(span * rng.random(self._shape)) * (rng.random(self._shape) < 0.5)
-        proposed = fractions * weights / weights.sum(axis=1, keepdims=True) * ~self._priors.is_control
+        proposed = fractions * weights / weights.sum(axis=1, keepdims=True)
 
         def log_weight(fraction: np.ndarray) -> np.ndarray:
             of_tumour = np.where(
-                fraction <= least * np.exp(span), np.log(CHANCE_OF_TUMOUR * span / -np.log(least)), np.inf
+                fraction <= least * np.exp(span), np.log(self._chances * span / -np.log(least)), np.inf
             )
-            return np.where(fraction > 0, of_tumour, np.log(1 - CHANCE_OF_TUMOUR))
+            return np.where(fraction > 0, of_tumour, np.log1p(-self._chances))
 
         log_ratio = log_weight(fractions) - log_weight(self.state.eta.sum(axis=1, keepdims=True))
         self._test(self.state._replace(eta=proposed), log_ratio, (1,))
@@ -230,7 +231,7 @@ class Chains:
         for tree, sample in np.ndindex(self._shape[0], self._shape[2]):
             variant, depth, exposure, dilution = (field[tree, :, sample] for field in pools[:4])
             weights, fraction = 1 / np.sqrt(variant + 1), 0.0
-            for _ in range(0 if self._priors.is_control[sample] else 3):
+            for _ in range(3):
                 design = (weights * exposure / (1 + dilution * fraction))[:, None] * pools.subtrees[tree, :, 1:]
                 eta[tree, 1:, sample] = nnls(design, weights * (variant - depth * error_rate), maxiter=1000)[0]
                 fraction = min(eta[tree, :, sample].sum(), 1)

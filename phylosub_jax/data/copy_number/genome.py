@@ -45,9 +45,15 @@ def _usual_copies(chromosome: str, sex: str | None) -> int:
 
 
 def segments_of(data: ReadCounts) -> Segments | None:
-    """The input's own or, without any, each run of neighbouring SNVs that have the same copy numbers."""
+    """The input's own or, without any, each run of neighbouring SNVs that have the same copy numbers.
+
+    None if those are normal throughout: formats that need the columns get them filled so when nothing was measured.
+    """
     if data.segments is not None or data.copy_number is None or (sites := data.sites) is None:
         return data.segments
+    total, major, _ = data.copy_number
+    if not ((np.abs(total - data.genotypes.copies_normal[..., 0]) > 0) | (major > 1)).any():
+        return None
     names = plain_chromosomes(sites.chromosome, ())
     known = np.flatnonzero(sites.is_placed() & ~np.isnan(data.copy_number.total).all(axis=1)).tolist()
     if not (order := sorted(known, key=lambda snv: (chromosome_rank(names[snv]), sites.position[snv]))):

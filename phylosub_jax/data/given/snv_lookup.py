@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from functools import cached_property
 
 from phylosub_jax.data.counts import ReadCounts
+from phylosub_jax.data.faults import counted
 from phylosub_jax.errors import InputError
 
 _PLACE = re.compile(
@@ -61,16 +62,28 @@ def _unique(texts: Sequence[str], key_of: Callable[[str], object]) -> dict:
 def matching_snvs(data: ReadCounts, other: ReadCounts) -> tuple[list[int], list[int]]:
     """The numbers, in `other` and in `data`, of the SNVs that both have: by place, or where that is unknown by name."""
     by_name, by_place = SnvLookup(data.snvs, data.labels), SnvLookup(places := _places(data), places)
-    matches: dict[int, int] = {}
+    matches, elsewhere = dict[int, int](), list[str]()
     for row, (name, place) in enumerate(zip(other.snvs, _places(other), strict=True)):
         snv = by_name.find(name)
         if place and (snv is None or places[snv] != place) and (located := by_place.find(place)) is not None:
             snv = located
-        elif snv is not None and place and places[snv] and name != data.snvs[snv] and by_place.find(place) != snv:
-            snv = None  # only a label is the same, such as the gene
+        elif snv is not None and place and places[snv] and not _may_be_one(place, places[snv]):
+            elsewhere += [f"{name} is at {places[snv]} and at {place}"] * (name == data.snvs[snv])
+            snv = None  # only a name is the same, or a label such as the gene
         if snv is not None and matches.setdefault(snv, row) != row:
             raise InputError(f"both {other.snvs[matches[snv]]!r} and {name!r} match the SNV {data.snvs[snv]!r}")
+    if len(elsewhere) > len(matches):
+        raise InputError(
+            f"{counted(len(elsewhere), 'SNV')} of the same name lie at other places on the two sides: {elsewhere[0]}. "
+            "Is this another patient, or another reference genome?"
+        )
     return list(matches.values()), list(matches)
+
+
+def _may_be_one(first: str, second: str) -> bool:
+    """Two places, of which either may lack the alleles."""
+    one, other = (place.upper().removeprefix("CHR").split(":") for place in (first, second))
+    return all(mine == theirs for mine, theirs in zip(one, other, strict=False))
 
 
 def _places(data: ReadCounts) -> list[str]:

@@ -8,12 +8,13 @@ import numpy as np
 
 from phylosub_jax.inference.chains.workers import count_jobs
 from phylosub_jax.inference.draws import Draw, Prediction, Recorder, Segment, choose_replicated_snvs
-from phylosub_jax.maths.tree import CloneTree
+from phylosub_jax.maths.tree import CloneTree, renumber, top_down
 from phylosub_jax.model.joint import Parameters
 from phylosub_jax.model.read_model import ReadModel
 from phylosub_jax.settings import Settings
 
 Arrays = dict[str, np.ndarray]
+_FIXED_TREE_WARMUP = 20  # sweeps; such a chain starts at the posterior medians
 
 
 class Sampler(Protocol):
@@ -55,8 +56,9 @@ class Stretch(NamedTuple):
     seconds_per_sweep: float
 
 
-def new_chain(seed: int, number: int, start: CloneTree | None = None) -> Chain:
-    return Chain(0, dict(np.random.PCG64(np.random.SeedSequence(seed, spawn_key=(0, number))).state), {}, start)
+def new_chain(seed: int, number: int, start: CloneTree | None = None, *, on_fixed_tree: bool = False) -> Chain:
+    stream = np.random.SeedSequence(seed, spawn_key=(int(on_fixed_tree), number))
+    return Chain(0, dict(np.random.PCG64(stream).state), {}, start)
 
 
 def advance(job: Job, chain: Chain, until: int, seconds: float) -> Stretch:
@@ -98,18 +100,29 @@ def compile_last_blocks(job: Job) -> None:
             sampler.rehearse_frequencies()
 
 
-def sample_frequencies(job: Job, tree: CloneTree, parameters: Parameters, rows: np.ndarray, chain: int) -> np.ndarray:
-    """One chain's draws of η on a fixed tree."""
+def sample_frequencies(
+    job: Job, tree: CloneTree, parameters: Parameters, rows: np.ndarray, chain: Chain, count: int
+) -> tuple[Chain, np.ndarray]:
+    """So many more draws of η, as shares of the cells, from a chain on a fixed tree."""
     from phylosub_jax.inference.blocks.runtime import find_device, sampling_context
     from phylosub_jax.inference.sampler import SplitMergeSampler
 
-    device = find_device(job.settings.device)
-    rng = np.random.default_rng(np.random.SeedSequence(job.settings.seed, spawn_key=(1, chain)))
-    with sampling_context(device):
+    rng, draws = np.random.default_rng(), []
+    rng.bit_generator.state = chain.rng_state
+    parents, numbers = renumber(tree.parents, top_down(tree.parents))  # as the steps number nodes
+    with sampling_context(device := find_device(job.settings.device)):
         sampler = _latest.get(job.key)
         if not isinstance(sampler, SplitMergeSampler):
             sampler = SplitMergeSampler(job.model, job.settings, device)
-        return sampler.sample_frequencies(rng, tree, parameters, rows)
+        if chain.state:
+            state = sampler.unpack(chain.state)
+        else:
+            state = sampler.start_on_fixed_tree(rng, CloneTree(parents, numbers[tree.assignments]), parameters, rows)
+        for _ in range(count + _FIXED_TREE_WARMUP * (not chain.state)):
+            state = sampler.sweep_fixed_tree(rng, state)
+            draws.append(job.model.eta_in_cells(state.eta)[numbers])
+    advanced = Chain(chain.sweeps + count, dict(rng.bit_generator.state), sampler.pack(state))
+    return advanced, np.array(draws[-count:], dtype=np.float32)
 
 
 _latest: dict[str, Sampler] = {}

@@ -92,12 +92,12 @@ class Checkpoint:
             self._write(f"draws-{number}-{chain.sweeps - warmup - len(segment.parents)}.npz", segment._asdict())
         self._write_chain(f"state-{number}.npz", chain)
 
-    def save_end_of_warmup(self, number: int, chain: Chain) -> None:
-        """It is kept, because every chain's first draw depends on it."""
-        self._write_chain(f"warmed-{number}.npz", chain)
+    def save_search(self, number: int, chain: Chain) -> None:
+        """A warm-up, so far. It is kept after its end, because every chain's first draw depends on it."""
+        self._write_chain(f"search-{number}.npz", chain)
 
-    def load_end_of_warmup(self, number: int) -> Chain | None:
-        return self._read_chain(f"warmed-{number}.npz")
+    def load_search(self, number: int) -> Chain | None:
+        return self._read_chain(f"search-{number}.npz")
 
     def load(self, number: int, warmup: int) -> tuple[Chain, list[Segment]] | None:
         if (chain := self._read_chain(f"state-{number}.npz")) is None:

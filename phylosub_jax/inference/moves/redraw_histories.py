@@ -82,3 +82,12 @@ def _chances(snvs: Snvs, seed: int) -> np.ndarray:
 
 
 redraw_histories = Move("redraw histories", _rates, _propose)
+
+
+def _propose_in_place(rng: np.random.Generator, tree: LineageTree, node: int, setting: Setting) -> Proposal | None:
+    """For the posterior given the tree, under which every other place has no mass."""
+    proposal = _propose(rng, tree, node, setting)
+    return proposal if proposal and proposal.tree.parents == tree.parents else None
+
+
+redraw_histories_in_place = redraw_histories._replace(propose=_propose_in_place)

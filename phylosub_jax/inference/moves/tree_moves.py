@@ -15,7 +15,7 @@ from phylosub_jax.inference.moves.free_nodes import repropose, with_ancestors
 from phylosub_jax.inference.moves.gather_dissolve import gather_or_dissolve
 from phylosub_jax.inference.moves.proposal import Move, Proposal, Setting
 from phylosub_jax.inference.moves.rearrange import exchange, refresh, regraft, reinsert, reinsert_several, swap
-from phylosub_jax.inference.moves.redraw_histories import redraw_histories
+from phylosub_jax.inference.moves.redraw_histories import redraw_histories, redraw_histories_in_place
 from phylosub_jax.inference.moves.split_merge import split_or_merge
 from phylosub_jax.inference.moves.transfer import transfer
 from phylosub_jax.inference.paces import COLUMNS, Effort
@@ -52,6 +52,10 @@ class Scored(NamedTuple):
 def moves_for(is_warmup: bool, keeps_clusters: bool) -> dict[Move, float]:
     moves = WARMUP_MOVES if is_warmup else MOVES
     return {move: pace for move, pace in moves.items() if not (keeps_clusters and move in _CHANGING_CLUSTERS)}
+
+
+def moves_on_fixed_tree(nodes: int) -> dict[Move, float]:
+    return {refresh: 0.2 + 1 / nodes, redraw_histories_in_place: 0.1}
 
 
 def run_moves(

@@ -14,24 +14,31 @@ _ODD, _LEVEL = 0.05, 0.01  # p-values: of a count in an unreliable region, and o
 _MOST_REGIONS_NAMED = 10  # the SNVs of the others are listed with the lone ones
 
 
-def copy_number_findings(fit: TreeFit) -> Iterator[Finding]:
+def copy_number_findings(fit: TreeFit, level: float) -> tuple[list[Finding], np.ndarray]:
+    """With the counts that they name. Each count that the model excuses is named if its p-value is under `level`."""
     cells, named = fit.read_fit.discordant > _SURELY_DISCORDANT, np.zeros(len(fit.data.snvs), dtype=bool)
-    if fit.miscalled.any() or fit.read_fit.unreliable.any():
-        misfits = _misfits_without_errors(fit)
-        for snvs in sorted(_suspects_by_region(fit, misfits), key=len, reverse=True)[:_MOST_REGIONS_NAMED]:
-            named[snvs] = True
-            yield _region_finding(fit, snvs, misfits[snvs])
-        is_sure = fit.miscalled & (fit.miscall_probabilities > _SURELY_DISCORDANT)
-        cells |= is_sure[:, None] & (misfits == misfits.max(axis=1, keepdims=True))
-    cells[named] = False
-    if snvs_left := np.flatnonzero(cells.any(axis=1)).tolist():
+    is_excused = (fit.read_fit.discordant >= 0.5) | fit.miscalled[:, None] | fit.read_fit.unreliable
+    is_excused &= (fit.tree.assignments > 0)[:, None]
+    if not is_excused.any():
+        return [], cells
+    misfits, findings = _misfits_without_errors(fit), []
+    cells |= is_excused & (misfits > -2 * np.log(level))
+    is_sure = fit.miscalled & (fit.miscall_probabilities > _SURELY_DISCORDANT)
+    cells |= is_sure[:, None] & (misfits == misfits.max(axis=1, keepdims=True))
+    for snvs in sorted(_suspects_by_region(fit, misfits), key=len, reverse=True)[:_MOST_REGIONS_NAMED]:
+        named[snvs] = True
+        findings.append(_region_finding(fit, snvs, misfits[snvs]))
+        cells[np.ix_(snvs, np.array(findings[-1].samples))] = True
+    if snvs_left := np.flatnonzero(cells.any(axis=1) & ~named).tolist():
         message = (
             f"The reads of {counted(len(snvs_left), 'SNV')} follow no history that the copy number allows: "
             f"{snv_names(fit, snvs_left)}. Such an SNV stays in its lineage, but counts for little there. "
-            "Check the copy number of its locus."
+            f"Check the copy number of its locus{', and its given cluster' * bool(fit.data.clusters)}."
         )
         lineages = np.unique(fit.tree.assignments[snvs_left]).tolist()
-        yield Finding("copy number", message, lineages, snvs_left, np.flatnonzero(cells.any(axis=0)).tolist())
+        samples = np.flatnonzero(cells[snvs_left].any(axis=0)).tolist()
+        findings.append(Finding("copy number", message, lineages, snvs_left, samples))
+    return findings, cells & (fit.data.total_reads > 0)
 
 
 def _suspects_by_region(fit: TreeFit, misfits: np.ndarray) -> list[np.ndarray]:

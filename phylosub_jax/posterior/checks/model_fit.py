@@ -39,7 +39,7 @@ def check_model(fit: TreeFit) -> Checks:
     phi = best_frequencies(reads, tree, fit.precision)[tree.assignments]
     p_values = tail_probabilities(reads, phi, fit.precision)
     known = reads.variant + reads.reference > 0
-    misfit = p_values < _SNV_LEVEL / max(1, known.sum())
+    misfit = p_values < (level := _SNV_LEVEL / max(1, known.sum()))
     findings = [*_snv_findings(fit, misfit), *_sample_findings(fit, p_values, known)]
     for parent, samples in (breaks := _sum_rule_breaks(fit, phi)).items():
         nodes = [parent, *fit.children[parent]]
@@ -48,12 +48,13 @@ def check_model(fit: TreeFit) -> Checks:
         misfit[cells] |= known[cells]
         findings.insert(0, _sum_rule_finding(fit, nodes, snvs, samples))
     set_aside = list(clones_set_aside(fit))
-    findings += [*founder_findings(fit, breaks), *set_aside, *outlier_findings(fit), *copy_number_findings(fit)]
+    of_copies, against_copies = copy_number_findings(fit, level)
+    findings += [*founder_findings(fit, breaks), *set_aside, *outlier_findings(fit), *of_copies]
     findings += doubling_findings(fit)
     # Where an independent clone was set aside, the tree's founder says nothing of the tumour content.
     findings += tumour_content_findings(fit, [sample for finding in set_aside for sample in finding.samples])
     findings.sort(key=lambda finding: _ORDER.index(finding.kind))
-    return Checks(findings, misfit)
+    return Checks(findings, misfit | against_copies)
 
 
 def _snv_findings(fit: TreeFit, misfit: np.ndarray) -> Iterator[Finding]:

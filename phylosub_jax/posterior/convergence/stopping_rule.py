@@ -1,35 +1,51 @@
 """The convergence test, on quantities that do not depend on how nodes are numbered."""
 
+from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft
-from scipy.special import ndtri
 
 from phylosub_jax.data.counts import ReadCounts
 from phylosub_jax.inference.draws import Draws
-from phylosub_jax.maths.tree import evenly_spaced, sum_subtrees
-from phylosub_jax.posterior.arviz_bridge import rhat_and_ess
+from phylosub_jax.maths.tree import CloneTree, evenly_spaced, subtree_matrix, sum_subtrees
 from phylosub_jax.posterior.convergence.monte_carlo_error import (
     MAX_PAIR_MCSE_LIMIT,
     MEAN_PAIR_MCSE_LIMIT,
     error_from_halves,
 )
+from phylosub_jax.posterior.convergence.screening import Reading, read_trace, screen_traces, worst_readings
 from phylosub_jax.posterior.trees.sampled import Trees, joint_relation_probabilities
 from phylosub_jax.settings import Settings
 from phylosub_jax.stored.record import PAPER_CAUTION, Diagnostics
 
 _FEWEST_DRAWS = 8
-_JUDGED_BY_ARVIZ = 12  # the worst frequency traces by each measure
+_JUDGED_BY_ARVIZ = 12  # the worst traces of each quantity, by each measure
 _MOST_PAIRED_SNVS, _MOST_PAIRED_DRAWS = 300, 500  # the test's cost grows with the square of the first
 _UNCERTAIN_BELOW = 0.95
 _VALUES_PER_CHUNK = 2**21  # memory, against Python's overhead
 
 
-class Reading(NamedTuple):
+class Quantity(NamedTuple):
+    """A kind of trace that each SNV has."""
+
     name: str
-    rhat: float
-    ess: float
+    of: Callable[[np.ndarray], np.ndarray]  # from its φ, which is infinite where it is an outlier
+    samples: slice
+
+
+# Ranks give a few draws at 0, or among the outliers, too little weight, so those states have traces of their own.
+_QUANTITIES = (
+    Quantity("φ of {snv} in {sample}", lambda phi: np.minimum(phi, 2), slice(None)),
+    Quantity("the presence of {snv} in {sample}", lambda phi: phi > 0, slice(None)),
+    Quantity("whether {snv} is an outlier", np.isinf, slice(1)),
+)
+
+
+class Suspect(NamedTuple):
+    quantity: Quantity
+    snv: int  # among the tracked ones
+    sample: int
 
 
 class PairAgreement(NamedTuple):
@@ -38,10 +54,16 @@ class PairAgreement(NamedTuple):
     worst_pair: str
 
 
+class Search(NamedTuple):
+    warmups: int
+    found_by: int
+    was_hurried: bool
+
+
 class ConvergenceTest:
     def __init__(self, data: ReadCounts, settings: Settings) -> None:
         self._data, self._settings = data, settings
-        self._suspects: list[tuple[int, int]] = []  # the tracked SNVs and samples that did worst last time
+        self._suspects: list[Suspect] = []  # the traces that did worst last time
         self.draws_needed = 0.0  # per chain, if the worst figure of the last test improves as it should
 
     def could_pass(self, draws: Draws) -> bool:
@@ -51,6 +73,7 @@ class ConvergenceTest:
         return not self._failures(readings, None)
 
     def judge(self, draws: Draws, stopped_by: str) -> Diagnostics:
+        """Of the draws alone."""
         chains, count = draws.parents.shape[:2]
         if count < _FEWEST_DRAWS:
             reason = f"{count} draws per chain are too few to test"
@@ -68,10 +91,43 @@ class ConvergenceTest:
             f"Converged: {chains} chains of {count:,} draws agree, with R-hat at most {rhat:.3f} "
             f"and an effective sample size of at least {ess:,.0f}."
         )  # fmt: skip
-        if self._settings.sampler == "paper":
-            verdict += f" {PAPER_CAUTION}"
         return Diagnostics(
             not unsettled, verdict, stopped_by, rhat if np.isfinite(rhat) else None, ess, *pairs[:2], tuple(unsettled)
+        )
+
+    def failures_on_best_tree(self, tree: CloneTree, eta: np.ndarray) -> list[str]:
+        """`eta` is (chain, draw, node, sample)."""
+        return self._failures([one for readings in lineage_readings(tree.parents, eta) for one in readings], None)
+
+    def conclude(self, of_draws: Diagnostics, search: Search, on_best_tree: list[str]) -> Diagnostics:
+        """Chains that agree prove little if they all started from one warm-up."""
+        chains, reasons, advice = self._settings.chains, [], ""
+        if on_best_tree:
+            reasons, advice = (
+                on_best_tree,
+                "The chains agree on the tree, but its intervals are rough. Raise --draws, or any --max-time.",
+            )
+        if search.found_by == 1 < chains:
+            reasons = [f"only 1 of {search.warmups} independent warm-ups found a tree this probable", *reasons]
+            advice = "A better one may exist. " + (
+                "Raise --max-time: with --resume, the search goes on."
+                if search.was_hurried
+                else "Start again with more --chains or a longer --warmup."
+            )
+        verdict = of_draws.verdict
+        if of_draws.converged and reasons:
+            verdict = f"Not converged: {'; '.join(reasons)}. {advice}"
+        elif search.found_by == 1 < chains:
+            verdict += f" Also, {reasons[0]}. {advice}"
+        elif of_draws.converged and search.found_by < search.warmups:
+            verdict += f" Of {search.warmups} independent warm-ups, {search.found_by} found these trees unaided."
+        return replace(
+            of_draws,
+            converged=of_draws.converged and not reasons,
+            verdict=verdict + f" {PAPER_CAUTION}" * (self._settings.sampler == "paper"),
+            unsettled=(*of_draws.unsettled, *reasons),
+            searches=search.warmups,
+            found_by=search.found_by,
         )
 
     def worst_readings(self, draws: Draws) -> list[Reading]:
@@ -86,13 +142,14 @@ class ConvergenceTest:
 
     def _scalar_readings(self, draws: Draws) -> list[Reading]:
         names = {"log_density": "the log density", "lineages": "the number of lineages"}
-        return [reading for key, name in names.items() for reading in _read(name, draws.statistics[key])]
+        return [reading for key, name in names.items() for reading in read_trace(name, draws.statistics[key])]
 
-    def _frequency_readings(self, draws: Draws, cells: list[tuple[int, int]]) -> list[Reading]:
-        readings = []
-        for snv, sample in cells:
-            name = f"φ of {self._data.labels[draws.tracked_snvs[snv]]} in {self._data.samples[sample]}"
-            readings += _read(name, _trace(draws, snv, sample))
+    def _frequency_readings(self, draws: Draws, suspects: list[Suspect]) -> list[Reading]:
+        readings, phi = [], _phi_of_nodes(draws.parents, draws.eta)
+        for quantity, snv, sample in suspects:
+            names = {"snv": self._data.labels[draws.tracked_snvs[snv]], "sample": self._data.samples[sample]}
+            trace = np.take_along_axis(phi[sample], draws.tracked_assignments[:, :, snv, None], axis=2)[..., 0]
+            readings += read_trace(quantity.name.format(**names), quantity.of(trace))
         return readings
 
     def _failures(self, readings: list[Reading], pairs: PairAgreement | None) -> list[str]:
@@ -141,27 +198,20 @@ def frequencies_pass(draws: Draws, snv: int, settings: Settings) -> bool:
         )
     else:
         kept, nodes = draws.full_draws, draws.full_assignments[:, :, snv]
-    phi = sum_subtrees(draws.parents[:, kept], draws.eta[:, kept])
-    samples = range(phi.shape[3])
-    traces = np.array([np.take_along_axis(_untied(phi[..., at], at), nodes[..., None], 2)[..., 0] for at in samples])
-    with np.errstate(all="ignore"):
-        rhat, ess = screen_traces(traces)
-    readings = [reading for sample in {rhat.argmax(), ess.argmin()} for reading in _read("", traces[sample])]
+    phi = np.take_along_axis(_phi_of_nodes(draws.parents[:, kept], draws.eta[:, kept]), nodes[None, ..., None], 3)[
+        ..., 0
+    ]
+    readings = [reading for quantity in _QUANTITIES for reading in worst_readings("", quantity.of(phi))]
     return all(reading.rhat <= settings.max_rhat and reading.ess >= settings.min_ess for reading in readings)
 
 
-def _trace(draws: Draws, snv: int, sample: int) -> np.ndarray:
-    return np.take_along_axis(_untied_phi(draws, sample), draws.tracked_assignments[:, :, snv, None], axis=2)[..., 0]
-
-
-def _read(name: str, trace: np.ndarray) -> list[Reading]:
-    """Nothing for a quantity that is the same throughout, which passes."""
-    if (trace == trace.flat[0]).all():
-        return []
-    if (trace == trace[:, :1]).all():
-        return [Reading(name, np.inf, float(len(trace)))]
-    rhat, ess = rhat_and_ess(trace)
-    return [Reading(name, np.inf if np.isnan(rhat) else rhat, 0.0 if np.isnan(ess) else ess)]
+def lineage_readings(parents: np.ndarray, eta: np.ndarray) -> list[list[Reading]]:
+    """For each lineage of a fixed tree, the worst of its φ and η. `eta` is (chain, draw, node, sample)."""
+    traces = np.concatenate([subtree_matrix(parents) @ eta, eta], axis=3).transpose(2, 3, 0, 1)
+    return [
+        worst_readings(f"the frequency of lineage {node} in the best tree", traces[node])
+        for node in range(1, len(parents))
+    ]
 
 
 def _frozen_chains(draws: Draws) -> list[str]:
@@ -170,33 +220,31 @@ def _frozen_chains(draws: Draws) -> list[str]:
     return [f"chain {chain} has stopped moving" for chain in np.flatnonzero((recent == recent[:, :1]).all(axis=1))]
 
 
-def _untied_phi(draws: Draws, sample: int) -> np.ndarray:
-    return _untied(sum_subtrees(draws.parents, draws.eta[..., sample, None])[..., 0], sample)
+def _phi_of_nodes(parents: np.ndarray, eta: np.ndarray) -> np.ndarray:
+    """As (sample, chain, draw, node), and infinite for the outliers' node."""
+    phi = np.ascontiguousarray(np.moveaxis(sum_subtrees(parents, eta), 3, 0))
+    phi[..., 0] = np.inf
+    return phi
 
 
-def _untied(phi: np.ndarray, sample: int) -> np.ndarray:
-    """As (chain, draw, node). Ranks need an order among the exact 0s, and the outliers' 1s, so one is drawn."""
-    order = np.random.default_rng(sample).random(phi.shape, dtype=np.float32)
-    phi[..., 0] += order[..., 0]
-    return np.where(phi == 0, -1e-9 * order, phi)
-
-
-def _worst_frequencies(draws: Draws) -> list[tuple[int, int]]:
-    histories = np.ascontiguousarray(np.moveaxis(draws.tracked_assignments, 2, 0))  # (SNV, chain, draw)
-    distinct = np.array(list({history.tobytes(): snv for snv, history in enumerate(histories)}.values()))
+def _worst_frequencies(draws: Draws) -> list[Suspect]:
+    paths = np.ascontiguousarray(np.moveaxis(draws.tracked_assignments, 2, 0))  # (SNV, chain, draw)
+    distinct = np.array(list({path.tobytes(): snv for snv, path in enumerate(paths)}.values()))
     chains, count, nodes, samples = draws.eta.shape
-    phi = np.array([_untied_phi(draws, sample).ravel() for sample in range(samples)])
+    phi, suspects = _phi_of_nodes(draws.parents, draws.eta).reshape(samples, -1), []
     offsets = np.arange(chains * count).reshape(chains, count) * nodes
-    rhat, ess = np.empty((2, samples, len(distinct)))
     size = max(1, _VALUES_PER_CHUNK // (chains * count * samples))
-    for start in range(0, len(distinct), size):
-        traces = phi[:, histories[distinct[start : start + size]] + offsets].reshape(-1, chains, count)
-        with np.errstate(all="ignore"):
-            rhat[:, start : start + size], ess[:, start : start + size] = np.reshape(
-                screen_traces(traces), (2, samples, -1)
-            )
-    worst = np.union1d(np.argsort(-rhat, axis=None)[:_JUDGED_BY_ARVIZ], np.argsort(ess, axis=None)[:_JUDGED_BY_ARVIZ])
-    return [(int(distinct[cell % len(distinct)]), int(cell // len(distinct))) for cell in worst]
+    for quantity in _QUANTITIES:
+        values, figures = quantity.of(phi[quantity.samples]), []
+        for start in range(0, len(distinct), size):
+            traces = values[:, paths[distinct[start : start + size]] + offsets].reshape(-1, chains, count)
+            figures.append(np.reshape(screen_traces(traces), (2, len(values), -1)))
+        rhat, ess = np.concatenate(figures, axis=2)
+        worst = np.union1d(*(np.argsort(measure, axis=None)[:_JUDGED_BY_ARVIZ] for measure in (-rhat, ess)))
+        suspects += [
+            Suspect(quantity, int(distinct[cell % len(distinct)]), int(cell // len(distinct))) for cell in worst
+        ]
+    return suspects
 
 
 def pair_agreement(draws: Draws, data: ReadCounts) -> PairAgreement:
@@ -219,41 +267,3 @@ def pair_agreement(draws: Draws, data: ReadCounts) -> PairAgreement:
     worst = errors.argmax()
     names = " and ".join(data.labels[draws.tracked_snvs[snvs[side[worst]]]] for side in (first, second))
     return PairAgreement(float(errors[uncertain].mean()) if uncertain.any() else 0.0, float(errors[worst]), names)
-
-
-def screen_traces(traces: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """For (trace, chain, draw). It follows ArviZ's definitions, but in float32 and without averaging tied ranks."""
-    half = traces.shape[2] // 2
-    halves = np.concatenate([traces[:, :, :half], traces[:, :, -half:]], axis=1).astype(np.float32)
-    scores, median = _normal_scores(halves)
-    folded, _ = _normal_scores(np.abs(halves - median[:, None, None]))
-    return np.maximum(_rhat(scores), _rhat(folded)), _ess(scores)
-
-
-def _normal_scores(traces: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    flat = traces.reshape(len(traces), -1)
-    count, order = flat.shape[1], flat.argsort(axis=1)
-    scores = np.empty_like(flat)
-    np.put_along_axis(scores, order, ndtri((np.arange(count) + 5 / 8) / (count + 1 / 4)).astype(np.float32), axis=1)
-    return scores.reshape(traces.shape), flat[np.arange(len(flat)), order[:, count // 2]]
-
-
-def _variances(scores: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    within = scores.var(axis=2, ddof=1).mean(axis=1)
-    return within, within * (1 - 1 / scores.shape[2]) + scores.mean(axis=2).var(axis=1, ddof=1)
-
-
-def _rhat(scores: np.ndarray) -> np.ndarray:
-    within, total = _variances(scores)
-    return np.sqrt(total / within)
-
-
-def _ess(scores: np.ndarray) -> np.ndarray:
-    _, chains, draws = scores.shape
-    length = fft.next_fast_len(2 * draws, real=True)
-    spectrum = fft.rfft(scores - scores.mean(axis=2, keepdims=True), length)
-    covariance = fft.irfft((spectrum.real**2 + spectrum.imag**2).mean(axis=1), length)[:, : draws // 2 * 2] / draws
-    within, total = _variances(scores)
-    correlation = 1 - (within[:, None] - covariance) / total[:, None]
-    pairs = np.maximum(np.minimum.accumulate(correlation[:, ::2] + correlation[:, 1::2], axis=1), 0)
-    return chains * draws / np.maximum(2 * pairs.sum(axis=1) - 1, 0.1)

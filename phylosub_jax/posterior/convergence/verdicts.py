@@ -28,7 +28,8 @@ class Verdicts(NamedTuple):
 def is_precise(errors: np.ndarray, posterior: Posterior) -> np.ndarray:
     """By the stopping rule's limit for one pair. Fewer draws than its effective sample size settle nothing."""
     chains, count = posterior.draws.parents.shape[:2]
-    return (errors <= MAX_PAIR_MCSE_LIMIT) & (chains > 1) & (chains * count >= posterior.settings.min_ess)
+    are_independent = chains > 1 and posterior.diagnostics.found_by != 1
+    return (errors <= MAX_PAIR_MCSE_LIMIT) & are_independent & (chains * count >= posterior.settings.min_ess)
 
 
 def judge_lineages(posterior: Posterior, support: Support) -> Verdicts:

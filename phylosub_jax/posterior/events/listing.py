@@ -7,9 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from phylosub_jax.data.copy_number.arms import arms_of, name_of_stretch
-from phylosub_jax.maths.tree import subtree_matrix
 from phylosub_jax.posterior.convergence.monte_carlo_error import error_of_mean
+from phylosub_jax.posterior.events.called_reads import CalledReads
 from phylosub_jax.posterior.events.genomes import Genomes
+from phylosub_jax.posterior.events.removal import lineages_that_lost
 from phylosub_jax.posterior.events.support import GenomeSupport
 from phylosub_jax.posterior.events.timing import Timing, timing_of
 from phylosub_jax.posterior.thresholds import PROBABLY_LOST
@@ -60,11 +61,12 @@ def events_of(genomes: Genomes, support: GenomeSupport) -> list[Event]:
     """Lineage by lineage, with doublings first and then along the genome."""
     events = []
     for node in genomes.fit.lineages:
+        reads = CalledReads(genomes, node)
         changes = sorted(
-            _gains_and_losses(genomes, support.changes, node),
+            _gains_and_losses(genomes, support.changes, node, reads),
             key=lambda event: event.place.segments[0] if event.place else 0,
         )
-        events += [*_doublings(genomes, support.doublings, node), *changes]
+        events += [*_doublings(genomes, support.doublings, node, reads), *changes]
     return _with_lost_snvs(genomes, events)
 
 
@@ -77,9 +79,9 @@ def unplaced_of(genomes: Genomes) -> list[Unplaced]:
     return found + [Unplaced(_place(genomes, run), np.flatnonzero(genomes.misfits[run[0]]).tolist()) for run in runs]
 
 
-def _doublings(genomes: Genomes, support: np.ndarray, node: int) -> Iterator[Event]:
+def _doublings(genomes: Genomes, support: np.ndarray, node: int, reads: CalledReads) -> Iterator[Event]:
     count = genomes.doublings[node]
-    timing = timing_of(genomes, node, np.arange(len(genomes.arms))) if count == 1 else None
+    timing = timing_of(reads, np.arange(len(genomes.arms))) if count == 1 else None
     if (chances := genomes.founder_doubling_chances.get(node)) is not None:
         yield from (
             Event(node, "doubling", float(chances[number + 1 :].sum()), 0.0, [], timing) for number in range(count)
@@ -88,7 +90,7 @@ def _doublings(genomes: Genomes, support: np.ndarray, node: int) -> Iterator[Eve
         yield Event(node, "doubling", *_measured(genomes, support, node, genomes.branches.doubles), timing)
 
 
-def _gains_and_losses(genomes: Genomes, by_kind: np.ndarray, node: int) -> Iterator[Event]:
+def _gains_and_losses(genomes: Genomes, by_kind: np.ndarray, node: int, reads: CalledReads) -> Iterator[Event]:
     """Callers do not phase neighbouring segments, so the larger change of each is joined, and then the smaller."""
     is_founder = genomes.fit.tree.parents[node] == 0
     is_told = genomes.is_explained & ((genomes.segments.normal > 0) | ~is_founder)
@@ -96,7 +98,7 @@ def _gains_and_losses(genomes: Genomes, by_kind: np.ndarray, node: int) -> Itera
         sizes = -np.sort(-sign * genomes.changes, axis=2)[..., rank].clip(max=0)  # (segment, node)
         for run in _runs(genomes, sizes[:, node] * is_told):
             support = np.average(by_kind[..., side, rank][:, genomes.kinds[run]], 1, genomes.arms[run])
-            timing = timing_of(genomes, node, run) if sign > 0 and not genomes.doublings[node] else None
+            timing = timing_of(reads, run) if sign > 0 and not genomes.doublings[node] else None
             measured, copies = (
                 _measured(genomes, support, node, sizes[run].any(axis=0)),
                 sign * int(sizes[run[0], node]),
@@ -148,16 +150,11 @@ def _place(genomes: Genomes, run: np.ndarray) -> Place:
 
 
 def _with_lost_snvs(genomes: Genomes, events: list[Event]) -> list[Event]:
-    """A loss removed the lost SNVs of earlier lineages in its segments, if its lineage is where they are lost."""
-    fit = genomes.fit
-    is_lost, is_below = fit.losses > PROBABLY_LOST, subtree_matrix(fit.tree.parents) > np.eye(len(fit.children))
-    snvs = np.flatnonzero(is_lost.any(axis=1))
-
-    def removed_by(event: Event) -> tuple[int, ...]:
-        if event.kind != "loss" or event.place is None:
-            return ()
-        is_inside = np.isin(genomes.segment_of_snv[snvs], event.place.segments)
-        is_there = (is_lost[snvs] & (fit.presence["present"][event.node] > 0.5)).any(axis=1)
-        return tuple(snvs[is_inside & is_there & is_below[fit.tree.assignments[snvs], event.node]].tolist())
-
-    return [event._replace(lost_snvs=removed_by(event)) for event in events]
+    fit, removed = genomes.fit, [list[int]() for _ in events]
+    losses = [(number, event.place) for number, event in enumerate(events) if event.kind == "loss" and event.place]
+    for snv in np.flatnonzero((fit.losses > PROBABLY_LOST).any(axis=1)).tolist():
+        covering = [number for number, place in losses if genomes.segment_of_snv[snv] in place.segments]
+        nodes = lineages_that_lost(genomes, snv, {events[number].node for number in covering})
+        for node in nodes:  # a branch that lost copies of both haplotypes has an event for each
+            removed[next(number for number in covering if events[number].node == node)].append(snv)
+    return [event._replace(lost_snvs=tuple(snvs)) for event, snvs in zip(events, removed, strict=True)]

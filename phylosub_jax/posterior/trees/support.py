@@ -1,5 +1,12 @@
-"""How often the sampled trees bear out each part of the best tree."""
+"""How often the sampled trees bear out each part of the best tree.
 
+A node of a draw is *made of* the lineage that gives it more than half of its SNVs. A draw has a lineage *whole* if one
+such node holds more than half of all the lineage's SNVs, and no second one more than a fifth. Its parent there is the
+nearest lineage above it that has more than half of all its own SNVs above it. SNVs that the draw sets aside count
+against each of these shares.
+"""
+
+from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
@@ -9,53 +16,77 @@ from phylosub_jax.maths.tree import CloneTree, subtree_matrix
 from phylosub_jax.posterior.trees.best import breach
 from phylosub_jax.posterior.trees.sampled import Trees, overlaps
 
-_LEAST_SHARE_KEPT = 1 / 3  # of its SNVs, by the nodes that stand for a lineage; with fewer it is no node of its own
-_SHARE_OF_A_PART = 0.15  # of a lineage's SNVs, and at least two; a smaller node that leaves it does not split it
-
-
+_SHARE_OF_A_PART = 0.2  # a smaller node that leaves a lineage does not split it
 _LEAST_GAP = 0.05  # about the Monte Carlo error of a support
 
 
 class Fates(NamedTuple):
-    """What each draw makes of each lineage, as (draw, node)."""
+    """What each draw makes of each lineage, as (draw, node). It is whole, split, part of another, or set aside."""
 
-    parent: np.ndarray  # -1 unless it is a node of its own
-    host: np.ndarray  # the lineage that stands for the node with most of its SNVs; 0 if most are outliers
-    split_off: np.ndarray  # how many of its SNVs are in a second node of its own, if they are many
+    host: np.ndarray  # itself if it is whole or split; else the lineage that takes most of it, or 0 for the outliers
+    split_off: np.ndarray  # if it is split, how many of its SNVs are in its second node; else 0
+    above: np.ndarray  # the parent of the node that has most of its SNVs
+
+    @property
+    def parent(self) -> np.ndarray:
+        """-1 unless it is whole."""
+        nodes = np.arange(self.host.shape[-1])
+        return np.where((self.host == nodes) & (self.split_off == 0) & (nodes > 0), self.above, -1)
+
+    def commonest(self) -> list[tuple["Fates", float]]:
+        """The arrangements of the lineages that the draws have, with their probabilities."""
+        has_place = (self.host == np.arange(self.host.shape[1])) | (
+            np.take_along_axis(self.host, self.host, 1) != self.host
+        )
+        rows = np.stack([self.host, self.split_off > 0, self.above * has_place], axis=1).astype(np.int16)
+        return [
+            (Fates(*np.frombuffer(key, np.int16).reshape(3, -1)), count / len(rows))
+            for key, count in Counter(row.tobytes() for row in rows).most_common()
+        ]
 
 
 class Support(NamedTuple):
-    snvs: np.ndarray  # (SNV,): that it is in its lineage, or an outlier if it is one
-    lineages: np.ndarray  # (node,): that the lineage is a node of its own
-    parents: np.ndarray  # (node, node): that the row's lineage is a node of its own, with the column's as its parent
+    snvs: np.ndarray  # (SNV,): that it is in the main node of its lineage, or an outlier if it is one
+    lineages: np.ndarray  # (node,): that the lineage is whole
+    parents: np.ndarray  # (node, node): that the row's lineage is whole, with the column's as its parent
     fates: Fates
 
 
 def measure_support(tree: CloneTree, trees: Trees) -> Support:
-    """In each draw, a node stands for the lineage of the best tree that gives it the most SNVs."""
     nodes, (count, width) = len(tree.parents), trees.parents.shape
-    of_snvs, fates = np.zeros(len(tree.assignments)), Fates(*np.full((3, count, nodes), -1))
-    tie_breaker, least_part = (
-        np.random.default_rng(0),
-        np.maximum(_SHARE_OF_A_PART * np.bincount(tree.assignments, minlength=nodes), 2),
-    )
-    for draw, (parents, assignments) in enumerate(zip(trees.parents.tolist(), trees.assignments, strict=True)):
-        shared = overlaps(tree.assignments, assignments, (nodes, width))
-        main_nodes = shared.argmax(axis=1)
-        shared[0] = shared[:, 0] = 0  # outliers stand for nothing
-        stands_for = (shared + 0.5 * tie_breaker.random(shared.shape)).argmax(axis=0)
-        stands_for[~shared.any(axis=0)], stands_for[0] = -1, 0
-        of_snvs += stands_for[assignments] == tree.assignments
-        own = np.where(stands_for == np.arange(nodes)[:, None], shared, 0)
-        for lineage in np.flatnonzero(own.sum(axis=1) >= np.maximum(_LEAST_SHARE_KEPT * shared.sum(axis=1), 1)):
-            above = int(own[lineage].argmax())
-            while stands_for[above] in (lineage, -1):
-                above = parents[above]
-            fates.parent[draw, lineage] = stands_for[above]
-        second = np.sort(own, axis=1)[:, -2]
-        fates.host[draw], fates.split_off[draw] = stands_for[main_nodes], second * (second >= least_part)
+    of_snvs, found = np.zeros(len(tree.assignments)), []
+    for parents, assignments in zip(trees.parents.tolist(), trees.assignments, strict=True):
+        fates, shares = _fates_in(parents, overlaps(tree.assignments, assignments, (nodes, width)))
+        of_snvs += shares[tree.assignments, assignments]
+        found.append(fates)
+    fates = Fates._make(map(np.array, zip(*found, strict=True)))
     of_parents = (fates.parent[..., None] == np.arange(nodes)).mean(axis=0)
     return Support(of_snvs / count, (fates.parent >= 0).mean(axis=0), of_parents, fates)
+
+
+def _fates_in(parents: list[int], shared: np.ndarray) -> tuple[Fates, np.ndarray]:
+    """Also how far each node is each lineage's main one. `shared` has the SNVs of each (lineage, node)."""
+    lineages, sizes, in_both = np.arange(len(shared)), shared.sum(axis=1), shared.copy()
+    in_both[0] = in_both[:, 0] = 0
+    own = in_both * (2 * in_both > in_both.sum(axis=0))
+    second, first = np.sort(own, axis=1)[:, -2:].T
+    is_there = 2 * own.sum(axis=1) > sizes
+    is_split = is_there & ((2 * first <= sizes) | (second > _SHARE_OF_A_PART * sizes))
+
+    destinations = (shared - own).argmax(axis=1)
+    hosts = np.where(lineages[:, None] == lineages, 0, in_both[:, destinations]).argmax(axis=0)
+    above, stands_for = np.zeros(len(shared), dtype=int), in_both.argmax(axis=0)
+    for lineage, node in enumerate(np.where(is_there, own.argmax(axis=1), destinations).tolist()):
+        path = []
+        while (node := parents[node]) > 0:
+            path.append(node)
+        is_above = 2 * in_both[:, path].sum(axis=1) > sizes
+        above[lineage] = next((other for other in stands_for[path] if other != lineage and is_above[other]), 0)
+
+    is_main = (own == first[:, None]) & (own > 0)
+    is_main[0, 0] = True
+    fates = Fates(np.where(is_there, lineages, hosts), second * is_split, above)
+    return fates, is_main / np.maximum(is_main.sum(axis=1, keepdims=True), 1)
 
 
 def edge_support(tree: CloneTree, trees: Trees) -> np.ndarray:

@@ -3,7 +3,6 @@
 import numpy as np
 
 from phylosub_jax.errors import InputError
-from phylosub_jax.posterior.frequencies import PRESENT_FROM
 from phylosub_jax.posterior.summaries import Summaries
 from phylosub_jax.report.tables import fishplot_table
 from phylosub_jax.report.tools.lineages import (
@@ -15,6 +14,8 @@ from phylosub_jax.report.tools.lineages import (
     rooted_nodes,
 )
 from phylosub_jax.report.tools.text import Files, cell_names, plain_names, renamings, table
+
+_LEAST_DRAWN = 0.01  # of the tumour cells
 
 
 def fishplot(summaries: Summaries) -> Files:
@@ -40,7 +41,7 @@ def timescape(summaries: Summaries) -> Files:
 def clonemap(summaries: Summaries) -> Files:
     """A map is of one sample, and has only the lineages that are large enough to draw there."""
     samples, fractions, parents = plain_names(summaries.data.samples), cell_fractions(summaries), summaries.tree.parents
-    shown = (fractions >= PRESENT_FROM) & (summaries.presence["present"] > 0.5)
+    shown = (fractions >= _LEAST_DRAWN) & (summaries.presence["present"] > 0.5)
     files = {}
     for number, sample in enumerate(samples):
         if not (nodes := [node for node in summaries.lineages if shown[node, number]]):

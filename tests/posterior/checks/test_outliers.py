@@ -67,7 +67,7 @@ def test_a_tree_without_its_founder_is_not_the_best_one(solid):
     assignments[0, :, solid._summaries.members[1]] = 0
     changed = replace(draws, tracked_assignments=assignments, full_assignments=assignments)
     (_, own), *rivals = Summaries(replace(solid._posterior, draws=changed)).alternatives
-    assert own <= 0.5 and any(tree.assignments[0] == 0 for tree, _ in rivals)
+    assert own <= 0.5 and any(fates.host[1] == 0 for fates, _ in rivals)
 
 
 def test_every_output_is_written_without_nan(solid, tmp_path):

@@ -121,3 +121,13 @@ def test_a_lineage_without_a_tracked_snv_is_judged_on_the_draws_that_keep_every_
     for frequencies, is_settled in ((draws.eta, True), (eta, False)):
         result = ps.Result(replace(posterior, draws=replace(draws, eta=frequencies, **only_trunk)))
         assert result.lineages()["lineage_settled"][1] == is_settled
+
+
+def test_a_lineage_of_two_snvs_that_part_is_a_rival_and_lowers_the_best_trees_share():
+    def parted(rng, parents, nodes):
+        parents[..., 3], nodes[..., -10:-2], nodes[..., -2:] = 2, 1, 2
+        parents[:, ::2, 3], nodes[:, 1::2, -1] = -1, 3
+
+    result = result_of(parted, best=np.repeat([1, 2], [28, 2]))
+    assert rivals(result)["split", 2, None]["probability"] == result.lineages()["edge_support"][1] == 0.5
+    assert [chance for _, chance in result._summaries.alternatives] == [0.5, 0.5]

@@ -9,13 +9,14 @@ from scipy.special import logsumexp
 
 import phylosub_jax as ps
 from phylosub_jax.data.copy_number.arms import arms_of, is_human, name_of_stretch
+from phylosub_jax.data.copy_number.genome import segments_of as genome_of
 from phylosub_jax.data.counts import CopyNumber, Segments
 from phylosub_jax.posterior.events.calls import CallerError, calls_of
 from phylosub_jax.posterior.events.genomes import founder_doublings
 from phylosub_jax.posterior.events.search import Branches, Explanations, Search
 from phylosub_jax.workflow.result import Result
 from tests import tumour_with_events as tumour
-from tests.helpers import QUICK, findings, fit, lineage_sets, named, solid_table
+from tests.helpers import QUICK, findings, fit, lineage_sets, named, solid_table, write
 from tests.tumour_with_events import MB
 
 
@@ -222,3 +223,33 @@ def test_other_species_get_no_human_arms():
     one = segments_of([[1]], [[1]])
     assert is_human(one) and not is_human(one._replace(chromosome=("38",)))
     assert not is_human(one._replace(chromosome=("17",), end=np.array([95 * MB])))  # a mouse
+
+
+def test_copy_numbers_that_only_fill_a_column_give_no_genome():
+    filled = tumour.counts().assign(major_cn=1, minor_cn=1)
+    assert genome_of(ps.read(filled)) is None
+    assert genome_of(ps.read(filled.assign(minor_cn=np.where(filled["chrom"] == "3", 0, 1)))) is not None
+
+
+@pytest.mark.statistical
+def test_timing_allows_for_snvs_too_faint_to_be_called(tmp_path):
+    """A gain at 0.5 in a sample of purity 0.3 and depth 30, whose caller needs four variant reads."""
+    rng, chromosomes = np.random.default_rng(0), np.repeat(np.arange(1, 7), 1000)
+    copies = np.where(rng.random(len(chromosomes)) < 0.2, 2, 1)  # of 2.5 mutations, 0.5 precede it on the gained copy
+    depth = rng.poisson(30, len(copies))
+    counts = pd.DataFrame(
+        {
+            "snv": [f"snv{number}" for number in range(len(copies))],
+            "variant_reads": rng.binomial(depth, 0.3 * copies / 2.3),
+            "total_reads": depth,
+            "chrom": chromosomes,
+            "pos": 1000 * np.arange(1, len(copies) + 1),
+        }
+    )[::4].query("variant_reads >= 4")
+    segments = pd.DataFrame({"chromosome": range(1, 7), "start": 1, "end": 100 * MB, "major_cn": 2, "minor_cn": 1})
+    files = {"segments": segments, "clusters": counts[["snv"]].assign(cluster="all")}
+    data = ps.read(
+        counts, purity=0.3, **{name: write(tmp_path, table.to_csv(index=False), name) for name, table in files.items()}
+    )
+    times = fit(data, **QUICK).events.query("kind == 'gain'")["timing"]
+    assert len(times) == 6 and times.mean() == pytest.approx(0.5, abs=0.07)

@@ -113,3 +113,20 @@ def test_a_lineage_that_no_draw_has_is_merged_however_large_the_trunk():
     evidence = Evidence(signal := depth * np.array([0, 0.8, 0.3])[truth, None], depth, signal)
     start = CloneTree(np.array([-1, 0, 1, 2]), np.repeat([1, 2, 3], [1990, 1, 9]))
     assert best_tree.least_error_tree(draws, evidence, False, start=start).assignments.tolist() == truth.tolist()
+
+
+@pytest.mark.parametrize(
+    ("parents", "nodes", "lineages", "edge_below"),
+    [
+        ([-1, 0, 1, 2, -1], [2] * 30, [1, 1, 1], 1),
+        ([-1, 0, 1, 2, -1], [2] + [0] * 29, [1, 0, 1], 0),  # nearly all are set aside
+        ([-1, 0, 1, 2, 1], [2] * 15 + [4] * 15, [1, 0, 1], 0),  # it is two siblings
+        ([-1, 0, 1, 2, 1], [2] * 20 + [4] * 10, [1, 0, 1], 1),
+        ([-1, 0, 1, 2, 1], [2] * 27 + [4] * 3, [1, 1, 1], 1),
+        ([-1, 0, 1, 2, -1], [2] * 12 + [1] * 18, [1, 0, 1], 1),  # most are in its parent, but all are above its child
+    ],
+)
+def test_a_lineage_counts_only_if_it_is_whole(parents, nodes, lineages, edge_below):
+    best = CloneTree(np.arange(4) - 1, np.repeat([1, 2, 3], [40, 30, 5]))
+    support = measure_support(best, Trees(np.array([parents]), np.array([[1] * 40 + nodes + [3] * 5])))
+    assert support.lineages[1:].tolist() == lineages and support.parents[3, 2] == edge_below
