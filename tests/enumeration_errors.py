@@ -69,7 +69,7 @@ def read_probability(snv, history, phi, purity, discordance_factor, is_unreliabl
     discordant_mean = ERROR + per_copy * phi / (1 + per_copy * phi + ERROR)
     discordant = beta_binomial(VARIANT[snv], discordant_mean, 1 / discordant_mean)
     is_miscalled, mean = answers.get("miscalled", False), np.minimum(ERROR + per_copy * dosage * phi, 1 - ERROR)
-    variance = is_altered * solid.DOSAGE_ERROR**2 + is_miscalled * MISCALL_ERROR**2
+    variance = (1 if is_altered else 0.25) * solid.DOSAGE_ERROR**2 + is_miscalled * MISCALL_ERROR**2
     variance += (snv < 2) * is_unreliable * UNRELIABLE_ERROR**2
     usual = beta_binomial(VARIANT[snv], mean, 1 / (1 / solid.PRECISION + variance * mean * (1 - mean)))
     return solid.with_discordance(usual, discordant, is_altered, discordance_factor)

@@ -19,7 +19,7 @@ DEPTH, PURITY, ERROR = 14, np.array([0.8, 0.6]), 0.001
 ABSENCE, PRECISION, DOSAGE_ERROR = 0.4, 30.0, 0.3
 GROUP_COST, SNV_COST, TREE_COUNT, DISCORDANCE_RATES, COHESION, COHESION_SHAPE = -0.8, 0.35, 2.0, (0.05, 0.2), 0.3, 0.5
 
-CONCENTRATION, SNV_COST_PER_DOSAGE_ERROR, FIRST_SINGLE_COST = 7.0, 1.0, 0.9
+CONCENTRATION, SNV_COST_PER_DOSAGE_ERROR, FIRST_SINGLE_COST, HEAD_START = 7.0, 1.0, 0.9, 1.5
 
 VARIANT = np.array([[6, 5], [4, 0], [7, 4], [1, 2]])
 MAJOR = np.array([[1, 1], [1, 1], [2, 2], [1, 1]])
@@ -88,12 +88,12 @@ def read_probability(snv, copies_at, phi, factors=DISCORDANCE_FACTORS):
 
 
 def single_probability(variant, major, minor, purity):
-    germline = 0
+    germline = 0.1 * beta_binomial(variant, 0.99, 100).prod()
     if purity is not None:
         everyone = 2 * (1 - purity) + purity * (major + minor)
         fractions = [np.full(2, 0.5), *((1 - purity + purity * copies) / everyone for copies in (major, minor))]
         heterozygous = np.mean([beta_binomial(variant, fraction, 100) for fraction in fractions], axis=0).prod()
-        germline = 0.9 * heterozygous + 0.1 * beta_binomial(variant, 0.99, 100).prod()
+        germline += 0.9 * heterozygous
     level = np.mean([beta_binomial(variant, level, 200).prod() for level in np.geomspace(0.005, 0.4, 24)])
     return (germline + level + beta_binomial(variant, 0.2, 3).prod()) / 3
 
@@ -144,8 +144,11 @@ def structure_weight(parents, labels):
         / COHESION_SHAPE ** (COHESION * seated[node])
         for node in lineages
     )
-    shapes = count_shapes(len(lineages))
-    return weight * prod(pulls) / shapes
+    leads = [gamma(seated[node] + HEAD_START) / gamma(seated[node]) for node in lineages if parents[node] == 0]
+    shapes_given_the_founder = count_shapes(len(lineages)) / len(lineages)
+    return (
+        weight * prod(pulls) * np.mean(leads) * gamma(in_tree) / gamma(in_tree + HEAD_START) / shapes_given_the_founder
+    )
 
 
 def history_weight(parents, labels, histories):

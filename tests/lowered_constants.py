@@ -17,8 +17,9 @@ _SHARED = {
     "group_cost": solid.GROUP_COST,
     "grouped_snv_cost": solid.SNV_COST,
     "grouped_snv_cost_per_dosage_error": solid.SNV_COST_PER_DOSAGE_ERROR,
-    "discordance_rate_if_normal": solid.DISCORDANCE_RATES[False],
-    "discordance_rate_if_altered": solid.DISCORDANCE_RATES[True],
+    "discordance_rate": solid.DISCORDANCE_RATES[True],
+    "doubt_of_normal_copies": solid.DISCORDANCE_RATES[False] / solid.DISCORDANCE_RATES[True],
+    "head_start_of_founder": solid.HEAD_START,
     "parsimony": 2.0,
 }
 OF_SOLID = Constants(**_SHARED, purity_around_founders=solid.AROUND_FOUNDERS)

@@ -26,6 +26,11 @@ def log_tree(constants, parents, sizes, dosage_error):
     for size in (sizes[node] for node in lineages):
         total += log(constants.concentration) + lgamma(size)
         total += lgamma(start + constants.cohesion * size) - lgamma(start) - constants.cohesion * size * log(start)
+    lead = constants.head_start_of_founder
+    leads = [
+        exp(lgamma(sizes[node] + lead) - lgamma(sizes[node]) - lgamma(snvs + lead) + lgamma(snvs)) for node in founders
+    ]
+    total += log(count * np.mean(leads))
     cost = constants.other_tumour_cost_per_dosage_error * dosage_error
     strangers = [sum(sizes[node] for node in lineages if main not in line_of(parents, node)) for main in founders]
     return total - constants.founder_cost * (len(founders) - 1) + log(np.mean(np.exp(-cost * np.array(strangers))))
@@ -80,15 +85,20 @@ def log_sample(model, eta, absence, sample, purity, discordance_factor):
 
 
 def log_count(model, noise, row, sample, phi):
-    snv, constants, purity = model.rows.snv[row], model.constants, noise.purity[sample]
+    """For an input in which every SNV has a position, and some an altered copy number."""
+    snv, constants, dosages, purity = model.rows.snv[row], model.constants, model.dosages, noise.purity[sample]
     slope, offset, cap, discordant_slope, normal, total, error = (
-        field[model.rows.kind[row], sample] for field in model.dosages[:7]
+        field[model.rows.kind[row], sample] for field in dosages[:7]
     )
     per_copy = (1 - 2 * error) / ((1 - purity) * normal + purity * total)
     mean = min(error + per_copy * np.clip(slope * phi + offset * purity, 0, cap * phi), 1 - error)
-    is_altered = model.discordance.altered[snv, 0]
+    is_altered = not np.allclose(
+        *(field[model.rows.kind[row]] for field in (dosages.total, dosages.normal / model.ploidy))
+    )
+    is_altered |= (dosages.discordant_slope[model.rows.kind[row]] > 1).any()
+    doubt = 1 if is_altered else constants.doubt_of_normal_copies
     is_unreliable = model.regions.numbers[snv] * len(noise.purity) + sample in noise.unreliable
-    variance = is_altered * noise.dosage_error**2 + is_unreliable * constants.unreliable_error**2
+    variance = doubt * noise.dosage_error**2 + is_unreliable * constants.unreliable_error**2
     variance += model.rows.miscalled[row] * constants.miscall_error**2
     precision = 1 / (1 / noise.precision + variance * mean * (1 - mean))
     discordant_dosage = per_copy * discordant_slope * phi
@@ -97,7 +107,7 @@ def log_count(model, noise, row, sample, phi):
     variant, depth = model.variant[snv, sample], model.variant[snv, sample] + model.reference[snv, sample]
     usual = stats.betabinom.logpmf(variant, depth, precision * mean, precision * (1 - mean))
     discordant = stats.betabinom.logpmf(variant, depth, 1, (1 - discordant_mean) / discordant_mean)
-    rate = constants.discordance_rate_if_altered if is_altered else constants.discordance_rate_if_normal
+    rate = doubt * constants.discordance_rate
     odds = noise.discordance_factors[sample] * rate / (1 - rate)
     return np.logaddexp(usual, discordant + log(odds)) - log(1 + odds)
 

@@ -41,13 +41,13 @@ MOVE_KINDS = (
     "swap",
     "exchange",
     "redraw histories",
-    "transfer",
     "split or merge",
     "gather or dissolve",
     "join or part siblings",
     "exact test",  # of a run of tree moves, with the time to set that run up
     "frequencies",  # a try is one sample
     "assignments",  # a try is one SNV, which counts as accepted if it moves
+    "found or end",  # a try is one SNV, which counts as accepted if it founds or ends a node
     "noise",  # with the priors' parameters
 )
 
@@ -104,8 +104,9 @@ class Draws:
     statistics: dict[str, np.ndarray]  # each of STATISTICS, as (chain, draw)
     origins: np.ndarray | None = None  # int16 (chain, evenly spaced draw, SNV)
     of_samples: dict[str, np.ndarray] = field(default_factory=dict)  # those sampled, as (chain, draw, sample)
-    effort: np.ndarray | None = None  # float32 (chain, draw, MOVE_KINDS, EFFORT); NaN where it was not recorded
+    effort: np.ndarray | None = None  # float32 (chain, draw, move, EFFORT); NaN where it was not recorded
     predictions: Predictions | None = None
+    moves: tuple[str, ...] = MOVE_KINDS  # those of the version that made the draws
 
     def chance_of_several_founders(self) -> float:
         return float(((self.parents == 0).sum(axis=2) > 1).mean())

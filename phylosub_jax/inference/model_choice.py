@@ -41,7 +41,8 @@ def typical_parameters(draws: Draws, settings: Settings, constants: Constants) -
     """The posterior medians. The purity is left to `at_typical_purity`."""
 
     def median(name: str) -> float:
-        return float(np.median(draws.statistics[name]))
+        """One of the draws, since the dosage error has only some values."""
+        return float(np.quantile(draws.statistics[name], 0.5, method="inverted_cdf"))
 
     precision = median("precision")
     noise = Noise(precision if np.isfinite(precision) else None, median("dosage_error"))

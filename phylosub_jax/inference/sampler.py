@@ -1,4 +1,4 @@
-"""The default sampler. A sweep is two rounds of: tree moves, frequencies, assignments and scalar parameters."""
+"""The default sampler. A sweep is two rounds of: tree moves, frequencies, assignments, births and parameters."""
 
 from math import inf, nan
 from typing import Any
@@ -9,6 +9,7 @@ from phylosub_jax.inference import noise_steps, steps
 from phylosub_jax.inference.curves.tables import CurveTables
 from phylosub_jax.inference.curves.target import Target
 from phylosub_jax.inference.draws import SINGLE_OUTLIER, Draw, Prediction
+from phylosub_jax.inference.founding import draw_visited, found_and_end, mobility
 from phylosub_jax.inference.hyperparameters import (
     update_absence,
     update_kappa,
@@ -35,7 +36,7 @@ from phylosub_jax.maths.tree import CloneTree, shape_of
 from phylosub_jax.model.dosages import share_of_cells
 from phylosub_jax.model.joint import Parameters, likeliest_unreliable, log_joint
 from phylosub_jax.model.priors.frequencies import FrequencyPrior
-from phylosub_jax.model.priors.trees import TreePrior
+from phylosub_jax.model.priors.trees import Partition, TreePrior
 from phylosub_jax.model.read_model import Noise, ReadModel
 from phylosub_jax.settings import Settings
 
@@ -59,8 +60,9 @@ class SplitMergeSampler:
         if warmup_sweep is not None:
             state = self._jump_if_due(rng, state, warmup_sweep)
         tables, point, keeps_clusters = self._tables_of(state), self._point(state), self._model.clusters is not None
-        moves, effort = moves_for(warmup_sweep is not None, keeps_clusters), Effort()
-        if warmup_sweep is not None and warmup_sweep >= schedule.clustering_sweep(self._warmup):
+        moves, effort = moves_for(warmup_sweep is not None, keeps_clusters, tables.samples), Effort()
+        has_clustered = warmup_sweep is None or warmup_sweep >= schedule.clustering_sweep(self._warmup)
+        if warmup_sweep is not None and has_clustered:
             effort = Effort((state.acceptances or Acceptances.unknown(len(state.rows))).for_another_sweep())
 
         for _ in range(_ROUNDS):
@@ -71,19 +73,22 @@ class SplitMergeSampler:
             point = steps.change_assignments(rng, before := point, target, stay=keeps_clusters)
             moved = (point.assignments != before.assignments) | (point.rows != before.rows)
             effort.add("assignments", len(moved), moved.sum())
+            if has_clustered and not keeps_clusters:
+                visited = draw_visited(rng, state.mobility, *point.cells.either.shape)
+                point, changes = found_and_end(rng, point, target, visited)
+                effort.add("found or end", len(visited), changes)
             if point.noise.purity is not None:
-                point = noise_steps.change_purity(rng, point, tables)
+                point = noise_steps.change_purity(rng, point, target)
             state = self._update_priors(rng, state, point)
-            effort.add("noise")
-        target = target._replace(prior=state.prior)
-        for _ in range(schedule.noise_updates(warmup_sweep, self._warmup)):
-            point = noise_steps.change_noise(rng, before := point, target, self._settings.min_precision)
-            effort.add("noise", 1, point.noise != before.noise)
+            target = target._replace(prior=state.prior)
+            for _ in range(schedule.noise_updates(warmup_sweep, self._warmup)):
+                point = noise_steps.change_noise(rng, before := point, target, self._settings.min_precision)
+                effort.add("noise", 1, point.noise != before.noise)
 
         state = state.at(point)._replace(acceptances=effort.acceptances)
         draw = self._describe(state, point, target)._replace(effort=effort.table())
         if warmup_sweep is not None:
-            state = adapted(state, log_density=draw.statistics[0])
+            state = adapted(state, draw.statistics[0], mobility(point, target))
             if schedule.is_weighing_due(warmup_sweep, self._warmup):
                 target = state.target(tables, steps.draw_discordance(rng, point, tables))
                 log_mass = log_mass_near(rng, point, target, draw.statistics[0])
@@ -101,7 +106,7 @@ class SplitMergeSampler:
     def has_settled(self, state: State, warmup_sweep: int) -> bool:
         return schedule.has_settled(warmup_sweep, self._warmup, state.climb)
 
-    def rehearse_frequencies(self) -> None:
+    def rehearse_late_blocks(self) -> None:
         """Runs, and so compiles, the blocks that a chain first needs after its search for a tree."""
         rng, rows = np.random.default_rng(0), self._model.rows.first[:-1]
         target = state_without_tree(rng, self._tables, self._settings).target(self._tables)
@@ -109,6 +114,8 @@ class SplitMergeSampler:
         eta = draw_frequencies(rng, tree, target)
         point = steps.point_at(self._tables, tree.parents, *tree.assignments, eta, target.sums.noise)
         steps.change_frequencies(rng, point, tree, target)
+        if self._model.clusters is None:
+            found_and_end(rng, point, target, np.zeros(1, dtype=int))
 
     def start_on_fixed_tree(
         self, rng: np.random.Generator, fixed: CloneTree, parameters: Parameters, rows: np.ndarray
@@ -130,7 +137,7 @@ class SplitMergeSampler:
         if target.sums.has_histories:
             point = steps.change_assignments(rng, point, target, stay=True)
         if point.noise.purity is not None:
-            point = noise_steps.change_purity(rng, point, tables)
+            point = noise_steps.change_purity(rng, point, target)
         point = noise_steps.change_noise(rng, point, target, self._settings.min_precision)
         self._latest = self._update_frequency_prior(rng, state, point).at(point), point
         return self._latest[0]
@@ -167,9 +174,9 @@ class SplitMergeSampler:
         return steps.point_at(self._tables, tuple(state.parents.tolist()), *state[1:4], state.noise)
 
     def _update_priors(self, rng: np.random.Generator, state: State, point: Point) -> State:
-        sizes = np.bincount(point.assignments).tolist()
         if isinstance(prior := state.prior, TreePrior):
-            prior = update_tree_prior(rng, prior, lambda prior: prior.log_density(point.parents, sizes), self._settings)
+            partition = Partition.of(point.parents, np.bincount(point.assignments))
+            prior = update_tree_prior(rng, prior, lambda prior: prior.log_density(partition), self._settings)
         return self._update_frequency_prior(rng, state._replace(prior=prior), point)
 
     def _update_frequency_prior(self, rng: np.random.Generator, state: State, point: Point) -> State:

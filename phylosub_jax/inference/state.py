@@ -36,6 +36,7 @@ class State(NamedTuple):
     acceptances: Acceptances | None = None  # from which they are learnt
     log_masses: np.ndarray = np.empty(0)  # estimates of this mode's, from the warm-up since its last jump
     was_given_tree: bool = False  # then the warm-up does not cluster the SNVs afresh
+    mobility: np.ndarray | None = None  # each SNV's, averaged over the warm-up; it sets how often the SNV is visited
 
     @property
     def parameters(self) -> Parameters:
@@ -86,4 +87,5 @@ class State(NamedTuple):
             Acceptances.unpacked(arrays),
             arrays["log_masses"],
             bool(arrays["was_given_tree"]),
+            arrays.get("mobility"),
         )

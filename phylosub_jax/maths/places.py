@@ -8,8 +8,6 @@ import numpy as np
 
 from phylosub_jax.maths.tree import OUTSIDE, shape_of
 
-VACANT = -2  # the parent of a slot whose node was removed, so that the other nodes keep their numbers
-
 _MOST_CHILDREN_FOR_ALL_SUBSETS = 5  # that a new node may adopt; each more doubles the places to score
 
 

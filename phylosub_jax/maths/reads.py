@@ -16,9 +16,15 @@ class Backend(NamedTuple):
     numpy: ModuleType
     log_rising: Callable[[Array, Array], Array]  # log Γ(x + n) - log Γ(x)
     ndtr: Callable[[Array], Array]  # the standard normal's distribution function
+    lgamma: Callable[[Array], Array]
+    log: Callable[[Array], Array]  # of a positive, finite number
+
+    def log_add(self, first: Array, second: Array) -> Array:
+        """`logaddexp`, of finite numbers."""
+        return self.numpy.maximum(first, second) + self.log(1 + self.numpy.exp(-abs(first - second)))
 
 
-NUMPY = Backend(np, lambda start, steps: gammaln(start + steps) - gammaln(start), ndtr)
+NUMPY = Backend(np, lambda start, steps: gammaln(start + steps) - gammaln(start), ndtr, gammaln, np.log)
 
 
 class Curves(NamedTuple):

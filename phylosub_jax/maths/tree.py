@@ -8,6 +8,7 @@ import numpy as np
 
 RELATIONS = ("same", "ancestor", "descendant", "branched")
 
+VACANT = -2  # the parent of a slot whose node was removed, so that the other nodes keep their numbers
 OUTSIDE = -3  # the parent of a group of outliers, which is a node but not in the tree
 
 Parents = Sequence[int] | np.ndarray

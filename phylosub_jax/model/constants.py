@@ -16,6 +16,7 @@ class Constants:
     # about `cohesive_size` and more hold together, at `cohesion` times the entropy of the cut.
     cohesion: float = 0.3
     cohesive_size: float = 500.0
+    head_start_of_founder: float = 3.0  # customers at its table, since a trunk is seldom a few SNVs
     founder_cost: float = 12.0  # of each founder after the first, under `founders="auto"`
     other_tumour_cost_per_dosage_error: float = 8.0  # and of each SNV that is not the main founder's, as in a group
     kappa_range: tuple[float, float] = (0.2, 1.0)  # of the sparse frequency prior
@@ -34,8 +35,8 @@ class Constants:
     low_precision: float = 500.0  # a precision s has the prior factor exp(-this / s)
     dosage_errors: tuple[float, ...] = (0.0, 0.05, 0.1, 0.125, 0.15, 0.175, 0.2, 0.225, 0.25, 0.3, 0.4, 0.5)
     # The chance that one count's dosage is not its history's, because the caller erred or the haplotypes swapped.
-    discordance_rate_if_altered: float = 0.02
-    discordance_rate_if_normal: float = 0.002
+    discordance_rate: float = 0.04
+    doubt_of_normal_copies: float = 0.25  # the share of that chance, and of the squared dosage error, at a normal locus
     discordance_factor_scale: float = 0.15  # a sample multiplies those odds by e^x; x is exponential with this mean
 
     # Histories

@@ -39,6 +39,7 @@ def _stirling(value: Array) -> Array:
     return (value - 0.5) * _log(value) - value + series
 
 
+@jax.jit  # so that it is traced once for each shape
 def log_rising(start: Array, steps: Array) -> Array:
     """log Γ(start + steps) - log Γ(start), to 1e-10. Three logarithms run and compile faster than two `gammaln`."""
     end = start + steps
@@ -48,7 +49,7 @@ def log_rising(start: Array, steps: Array) -> Array:
     return _stirling(end + _SHIFT) - _stirling(start + _SHIFT) + _log(ratio)
 
 
-JAX = Backend(jnp, log_rising, ndtr)
+JAX = Backend(jnp, log_rising, ndtr, lambda value: log_rising(1.0, value - 1), jax.jit(_log))
 
 
 class GenotypeMixture(dist.Distribution):

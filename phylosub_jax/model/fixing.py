@@ -34,7 +34,7 @@ def fixed_tree(
 
     `tree` is a DiGraph like `Result.best_tree`, whose node numbers it keeps, and whose outliers stay outliers. `kappa`
     is the concentration of the prior on η, and `absence` the prior chance that an η is 0. A `precision` turns on
-    beta-binomial noise, which `dosage_error` widens where histories meet an altered copy number.
+    beta-binomial noise, which `dosage_error` widens under histories, where a copy number may be off.
 
     With `copy_model="history"` it is the model of `fit`, given the noise: the purity is where a fit starts, no sample
     has more discordant counts than usual, and no region is unreliable. Any doubling is at its likeliest place.

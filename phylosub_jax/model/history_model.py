@@ -74,10 +74,10 @@ def history_model(data: ReadCounts, singles: np.ndarray | None, constants: Const
 
     discordance = None
     if (can_be_discordant := measured | (regions >= 0)).any():
-        rate = can_be_discordant * np.where(
-            altered, constants.discordance_rate_if_altered, constants.discordance_rate_if_normal
-        )
-        discordance = Discordance(rate[:, None], np.array(error), None, altered[:, None], np.zeros((len(rate), 1)))
+        rate = constants.discordance_rate * can_be_discordant * np.where(altered, 1, constants.doubt_of_normal_copies)
+        # Copy numbers that are normal at every SNV are mostly a placeholder, and then as doubtful as any.
+        doubt = np.where(altered, 1, (regions >= 0) * (constants.doubt_of_normal_copies if altered.any() else 1.0))
+        discordance = Discordance(rate[:, None], np.array(error), None, doubt[:, None], np.zeros((len(rate), 1)))
     parts = variant, reference, dosages.curves(purity), rows, discordance, guide, purity, singles, constants, pools
     model = ReadModel(
         *parts, dosages=dosages, ploidy=ploidy if infers_purity else None, regions=Regions(regions, len(purity))

@@ -5,11 +5,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import logit
 
+from phylosub_jax.maths.reads import NUMPY, Array, Backend
 from phylosub_jax.maths.tree import shape_of
+from phylosub_jax.model.constants import Constants
 from phylosub_jax.model.outliers import log_outlier_prior
 from phylosub_jax.model.priors.frequencies import FrequencyPrior
 from phylosub_jax.model.priors.histories import log_choice_probability, prior_counts, summed_choices
-from phylosub_jax.model.priors.trees import OtherTumours, TreePrior, UniformPrior
+from phylosub_jax.model.priors.trees import OtherTumours, Partition, TreePrior, UniformPrior
 from phylosub_jax.model.read_model import Noise, ReadModel
 from phylosub_jax.model.regions import cells_of
 
@@ -107,17 +109,22 @@ def log_sample_prior(model: ReadModel, noise: Noise, eta: np.ndarray) -> np.ndar
     return total
 
 
-def log_partition_prior(
-    model: ReadModel, prior: TreePrior | UniformPrior, parents: tuple[int, ...], sizes: list[int], dosage_error: float
-) -> float:
-    """Of the tree and the outliers, for nodes that hold `sizes` SNVs."""
-    total = prior.log_density(parents, sizes)
-    total += OtherTumours.under(prior, model.constants, dosage_error).log_factor(parents, sizes)
-    if model.single_outliers is None:
-        return total
-    groups = [sizes[node] for node in shape_of(parents).groups]
-    in_tree = len(model.variant) - sizes[0] - sum(groups)
-    return total + log_outlier_prior(in_tree, sizes[0], groups, dosage_error, model.constants)
+class PartitionPrior(NamedTuple):
+    """Of the tree and the outliers."""
+
+    of_tree: TreePrior | UniformPrior
+    has_outliers: bool
+    constants: Constants
+
+    @classmethod
+    def of(cls, model: ReadModel, prior: TreePrior | UniformPrior) -> "PartitionPrior":
+        return cls(prior, model.single_outliers is not None, model.constants)
+
+    def log_density(self, tree: Partition, dosage_error: Array, backend: Backend = NUMPY) -> Array:
+        total = self.of_tree.log_density(tree, backend)
+        if backend is not NUMPY or tree.founders > 1:  # the tree moves feel this term, which is mostly 0
+            total += OtherTumours.under(self.of_tree, self.constants, dosage_error).log_factor(tree, backend)
+        return total + (log_outlier_prior(tree, dosage_error, self.constants, backend) if self.has_outliers else 0)
 
 
 def log_structure_prior(
@@ -128,11 +135,11 @@ def log_structure_prior(
     rows: np.ndarray,
     dosage_error: float,
 ) -> float:
-    total = log_partition_prior(model, prior, parents, np.bincount(nodes).tolist(), dosage_error)
+    total = float(PartitionPrior.of(model, prior).log_density(Partition.of(parents, np.bincount(nodes)), dosage_error))
     if len(model.rows.snv) == len(rows):
         return total
     counts = summed_choices(model.rows.choices[rows], nodes, len(parents))
     priors = prior_counts(np.array(parents[1:]), model.constants)
-    total += sum(map(log_choice_probability, counts[1:].tolist(), priors.tolist()))
+    total += float(log_choice_probability(counts[1:], priors).sum())
     total += model.pools.log_dependence(model.pools.tally(model.rows.answers[rows[nodes > 0]]))
     return total + float(model.rows.log_weight[rows[nodes > 0]].sum())

@@ -1,13 +1,15 @@
 """SNVs outside the tree: the reads of single ones, and the prior on single ones and groups."""
 
 from collections.abc import Sequence
-from math import exp, lgamma, log
+from math import exp, log
 
 import numpy as np
 
 from phylosub_jax.data.counts import ReadCounts
-from phylosub_jax.maths.reads import log_read_kernel, log_read_normaliser
+from phylosub_jax.maths.reads import NUMPY, Array, Backend, log_read_kernel, log_read_normaliser
+from phylosub_jax.maths.tree import OUTSIDE
 from phylosub_jax.model.constants import Constants
+from phylosub_jax.model.priors.trees import Partition
 
 KINDS = ("germline", "one level", "erratic")  # equally likely, for a single outlier
 
@@ -15,17 +17,17 @@ _HOMOZYGOUS_FRACTION = 0.99
 _LEVELS = 24  # on a log scale
 
 
-def log_group_cost(size: int, dosage_error: float, constants: Constants) -> float:
+def log_group_cost(size: Array, dosage_error: Array, constants: Constants) -> Array:
     return constants.group_cost + constants.cost_of_grouped_snv(dosage_error) * size
 
 
-def log_outlier_prior(
-    in_tree: int, singles: int, groups: Sequence[int], dosage_error: float, constants: Constants
-) -> float:
+def log_outlier_prior(tree: Partition, dosage_error: Array, constants: Constants, backend: Backend = NUMPY) -> Array:
     """Up to a constant: a Chinese restaurant in which the tree and the single outliers have a table from the start."""
-    of_groups = sum(lgamma(size) - log_group_cost(size, dosage_error, constants) for size in groups)
+    numpy, lgamma, singles = backend.numpy, backend.lgamma, tree.sizes[0]
+    of_groups = lgamma(numpy.maximum(tree.sizes, 1)) - log_group_cost(tree.sizes, dosage_error, constants)
     of_singles = lgamma(1 + singles) - constants.first_single_cost * (singles > 0)
-    return lgamma(constants.tree_count + in_tree) + of_singles + of_groups
+    of_tree = lgamma(constants.tree_count + tree.in_tree)
+    return of_tree + of_singles + numpy.where(tree.parents == OUTSIDE, of_groups, 0).sum()
 
 
 def log_next_single_weight(singles: int, constants: Constants) -> float:
@@ -58,12 +60,10 @@ def single_log_likelihoods(data: ReadCounts, constants: Constants) -> np.ndarray
         terms = log_read_kernel(variant, reference, means, -np.log(len(means)), precision)
         return terms.sum(axis=1) + normalisers[precision]
 
-    germline = np.logaddexp(
-        np.log(1 - constants.homozygous_share) + score(_heterozygous_fractions(data), constants.germline_precision),
-        np.log(constants.homozygous_share) + score([_HOMOZYGOUS_FRACTION], constants.germline_precision),
-    )
-    if data.purity is None:
-        germline[:] = -np.inf  # the samples may be pure, and then the trunk looks the same
+    germline = np.log(constants.homozygous_share) + score([_HOMOZYGOUS_FRACTION], constants.germline_precision)
+    if data.purity is not None:  # otherwise the samples may be pure, and then the trunk looks the same
+        heterozygous = score(_heterozygous_fractions(data), constants.germline_precision)
+        germline = np.logaddexp(germline, np.log(1 - constants.homozygous_share) + heterozygous)
     levels = np.geomspace(*constants.level_range, _LEVELS)
     level = np.logaddexp.reduce([score([level], constants.level_precision) for level in levels]) - np.log(_LEVELS)
     return np.array([germline, level, score([constants.erratic_mean], constants.erratic_precision)]) - np.log(
@@ -76,9 +76,10 @@ def draw_single_reads(rng: np.random.Generator, data: ReadCounts, snvs: np.ndarr
     depth = data.total_reads[snvs]
     halves = np.array([np.broadcast_to(one, data.total_reads.shape)[snvs] for one in _heterozygous_fractions(data)])
     germline = np.take_along_axis(halves, rng.integers(len(halves), size=(1, *depth.shape)), axis=0)[0]
-    germline[rng.random(len(snvs)) < constants.homozygous_share] = _HOMOZYGOUS_FRACTION
+    germline[(rng.random(len(snvs)) < constants.homozygous_share) | (data.purity is None)] = _HOMOZYGOUS_FRACTION
     level = rng.choice(np.geomspace(*constants.level_range, _LEVELS), (len(snvs), 1))
-    kinds = rng.integers(data.purity is None, len(KINDS), size=(len(snvs), 1))
+    weights = np.array([constants.homozygous_share if data.purity is None else 1, 1, 1])
+    kinds = rng.choice(len(KINDS), (len(snvs), 1), p=weights / weights.sum())
     mean = np.choose(kinds, [germline, level, constants.erratic_mean])
     precision = np.choose(kinds, [constants.germline_precision, constants.level_precision, constants.erratic_precision])
     return rng.binomial(depth, rng.beta(precision * mean, precision * (1 - mean)))

@@ -19,7 +19,7 @@ class Noise(NamedTuple):
     """What the reads depend on besides the tree."""
 
     precision: Array = None  # of the beta-binomial; None for binomial reads
-    dosage_error: Array = 0.0  # the relative error of the dosage, at loci whose copy number is altered
+    dosage_error: Array = 0.0  # the relative error of the dosage, where the copy number is most in doubt
     purity: tuple[float, ...] | None = None  # the tumour's share of each sample's DNA, if that is inferred
     discordance_factors: tuple[float, ...] | None = None  # each sample's, on the odds that a count is discordant
     unreliable: tuple[int, ...] | None = None  # where the copy number is, as rising indices into (region, sample)
@@ -34,14 +34,14 @@ class Discordance(NamedTuple):
     rate: Array  # (SNV, 1 or sample)
     floor: Array
     slope: Array
-    altered: Array  # (SNV, 1)
+    doubt: Array  # (SNV, 1): the share of the squared dosage error that its counts have
     variance: Array  # (SNV, 1 or sample): the square of a relative error in the dosage, where that is unreliable
 
     def precision(self, noise: Noise, probability: Array, own_variance: Array = 0.0) -> Array:
         """Of each count. An error in the dosage grows with the allele fraction, as other noise does not."""
         if noise.precision is None:
             return None
-        variance = self.altered * noise.dosage_error**2 + self.variance + own_variance
+        variance = self.doubt * noise.dosage_error**2 + self.variance + own_variance
         return 1 / (1 / noise.precision + variance * probability * (1 - probability))
 
     def with_odds_times(self, factors: Array) -> "Discordance":
@@ -167,11 +167,7 @@ class ReadModel(NamedTuple):
 
     @property
     def has_dosage_error(self) -> bool:
-        return self.discordance is not None and bool(self.discordance.altered.any())
-
-    @property
-    def learns_discordance_rates(self) -> bool:
-        return self.discordance is not None
+        return self.discordance is not None and bool(self.discordance.doubt.any())
 
     def can_be_unreliable(self, noise: Noise) -> bool:
         return bool(len(self.regions) and noise.precision is not None)

@@ -53,6 +53,8 @@ def _model(summaries: Summaries) -> list[str]:
         f"Read counts were modelled as {noise}.",
         copies,
         "Neighbouring SNVs could share an error in their copy number." * bool(histories.miscalled.any()),
+        "Allele fractions had a relative error that was learned from the data."
+        * bool(summaries.draws.statistics["dosage_error"].any()),
         "Indels and deeply sequenced SNVs could have a bias in their allele fraction." * bool(histories.biased.any()),
         "A subclone could double its genome, and SNVs arose before or after that."
         * bool(histories.before_doubling.any()),

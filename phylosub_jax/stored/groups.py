@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from phylosub_jax.inference.draws import EFFORT, MOVE_KINDS, Draws
+from phylosub_jax.inference.draws import EFFORT, Draws
 from phylosub_jax.maths.estimates import read_evidence
 from phylosub_jax.maths.tree import evenly_spaced, sum_subtrees
 from phylosub_jax.stored.record import Posterior
@@ -87,7 +87,7 @@ def _sample_statistics(draws: Draws) -> xr.Dataset:
     if draws.effort is None:
         return statistics
     of_moves = {f"move_{name}": ((*DRAW, "move"), draws.effort[..., column]) for column, name in enumerate(EFFORT)}
-    return statistics.assign(of_moves).assign_coords(move=np.array(MOVE_KINDS[: draws.effort.shape[2]], dtype=object))
+    return statistics.assign(of_moves).assign_coords(move=np.array(draws.moves, dtype=object))
 
 
 def _was_sampled(name: str, posterior: Posterior) -> bool:

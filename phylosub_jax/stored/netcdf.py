@@ -231,6 +231,7 @@ def _draws_in(groups: dict[str, xr.Dataset], data: ReadCounts) -> Draws:
         {name: variables[name].values for name in SAMPLE_STATISTICS if name in variables},
         effort,
         predictions,
+        () if effort is None else tuple(map(str, statistics["move"].values)),
     )
 
 

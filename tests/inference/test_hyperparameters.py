@@ -15,7 +15,7 @@ from phylosub_jax.maths.reads import log_likelihood_at, prepare_reads
 from phylosub_jax.model.constants import DEFAULT
 from phylosub_jax.model.copy_models import read_model
 from phylosub_jax.model.priors.frequencies import FrequencyPrior
-from phylosub_jax.model.priors.trees import TreePrior
+from phylosub_jax.model.priors.trees import Partition, TreePrior
 from phylosub_jax.model.read_model import Noise
 from phylosub_jax.settings import Settings
 from tests import enumeration_solid
@@ -43,7 +43,10 @@ def test_tree_parameters(name):
     def update(rng, value):
         start = prior._replace(**{name: value})
         return getattr(
-            update_tree_prior(rng, start, lambda prior: prior.log_density(parents, [0, 2, 1, 2, 1]), settings), name
+            update_tree_prior(
+                rng, start, lambda prior: prior.log_density(Partition.of(parents, [0, 2, 1, 2, 1])), settings
+            ),
+            name,
         )
 
     assert_invariant(update, grid, np.log(urn_probability(parents, labels, *prior._replace(**{name: grid}))))

@@ -10,8 +10,8 @@ import pytest
 from scipy.special import softmax
 
 import phylosub_jax as ps
-from phylosub_jax.inference import noise_steps, steps
-from phylosub_jax.inference.blocks import presence
+from phylosub_jax.inference import founding, noise_steps, steps
+from phylosub_jax.inference.blocks import presence, sequential
 from phylosub_jax.inference.curves import tables as curve_tables
 from phylosub_jax.inference.curves.lineages import RowSums
 from phylosub_jax.inference.curves.tables import CurveTables
@@ -25,7 +25,6 @@ from phylosub_jax.inference.moves import (
     recruitment,
     redraw_histories,
     split_merge,
-    transfer,
     tree_moves,
 )
 from phylosub_jax.inference.moves.tree_moves import MOVES
@@ -63,7 +62,6 @@ QUICK, THOROUGH, _MOST_BATCHES = 500, 12_000, 8
 PACES = {
     rearrange.regraft: 8,
     rearrange.exchange: 4,
-    transfer.transfer: 3,
     split_merge.split_or_merge: 12,
     common_parent.join_or_part_siblings: 25,
 }
@@ -180,7 +178,7 @@ def all_moves(rng, point, target):
 def thrice(step):
     def run(rng, point, target):
         for _ in range(3):
-            point = step(rng, point, target.curves)
+            point = step(rng, point, target)
         return point
 
     return run
@@ -192,6 +190,10 @@ def frequency_block(rng, point, target):
 
 def assignment_block(rng, point, target):
     return steps.change_assignments(rng, steps.change_assignments(rng, point, target), target)
+
+
+def sequential_block(rng, point, target):
+    return founding.found_and_end(rng, point, target, rng.integers(len(point.rows), size=12)).point
 
 
 def history_block(rng, point, target):
@@ -206,7 +208,7 @@ def sizes(quick_names):
 
 
 def name_of(move):
-    modules = rearrange, split_merge, gather_dissolve, common_parent, transfer, redraw_histories
+    modules = rearrange, split_merge, gather_dissolve, common_parent, redraw_histories
     return next(name for module in modules for name, member in vars(module).items() if member is move)
 
 
@@ -234,7 +236,7 @@ def test_move_of_groups_or_histories(drift, name, move, starts):
     assert drift(name, repeated(move), starts) < LIMIT
 
 
-@pytest.mark.parametrize("block", [frequency_block, assignment_block])
+@pytest.mark.parametrize("block", [frequency_block, assignment_block, sequential_block])
 @sizes(NAMES)
 def test_jax_block(drift, name, block, starts):
     assert drift(name, block, starts) < LIMIT
@@ -351,6 +353,41 @@ def test_a_doubling_drawn_without_its_weights_is_caught(drift, monkeypatch, bloc
 def test_tree_moves_that_trust_their_approximate_doubling_are_caught(drift, monkeypatch):
     monkeypatch.setattr(Target, "doubling_error", lambda target, tree, eta: 0.0)
     assert drift("doubling", all_moves, THOROUGH // 4) > LIMIT
+
+
+@pytest.fixture
+def recompiled():
+    """For a test that changes what the sequential block is traced from."""
+    sequential._compiled.cache_clear()
+    yield
+    sequential._compiled.cache_clear()
+
+
+@pytest.mark.parametrize("starts", [QUICK, pytest.param(THOROUGH, marks=pytest.mark.slow)])
+def test_the_sequential_block_at_its_caps_and_with_padded_samples(drift, monkeypatch, recompiled, starts):
+    monkeypatch.setattr(sequential, "NEAREST_NODES", 1)
+    for module in (sequential, founding):
+        monkeypatch.setattr(module, "OPTIONS", sequential.NEW_NODES + 2)
+    monkeypatch.setattr(founding, "_FEWEST_SLOTS", 4)
+    monkeypatch.setattr(founding, "sample_capacity", lambda samples: 3)
+    assert drift("solid", sequential_block, starts) < LIMIT
+
+
+def test_new_nodes_that_weigh_twice_too_much_are_caught(drift, monkeypatch, recompiled):
+    right = sequential._log_prior_of_new
+    monkeypatch.setattr(sequential, "_log_prior_of_new", lambda *arguments: right(*arguments) + np.log(2))
+    assert drift("flat", sequential_block, QUICK) > LIMIT
+
+
+def test_a_plain_history_that_ignores_how_often_it_is_offered_is_caught(drift, monkeypatch):
+    right = founding._offered_rows
+
+    def broken(*arguments):
+        rows, log_offers = right(*arguments)
+        return rows, np.where(np.isfinite(log_offers), 0, log_offers)
+
+    monkeypatch.setattr(founding, "_offered_rows", broken)
+    assert drift("errors", sequential_block, 4 * QUICK) > LIMIT
 
 
 def test_histories_on_a_fixed_tree(drift):

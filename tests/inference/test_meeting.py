@@ -82,10 +82,12 @@ def test_a_search_that_time_cut_short_goes_on_when_resumed(monkeypatch, tmp_path
     assert np.array_equal(runners[1].draws(4).eta, runners[2].draws(4).eta)
 
 
-def test_what_one_chain_learnt_sets_every_chains_paces():
+def test_what_one_chain_learnt_sets_every_chains_paces_and_visits():
     record = Acceptances.unknown(2).for_another_sweep()
     record.add("swap", Subject(np.array([1]), 1.0), 0.5)
-    met = meet([warmed(0, 0, **Acceptances.unknown(2).packed()), warmed(1, 0, **record.packed())], 2)
+    unlearnt = warmed(0, 0, mobility=np.array([0.1, 0.1]), **Acceptances.unknown(2).packed())
+    met = meet([unlearnt, warmed(1, 0, mobility=np.array([0.1, 0.9]), **record.packed())], 2)
+    assert met.chains[0].state["mobility"] == pytest.approx([0.1, 0.5])
     untried, tried = met.chains[0].state["paces"][:, COLUMNS["swap"]]
     assert tried > 1.5 * untried
 

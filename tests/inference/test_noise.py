@@ -1,9 +1,14 @@
 """Overdispersion under the defaults."""
 
+from dataclasses import replace
+
+import numpy as np
 import pytest
 
 import phylosub_jax as ps
 from benchmarks.scoring import pair_error
+from phylosub_jax.inference.model_choice import typical_parameters
+from phylosub_jax.model.constants import DEFAULT
 from tests.helpers import QUICK, fit
 
 
@@ -26,3 +31,11 @@ def test_close_lineages_with_binomial_reads_are_not_blurred():
     result, precision, error = fitted([[0.8, 0.8, 0.8, 0.8], [0.6, 0.65, 0.6, 0.65]], None)
     assert precision > 500
     assert len(result.best_tree) == 3 and error < 0.1
+
+
+def test_the_typical_dosage_error_is_one_that_chains_can_start_from(solid):
+    posterior = solid._posterior
+    halves = np.resize(DEFAULT.dosage_errors[1:3], posterior.draws.statistics["dosage_error"].shape)
+    draws = replace(posterior.draws, statistics=posterior.draws.statistics | {"dosage_error": halves})
+    assert np.median(halves) not in DEFAULT.dosage_errors
+    assert typical_parameters(draws, posterior.settings, DEFAULT).noise.dosage_error in DEFAULT.dosage_errors

@@ -14,7 +14,7 @@ from phylosub_jax.maths.reads import log_likelihood_at, prepare_reads
 from phylosub_jax.model.copy_models import read_model
 from phylosub_jax.model.distributions import log_rising
 from phylosub_jax.model.joint import log_structure_prior
-from phylosub_jax.model.priors.trees import TreePrior, UniformPrior
+from phylosub_jax.model.priors.trees import Partition, TreePrior, UniformPrior
 from phylosub_jax.model.read_model import Noise
 from tests import enumeration_solid as solid
 from tests.enumeration import all_trees, urn_probability
@@ -149,6 +149,6 @@ def test_the_model_simulates_reads(sampling, tmp_path):
 def test_tree_prior_matches_the_urn(many_founders):
     prior = TreePrior(2.5, 1.7, 0.6, many_founders)
     for parents, labels in all_trees(4, many_founders):
-        assert prior.log_density(parents, np.bincount(labels)) == pytest.approx(
+        assert prior.log_density(Partition.of(parents, np.bincount(labels))) == pytest.approx(
             np.log(urn_probability(parents, labels, *prior))
         )

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import phylosub_jax as ps
-from phylosub_jax.model.priors.trees import TreePrior
+from phylosub_jax.model.priors.trees import Partition, TreePrior
 from phylosub_jax.settings import Settings, gather_options
 from tests.helpers import QUICK, fit, lineage_sets, relation, table_of
 
@@ -32,7 +32,7 @@ def test_under_flat_frequencies_the_tree_prior_alone_weighs_chain_against_fork()
     rng = np.random.default_rng(0)
     priors = [TreePrior.draw(rng, Settings()) for _ in range(10_000)]
     chain, fork = (
-        np.exp([prior.log_density(parents, [0, 1, 1, 1]) for prior in priors]).sum()
+        np.exp([prior.log_density(Partition.of(parents, [0, 1, 1, 1])) for prior in priors]).sum()
         for parents in [(-1, 0, 1, 2), (-1, 0, 1, 1)]
     )
     shares = relation(fit(table_of(CHAIN_OR_FORK), frequency_prior="flat", warmup=20, draws=600), "B", "C")

@@ -95,6 +95,11 @@ def row_capacity(rows: int) -> int:
     return power * 3 // 4 if rows <= power * 3 // 4 else power
 
 
+def sample_capacity(samples: int) -> int:
+    """For a block that takes long to compile, so that more patients share it."""
+    return row_capacity(samples + samples % 2)
+
+
 def pad(array: np.ndarray, length: int, fill: float = 0) -> np.ndarray:
     padded = np.full((length, *array.shape[1:]), fill, dtype=array.dtype)
     padded[: len(array)] = array

@@ -97,7 +97,7 @@ def compile_last_blocks(job: Job) -> None:
 
     with sampling_context(device := find_device(job.settings.device)):
         if isinstance(sampler := _sampler(job, device), SplitMergeSampler):
-            sampler.rehearse_frequencies()
+            sampler.rehearse_late_blocks()
 
 
 def sample_frequencies(

@@ -42,6 +42,7 @@ def meet(searches: list[Chain], chains: int) -> Meeting:
     records = [Acceptances.unpacked(search.state) for search in searches]
     if all(records):
         pooled = {"paces": Acceptances.pooled([record for record in records if record]).paces()}
+        pooled["mobility"] = np.mean([search.state["mobility"] for search in searches], axis=0)
         states = [state | pooled for state in states]
     return Meeting(
         [own._replace(state=state) for own, state in zip(searches, states, strict=False)], len(searches), shortfalls

@@ -9,8 +9,8 @@ import numpy as np
 from phylosub_jax.inference.curves.peaks import above_zero, find_peaks, log_share_below_one
 from phylosub_jax.inference.curves.tables import CurveTables, Rung
 from phylosub_jax.inference.paces import COLUMNS
-from phylosub_jax.maths.places import VACANT, Place
-from phylosub_jax.maths.tree import Shape, renumber, shape_of
+from phylosub_jax.maths.places import Place
+from phylosub_jax.maths.tree import VACANT, Shape, renumber, shape_of
 from phylosub_jax.model.priors.histories import log_choice_probability, log_rates_in_subclone, prior_under
 from phylosub_jax.model.read_model import Noise
 
@@ -196,8 +196,8 @@ class Lineage:
 
     def log_history_prior(self, parent: int) -> float:
         if (prior := prior_under(parent, self.sums.constants)) not in self._history_priors:
-            log_choices = log_choice_probability(self.choices.tolist(), prior)
-            self._history_priors[prior] = float(self.features[_LOG_WEIGHT]) + log_choices
+            log_choices = log_choice_probability(self.choices, np.array(prior)) if self.choices.any() else 0
+            self._history_priors[prior] = float(self.features[_LOG_WEIGHT] + log_choices)
         return self._history_priors[prior]
 
     @cached_property

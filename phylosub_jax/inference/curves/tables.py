@@ -237,7 +237,7 @@ class Rung:
         self.counts = counts.reshape(len(counts), -1)
         self.best_scores = (counts * log_allele_shares(counts)).sum(axis=(1, 2))
         self.features = np.column_stack([rows.choices, rows.log_weight])
-        self._evidence = evidence
+        self.evidence = evidence
         # Caches, by row, for the move that gathers SNVs around one.
         self.neighbours: dict[int, np.ndarray] = {}
         self.lineages_alone: dict[int, Any] = {}
@@ -255,7 +255,7 @@ class Rung:
     @cached_property
     def count_tops(self) -> np.ndarray:
         """As (row, sample): the highest log likelihood, which may lie between two points."""
-        between = self._tables.grid.interpolate(self.curves, self._evidence.mean.clip(0, 1))
+        between = self._tables.grid.interpolate(self.curves, self.evidence.mean.clip(0, 1))
         return np.maximum(self.mixed.max(axis=2), between)
 
     @cached_property
@@ -265,7 +265,7 @@ class Rung:
     @cached_property
     def log_widths(self) -> np.ndarray:
         """As (row, sample): roughly the prior mass of the φ that fit a count."""
-        return np.log(np.minimum(4 * self._evidence.deviation / self._tables.tumour_share, 1))
+        return np.log(np.minimum(4 * self.evidence.deviation / self._tables.tumour_share, 1))
 
     @cached_property
     def rows_alone(self) -> np.ndarray:

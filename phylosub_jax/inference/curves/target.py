@@ -9,12 +9,12 @@ import numpy as np
 from phylosub_jax.inference.blocks.messages import score_places
 from phylosub_jax.inference.curves.lineages import Lineage, LineageTree, RowSums
 from phylosub_jax.inference.curves.tables import CurveTables
-from phylosub_jax.maths.places import VACANT, Places, places_in
-from phylosub_jax.maths.tree import shape_of
-from phylosub_jax.model.joint import log_partition_prior
+from phylosub_jax.maths.places import Places, places_in
+from phylosub_jax.maths.tree import VACANT, shape_of
+from phylosub_jax.model.joint import PartitionPrior
 from phylosub_jax.model.priors.doublings import DoublingPrior
 from phylosub_jax.model.priors.frequencies import FrequencyPrior
-from phylosub_jax.model.priors.trees import OtherTumours, TreePrior, UniformPrior
+from phylosub_jax.model.priors.trees import OtherTumours, Partition, TreePrior, UniformPrior
 
 _SPIKE_OF_SPARSITY = 0.5  # a Dirichlet with κ near 0 behaves roughly like a spike of this mass
 _FEWEST_SLOTS, _PLACES_PER_SLOT = 32, 4  # in one call; each number of slots is compiled once
@@ -139,6 +139,10 @@ class Target(NamedTuple):
         return self.curves.model.single_outliers is not None
 
     @property
+    def partition_prior(self) -> PartitionPrior:
+        return PartitionPrior.of(self.curves.model, self.prior)
+
+    @property
     def other_tumours(self) -> OtherTumours:
         return OtherTumours.under(self.prior, self.sums.constants, self.sums.noise.dosage_error)
 
@@ -148,9 +152,8 @@ class Target(NamedTuple):
 
     def log_prior(self, tree: LineageTree) -> float:
         """The prior of the tree, the outliers and the histories. Its factor for a doubling is approximate."""
-        total = log_partition_prior(
-            self.curves.model, self.prior, tree.parents, tree.sizes, self.sums.noise.dosage_error
-        )
+        partition = Partition.of(tree.parents, tree.sizes)
+        total = float(self.partition_prior.log_density(partition, self.sums.noise.dosage_error))
         if self.sums.has_histories:
             total += sum(tree.lineages[node].log_history_prior(tree.parents[node]) for node in tree.nodes)
         if (pools := self.curves.model.pools).unasked:

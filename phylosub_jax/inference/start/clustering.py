@@ -50,7 +50,7 @@ def starting_clusters(rng: np.random.Generator, target: Target) -> list[np.ndarr
 def _history_prior(choices: np.ndarray, constants: Constants) -> tuple[np.ndarray, np.ndarray]:
     """Each cluster's log rates, and what they cost. Any cluster may be the trunk, at a price."""
     priors = constants.choices_in_subclones, constants.choices_in_founders
-    late, early = (np.array([log_choice_probability(row, prior) for row in choices.tolist()]) for prior in priors)
+    late, early = (log_choice_probability(choices, np.array(prior)) for prior in priors)
     counts = choices + np.where((late > early - _PRICE_OF_A_TRUNK)[:, None], *priors)
     # A cluster whose SNVs are nearly all on two copies is another, at twice the φ.
     counts[:, SEVERAL_COPIES] = np.minimum(counts[:, SEVERAL_COPIES], counts[:, ONE_COPY])

@@ -7,11 +7,11 @@ _WINDOW = 20  # between searches for a better tree; shorter ends sooner, but see
 SHORTEST_WARMUP = _CLUSTERING_AT + 2 * _WINDOW + 1
 _HARMLESS_RISE = 1.0  # in the mean log density from one window to the next, in deviations of the later one
 # Until the clustering the noise has far to go. It goes in bursts, since curves are tabulated wherever it rests.
-_NOISE_UPDATES_IN_A_BURST, _SWEEPS_BETWEEN_BURSTS = 12, 3
+_NOISE_UPDATES_IN_A_BURST, _SWEEPS_BETWEEN_BURSTS = 6, 3
 
 
 def noise_updates(sweep: int | None, warmup: int) -> int:
-    """`sweep` is None after the warm-up."""
+    """In each round. `sweep` is None after the warm-up."""
     if sweep is None or (left := clustering_sweep(warmup) - sweep) <= 0:
         return 1
     return _NOISE_UPDATES_IN_A_BURST * (left % _SWEEPS_BETWEEN_BURSTS == 1 and sweep > 0)

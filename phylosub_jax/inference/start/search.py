@@ -5,7 +5,7 @@ import numpy as np
 from phylosub_jax.inference.curves.lineages import Lineage, LineageTree, prepare
 from phylosub_jax.inference.curves.target import Target
 from phylosub_jax.inference.moves.proposal import Options, Setting, insert
-from phylosub_jax.maths.places import VACANT
+from phylosub_jax.maths.tree import VACANT
 from phylosub_jax.model.priors.doublings import DOUBLED
 
 _INSERTIONS_PER_PAIR, _MOST_INSERTIONS_PER_LINEAGE = 4, 80  # of lineages; a small tree has few arrangements

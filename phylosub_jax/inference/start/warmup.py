@@ -22,6 +22,7 @@ from phylosub_jax.settings import Settings
 
 _FIRST_ABSENCE, _FIRST_DOSAGE_ERROR, _FIRST_PRESENT = 0.4, 0.15, 4.0  # guesses that the first sweeps replace
 _LEARNING_RATE = 0.15  # of the typical number of lineages in a sample; higher forgets the start sooner, but is noisier
+_LEARNING_RATE_OF_MOBILITY = 0.06  # lower, since an SNV may be a lineage only now and then
 _GAIN_WORTH_A_JUMP = 8.0  # in approximate log posterior; the best tree is always a little better than a typical one
 _ROUNDS_OF_HISTORIES = 4  # on a given tree, so that the first moves do not take a gain or a loss for a lineage
 _FIRST_SCATTER = 0.25  # the share of the first clusters that are cut at random, so that chains start apart
@@ -55,7 +56,7 @@ def state_without_tree(rng: np.random.Generator, tables: CurveTables, settings: 
     absence, nothing = _FIRST_ABSENCE * (settings.frequency_prior == "spike"), np.empty(0)
     # Copy number is doubted at first. Were it trusted, its errors would form groups that keep it trusted.
     dosage_error = min(model.constants.dosage_errors, key=lambda error: abs(error - _FIRST_DOSAGE_ERROR))
-    factors = (1.0,) * tables.samples if model.learns_discordance_rates else None
+    factors = None if model.discordance is None else (1.0,) * tables.samples
     purity = None if model.ploidy is None else tuple(model.clonal_frequency.tolist())
     noise = Noise(precision, dosage_error * (precision is not None and model.has_dosage_error), purity, factors)
     noise = noise._replace(unreliable=() if model.can_be_unreliable(noise) else None)
@@ -63,11 +64,14 @@ def state_without_tree(rng: np.random.Generator, tables: CurveTables, settings: 
     return State(nothing, nothing, nothing, nothing, prior, 1.0, absence, noise, present)
 
 
-def adapted(state: State, log_density: float) -> State:
+def adapted(state: State, log_density: float, mobility: np.ndarray) -> State:
     """With what the warm-up learns from one sweep."""
     present = (1 - _LEARNING_RATE) * state.typical_present + _LEARNING_RATE * count_present(state.parents, state.eta)
     paces = state.acceptances.paces() if state.acceptances else None
-    return state._replace(typical_present=present, paces=paces, climb=np.append(state.climb, log_density))
+    if state.mobility is not None:
+        mobility = state.mobility + _LEARNING_RATE_OF_MOBILITY * (mobility - state.mobility)
+    climb = np.append(state.climb, log_density)
+    return state._replace(typical_present=present, paces=paces, climb=climb, mobility=mobility)
 
 
 def cluster(rng: np.random.Generator, state: State, tables: CurveTables, scatter: float = 0.0) -> State:

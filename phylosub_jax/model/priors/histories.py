@@ -5,10 +5,9 @@ it is on several copies. Each node has its own rate for each choice, integrated 
 genome, a third says whether the SNV arose before that.
 """
 
-from math import lgamma
-
 import numpy as np
 
+from phylosub_jax.maths.reads import NUMPY, Array, Backend
 from phylosub_jax.maths.tree import OUTSIDE
 from phylosub_jax.model.constants import Constants
 from phylosub_jax.model.histories import History
@@ -34,13 +33,10 @@ def choices_and_weights(histories: list[History], asks_doubled: bool) -> tuple[n
     return np.array(choices, dtype=float).T, np.log(weights / (alike @ weights))
 
 
-def log_choice_probability(counts: list[float], prior: tuple[float, ...]) -> float:
-    """Of a node's summed choices."""
-    total = 0.0
-    for yes, no, prior_yes, prior_no in zip(counts[::2], counts[1::2], prior[::2], prior[1::2], strict=True):
-        if yes or no:
-            total += _log_beta(yes + prior_yes, no + prior_no) - _log_beta(prior_yes, prior_no)
-    return total
+def log_choice_probability(counts: Array, prior: Array, backend: Backend = NUMPY) -> Array:
+    """Of a node's summed choices, which are the last axis."""
+    of_pairs = backend.log_rising(prior[..., ::2] + prior[..., 1::2], counts[..., ::2] + counts[..., 1::2])
+    return backend.log_rising(prior, counts).sum(axis=-1) - of_pairs.sum(axis=-1)
 
 
 def summed_choices(choices: np.ndarray, assignments: np.ndarray, nodes: int) -> np.ndarray:
@@ -57,16 +53,12 @@ def prior_counts(parents: np.ndarray, constants: Constants) -> np.ndarray:
     return np.array([prior_under(parent, constants) for parent in parents.tolist()])
 
 
-def log_rates(weights: np.ndarray) -> np.ndarray:
+def log_rates(weights: Array, backend: Backend = NUMPY) -> Array:
     """The log probability of each choice, from (node, choice) counts or gamma variates."""
-    pairs = np.maximum(weights, 1e-300).reshape(-1, 2)
-    return np.log(pairs / pairs.sum(axis=1, keepdims=True)).reshape(-1, np.shape(weights)[-1])
+    pairs = backend.numpy.maximum(weights, 1e-300).reshape(-1, 2)
+    return backend.numpy.log(pairs / pairs.sum(axis=1, keepdims=True)).reshape(-1, np.shape(weights)[-1])
 
 
 def log_rates_in_subclone(choices: np.ndarray | float, constants: Constants) -> np.ndarray:
     """For one more SNV, in a subclone whose SNVs made these choices."""
     return log_rates(np.add(choices, constants.choices_in_subclones))[0]
-
-
-def _log_beta(first: float, second: float) -> float:
-    return lgamma(first) + lgamma(second) - lgamma(first + second)

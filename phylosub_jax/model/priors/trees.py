@@ -1,14 +1,43 @@
 """The priors over trees: the paper's stick-breaking with its sticks integrated out, and one that is uniform."""
 
 from collections.abc import Sequence
-from math import inf, lgamma, log
+from math import inf, log
 from typing import NamedTuple
 
 import numpy as np
 
+from phylosub_jax.maths.reads import NUMPY, Array, Backend
 from phylosub_jax.maths.tree import shape_of
 from phylosub_jax.model.constants import DEFAULT, Constants
 from phylosub_jax.settings import Settings
+
+
+class Partition(NamedTuple):
+    """What the priors need to know of a tree and its SNVs. Each field has an entry for each node."""
+
+    parents: Array
+    sizes: Array  # node 0's is the number of single outliers
+    subtree_sizes: Array
+    depths: Array
+
+    @classmethod
+    def of(cls, parents: tuple[int, ...], sizes: Sequence[int] | np.ndarray) -> "Partition":
+        shape, counts = shape_of(parents), np.zeros(len(parents))
+        counts[: len(sizes)] = sizes
+        return cls(np.array(parents), counts, shape.subtrees @ counts, np.array(shape.depths))
+
+    @property
+    def founders(self) -> Array:
+        return (self.parents == 0).sum()
+
+    @property
+    def in_tree(self) -> Array:
+        return self.subtree_sizes[0] - self.sizes[0]
+
+
+def _log_founders(prior: "TreePrior | UniformPrior", founders: Array, backend: Backend) -> Array:
+    is_allowed = founders >= 1 if prior.many_founders else founders == 1
+    return backend.numpy.where(is_allowed, -prior.founder_cost * (founders - 1), -inf)
 
 
 class TreePrior(NamedTuple):
@@ -30,26 +59,18 @@ class TreePrior(NamedTuple):
         alpha0, gamma, depth_decay, many_founders = values.tolist()[:4]
         return cls(alpha0, gamma, depth_decay, bool(many_founders))
 
-    def log_density(self, parents: tuple[int, ...], sizes: Sequence[int]) -> float:
-        """Unnormalised, for a tree whose nodes hold `sizes` SNVs."""
-        shape = shape_of(parents)
-        if not shape.children[0] or (len(shape.children[0]) > 1 and not self.many_founders):
-            return -inf
-        alpha0, gamma, decay = self[:3]
-        log_gamma, lgamma_gamma = log(gamma), lgamma(gamma)
-        below = [0] * len(parents)
-        total = 0.0
-        for node in shape.order[:0:-1]:
-            own, lower, parent = sizes[node], below[node], parents[node]
-            alpha = alpha0 * decay ** shape.depths[node]
-            total += log(alpha) + lgamma(1 + own) + lgamma(alpha + lower) - lgamma(1 + own + alpha + lower)
-            if lower:
-                total += lgamma_gamma - lgamma(gamma + lower)
-            total += lgamma(own + lower) + (log_gamma if parent or self._branches_at_root else 0)
-            below[parent] += own + lower
-        if self._branches_at_root:
-            return total + lgamma_gamma - lgamma(gamma + below[0])
-        return total - lgamma(below[0]) - self.founder_cost * (len(shape.children[0]) - 1)
+    def log_density(self, tree: Partition, backend: Backend = NUMPY) -> Array:
+        """Unnormalised."""
+        numpy, lgamma, gamma, is_lineage = backend.numpy, backend.lgamma, self.gamma, tree.parents >= 0
+        own, lower = numpy.maximum(tree.sizes, 1), tree.subtree_sizes - tree.sizes
+        alpha, snvs = self.alpha0 * self.depth_decay**tree.depths, numpy.maximum(tree.in_tree, 1)
+        stops = numpy.log(alpha) + lgamma(1 + own) - backend.log_rising(alpha + lower, 1 + own)
+        branches = lgamma(own + lower) - backend.log_rising(gamma, lower)
+        branches += numpy.log(gamma) * ((tree.parents > 0) | self._branches_at_root)
+        at_root = backend.log_rising(gamma, snvs) if self._branches_at_root else lgamma(snvs)
+        return (
+            numpy.where(is_lineage, stops + branches, 0).sum() - at_root + _log_founders(self, tree.founders, backend)
+        )
 
     @property
     def _branches_at_root(self) -> bool:
@@ -85,23 +106,27 @@ class UniformPrior(NamedTuple):
     founder_cost: float = 0.0  # of each after the first. With one, trees of one founder weigh as if it were the rule
     constants: Constants = DEFAULT
 
-    def log_density(self, parents: tuple[int, ...], sizes: Sequence[int]) -> float:
-        shape = shape_of(parents)
-        if not shape.children[0] or (len(shape.children[0]) > 1 and not self.many_founders):
-            return -inf
-        own = [sizes[node] for node in shape.order[1:]]
-        count, snvs = len(own), sum(own)
-        partition = count * log(self.constants.concentration) + sum(map(lgamma, own)) - lgamma(snvs)
-        pull, start = self._cohesion()
-        cohesion = sum(lgamma(start + pull * size) for size in own) - count * lgamma(start) - pull * snvs * log(start)
-        log_shapes = (count - 1) * log(count + (self.many_founders and not self.founder_cost))
-        return partition + cohesion - log_shapes - self.founder_cost * (len(shape.children[0]) - 1)
+    def log_density(self, tree: Partition, backend: Backend = NUMPY) -> Array:
+        numpy, lgamma, is_lineage, (pull, start) = backend.numpy, backend.lgamma, tree.parents >= 0, self._cohesion()
+        own, count = numpy.maximum(tree.sizes, 1), numpy.maximum(is_lineage.sum(), 1)
+        snvs, head_start = numpy.maximum(tree.in_tree, 1), self.constants.head_start_of_founder
+        tables = log(self.constants.concentration) + lgamma(own)
+        cohesion = backend.log_rising(start, pull * own) - pull * own * log(start)
+        partition = numpy.where(is_lineage, tables + cohesion, 0).sum() - lgamma(snvs)
+        # Any founder may be the one with the head start. Given which it is, there are `count` times fewer trees.
+        leads = backend.log_rising(own, head_start) - backend.log_rising(snvs, head_start)
+        lead = numpy.where(tree.parents == 0, numpy.exp(leads), 1e-300).sum() * count / numpy.maximum(tree.founders, 1)
+        log_shapes = (count - 1) * numpy.log(count + float(self.many_founders and not self.founder_cost))
+        return partition + numpy.log(lead) - log_shapes + _log_founders(self, tree.founders, backend)
 
     def draw_log_weights(self, rng: np.random.Generator, parents: tuple[int, ...], sizes: np.ndarray) -> np.ndarray:
         """Weights given which the SNVs choose their lineages independently. Other nodes get -inf."""
         lineages, weights = shape_of(parents).order[1:], np.full(len(parents), -inf)
         pull, start = self._cohesion()
-        shares, pulls = rng.standard_gamma([sizes[lineages], start + pull * sizes[lineages]])
+        own, founders = sizes[lineages].astype(float), len(shape_of(parents).children[0])  # which come first
+        leads = NUMPY.log_rising(own[:founders], self.constants.head_start_of_founder)
+        own[(leads + rng.gumbel(size=founders)).argmax()] += self.constants.head_start_of_founder
+        shares, pulls = rng.standard_gamma([own, start + pull * sizes[lineages]])
         weights[lineages] = np.log(shares / shares.sum()) + pull * np.log(pulls / start)
         return weights
 
@@ -122,24 +147,21 @@ class OtherTumours(NamedTuple):
     def under(cls, prior: TreePrior | UniformPrior, constants: Constants, dosage_error: float) -> "OtherTumours":
         return cls(constants.other_tumour_cost_per_dosage_error * dosage_error if prior.founder_cost else 0.0)
 
-    def log_factor(self, parents: tuple[int, ...], sizes: Sequence[int]) -> float:
-        if (costs := self._costs(parents)) is None:
-            return 0.0
-        return float(np.logaddexp.reduce(-costs[:, : len(sizes)] @ sizes) - np.log(len(costs)))
+    def log_factor(self, tree: Partition, backend: Backend = NUMPY) -> Array:
+        numpy = backend.numpy
+        strangers = numpy.where(tree.parents == 0, tree.in_tree - tree.subtree_sizes, 1e30)
+        fewest = strangers.min()
+        factors = numpy.where(tree.parents == 0, numpy.exp(self.snv_cost * (fewest - strangers)), 0)
+        return numpy.log(numpy.maximum(factors.sum(), 1) / numpy.maximum(tree.founders, 1)) - self.snv_cost * fewest
 
     def draw_log_weights(self, rng: np.random.Generator, parents: tuple[int, ...], sizes: np.ndarray) -> np.ndarray:
         """Draws the main founder, given which the SNVs choose their nodes independently."""
-        if (costs := self._costs(parents)) is None:
-            return np.zeros(len(parents))
-        return -costs[(rng.gumbel(size=len(costs)) - costs @ sizes).argmax()]
-
-    def _costs(self, parents: tuple[int, ...]) -> np.ndarray | None:
-        """Of one SNV, as (main founder, node)."""
         shape = shape_of(parents)
         if not self.snv_cost or len(shape.children[0]) < 2:
-            return None
+            return np.zeros(len(parents))
         tumours = shape.subtrees[shape.children[0]]
-        return self.snv_cost * (tumours.sum(axis=0) - tumours)
+        costs = self.snv_cost * (tumours.sum(axis=0) - tumours)  # of one SNV, as (main founder, node)
+        return -costs[(rng.gumbel(size=len(costs)) - costs @ sizes).argmax()]
 
 
 def tree_prior(settings: Settings, constants: Constants, sticks: Sequence[float]) -> TreePrior | UniformPrior:

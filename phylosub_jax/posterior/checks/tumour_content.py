@@ -51,8 +51,7 @@ def tumour_content_findings(fit: TreeFit, unjudged: list[int]) -> Iterator[Findi
         )
         wrong = (np.abs(np.minimum(share, 1) - data.purity) > tolerance) | ((data.purity == 0) & ~weak)
         if samples := np.flatnonzero(wrong & judged).tolist():
-            used = data.purity if fit.posterior.has_tumour_shares else fit.read_fit.purity
-            yield _purity_finding(fit, samples, data.purity, _fitting_purity(fit, share, used))
+            yield _purity_finding(fit, samples, data.purity, _fitting_purity(fit, share))
 
 
 def _unamplified_founders(fit: TreeFit) -> list[np.ndarray]:
@@ -77,13 +76,19 @@ def _tumour_share(fit: TreeFit) -> tuple[np.ndarray, np.ndarray]:
     return np.maximum(pooled.mean, 0).sum(axis=0) * scale, np.sqrt((pooled.deviation**2).sum(axis=0)) * scale
 
 
-def _fitting_purity(fit: TreeFit, share: np.ndarray, used: np.ndarray) -> np.ndarray:
-    """The purity that gives the founders' allele fractions, once it replaces the one `used` in their denominator."""
+def _fitting_purity(fit: TreeFit, share: np.ndarray) -> np.ndarray:
+    """The purity that gives the founders' allele fractions, once it also sets their denominator."""
     snvs, data = np.concatenate(_unamplified_founders(fit)), fit.data
-    excess = 0.0
-    if data.copy_number is not None:
-        excess = np.nan_to_num(data.copy_number.total[snvs] / data.genotypes.copies_normal[snvs, :, 0] - 1).mean(axis=0)
-    return np.minimum(share / np.maximum(1 + (used - share) * excess, 1e-9), 1)
+    if data.copy_number is None:
+        return np.minimum(share, 1)
+    normal = data.genotypes.copies_normal[snvs, :, 0]
+    excess = np.nan_to_num(data.copy_number.total[snvs] / normal - 1).mean(axis=0)
+    if fit.posterior.has_histories:  # a plain history's slope is one copy over the denominator that the fit had
+        slopes = fit.histories.curves.slope[0, fit.histories.first[snvs]] / (1 - 2 * fit.read_fit.error_rate[snvs])
+        denominator = (1 / np.maximum(slopes * normal, 1e-9)).mean(axis=0)
+    else:
+        denominator = 1 + data.purity * excess
+    return np.minimum(share / np.maximum(denominator - share * excess, 1e-9), 1)
 
 
 def _purity_finding(fit: TreeFit, samples: list[int], stated: np.ndarray, fitting: np.ndarray) -> Finding:

@@ -11,9 +11,9 @@ from phylosub_jax.data.counts import ReadCounts
 from phylosub_jax.data.faults import listing
 from phylosub_jax.errors import InputError
 from phylosub_jax.maths.estimates import pooled_moments
-from phylosub_jax.maths.places import VACANT, places_in
+from phylosub_jax.maths.places import places_in
 from phylosub_jax.maths.reads import prepare_reads
-from phylosub_jax.maths.tree import CloneTree, shape_of
+from phylosub_jax.maths.tree import VACANT, CloneTree, shape_of
 
 LEVEL = 0.01
 
