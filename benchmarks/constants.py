@@ -41,36 +41,35 @@ def _values(name: str, *values: Any, without: Any = None) -> list[Answer]:
 
 
 QUESTIONS: dict[str, list[Answer]] = {
-    "grouped_snv": [Answer({"grouped_snv_cost": 1.0, "grouped_snv_cost_per_dosage_error": 0.0}, True)],
+    "snv_cost": [Answer({"grouped_snv_cost": 1.0, "snv_cost_per_dosage_error": 0.0}, True)],
     "miscalls": _values("miscall_factors", without=()),
-    "unreliable": _values("unreliable_rate", without=0.0),
-    "discordance": _values("discordance_rate", 0.02),
+    "unreliable": _values("region_is_unreliable", without=1e-12),
+    "loss": _values("loss_if_discordant", without=1e-12),
+    "caller_is_wrong": _values("caller_is_wrong", 0.02),
+    "caller_error": _values("caller_error", 0.01, 0.08),  # the first is nearly one purity
     "normal_copies": _values("doubt_of_normal_copies", 0.1),
+    "scatter": _values("sample_is_scattered", without=0.0),
+    "lineage_weight": _values("lineage_weight", 0.3),
     "head_start": _values("head_start_of_founder", without=0.0),
-    "deep_bias": _values("deep_factors", (0.88, 0.92, 0.96, 1.04, 1.08, 1.12), without=()),
+    "deep_bias": _values("deep_factors", without=()),
     "cohesion": _values("cohesion", without=0.0),
     "first_single": _values("first_single_cost", without=0.0),
     "parsimony": _values("parsimony", without=0.0),
     "founders": _values("founder_cost", 6.0),
-    "other_tumours": _values("other_tumour_cost_per_dosage_error", without=0.0),
-    "doubled_share": _values("doubled_share_error", 0.08),
     "low_precision": _values("low_precision", 1500.0, without=0.0),
-    "discordance_factor": _values("discordance_factor_scale", 0.5, without=1e-6),  # which holds the factors at 1
-    "concentration": _values("concentration", 2.5),
     "group": _values("group_cost", 5.0),
 }
 
 # Where a constant can matter. On other cases the defaults' run serves, which saves time and adds no noise.
 _MATTERS: dict[str, Callable[[ReadModel], Any]] = {
-    "doubled_share_error": lambda model: model.doubling is not None,
     "deep_factors": lambda model: model.rows.biased.any(),
     "miscall_factors": lambda model: len(model.regions),
-    "unreliable_rate": lambda model: len(model.regions),
-    "discordance_rate": lambda model: model.discordance is not None,
+    "region_is_unreliable": lambda model: len(model.regions),
+    "loss_if_discordant": lambda model: model.discordance is not None,
+    "caller_is_wrong": lambda model: model.guide is not None,
+    "caller_error": lambda model: model.ploidy is not None,
     "doubt_of_normal_copies": lambda model: model.discordance is not None,
     "parsimony": lambda model: model.has_dosage_error,
-    "other_tumour_cost_per_dosage_error": lambda model: model.has_dosage_error,
-    "discordance_factor_scale": lambda model: model.discordance is not None,
 }
 
 

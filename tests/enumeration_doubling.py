@@ -1,6 +1,6 @@
 """A tiny posterior in which a subclone doubled its genome, from docs/model.md. It shares no code with the package.
 
-Frequencies are shares of the DNA. The purity and the discordance factors are held, and no region is unreliable.
+Frequencies are shares of the DNA. The purity and the samples' scatter are held.
 """
 
 import itertools
@@ -13,9 +13,10 @@ from scipy import stats
 
 from tests import enumeration_solid as solid
 from tests.enumeration import path_to
-from tests.enumeration_solid import DEPTH, ERROR, OUTSIDE, PURITY, SINGLE, beta_binomial
+from tests.enumeration_solid import DEPTH, ERROR, OUTSIDE, PURITY, SINGLE
 
-SHARE, SHARE_ERROR, SHARE_IS_WRONG, SECOND_COST = np.array([0.5, 0.25]), 0.15, 0.2, -1.0
+SHARE, SHARE_ERROR, SHARE_IS_WRONG, SECOND_COST = np.array([0.5, 0.25]), solid.CALLER_ERROR, solid.CALLER_IS_WRONG, -1.0
+UNRELIABLE, RATE_IF_UNRELIABLE = 0.2, 0.7
 URNS = {"elsewhere": (0.2, 2.0), "on": (1.0, 1.0), "above": (2.0, 0.2)}  # before the doubling, and not
 VARIANT, PLOIDY = np.array([[6, 4], [4, 1], [2, 2]]), 1 + SHARE
 HELD_PURITY = solid.in_dna(PURITY, PLOIDY)[0]
@@ -37,12 +38,10 @@ def read_probability(snv, history, phi):
     """Every locus has the mean ploidy, so its copies do not depend on the purity."""
     (is_before, is_miscalled), per_copy = HISTORIES[history], (1 - 2 * ERROR) / (2 * PLOIDY)
     dose = per_copy * phi * (2 + SHARE) / 2
-    discordant_mean = ERROR + dose / (1 + dose + ERROR)
-    discordant = beta_binomial(VARIANT[snv], discordant_mean, 1 / discordant_mean)
     mean = ERROR + per_copy * (phi + is_before * np.minimum(HELD_PURITY * SHARE, phi)) * MISCALL_FACTOR**is_miscalled
     variance = solid.DOSAGE_ERROR**2 + is_miscalled * MISCALL_ERROR**2
-    usual = beta_binomial(VARIANT[snv], mean, 1 / (1 / solid.PRECISION + variance * mean * (1 - mean)))
-    return solid.with_discordance(usual, discordant, True, solid.DISCORDANCE_FACTORS).prod(axis=-1)
+    rate = (1 - UNRELIABLE) * solid.DISCORDANCE_RATES[True] + UNRELIABLE * RATE_IF_UNRELIABLE
+    return solid.count_probability(VARIANT[snv], mean, variance, dose, rate, solid.SCATTER).prod(axis=-1)
 
 
 def miscall_weight(labels, histories):

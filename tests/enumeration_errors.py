@@ -1,4 +1,4 @@
-"""A tiny posterior with shared errors, a free purity, discordance factors and several founders, from docs/model.md.
+"""A tiny posterior with shared errors, a free purity, scattered samples and several founders, from docs/model.md.
 
 Like `enumeration_solid`, it shares no code with the package. Frequencies are shares of the DNA.
 """
@@ -13,11 +13,11 @@ import pandas as pd
 
 from tests import enumeration_solid as solid
 from tests.enumeration import path_to
-from tests.enumeration_solid import DEPTH, ERROR, OUTSIDE, SINGLE, beta_binomial
+from tests.enumeration_solid import DEPTH, ERROR, OUTSIDE, SINGLE
 
-FOUNDER_COST, OTHER_TUMOUR_COST, AROUND_FOUNDERS, DISCORDANCE_SCALE, FACTOR_CONCENTRATION = 0.2, 3.0, 0.15, 0.8, 0.3
+FOUNDER_COST, FACTOR_CONCENTRATION, SCATTERED, PRECISION_RANGE = 0.2, 0.3, 0.4, (1.5, 60.0)
 MISCALL_FACTORS, MISCALL_ERROR, INDEL_FACTORS = (0.7, 1.4, 2.0), 0.4, (0.5,)
-UNRELIABLE_RATE, UNRELIABLE_ERROR = 0.3, 1.5
+UNRELIABLE_RATE, RATE_IF_UNRELIABLE = 0.3, 0.9
 RATES = {"miscalled": (0.3, 0.6), "biased": (0.5, 0.8)}
 
 # The first two are neighbours, the first and the last are indels, and the last has lost a haplotype.
@@ -62,17 +62,14 @@ def table(stated):
     return counts if stated is None else counts.assign(purity=np.tile(stated, len(NAMES)))
 
 
-def read_probability(snv, history, phi, purity, discordance_factor, is_unreliable):
+def read_probability(snv, history, phi, purity, scatter, is_unreliable):
     """Per sample."""
     (answers, dosage), is_altered = HISTORIES[snv][history], snv == 2
     per_copy = (1 - 2 * ERROR) / (2 * PLOIDY * (1 - purity) + purity * TOTAL[snv])
-    discordant_mean = ERROR + per_copy * phi / (1 + per_copy * phi + ERROR)
-    discordant = beta_binomial(VARIANT[snv], discordant_mean, 1 / discordant_mean)
     is_miscalled, mean = answers.get("miscalled", False), np.minimum(ERROR + per_copy * dosage * phi, 1 - ERROR)
     variance = (1 if is_altered else 0.25) * solid.DOSAGE_ERROR**2 + is_miscalled * MISCALL_ERROR**2
-    variance += (snv < 2) * is_unreliable * UNRELIABLE_ERROR**2
-    usual = beta_binomial(VARIANT[snv], mean, 1 / (1 / solid.PRECISION + variance * mean * (1 - mean)))
-    return solid.with_discordance(usual, discordant, is_altered, discordance_factor)
+    rate = np.where((snv < 2) & is_unreliable, RATE_IF_UNRELIABLE, solid.DISCORDANCE_RATES[is_altered])
+    return solid.count_probability(VARIANT[snv], mean, variance, per_copy * phi, rate, scatter)
 
 
 def history_weight(labels, histories):
@@ -96,7 +93,7 @@ def history_weight(labels, histories):
 def structure_weight(parents, labels):
     founders = [path_to(parents, node)[1] for node in labels if node != SINGLE and parents[node] != OUTSIDE]
     strangers = np.array([len(founders) - snvs for snvs in Counter(founders).values()])
-    of_strangers = np.exp(-OTHER_TUMOUR_COST * solid.DOSAGE_ERROR * strangers).mean()
+    of_strangers = np.exp(-solid.SNV_COST_PER_DOSAGE_ERROR * solid.DOSAGE_ERROR * strangers).mean()
     return solid.structure_weight(parents, labels) * exp(-FOUNDER_COST * (parents.count(0) - 1)) * of_strangers
 
 
@@ -105,19 +102,23 @@ def near(rng, centre, deviation, shape):
 
 
 def draw_from_prior(rng, lineages, points, stated):
-    """η as (node, point, sample); then the purity, discordance factor and region's state as (point, sample)."""
+    """η as (node, point, sample); then the purity, scatter and region's state as (point, sample)."""
     shape = points, 2
     shares = rng.exponential(size=(lineages, *shape)) * (rng.random((lineages, *shape)) > solid.ABSENCE)
     tumour = rng.random(shape)
     if stated is not None:
         centre, deviation = solid.in_dna(stated, PLOIDY)
-        tumour = np.where(rng.random(shape) < 0.05, tumour * centre, near(rng, centre, deviation, shape))
+        tumour = np.where(
+            rng.random(shape) < solid.CALLER_IS_WRONG, tumour * centre, near(rng, centre, deviation, shape)
+        )
     tumour *= shares.any(axis=0)
-    purity = near(rng, tumour, AROUND_FOUNDERS, shape)
-    if stated is not None:
-        purity = np.where(rng.random(shape) < 0.05, purity, near(rng, centre, deviation, shape))
+    # The tie's normal part reaches past 0 and 1, and `_allowed` drops those points.
+    purity = np.where(
+        rng.random(shape) < solid.CALLER_IS_WRONG, rng.random(shape), rng.normal(tumour, solid.CALLER_ERROR)
+    )
+    scatter = (rng.random(shape) < SCATTERED) / np.exp(rng.uniform(*np.log(PRECISION_RANGE), shape))
     eta = np.concatenate([[1 - tumour], tumour * shares / np.maximum(shares.sum(axis=0), 1e-300)])
-    return eta, purity, np.exp(rng.exponential(DISCORDANCE_SCALE, shape)), rng.random(shape) < UNRELIABLE_RATE
+    return eta, purity.clip(0, 1), scatter, rng.random(shape) < UNRELIABLE_RATE
 
 
 class ErrorEnumeration:
@@ -156,17 +157,18 @@ class ErrorEnumeration:
 
     @cache  # noqa: B019
     def _allowed(self, parents, lineages):
-        eta = self._drawn[lineages][0]
+        eta, purity, *_ = self._drawn[lineages]
         visible = prod(eta[node].any(axis=1) | (parents.count(node) > 1) for node in range(1, lineages + 1))
-        return visible * np.where((eta[0] == 1) & (self._stated is not None), 0.05, 1).prod(axis=1)
+        without_tumour = np.where((eta[0] == 1) & (self._stated is not None), solid.CALLER_IS_WRONG, 1)
+        return visible * (without_tumour * (purity % 1 > 0)).prod(axis=1)
 
     def draws(self, rng, count):
-        """Parents, each SNV's node and history, η, the purity, the discordance factors, and the unreliable samples."""
+        """Parents, each SNV's node and history, η, the purity and the scatter."""
         indices, repeats = np.unique(rng.choice(len(self.states), count, p=self.probabilities), return_counts=True)
         for index, times in zip(indices, repeats, strict=True):
             parents, labels, histories = self.states[index]
             weights = self._weights(parents, labels, histories)
-            eta, purity, factors, unreliable = self._points(len(parents) - 1 - parents.count(OUTSIDE))
+            eta, purity, scatter, _ = self._points(len(parents) - 1 - parents.count(OUTSIDE))
             for point in rng.choice(len(weights), times, p=weights / weights.sum()):
-                of_samples = purity[point], factors[point], np.flatnonzero(unreliable[point])
+                of_samples = purity[point], scatter[point]
                 yield parents, labels, histories, eta[: len(parents), point], *(tuple(at.tolist()) for at in of_samples)

@@ -1,13 +1,13 @@
 """A tiny solid tumour's posterior, with histories, outliers and absence, written out from docs/model.md.
 
 It shares no code with the package. The costs are lowered, so that every kind of state has mass. Frequencies are shares
-of the DNA. The purity and the discordance factors are held, and `enumeration_errors` has them free.
+of the DNA. The purity and the samples' scatter are held, and `enumeration_errors` has them free.
 """
 
 import itertools
 from collections import Counter
 from functools import cache
-from math import exp, gamma, prod
+from math import exp, factorial, gamma, prod
 
 import numpy as np
 import pandas as pd
@@ -19,14 +19,14 @@ DEPTH, PURITY, ERROR = 14, np.array([0.8, 0.6]), 0.001
 ABSENCE, PRECISION, DOSAGE_ERROR = 0.4, 30.0, 0.3
 GROUP_COST, SNV_COST, TREE_COUNT, DISCORDANCE_RATES, COHESION, COHESION_SHAPE = -0.8, 0.35, 2.0, (0.05, 0.2), 0.3, 0.5
 
-CONCENTRATION, SNV_COST_PER_DOSAGE_ERROR, FIRST_SINGLE_COST, HEAD_START = 7.0, 1.0, 0.9, 1.5
+LINEAGE_COST, LINEAGE_WEIGHT, SNV_COST_PER_DOSAGE_ERROR, FIRST_SINGLE_COST, HEAD_START = -1.7, 2.0, 1.0, 0.9, 1.5
 
 VARIANT = np.array([[6, 5], [4, 0], [7, 4], [1, 2]])
 MAJOR = np.array([[1, 1], [1, 1], [2, 2], [1, 1]])
 MINOR = np.array([[1, 1], [0.6, 0], [1, 1], [1, 1]])
 ALTERED = [False, True, True, False]
 PLOIDY = (MAJOR + MINOR).mean(axis=0) / 2
-AROUND_FOUNDERS, DISCORDANCE_FACTORS = 0.08, np.array([1.0, 1.5])
+CALLER_ERROR, CALLER_IS_WRONG, SCATTER = 0.15, DISCORDANCE_RATES[True], np.array([0.0, 0.04])
 
 
 def in_dna(stated, ploidy):
@@ -52,8 +52,8 @@ HISTORIES = [
     [PLAIN],
 ]
 EARLY = {"changed": (1, 1), "several": (1, 1)}
-LATE = {"changed": (1, 10), "several": (0.5, 100)}
-OF_GROUPS = {"changed": (0.2, 1000), "several": (1, 1)}
+LATE = {"changed": (1, 10), "several": (0.25, 100)}
+OF_GROUPS = {"changed": (0.25, 100), "several": (1, 1)}
 SINGLE, OUTSIDE = 0, -3
 
 
@@ -71,31 +71,32 @@ def beta_binomial(variant, mean, precision):
     return stats.betabinom.pmf(variant, DEPTH, precision * mean, precision * (1 - mean))
 
 
-def with_discordance(usual, discordant, is_altered, factors):
-    odds = factors * DISCORDANCE_RATES[is_altered] / (1 - DISCORDANCE_RATES[is_altered])
-    return (usual + odds * discordant) / (1 + odds)
+def count_probability(variant, mean, variance, discordant_dose, rate, scatter):
+    """`variance` is the squared relative error of the dosage, and `rate` the chance of being discordant."""
+    usual = beta_binomial(variant, mean, 1 / (1 / PRECISION + scatter + variance * mean))
+    kept, lost = (
+        beta_binomial(variant, at, 1 / at) for at in (ERROR + discordant_dose / (1 + discordant_dose + ERROR), ERROR)
+    )
+    return (1 - rate) * usual + rate * (0.8 * kept + 0.2 * lost)
 
 
-def read_probability(snv, copies_at, phi, factors=DISCORDANCE_FACTORS):
+def read_probability(snv, copies_at, phi, scatter=SCATTER):
     """Per sample, for φ shaped (..., sample)."""
     per_copy = (1 - 2 * ERROR) / (2 * PLOIDY * (1 - HELD_PURITY) + HELD_PURITY * (MAJOR[snv] + MINOR[snv]))
-    dose = per_copy * phi * (1 + MAJOR[snv]) / 2
-    discordant_mean = ERROR + dose / (1 + dose + ERROR)
-    discordant = beta_binomial(VARIANT[snv], discordant_mean, 1 / discordant_mean)
-    mean = np.minimum(ERROR + per_copy * copies_at(phi), 1 - ERROR)
-    precision = 1 / (1 / PRECISION + ALTERED[snv] * DOSAGE_ERROR**2 * mean * (1 - mean))
-    return with_discordance(beta_binomial(VARIANT[snv], mean, precision), discordant, ALTERED[snv], factors)
+    mean, dose = np.minimum(ERROR + per_copy * copies_at(phi), 1 - ERROR), per_copy * phi * (1 + MAJOR[snv]) / 2
+    rate = DISCORDANCE_RATES[ALTERED[snv]]
+    return count_probability(VARIANT[snv], mean, ALTERED[snv] * DOSAGE_ERROR**2, dose, rate, scatter)
 
 
 def single_probability(variant, major, minor, purity):
-    germline = 0.1 * beta_binomial(variant, 0.99, 100).prod()
+    germline = 0.1 * beta_binomial(variant, 0.99, 150).prod()
     if purity is not None:
         everyone = 2 * (1 - purity) + purity * (major + minor)
         fractions = [np.full(2, 0.5), *((1 - purity + purity * copies) / everyone for copies in (major, minor))]
-        heterozygous = np.mean([beta_binomial(variant, fraction, 100) for fraction in fractions], axis=0).prod()
+        heterozygous = np.mean([beta_binomial(variant, fraction, 150) for fraction in fractions], axis=0).prod()
         germline += 0.9 * heterozygous
-    level = np.mean([beta_binomial(variant, level, 200).prod() for level in np.geomspace(0.005, 0.4, 24)])
-    return (germline + level + beta_binomial(variant, 0.2, 3).prod()) / 3
+    level = np.mean([beta_binomial(variant, level, 150).prod() for level in np.geomspace(0.005, 0.25, 24)])
+    return 0.1 * germline + 0.45 * (level + beta_binomial(variant, 0.2, 3).prod())
 
 
 def partitions(items):
@@ -134,7 +135,7 @@ def structure_weight(parents, labels):
         elif parents[node] == OUTSIDE:
             weight *= (seated[node] or exp(-GROUP_COST)) * exp(-SNV_COST - SNV_COST_PER_DOSAGE_ERROR * DOSAGE_ERROR)
         else:
-            weight *= (TREE_COUNT + in_tree) * (seated[node] or CONCENTRATION) / (in_tree or 1)
+            weight *= TREE_COUNT + in_tree
             in_tree += 1
         seated[node] += 1
     lineages = [node for node in range(1, len(parents)) if parents[node] != OUTSIDE]
@@ -144,11 +145,16 @@ def structure_weight(parents, labels):
         / COHESION_SHAPE ** (COHESION * seated[node])
         for node in lineages
     )
-    leads = [gamma(seated[node] + HEAD_START) / gamma(seated[node]) for node in lineages if parents[node] == 0]
-    shapes_given_the_founder = count_shapes(len(lineages)) / len(lineages)
-    return (
-        weight * prod(pulls) * np.mean(leads) * gamma(in_tree) / gamma(in_tree + HEAD_START) / shapes_given_the_founder
-    )
+
+    def of_partition(founder):
+        balls, chance = {node: LINEAGE_WEIGHT + HEAD_START * (node == founder) for node in lineages}, 1.0
+        for node in filter(balls.__contains__, labels):
+            chance *= balls[node] / sum(balls.values())
+            balls[node] += 1
+        return chance
+
+    partition = np.mean([of_partition(node) for node in lineages if parents[node] == 0]) * factorial(len(lineages))
+    return weight * prod(pulls) * partition * exp(-LINEAGE_COST * len(lineages)) / count_shapes(len(lineages))
 
 
 def history_weight(parents, labels, histories):
@@ -169,9 +175,11 @@ def near(centre, deviation):
 
 def sample_weight(eta, ploidy):
     """What `draw_eta` leaves out: the cost of a sample without tumour, and the density of the held purity."""
-    purity, deviation = in_dna(PURITY, ploidy)
-    density = 0.95 * near(purity, deviation).pdf(purity) + 0.05 * near(1 - eta[0], AROUND_FOUNDERS).pdf(purity)
-    return (np.where(eta[0] == 1, 0.05, 1) * density).prod(axis=-1)
+    return (np.where(eta[0] == 1, CALLER_IS_WRONG, 1) * tie(in_dna(PURITY, ploidy)[0], 1 - eta[0])).prod(axis=-1)
+
+
+def tie(purity, tumour):
+    return (1 - CALLER_IS_WRONG) * stats.norm.pdf(purity, tumour, CALLER_ERROR) + CALLER_IS_WRONG
 
 
 def draw_eta(rng, lineages, points, ploidy):
@@ -179,7 +187,8 @@ def draw_eta(rng, lineages, points, ploidy):
     shares = rng.exponential(size=(lineages, points, 2)) * (rng.random((lineages, points, 2)) > ABSENCE)
     centre, deviation = in_dna(PURITY, ploidy)
     if_right = near(centre, deviation).rvs((points, 2), random_state=rng)
-    tumour = np.where(rng.random((points, 2)) < 0.05, rng.random((points, 2)) * centre, if_right) * shares.any(axis=0)
+    is_wrong = rng.random((points, 2)) < CALLER_IS_WRONG
+    tumour = np.where(is_wrong, rng.random((points, 2)) * centre, if_right) * shares.any(axis=0)
     return np.concatenate([[1 - tumour], tumour * shares / np.maximum(shares.sum(axis=0), 1e-300)])
 
 
@@ -192,10 +201,10 @@ def phi_of(parents, eta):
 class SolidEnumeration:
     """η is integrated by Monte Carlo over its prior."""
 
-    def __init__(self, factors=DISCORDANCE_FACTORS, points=20_000):
+    def __init__(self, scatter=SCATTER, points=20_000):
         rng, grid = np.random.default_rng(0), np.linspace(0, 1, 4001)[:, None].repeat(2, axis=1)
         self._curves = [
-            [read_probability(snv, copies, grid, factors) for _, copies in own] for snv, own in enumerate(HISTORIES)
+            [read_probability(snv, copies, grid, scatter) for _, copies in own] for snv, own in enumerate(HISTORIES)
         ]
         self._etas = {lineages: draw_eta(rng, lineages, points, PLOIDY) for lineages in range(1, len(VARIANT) + 1)}
         self._of_samples = {lineages: sample_weight(eta, PLOIDY) for lineages, eta in self._etas.items()}

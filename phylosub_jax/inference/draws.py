@@ -29,7 +29,7 @@ STATISTICS = (
 
 SAMPLE_STATISTICS = (
     "purity_of_dosages",  # in the allele fractions' denominator
-    "discordance_factor",
+    "scatter",  # what the sample adds to 1 / precision
 )
 
 EFFORT = "tries", "accepted", "seconds"

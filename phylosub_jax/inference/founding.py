@@ -1,6 +1,5 @@
 """The step in which single SNVs found and end lineages. It hands a few SNVs to the sequential block."""
 
-from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
@@ -9,23 +8,18 @@ import numpy as np
 from scipy.special import expit
 
 from phylosub_jax.inference.blocks.auxiliary_nodes import Peaks, Uniforms
-from phylosub_jax.inference.blocks.likelihood import traceable
-from phylosub_jax.inference.blocks.runtime import pad, repeat_to, sample_capacity
+from phylosub_jax.inference.blocks.runtime import pad, repeat_to, with_padded_samples
 from phylosub_jax.inference.blocks.sequential import NEW_NODES, OPTIONS, Held, Seating, Snvs, Visits, visit_in_turn
-from phylosub_jax.inference.curves.tables import CurveTables
 from phylosub_jax.inference.curves.target import Target
-from phylosub_jax.inference.noise_steps import evidence_of_unreliable
 from phylosub_jax.inference.steps import Point, draw_doubling, point_at
 from phylosub_jax.maths.estimates import Evidence
 from phylosub_jax.maths.tree import VACANT, renumber, shape_of
-from phylosub_jax.model.joint import log_odds_of_unreliable
 from phylosub_jax.model.priors.doublings import DoublingPrior, placements_in
-from phylosub_jax.model.priors.frequencies import FrequencyPrior
 from phylosub_jax.model.priors.histories import summed_choices
 from phylosub_jax.model.read_model import ReadModel, Rows
-from phylosub_jax.model.regions import cells_of
 
-_MOST_VISITS, _VISITS_PER_SNV = 96, 4  # in one run; the first is also the length of the block's arrays
+_FEWEST_VISITS, _MOST_VISITS = 32, 96  # in one run; the second is also the length of the block's arrays
+_VISITS_PER_MOBILE_SNV = 10
 _MOST_COUNTS_VISITED = 480  # with many samples a visit costs more, and seldom founds anything
 _FOCUS = 0.7  # the power of an SNV's mobility; at 1, those that the warm-up saw at rest are hardly ever visited
 _HISTORIES = 4  # of each SNV in one run
@@ -41,70 +35,58 @@ class Founded(NamedTuple):
 
 
 class _Regions(NamedTuple):
-    """The odds that each is unreliable. The last row is that of the SNVs without a region, and is never used."""
+    """Those of the visited SNVs. The SNVs without one share a row, to which they add nothing."""
 
-    log_odds: np.ndarray  # (region + 1, sample)
-    visited: np.ndarray
-    numbers: np.ndarray  # of each visited SNV's region, among those
-    evidence: np.ndarray  # (visited SNV, sample)
-    variance: np.ndarray | None
+    log_odds: np.ndarray  # (region, sample): that it is unreliable
+    numbers: np.ndarray  # of each SNV's region, among those
+    evidence: np.ndarray  # (SNV, sample): its part of those log odds
 
     @classmethod
-    def around(cls, snvs: np.ndarray, point: Point, tables: CurveTables) -> "_Regions":
-        model, nothing = tables.model, np.zeros((len(snvs), tables.samples))
-        if point.noise.unreliable is None:
-            return cls(nothing[:1], np.array([-1]), np.zeros(len(snvs), dtype=int), nothing, None)
-        evidence, own = evidence_of_unreliable(point, tables)[0], model.regions.numbers[snvs]
-        log_odds = np.vstack([model.regions.sums(evidence) + log_odds_of_unreliable(model), nothing[:1]])
-        variance = (own >= 0) * model.constants.unreliable_error**2
-        return cls(log_odds, *np.unique(own, return_inverse=True), evidence[snvs], variance)
-
-    def draw(self, rng: np.random.Generator, of_visited: np.ndarray) -> tuple[int, ...] | None:
-        """Which are unreliable, given the new log odds of the visited ones."""
-        if self.variance is None:
-            return None
-        log_odds = self.log_odds.copy()
-        log_odds[self.visited] = of_visited[: len(self.visited), : log_odds.shape[1]]
-        return cells_of(rng.logistic(size=log_odds[:-1].shape) < log_odds[:-1])
+    def around(cls, snvs: np.ndarray, point: Point, model: ReadModel) -> "_Regions":
+        if not len(model.regions):
+            return cls(nothing := np.zeros((len(snvs), point.eta.shape[1])), np.zeros(len(snvs), dtype=int), nothing)
+        regions, numbers = np.unique(model.regions.numbers[snvs], return_inverse=True)
+        log_odds = model.log_odds_of_unreliable(point.cells, point.assignments)[regions]
+        return cls(log_odds, numbers, model.evidence_of_unreliable(point.cells, point.assignments)[snvs])
 
 
 def mobility(point: Point, target: Target) -> np.ndarray:
     """Roughly how likely each SNV is to found or end a lineage: it is in a small one, fits badly, or is set aside."""
     sizes, rung = np.bincount(point.assignments)[point.assignments], target.sums.near
     best = np.maximum(rung.tops[target.sums.rows.first[:-1]], rung.tops[point.rows]) + rung.handicaps[point.rows]
-    is_odd = expit(best - point.cells.either.sum(axis=1) - target.curves.samples - np.log(sizes))
+    is_odd = expit(best - point.cells.log_likelihood.sum(axis=1) - target.curves.samples - np.log(sizes))
     return np.where(point.assignments > 0, 1 / sizes**2 + is_odd, sizes**-0.5)
 
 
 def draw_visited(rng: np.random.Generator, mobilities: np.ndarray | None, snvs: int, samples: int) -> np.ndarray:
     weights = np.ones(snvs) if mobilities is None else mobilities**_FOCUS
-    count = min(_MOST_VISITS, _VISITS_PER_SNV * snvs, -(-_MOST_COUNTS_VISITED // samples))
+    wanted = _FEWEST_VISITS + _VISITS_PER_MOBILE_SNV * (snvs if mobilities is None else mobilities.sum())
+    count = min(_MOST_VISITS, round(wanted), -(-_MOST_COUNTS_VISITED // samples))
     return rng.choice(snvs, count, p=weights / weights.sum())
 
 
 def found_and_end(rng: np.random.Generator, point: Point, target: Target, visited: np.ndarray) -> Founded:
     """The `visited` SNVs must be drawn independently of each other and of the state."""
-    tables, model, prior = target.curves, target.curves.model, target.frequency_prior
+    tables, model = target.curves, target.curves.model
     snvs, turns = np.unique(visited, return_inverse=True)
     rows, log_offers = _offered_rows(rng, model.rows, snvs, point.rows[snvs])
-    (slots, node_range), samples = _slots_for(rng, len(point.parents)), sample_capacity(tables.samples)
-    doubles, by_sample = np.zeros(len(point.parents)), partial(repeat_to, length=samples, axis=-1)
+    (slots, node_range), samples = _slots_for(rng, len(point.parents)), tables.padded_shape[0]
+    doubles = np.zeros(len(point.parents))
     if model.doubling is not None:
         doubles = placements_in(point.parents).doubles[draw_doubling(rng, point, tables)]
     held = Held(
-        traceable(point.noise),
+        tables.likelihood.spread(point.noise, samples),
         None,
-        FrequencyPrior(float(prior.kappa), float(prior.absence), jax.tree.map(by_sample, prior.guide)),
-        point.noise.purity and by_sample(np.array(point.noise.purity)),
+        target.padded_frequency_prior,
         pad(np.ones(tables.samples), samples),
         pad(doubles, slots),
         node_range,
     )
-    (urns, answers), regions = _urns_of(model, point, rows), _Regions.around(snvs, point, tables)
+    (urns, answers), regions = _urns_of(model, point, rows), _Regions.around(snvs, point, model)
     seating = visit_in_turn(
         target.partition_prior,
-        _seating_of(point, model.rows, rows, urns, regions, slots, by_sample),
-        _described(point, target, rows, log_offers, answers, regions, by_sample),
+        _seating_of(point, model.rows, rows, urns, regions, slots),
+        _described(point, target, rows, log_offers, answers, regions),
         held,
         _draw_visits(rng, turns, np.isfinite(log_offers), slots, samples),
         len(turns),
@@ -114,8 +96,7 @@ def found_and_end(rng: np.random.Generator, point: Point, target: Target, visite
     parents, numbers = renumber(seating.parents, order := shape.order + shape.groups)
     nodes, chosen, eta = point.assignments.copy(), point.rows.copy(), seating.eta[order, : tables.samples]
     nodes[snvs], chosen[snvs] = seating.nodes[: len(snvs)], rows[range(len(snvs)), seating.histories[: len(snvs)]]
-    noise = point.noise._replace(unreliable=regions.draw(rng, seating.log_odds))
-    new = point_at(tables, tuple(parents.tolist()), numbers[nodes].astype(np.int32), chosen, eta, noise)
+    new = point_at(tables, tuple(parents.tolist()), numbers[nodes].astype(np.int32), chosen, eta, point.noise)
     if (doubling := model.doubling) is not None:
         log_ratio = _log_doubling(doubling, new, held.doubles[order]) - _log_doubling(doubling, point, doubles)
         if not -rng.standard_exponential() < log_ratio:
@@ -170,7 +151,6 @@ def _urns_of(model: ReadModel, point: Point, rows: np.ndarray) -> tuple[np.ndarr
 
 def _seating_of(
     point: Point, every: Rows, rows: np.ndarray, urns: np.ndarray, regions: _Regions, slots: int,
-    by_sample: Callable[[np.ndarray], np.ndarray],
 ) -> Seating:  # fmt: skip
     snvs, in_tree, nodes = every.snv[rows[:, 0]], point.assignments > 0, len(point.parents)
     subtrees = np.eye(slots)
@@ -178,35 +158,35 @@ def _seating_of(
     return Seating(
         pad(np.array(point.parents), slots, VACANT),
         subtrees,
-        pad(by_sample(point.eta), slots),
+        pad(with_padded_samples(point.eta), slots),
         np.bincount(point.assignments, minlength=slots).astype(float),
         summed_choices(every.choices[point.rows[in_tree]], point.assignments[in_tree], slots),
         urns,
-        _by_snv(by_sample(regions.log_odds[regions.visited])),
+        _by_snv(with_padded_samples(regions.log_odds)),
         _by_snv(point.assignments[snvs].astype(int)),
         _by_snv((rows == point.rows[snvs, None]).argmax(axis=1)),
-        _by_snv(by_sample(regions.evidence)),
+        _by_snv(with_padded_samples(regions.evidence)),
         np.array(0),
     )
 
 
 def _described(
     point: Point, target: Target, rows: np.ndarray, log_offers: np.ndarray, answers: np.ndarray, regions: _Regions,
-    by_sample: Callable[[np.ndarray], np.ndarray],
 ) -> Snvs:  # fmt: skip
     tables, every, rung = target.curves, target.sums.rows, target.sums.near
     evidence = Evidence(*(field[rows] for field in rung.evidence))
-    peaks = Peaks.of(evidence, rung.mixed[rows, :, 0] - rung.count_tops[rows])
+    peaks = Peaks.of(evidence, rung.curves[rows, :, 0] - rung.count_tops[rows])
     log_weights = every.log_weight[rows] - tables.model.pools.log_means()[every.answers[rows]].sum(axis=2)
     return Snvs(
-        jax.tree.map(lambda field: _by_snv(by_sample(field), axis=-3), tables.likelihood.counts(rows, point.noise)),
-        Peaks(*(_by_snv(by_sample(field)) for field in peaks)),
+        jax.tree.map(
+            lambda field: _by_snv(repeat_to(field, tables.padded_shape[0], -1), axis=-3), tables.likelihood.counts(rows)
+        ),
+        Peaks(*(_by_snv(with_padded_samples(field)) for field in peaks)),
         _by_snv(log_weights + log_offers),
         _by_snv(every.choices[rows]),
         _by_snv(answers),
         _by_snv(tables.as_single[every.snv[rows[:, 0]]] + log_offers[:, 0]),
         _by_snv(regions.numbers),
-        jax.tree.map(_by_snv, regions.variance),
     )
 
 

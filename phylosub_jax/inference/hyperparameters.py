@@ -6,15 +6,15 @@ from math import exp, log
 import numpy as np
 
 from phylosub_jax.model.constants import DEFAULT, Constants
+from phylosub_jax.model.noise import Noise
 from phylosub_jax.model.priors.frequencies import FrequencyPrior
 from phylosub_jax.model.priors.trees import TreePrior
-from phylosub_jax.model.read_model import Noise, ReadModel
+from phylosub_jax.model.read_model import ReadModel
 from phylosub_jax.settings import Settings
 
 TREE_PARAMETERS = ("alpha0", "gamma", "depth_decay")
 
-_TRADES = 0.03, 0.3  # the range of the share of SNVs that have a dosage error, times the odds of their variant reads
-_MOST_COUNTS_SLICED = 3000  # a slice takes up to ten passes over the reads, and the random walk two
+_TRADES = 0.03, 0.5  # the range of the share of SNVs that have a dosage error, times their allele fraction
 
 
 def slice_sample(
@@ -68,10 +68,8 @@ def update_precision(
     lowest: float | None,
     bounds: tuple[float, float] = DEFAULT.precision_range,
 ) -> float:
-    """On log s. Few counts leave it a wide range, which a slice sampler crosses at once. Many get a random walk."""
+    """On log s. A random walk, since a slice sampler would take up to ten passes over the reads."""
     bounds = lowest or bounds[0], bounds[1]
-    if counts <= _MOST_COUNTS_SLICED:
-        return slice_sample(rng, log_likelihood, precision, bounds)
     current = log_likelihood(precision)
     # The first step suits a precision that the reads pin down; the second, one that they do not.
     shortest = min(1.0, 4 / counts**0.5)
@@ -92,9 +90,10 @@ def update_noise(
     bounds = model.constants.precision_range
     if model.has_dosage_error:
         for trade in (0.0, exp(rng.uniform(*np.log(_TRADES)))):
-            proposal = _with_nearby_dosage_error(rng, noise, model.constants.dosage_errors, trade)
+            proposal = _with_nearby_dosage_error(rng, noise, model, trade)
             if proposal and (lowest or bounds[0]) <= proposal.precision <= bounds[1]:
-                log_jacobian = log(proposal.precision / noise.precision)  # the density is that of log s
+                # The density is that of log s and of e, and the step is one of 1 / s and of log e.
+                log_jacobian = log(proposal.precision / noise.precision * proposal.dosage_error / noise.dosage_error)
                 if -rng.standard_exponential() < log_likelihood(proposal) - log_likelihood(noise) + log_jacobian:
                     noise = proposal
 
@@ -105,12 +104,10 @@ def update_noise(
     return noise._replace(precision=precision)
 
 
-def _with_nearby_dosage_error(
-    rng: np.random.Generator, noise: Noise, errors: tuple[float, ...], trade: float
-) -> Noise | None:
+def _with_nearby_dosage_error(rng: np.random.Generator, noise: Noise, model: ReadModel, trade: float) -> Noise | None:
     """It keeps 1 / precision + `trade` × error², since both widen the reads and one can stand in for the other."""
-    index = errors.index(noise.dosage_error) + int(rng.choice([-2, -1, -1, 1, 1, 2]))
-    if not 0 <= index < len(errors):
-        return None
-    shrinkage = 1 - noise.precision * trade * (errors[index] ** 2 - noise.dosage_error**2)
-    return noise._replace(precision=noise.precision / shrinkage, dosage_error=errors[index]) if shrinkage > 0 else None
+    step = min(0.5, 3 / model.variant.size**0.5) ** rng.random()
+    error, (low, high) = noise.dosage_error * exp(step * rng.standard_normal()), model.constants.dosage_error_range
+    shrinkage = 1 - noise.precision * trade * (error**2 - noise.dosage_error**2)
+    is_allowed = shrinkage > 0 and low <= error <= high
+    return noise._replace(precision=noise.precision / shrinkage, dosage_error=error) if is_allowed else None

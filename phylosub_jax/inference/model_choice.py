@@ -10,14 +10,15 @@ from phylosub_jax.model.constants import DEFAULT, Constants
 from phylosub_jax.model.copy_models import read_model
 from phylosub_jax.model.error_rate import with_lower_error_rates
 from phylosub_jax.model.joint import Parameters
+from phylosub_jax.model.noise import Noise
 from phylosub_jax.model.priors.trees import tree_prior
-from phylosub_jax.model.read_model import Noise, ReadModel
+from phylosub_jax.model.read_model import ReadModel
 from phylosub_jax.settings import Settings
 
 
 def model_of(data: ReadCounts, settings: Settings, constants: Constants = DEFAULT) -> ReadModel:
     if settings.copy_model == "pyclone" and settings.outliers == "off":  # the published model
-        constants = replace(constants, low_precision=0.0)
+        constants = replace(constants, low_precision=0.0, sample_is_scattered=0.0)
     return read_model(modelled_data(data, settings), settings.copy_model, settings.outliers == "on", constants)
 
 
@@ -41,11 +42,10 @@ def typical_parameters(draws: Draws, settings: Settings, constants: Constants) -
     """The posterior medians. The purity is left to `at_typical_purity`."""
 
     def median(name: str) -> float:
-        """One of the draws, since the dosage error has only some values."""
-        return float(np.quantile(draws.statistics[name], 0.5, method="inverted_cdf"))
+        return float(np.median(draws.statistics[name]))
 
     precision = median("precision")
     noise = Noise(precision if np.isfinite(precision) else None, median("dosage_error"))
-    noise = noise._replace(discordance_factors=typical_of_samples(draws, "discordance_factor"))
+    noise = noise._replace(scatter=typical_of_samples(draws, "scatter"))
     prior = tree_prior(settings, constants, [median("alpha0"), median("gamma"), median("depth_decay")])
     return Parameters(prior, median("kappa"), median("absence"), noise)

@@ -26,7 +26,7 @@ COLUMNS = {kind: column for column, kind in enumerate(_USUAL_ACCEPTANCE)}
 
 _SLOWEST, _FASTEST = 0.15, 8.0  # the floor keeps the rare moves that cross between modes
 _TRIES_OF_THE_PRIOR = 2.0  # more learn more slowly, and are misled less by a few tries
-_ENOUGH_PER_SWEEP = 0.8  # changes of one kind in one lineage; more would not make the draws more independent
+_ENOUGH_PER_SWEEP = 0.4  # changes of one kind in one lineage; more would not make the draws more independent
 
 
 _ROWS = {kind: row for row, kind in enumerate(MOVE_KINDS)}

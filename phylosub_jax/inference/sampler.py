@@ -29,15 +29,17 @@ from phylosub_jax.inference.start.warmup import (
     search_again,
     state_on,
     state_without_tree,
+    with_more_scatter,
 )
 from phylosub_jax.inference.state import State
 from phylosub_jax.inference.steps import Point
 from phylosub_jax.maths.tree import CloneTree, shape_of
 from phylosub_jax.model.dosages import share_of_cells
-from phylosub_jax.model.joint import Parameters, likeliest_unreliable, log_joint
+from phylosub_jax.model.joint import Parameters, log_joint
+from phylosub_jax.model.noise import Noise
 from phylosub_jax.model.priors.frequencies import FrequencyPrior
 from phylosub_jax.model.priors.trees import Partition, TreePrior
-from phylosub_jax.model.read_model import Noise, ReadModel
+from phylosub_jax.model.read_model import ReadModel
 from phylosub_jax.settings import Settings
 
 _ROUNDS = 2  # in a sweep; more spread the cost of the noise update and the record, but test convergence later
@@ -66,7 +68,7 @@ class SplitMergeSampler:
             effort = Effort((state.acceptances or Acceptances.unknown(len(state.rows))).for_another_sweep())
 
         for _ in range(_ROUNDS):
-            target = state.target(tables, steps.draw_discordance(rng, point, tables))
+            target = state.target(tables, steps.draw_unreliable(rng, point, tables))
             point, tree = steps.change_tree(rng, point, target, moves, effort)
             point = steps.change_frequencies(rng, before := point, tree, target)
             effort.add("frequencies", tables.samples, (point.eta != before.eta).any(axis=0).sum())
@@ -74,7 +76,7 @@ class SplitMergeSampler:
             moved = (point.assignments != before.assignments) | (point.rows != before.rows)
             effort.add("assignments", len(moved), moved.sum())
             if has_clustered and not keeps_clusters:
-                visited = draw_visited(rng, state.mobility, *point.cells.either.shape)
+                visited = draw_visited(rng, state.mobility, *point.cells.log_likelihood.shape)
                 point, changes = found_and_end(rng, point, target, visited)
                 effort.add("found or end", len(visited), changes)
             if point.noise.purity is not None:
@@ -90,17 +92,20 @@ class SplitMergeSampler:
         if warmup_sweep is not None:
             state = adapted(state, draw.statistics[0], mobility(point, target))
             if schedule.is_weighing_due(warmup_sweep, self._warmup):
-                target = state.target(tables, steps.draw_discordance(rng, point, tables))
+                target = state.target(tables, steps.draw_unreliable(rng, point, tables))
                 log_mass = log_mass_near(rng, point, target, draw.statistics[0])
                 state = state._replace(log_masses=np.append(state.log_masses, log_mass))
         self._latest = state, point
         return state, draw
 
     def predict(self, rng: np.random.Generator, state: State, scored: np.ndarray, replicated: np.ndarray) -> Prediction:
-        point, nodes = self._point(state), state.assignments[replicated]
-        phi = (shape_of(point.parents).subtrees @ point.eta)[nodes]
-        reads = replicate_reads(rng, self._model, point.rows[replicated], phi, point.noise)
-        log_likelihoods = marginal_log_likelihoods(rng, point, state.target(self._tables_of(state)), scored)
+        point, nodes, tables = self._point(state), state.assignments[replicated], self._tables_of(state)
+        phi, unreliable = (
+            (shape_of(point.parents).subtrees @ point.eta)[nodes],
+            steps.draw_unreliable(rng, point, tables),
+        )
+        reads = replicate_reads(rng, self._model, point.rows[replicated], phi, point.noise, unreliable)
+        log_likelihoods = marginal_log_likelihoods(rng, point, state.target(tables, unreliable), scored)
         return Prediction(log_likelihoods, np.where(nodes[:, None] > 0, reads, -1))
 
     def has_settled(self, state: State, warmup_sweep: int) -> bool:
@@ -125,13 +130,12 @@ class SplitMergeSampler:
         present = np.full(self._tables.samples, (1 - parameters.absence) * (len(parents) - 1))
         state = State(fixed.parents, nodes, rows, np.empty(0), *parameters, present)
         eta = draw_frequencies(rng, (first := state.target(self._tables)).sums.tree(parents, nodes, rows), first)
-        noise = likeliest_unreliable(self._model, state.noise, nodes, rows, (shape_of(parents).subtrees @ eta)[nodes])
-        return with_reference(state._replace(eta=eta, noise=noise), self._tables, doubts_crowds=False)
+        return with_reference(state._replace(eta=eta), self._tables)
 
     def sweep_fixed_tree(self, rng: np.random.Generator, state: State) -> State:
         """One round of all the steps but those that change the tree or move an SNV."""
         tables, point = self._tables_of(state), self._point(state)
-        target = state.target(tables, steps.draw_discordance(rng, point, tables))
+        target = state.target(tables, steps.draw_unreliable(rng, point, tables))
         point, tree = steps.change_tree(rng, point, target, moves_on_fixed_tree(len(point.parents)))
         point = steps.change_frequencies(rng, point, tree, target)
         if target.sums.has_histories:
@@ -152,7 +156,9 @@ class SplitMergeSampler:
         clusters_now = 0 < sweep == schedule.clustering_sweep(self._warmup)
         if not (clusters_now or schedule.is_search_due(sweep, self._warmup)):
             return state
-        state = with_reference(state, self._tables, doubts_crowds=clusters_now)
+        if clusters_now:
+            state = with_more_scatter(state, self._settings.min_precision or self._model.constants.precision_range[0])
+        state = with_reference(state, self._tables)
         return (cluster if clusters_now and not state.was_given_tree else search_again)(
             rng, state, self._tables_of(state)
         )
@@ -188,7 +194,7 @@ class SplitMergeSampler:
 
     def _describe(self, state: State, point: Point, target: Target) -> Draw:
         nodes, assignments = len(shape_of(point.parents).order), point.assignments
-        joint = log_joint(self._model, state.parameters, *point[:4], point.cells.either)
+        joint = log_joint(self._model, state.parameters, *point[:4], point.cells)
         in_tree = (assignments > 0) & (assignments < nodes)
         origins = None
         if target.has_outliers or target.sums.has_histories:
@@ -204,9 +210,7 @@ class SplitMergeSampler:
             int(np.count_nonzero(~in_tree)),
         )
         purity = state.noise.purity and share_of_cells(np.array(state.noise.purity), self._model.ploidy).tolist()
-        of_samples = [
-            value for row in (purity, state.noise.discordance_factors) for value in row or [nan] * point.eta.shape[1]
-        ]
+        of_samples = [value for row in (purity, state.noise.scatter) for value in row or [nan] * point.eta.shape[1]]
         eta = self._model.eta_in_cells(point.eta[:nodes])
         statistics = joint.total, joint.reads, joint.complete, nodes - 1, *scalars, *of_samples
         return Draw(state.parents[:nodes], assignments * in_tree, eta, statistics, origins)

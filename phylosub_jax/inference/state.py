@@ -10,9 +10,9 @@ from phylosub_jax.inference.curves.target import ApproximatePosterior, Target
 from phylosub_jax.inference.paces import Acceptances
 from phylosub_jax.inference.steps import Point
 from phylosub_jax.model.joint import Parameters
-from phylosub_jax.model.priors.frequencies import FrequencyPrior
+from phylosub_jax.model.noise import Noise
 from phylosub_jax.model.priors.trees import TreePrior, UniformPrior, tree_prior
-from phylosub_jax.model.read_model import Noise, ReadModel
+from phylosub_jax.model.read_model import ReadModel
 from phylosub_jax.settings import Settings
 
 
@@ -31,23 +31,22 @@ class State(NamedTuple):
     noise: Noise
     typical_present: np.ndarray  # lineages with cells in each sample; steers proposals, and changes only in warm-up
     climb: np.ndarray = np.empty(0)  # the log density after each sweep of the warm-up since its last jump
-    reference: Noise = Noise()  # the purity and so on at which curves are tabulated; changes only in warm-up
+    reference: Noise = Noise()  # near which curves are tabulated; changes only in warm-up
     paces: np.ndarray | None = None  # of the tree moves, as (SNV, kind); they too change only in warm-up
     acceptances: Acceptances | None = None  # from which they are learnt
     log_masses: np.ndarray = np.empty(0)  # estimates of this mode's, from the warm-up since its last jump
     was_given_tree: bool = False  # then the warm-up does not cluster the SNVs afresh
     mobility: np.ndarray | None = None  # each SNV's, averaged over the warm-up; it sets how often the SNV is visited
+    typical_purity: np.ndarray | None = None  # likewise, for the reference
 
     @property
     def parameters(self) -> Parameters:
         return Parameters(self.prior, self.kappa, self.absence, self.noise)
 
-    def target(self, tables: CurveTables, is_discordant: np.ndarray | None = None) -> Target:
-        frequency_prior = FrequencyPrior(self.kappa, self.absence, tables.model.guide)
+    def target(self, tables: CurveTables, unreliable: np.ndarray | None = None) -> Target:
+        frequency_prior = tables.model.frequency_prior(self.kappa, self.absence, self.noise)
         approximation = ApproximatePosterior.like(frequency_prior, self.typical_present, tables.tumour_share)
-        return Target(
-            RowSums(tables, self.noise, is_discordant, self.paces), self.prior, frequency_prior, approximation
-        )
+        return Target(RowSums(tables, self.noise, unreliable, self.paces), self.prior, frequency_prior, approximation)
 
     def at(self, point: Point) -> "State":
         return self._replace(
@@ -88,4 +87,5 @@ class State(NamedTuple):
             arrays["log_masses"],
             bool(arrays["was_given_tree"]),
             arrays.get("mobility"),
+            arrays.get("typical_purity"),
         )

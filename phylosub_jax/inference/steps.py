@@ -10,9 +10,8 @@ import numpy as np
 
 from phylosub_jax.inference.blocks.assignments import Nodes, propose_assignments
 from phylosub_jax.inference.blocks.frequencies import update_frequencies
-from phylosub_jax.inference.blocks.likelihood import Cells
 from phylosub_jax.inference.blocks.presence import update_presence
-from phylosub_jax.inference.blocks.runtime import node_capacity, tight_node_capacity
+from phylosub_jax.inference.blocks.runtime import node_capacity, tight_node_capacity, with_padded_samples
 from phylosub_jax.inference.curves.lineages import LineageTree
 from phylosub_jax.inference.curves.tables import CurveTables
 from phylosub_jax.inference.curves.target import Choice, Target
@@ -20,12 +19,12 @@ from phylosub_jax.inference.moves.proposal import Move
 from phylosub_jax.inference.moves.tree_moves import Scored, run_moves
 from phylosub_jax.inference.paces import Effort
 from phylosub_jax.maths.tree import shape_of
-from phylosub_jax.model.joint import log_doubling_weights, log_sample_prior
+from phylosub_jax.model.joint import log_doubling_weights
+from phylosub_jax.model.noise import Cells, Noise
 from phylosub_jax.model.outliers import draw_log_shares
 from phylosub_jax.model.priors.doublings import DOUBLED
 from phylosub_jax.model.priors.frequencies import is_visible
 from phylosub_jax.model.priors.histories import log_rates, prior_counts, summed_choices
-from phylosub_jax.model.read_model import Noise
 
 
 class Point(NamedTuple):
@@ -47,17 +46,16 @@ def point_at(
     return Point(parents, assignments, rows, eta, noise, tables.likelihood.cells(rows, phi[assignments], noise))
 
 
-def snv_log_likelihoods(point: Point, tables: CurveTables) -> np.ndarray:
-    return np.where(point.assignments > 0, point.cells.either.sum(axis=1), tables.as_single)
+def snv_log_likelihoods(point: Point, target: Target) -> np.ndarray:
+    return np.where(point.assignments > 0, target.sums.exact(point.cells).sum(axis=1), target.curves.as_single)
 
 
-def draw_discordance(rng: np.random.Generator, point: Point, tables: CurveTables) -> np.ndarray | None:
-    """Which of the sharp counts are discordant. The curves sum over that for all others."""
-    if tables.is_sharp is None or (discordance := tables.model.discordance) is None:
+def draw_unreliable(rng: np.random.Generator, point: Point, tables: CurveTables) -> np.ndarray | None:
+    """Gibbs, for the counts in unreliable regions, if any. Steps on the curves hold them; others sum them out."""
+    if not len((model := tables.model).regions):
         return None
-    either, _, discordant = point.cells.values
-    chance = np.where((point.assignments > 0)[:, None], np.exp(discordant - either), discordance.rate)
-    return tables.is_sharp & (rng.random(chance.shape) < chance)
+    log_odds = model.log_odds_of_unreliable(point.cells, point.assignments)
+    return model.regions.spread(drawn) if (drawn := rng.logistic(size=log_odds.shape) < log_odds).any() else None
 
 
 def draw_doubling(rng: np.random.Generator, point: Point, tables: CurveTables) -> int:
@@ -83,15 +81,18 @@ def change_tree(
 
 def change_frequencies(rng: np.random.Generator, point: Point, tree: LineageTree, target: Target) -> Point:
     """The Dirichlet kernel, and jumps in presence. Samples are independent given the tree, so each has its own test."""
-    nodes, tables, eta, prior = len(tree.shape.order), target.curves, point.eta.copy(), target.frequency_prior
-    parents, curves, grid = tree.parents[:nodes], tree.curves[:nodes], tables.placed_grid
-    variances, capacity = tree.moments[1, :nodes], node_capacity(nodes, len(point.rows))
+    nodes, tables, eta = len(tree.shape.order), target.curves, point.eta.copy()
+    parents, capacity, grid = tree.parents[:nodes], node_capacity(nodes, len(point.rows)), tables.placed_grid
+    curves, prior = tables.scratch((capacity, *tables.padded_shape)), target.padded_frequency_prior
+    curves[:nodes, : tables.samples, : tables.points], curves[nodes:] = tree.curves[:nodes], 0
+    moved, variances = with_padded_samples(eta[:nodes]), with_padded_samples(tree.moments[1, :nodes])
     # A test per sample needs each sample's own path to be reversible, so the order reads the same backwards.
     for jumps in (True, False, True):
         if not jumps:
-            eta[:nodes] = update_frequencies(rng, parents, eta[:nodes], curves, variances, grid, prior, capacity)
+            moved = update_frequencies(rng, parents, moved, curves, variances, grid, prior)
         elif prior.absence > 0:
-            eta[:nodes] = update_presence(rng, parents, eta[:nodes], curves, grid, prior, capacity)
+            moved = update_presence(rng, parents, moved, curves, grid, prior)
+    eta[:nodes] = moved[:, : tables.samples]
     new = point_at(tables, *point[:3], eta, point.noise)
     log_ratio = _table_error(new, tree, target) - _table_error(point, tree, target)
     if (doubling := tables.model.doubling) is not None:
@@ -141,7 +142,7 @@ def change_assignments(rng: np.random.Generator, point: Point, target: Target, s
     proposed = propose_assignments(rng, target.sums.near.table, rows, nodes, current, capacity, stay)
 
     new = point_at(tables, point.parents, proposed.nodes, proposed.rows, point.eta, point.noise)
-    log_ratio = snv_log_likelihoods(new, tables) - snv_log_likelihoods(point, tables) - proposed.log_ratio
+    log_ratio = snv_log_likelihoods(new, target) - snv_log_likelihoods(point, target) - proposed.log_ratio
     accept = -rng.standard_exponential(len(log_ratio)) < log_ratio
     return point._replace(
         assignments=np.where(accept, new.assignments, point.assignments),
@@ -151,7 +152,6 @@ def change_assignments(rng: np.random.Generator, point: Point, target: Target, s
 
 
 def _table_error(point: Point, tree: LineageTree, target: Target) -> np.ndarray:
-    """In each sample, what moves on the tables miss: their error in the log likelihood, and the purity's prior."""
-    exact = point.cells.given(target.curves.is_sharp, target.sums.is_discordant)[point.assignments > 0].sum(axis=0)
-    exact += log_sample_prior(target.curves.model, point.noise, point.eta)
+    """In each sample's log likelihood."""
+    exact = (point.assignments > 0) @ target.sums.exact(point.cells)
     return exact - target.curves.grid.interpolate(tree.curves, tree.shape.subtrees @ point.eta).sum(axis=0)

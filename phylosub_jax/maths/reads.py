@@ -5,7 +5,7 @@ from types import ModuleType
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import gammaln, ndtr
+from scipy.special import gammaln
 
 from phylosub_jax.data.counts import ReadCounts
 
@@ -15,7 +15,6 @@ Array = Any  # NumPy or JAX
 class Backend(NamedTuple):
     numpy: ModuleType
     log_rising: Callable[[Array, Array], Array]  # log Γ(x + n) - log Γ(x)
-    ndtr: Callable[[Array], Array]  # the standard normal's distribution function
     lgamma: Callable[[Array], Array]
     log: Callable[[Array], Array]  # of a positive, finite number
 
@@ -24,7 +23,7 @@ class Backend(NamedTuple):
         return self.numpy.maximum(first, second) + self.log(1 + self.numpy.exp(-abs(first - second)))
 
 
-NUMPY = Backend(np, lambda start, steps: gammaln(start + steps) - gammaln(start), ndtr, gammaln, np.log)
+NUMPY = Backend(np, lambda start, steps: gammaln(start + steps) - gammaln(start), gammaln, np.log)
 
 
 class Curves(NamedTuple):

@@ -7,10 +7,10 @@ import numpy as np
 from phylosub_jax.maths.estimates import pooled_moments
 from phylosub_jax.maths.frequencies import best_frequencies
 from phylosub_jax.maths.tree import OUTSIDE, CloneTree, shape_of
-from phylosub_jax.model.joint import LogJoint, Parameters, likeliest_unreliable, log_joint
+from phylosub_jax.model.joint import LogJoint, Parameters, log_joint
 from phylosub_jax.model.priors.histories import log_rates, prior_counts, summed_choices
 from phylosub_jax.model.priors.shared_errors import Pools
-from phylosub_jax.model.read_model import Noise, ReadModel
+from phylosub_jax.model.read_model import ReadModel
 
 _ROUNDS_OF_HISTORIES = 4
 
@@ -22,12 +22,10 @@ class BestFit(NamedTuple):
     nodes: np.ndarray
     rows: np.ndarray
     eta: np.ndarray
-    unreliable: tuple[int, ...] | None
 
     def score(self, model: ReadModel, parameters: Parameters) -> LogJoint:
         with np.errstate(divide="ignore", invalid="ignore"):  # the best η may be 0, where its prior need not be finite
-            noise = parameters.noise._replace(unreliable=self.unreliable)
-            return log_joint(model, parameters._replace(noise=noise), *self[:4])
+            return log_joint(model, parameters, *self)
 
 
 def best_fit(
@@ -40,8 +38,8 @@ def best_fit(
     noise, precision = parameters.noise, model.precision(parameters.noise)
     for _ in range(_ROUNDS_OF_HISTORIES if len(model.rows.snv) > len(rows) else 1):
 
-        def exact(phi: np.ndarray, rows: np.ndarray = rows, noise: Noise = noise) -> np.ndarray:
-            return np.logaddexp(*model.log_likelihoods(rows, phi, noise))
+        def exact(phi: np.ndarray, rows: np.ndarray = rows) -> np.ndarray:
+            return model.cells(rows, phi, noise).log_likelihood
 
         reads = model.given(rows)
         phi = best_frequencies(reads, tree, precision, exact if model.discordance else None)
@@ -49,9 +47,8 @@ def best_fit(
         fits = exact(phi[nodes[model.rows.snv]], np.arange(len(model.rows.snv))).sum(axis=1)
         scores = fits + _log_history_weights(model, parents, nodes, rows)
         rows = np.lexsort((-scores, model.rows.snv))[model.rows.first[:-1]]
-        noise = likeliest_unreliable(model, noise, nodes, rows, phi[nodes])
     eta = np.maximum(phi - shape_of(shape := tuple(parents.tolist())).child_matrix @ phi, 0)
-    return BestFit(shape, nodes, rows, eta, noise.unreliable)
+    return BestFit(shape, nodes, rows, eta)
 
 
 def _log_history_weights(model: ReadModel, parents: np.ndarray, nodes: np.ndarray, rows: np.ndarray) -> np.ndarray:

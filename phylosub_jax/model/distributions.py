@@ -6,11 +6,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import numpyro.distributions as dist
-from jax.scipy.special import ndtr
 
 from phylosub_jax.maths.reads import Array, Backend, log_read_kernel, log_read_normaliser
+from phylosub_jax.model.noise import log_chances_of_cases, log_discordant, log_discordant_count
 from phylosub_jax.model.priors.frequencies import FrequencyPrior
-from phylosub_jax.model.read_model import log_chances_of_cases, log_discordant_count, log_discordant_probability
 
 _SHIFT = 6  # larger makes Stirling's series more exact, at two products for each 2
 _BITS_OF_ROOT_HALF, _BITS_OF_MANTISSA = np.float64(0.5**0.5).view(np.int64), 52
@@ -49,7 +48,7 @@ def log_rising(start: Array, steps: Array) -> Array:
     return _stirling(end + _SHIFT) - _stirling(start + _SHIFT) + _log(ratio)
 
 
-JAX = Backend(jnp, log_rising, ndtr, lambda value: log_rising(1.0, value - 1), jax.jit(_log))
+JAX = Backend(jnp, log_rising, lambda value: log_rising(1.0, value - 1), jax.jit(_log))
 
 
 class GenotypeMixture(dist.Distribution):
@@ -86,12 +85,12 @@ class GenotypeMixture(dist.Distribution):
 
 
 class DiscordantReads(dist.Distribution):
-    """Variant reads at a dosage that is unknown but for its mean."""
+    """Variant reads at a dosage that is unknown but for its mean `fraction`, or with probability `loss` at `floor`."""
 
-    pytree_data_fields = ("total", "fraction")
+    pytree_data_fields = ("total", "fraction", "floor", "loss")
 
-    def __init__(self, total: Array, fraction: Array) -> None:
-        self.total, self.fraction = total, fraction
+    def __init__(self, total: Array, fraction: Array, floor: Array, loss: Array) -> None:
+        self.total, self.fraction, self.floor, self.loss = total, fraction, floor, loss
         super().__init__(jnp.broadcast_shapes(jnp.shape(total), jnp.shape(fraction)), validate_args=False)
 
     @dist.constraints.dependent_property(is_discrete=True, event_dim=0)
@@ -99,14 +98,16 @@ class DiscordantReads(dist.Distribution):
         return dist.constraints.integer_interval(0, self.total)
 
     def log_kernel(self, value: Array) -> Array:
-        return log_discordant_probability(value, self.total - value, self.fraction, JAX)
+        return log_discordant(value, self.total - value, self.fraction, self.floor, self.loss, JAX)
 
     def log_prob(self, value: Array, intermediates: Any = None) -> Array:
         return self.log_kernel(value) + log_discordant_count(value, self.total - value, JAX)
 
     def sample(self, key: Any, sample_shape: tuple[int, ...] = ()) -> Array:
-        total = jnp.asarray(self.total).astype(int)
-        return dist.BetaBinomial(1.0, (1 - self.fraction) / self.fraction, total).sample(key, sample_shape)
+        loss_key, read_key = jax.random.split(key)
+        is_lost = jax.random.uniform(loss_key, (*sample_shape, *self.batch_shape)) < self.loss
+        mean = jnp.where(is_lost, self.floor, self.fraction)
+        return dist.BetaBinomial(1.0, (1 - mean) / mean, jnp.asarray(self.total).astype(int)).sample(read_key)
 
 
 class UsualOrDiscordantReads(dist.Distribution):

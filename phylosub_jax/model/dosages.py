@@ -26,6 +26,9 @@ class Dosages(NamedTuple):
         copies = (1 - purity) * self.normal + purity * self.total
         return (1 - 2 * self.error) / backend.numpy.maximum(copies, _FEWEST_COPIES)
 
+    def slope_if_discordant(self, purity: Array, backend: Backend = NUMPY) -> Array:
+        return self.per_copy(purity, backend) * self.discordant_slope
+
     def curves(self, purity: Array, backend: Backend = NUMPY) -> Curves:
         scale, floor = self.per_copy(purity, backend)[None], self.error[None]
         intercept, zero = floor + scale * purity * self.offset, backend.numpy.zeros_like(floor)

@@ -69,7 +69,7 @@ def _best_share(copies: np.ndarray, whole: np.ndarray | None, weights: np.ndarra
     shares = _SHARES[[0, -1]] if is_rounded else _SHARES
     pairs, inverse = np.unique([copies.round(2), copies * 0 if whole is None else whole], axis=1, return_inverse=True)
     undoubled = np.round(pairs[0] / (1 + shares[:, None])) if whole is None else pairs[1]
-    gaps = (pairs[0] / np.maximum(undoubled, 1) - 1 - shares[:, None]) / constants.doubled_share_error
+    gaps = (pairs[0] / np.maximum(undoubled, 1) - 1 - shares[:, None]) / constants.caller_error
     agreement = (np.exp(-0.5 * gaps**2) * (undoubled > 0)) @ np.bincount(inverse.ravel(), weights)
     return float(shares[agreement.round(9).argmax()])
 

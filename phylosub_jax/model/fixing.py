@@ -11,10 +11,11 @@ from phylosub_jax.maths.estimates import pooled_moments
 from phylosub_jax.maths.tree import OUTSIDE, subtree_matrix
 from phylosub_jax.model.constants import DEFAULT
 from phylosub_jax.model.copy_models import COPY_MODELS, read_model
+from phylosub_jax.model.noise import Discordance, Noise
 from phylosub_jax.model.numpyro_model import FixedTree, HeldDoubling, HeldPurity
 from phylosub_jax.model.priors.doublings import ABOVE, DOUBLED, ELSEWHERE, ON, DoublingPrior, placements_in
 from phylosub_jax.model.priors.histories import log_rates, prior_counts
-from phylosub_jax.model.read_model import Discordance, Noise, ReadModel, Rows
+from phylosub_jax.model.read_model import ReadModel, Rows
 
 # For placing a doubling. More of each are slower, and seldom change the answer.
 _CELL_FRACTIONS, _MOST_SNVS_PER_NODE, _FITTING_ROUNDS = np.linspace(0, 1, 51), 40, 10
@@ -37,7 +38,7 @@ def fixed_tree(
     beta-binomial noise, which `dosage_error` widens under histories, where a copy number may be off.
 
     With `copy_model="history"` it is the model of `fit`, given the noise: the purity is where a fit starts, no sample
-    has more discordant counts than usual, and no region is unreliable. Any doubling is at its likeliest place.
+    is more scattered than the others, and no region is unreliable. Any doubling is at its likeliest place.
     """
     if not kappa > 0 or not (precision is None or precision > 0):
         raise InputError(f"kappa = {kappa!r} and precision = {precision!r}: both must be above 0")
@@ -73,13 +74,13 @@ def fixed_tree(
     with_groups = (*parents.tolist(), *[OUTSIDE] * len(groups))
     choice_counts = prior_counts(np.array(with_groups), model.constants)
     if model.ploidy is not None:
-        spread = model.constants.purity_around_founders
-        fixed = fixed._replace(purity=HeldPurity(model.ploidy, model.clonal_frequency, spread))
+        tied = model.frequency_prior(kappa, absence, Noise(purity=model.clonal_frequency)).guide
+        fixed = fixed._replace(purity=HeldPurity(model.ploidy, tied))
     if (prior := model.doubling) is not None:
         placement = _likeliest_placement(model, prior, with_groups, members, Noise(precision, dosage_error))
         choice_counts[:, DOUBLED] = prior.prior_counts(with_groups, placement)
         doubled = np.flatnonzero(placements_in(with_groups).doubles[placement])
-        errors = prior.constants.doubled_share_error**2, prior.constants.doubled_share_is_wrong
+        errors = prior.constants.caller_error**2, prior.constants.caller_is_wrong
         fixed = fixed._replace(doubling=HeldDoubling(doubled, prior.share, *errors))
     counts, chosen = np.diff(model.rows.first)[kept], kept[model.rows.snv]
     return fixed._replace(
@@ -110,7 +111,7 @@ def _likeliest_placement(
             continue
         rows = np.flatnonzero(np.isin(model.rows.snv, snvs[:: -(-len(snvs) // _MOST_SNVS_PER_NODE)]))
         phis = (np.tile(fraction * model.clonal_frequency, (len(rows), 1)) for fraction in _CELL_FRACTIONS)
-        table = np.stack([np.logaddexp(*model.log_likelihoods(rows, phi, noise)) for phi in phis], axis=-1)
+        table = np.stack([model.cells(rows, phi, noise).log_likelihood for phi in phis], axis=-1)
         priors = np.tile(counts[node], (len(by_relation), 1))
         priors[:, DOUBLED] = by_relation
         for number, relation in np.ndindex(fits.shape[:2]):

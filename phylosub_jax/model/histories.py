@@ -59,17 +59,14 @@ def locus_histories(
     return histories
 
 
-def with_errors(histories: list[History], miscalls: tuple[float, ...], biases: dict[float, float]) -> list[History]:
-    """Adds the plain history and any twin at each factor by which a wrong copy number or a bias may change a dosage.
-
-    `biases` gives each factor its weight.
-    """
+def with_errors(histories: list[History], miscalls: tuple[float, ...], biases: tuple[float, ...]) -> list[History]:
+    """Adds the plain history and any twin at each factor by which a wrong copy number or a bias may change a dosage."""
     firsts = {history.doubled: history._replace(weight=1.0) for history in reversed(histories)}
     plains = [firsts[is_doubled] for is_doubled in sorted(firsts)]
     return [
         *histories,
         *(plain.times(factor)._replace(miscall=number) for plain in plains for number, factor in enumerate(miscalls)),
-        *(plain.times(at)._replace(biased=True, weight=weight) for plain in plains for at, weight in biases.items()),
+        *(plain.times(factor)._replace(biased=True) for plain in plains for factor in biases),
     ]
 
 

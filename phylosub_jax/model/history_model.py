@@ -1,5 +1,7 @@
 """Builds the read model in which each SNV has one history of gain and loss in all samples."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from phylosub_jax.data.counts import ReadCounts
@@ -8,12 +10,13 @@ from phylosub_jax.model.constants import Constants
 from phylosub_jax.model.dosages import Dosages, share_of_dna
 from phylosub_jax.model.doubling import find_doubling
 from phylosub_jax.model.histories import History, discordant_copies, locus_histories, unchanged, with_errors
+from phylosub_jax.model.noise import Discordance
 from phylosub_jax.model.priors.doublings import DoublingPrior
 from phylosub_jax.model.priors.frequencies import PurityGuide
 from phylosub_jax.model.priors.histories import choices_and_weights
 from phylosub_jax.model.priors.shared_errors import Pools
 from phylosub_jax.model.purity import PurityProfile
-from phylosub_jax.model.read_model import Discordance, ReadModel, Rows
+from phylosub_jax.model.read_model import ReadModel, Rows
 from phylosub_jax.model.regions import Regions, regions_of
 
 
@@ -40,7 +43,8 @@ def history_model(data: ReadCounts, singles: np.ndarray | None, constants: Const
     described = np.dstack([normal, error, total, major, minor, stated]).reshape(len(variant), -1)
     distinct, locus = distinct_rows(np.column_stack([described, regions >= 0, bias_pools]))
 
-    biases, doubling = _weights_of_biases(constants), find_doubling(data, constants)
+    biases = constants.indel_factors, constants.deep_factors, ()  # by the numbers of their pools
+    doubling = find_doubling(data, constants)
     is_doubled = doubling is not None and doubling.rescaled_sample is None  # a caller's scale applies to every SNV
 
     def histories_of(snv: int) -> list[History]:
@@ -74,17 +78,17 @@ def history_model(data: ReadCounts, singles: np.ndarray | None, constants: Const
 
     discordance = None
     if (can_be_discordant := measured | (regions >= 0)).any():
-        rate = constants.discordance_rate * can_be_discordant * np.where(altered, 1, constants.doubt_of_normal_copies)
+        rate = constants.caller_is_wrong * can_be_discordant * np.where(altered, 1, constants.doubt_of_normal_copies)
         # Copy numbers that are normal at every SNV are mostly a placeholder, and then as doubtful as any.
         doubt = np.where(altered, 1, (regions >= 0) * (constants.doubt_of_normal_copies if altered.any() else 1.0))
-        discordance = Discordance(rate[:, None], np.array(error), None, doubt[:, None], np.zeros((len(rate), 1)))
+        if_unreliable = np.where(regions >= 0, constants.discordance_if_unreliable, rate)
+        loss = np.full((len(rate), 1), constants.loss_if_discordant)
+        discordance = Discordance(rate[:, None], if_unreliable[:, None], loss, np.array(error), None, doubt[:, None])
     parts = variant, reference, dosages.curves(purity), rows, discordance, guide, purity, singles, constants, pools
-    model = ReadModel(
-        *parts, dosages=dosages, ploidy=ploidy if infers_purity else None, regions=Regions(regions, len(purity))
-    )
+    model = ReadModel(*parts, dosages=dosages, ploidy=ploidy if infers_purity else None, regions=Regions(regions))
     if doubling is not None and is_doubled:
         model = model._replace(
-            doubling=DoublingPrior(doubling.share, constants), constants=constants.with_doubling_choice()
+            doubling=DoublingPrior(doubling.share, constants), constants=replace(constants, has_doubling=True)
         )
     return model.at_purity(purity)
 
@@ -100,13 +104,6 @@ def _bias_pools(data: ReadCounts, altered: np.ndarray, constants: Constants) -> 
     return np.where(data.sites.is_indel(), 0, pools) if data.sites else pools
 
 
-def _weights_of_biases(constants: Constants) -> list[dict[float, float]]:
-    """Of each factor, by `_bias_pools`' numbers."""
-    deviation = constants.deep_bias_deviation
-    of_deep = {factor: np.exp(-0.5 * ((factor - 1) / deviation) ** 2) for factor in constants.deep_factors}
-    return [dict.fromkeys(constants.indel_factors, 1.0), of_deep, {}]
-
-
 def _shared_errors(
     regions: np.ndarray, bias_pools: np.ndarray, factors: np.ndarray, biased: np.ndarray, constants: Constants
 ) -> tuple[Pools, np.ndarray]:
@@ -117,7 +114,7 @@ def _shared_errors(
     """
     count, alike = len(constants.miscall_factors), constants.miscall_factor_concentration
     of_region = [constants.miscall_rate, *((alike, alike * later) for later in range(count - 1, 0, -1))]
-    priors = [constants.indel_bias_rate, constants.deep_bias_rate, *of_region * (regions.max() + 1)]
+    priors = [constants.bias_rate, constants.bias_rate, *of_region * (regions.max() + 1)]
     pools = Pools(np.array(priors if (regions >= 0).any() or (bias_pools >= 0).any() else []).reshape(-1, 2))
     first = 2 + regions * len(of_region)
     questions = [  # the pool, which rows it asks, and which say yes

@@ -3,17 +3,15 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import logit
 
 from phylosub_jax.maths.reads import NUMPY, Array, Backend
 from phylosub_jax.maths.tree import shape_of
 from phylosub_jax.model.constants import Constants
+from phylosub_jax.model.noise import Cells, Noise
 from phylosub_jax.model.outliers import log_outlier_prior
-from phylosub_jax.model.priors.frequencies import FrequencyPrior
 from phylosub_jax.model.priors.histories import log_choice_probability, prior_counts, summed_choices
 from phylosub_jax.model.priors.trees import OtherTumours, Partition, TreePrior, UniformPrior
-from phylosub_jax.model.read_model import Noise, ReadModel
-from phylosub_jax.model.regions import cells_of
+from phylosub_jax.model.read_model import ReadModel
 
 
 class Parameters(NamedTuple):
@@ -27,9 +25,9 @@ class LogJoint(NamedTuple):
     """Its terms, up to a constant."""
 
     reads: float
-    structure: float  # the prior of the tree, the outliers, the histories, any doubling and the unreliable regions
-    frequencies: float
-    noise: float  # the prior of the precision's logarithm, of the discordance factors' logarithms, and of the purity
+    structure: float  # the prior of the tree, the outliers, the histories and any doubling
+    frequencies: float  # with any purity
+    noise: float  # the prior of the logarithms of the precision and of any scatter
 
     @property
     def complete(self) -> float:
@@ -44,27 +42,25 @@ class LogJoint(NamedTuple):
 
 def log_joint(
     model: ReadModel, parameters: Parameters, parents: tuple[int, ...], nodes: np.ndarray, rows: np.ndarray,
-    eta: np.ndarray, of_counts: np.ndarray | None = None,
+    eta: np.ndarray, cells: Cells | None = None,
 ) -> LogJoint:  # fmt: skip
     """Groups of outliers come after the tree's nodes, with their φ as their row of η.
 
-    A caller that has each count's log likelihood at hand can give it as `of_counts`.
+    A caller that has the `cells` at hand can give them.
     """
     shape, noise = shape_of(parents), parameters.noise
-    if of_counts is None:
-        of_counts = np.logaddexp(*model.log_likelihoods(rows, (shape.subtrees @ eta)[nodes], noise))
-    reads = of_counts[nodes > 0].sum()
+    reads = model.log_reads(cells or model.cells(rows, (shape.subtrees @ eta)[nodes], noise), nodes).sum()
     if not nodes.all():
         reads += np.logaddexp.reduce(model.single_outliers[:, nodes == 0]).sum()
-    frequency_prior = FrequencyPrior(parameters.kappa, parameters.absence, model.guide)
+    frequency_prior = model.frequency_prior(parameters.kappa, parameters.absence, noise)
     structure = log_structure_prior(model, parameters.prior, parents, nodes, rows, noise.dosage_error)
     if model.doubling is not None:
         structure += float(np.logaddexp.reduce(log_doubling_weights(model, parents, nodes, rows, eta)))
     return LogJoint(
         float(reads),
-        structure + (len(noise.unreliable) * log_odds_of_unreliable(model) if noise.unreliable else 0),
+        structure,
         float(frequency_prior.log_density(eta[shape.order]).sum()),
-        log_precision_prior(model, noise) + float(log_sample_prior(model, noise, eta).sum()),
+        log_precision_prior(model, noise) + float(log_scatter_prior(model, noise).sum()),
     )
 
 
@@ -77,36 +73,16 @@ def log_doubling_weights(
     return model.doubling.log_weights(parents, choices, model.doubling.log_matches(parents, eta))
 
 
-def log_odds_of_unreliable(model: ReadModel) -> float:
-    """A priori, for one region in one sample."""
-    return float(logit(model.constants.unreliable_rate))
-
-
-def likeliest_unreliable(model: ReadModel, noise: Noise, nodes: np.ndarray, rows: np.ndarray, phi: np.ndarray) -> Noise:
-    """Given each SNV's node, history and φ."""
-    if not model.can_be_unreliable(noise):
-        return noise
-    nowhere, everywhere = (
-        np.logaddexp(*model.log_likelihoods(rows, phi, noise._replace(unreliable=cells)))
-        for cells in ((), cells_of(~model.regions.mask(())))
-    )
-    log_odds = model.regions.sums((everywhere - nowhere) * (nodes > 0)[:, None]) + log_odds_of_unreliable(model)
-    return noise._replace(unreliable=cells_of(log_odds > 0))
-
-
 def log_precision_prior(model: ReadModel, noise: Noise) -> float:
     return 0.0 if noise.precision is None else -model.constants.low_precision / noise.precision
 
 
-def log_sample_prior(model: ReadModel, noise: Noise, eta: np.ndarray) -> np.ndarray:
-    """Of each sample's discordance factor, and of its purity given the founders' frequency."""
-    total = np.zeros(eta.shape[1])
-    if noise.discordance_factors is not None:
-        total -= np.log(noise.discordance_factors) / model.constants.discordance_factor_scale
-    if noise.purity is not None and model.guide is not None:
-        spread = model.constants.purity_around_founders
-        total += np.log(model.guide.density_of_purity(np.array(noise.purity), 1 - eta[0], spread))
-    return total
+def log_scatter_prior(model: ReadModel, noise: Noise) -> np.ndarray:
+    """Of each sample: it has none, or its inverse is log-uniform over the range of the precision."""
+    if noise.scatter is None:
+        return np.zeros(1)
+    chance, (low, high) = model.constants.sample_is_scattered, model.constants.precision_range
+    return np.log(np.where(noise.scatter, chance / np.log(high / low), 1 - chance))
 
 
 class PartitionPrior(NamedTuple):

@@ -17,10 +17,11 @@ from phylosub_jax.model.distributions import (
     SpikeDirichlet,
     UsualOrDiscordantReads,
 )
-from phylosub_jax.model.priors.doublings import log_match
+from phylosub_jax.model.noise import Discordance, Noise
+from phylosub_jax.model.priors.calls import log_match
 from phylosub_jax.model.priors.frequencies import FrequencyPrior, PurityGuide
 from phylosub_jax.model.priors.shared_errors import Pools
-from phylosub_jax.model.read_model import Discordance, Noise, Rows
+from phylosub_jax.model.read_model import Rows
 
 ORIGIN = "phylosub"  # the key of a site's `infer` under which its `ModelCall` and its name in that call stand
 
@@ -29,8 +30,7 @@ class HeldPurity(NamedTuple):
     """Where a fit infers the purity, its priors apply to shares of the DNA."""
 
     ploidy: Array  # (sample,): a tumour cell's DNA over a normal one's
-    share_of_dna: Array  # (sample,)
-    spread: Array  # of its prior around the founders' frequency
+    guide: Array  # a `PurityGuide` that is tied to the purity
 
 
 class HeldDoubling(NamedTuple):
@@ -173,10 +173,9 @@ def frequency_sites(tree: FixedTree, call: ModelCall | None = None) -> Array:
         fraction = phi[:, doubling.nodes].sum(axis=1) / jnp.maximum(eta[:, 1:].sum(axis=1), jnp.finfo(eta.dtype).tiny)
         matches = log_match(fraction - doubling.share, doubling.variance, doubling.is_wrong, JAX)
         numpyro.factor("doubled_share", matches.sum())
-    if tree.purity is None or tree.guide is None:
+    if tree.purity is None:
         return call.deterministic("phi", phi)
-    density = tree.guide.density_of_purity(tree.purity.share_of_dna, 1 - eta[:, 0], tree.purity.spread, JAX)
-    numpyro.factor("held_purity", jnp.log(density).sum())
+    numpyro.factor("held_purity", tree.purity.guide.log_tie(1 - eta[:, 0], JAX).sum())
     in_cells = call.deterministic("eta", with_tumour_times(eta, 1 / tree.purity.ploidy))
     call.deterministic("phi", _summed(in_cells, tree.subtrees))
     return phi
@@ -202,10 +201,11 @@ def all_visible(subtrees: Array, eta: Array) -> Array:
 def read_distribution(total: Array, curves: Array, discordance: Discordance | None, phi: Array, noise: Noise) -> Array:
     probability = curves.probability(phi, JAX)
     if discordance is None:
-        return GenotypeMixture(total, probability, curves.log_weight, noise.precision)
+        return GenotypeMixture(total, probability, curves.log_weight, noise.precisions)
     precision = discordance.precision(noise, probability[0], curves.variance[0])
     usual = GenotypeMixture(total, probability, curves.log_weight, precision)
-    return UsualOrDiscordantReads(usual, DiscordantReads(total, discordance.mean(phi)), discordance.rate)
+    discordant = DiscordantReads(total, discordance.mean(phi), discordance.floor, discordance.loss)
+    return UsualOrDiscordantReads(usual, discordant, discordance.rate)
 
 
 def history_log_prior(tree: FixedTree, rows: Rows, rates: dict[str, Array]) -> Array:

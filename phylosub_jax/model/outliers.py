@@ -11,7 +11,7 @@ from phylosub_jax.maths.tree import OUTSIDE
 from phylosub_jax.model.constants import Constants
 from phylosub_jax.model.priors.trees import Partition
 
-KINDS = ("germline", "one level", "erratic")  # equally likely, for a single outlier
+KINDS = ("germline", "one level", "erratic")  # of a single outlier
 
 _HOMOZYGOUS_FRACTION = 0.99
 _LEVELS = 24  # on a log scale
@@ -51,7 +51,7 @@ def single_log_likelihoods(data: ReadCounts, constants: Constants) -> np.ndarray
     variant, reference = data.variant_reads.astype(float), (data.total_reads - data.variant_reads).astype(float)
     normalisers = {
         precision: log_read_normaliser(variant, reference, precision).sum(axis=1)
-        for precision in (constants.germline_precision, constants.level_precision, constants.erratic_precision)
+        for precision in (constants.rough_precision, constants.erratic_precision)
     }
 
     def score(fractions: Sequence[np.ndarray | float], precision: float) -> np.ndarray:
@@ -60,15 +60,18 @@ def single_log_likelihoods(data: ReadCounts, constants: Constants) -> np.ndarray
         terms = log_read_kernel(variant, reference, means, -np.log(len(means)), precision)
         return terms.sum(axis=1) + normalisers[precision]
 
-    germline = np.log(constants.homozygous_share) + score([_HOMOZYGOUS_FRACTION], constants.germline_precision)
+    germline = np.log(constants.homozygous_share) + score([_HOMOZYGOUS_FRACTION], constants.rough_precision)
     if data.purity is not None:  # otherwise the samples may be pure, and then the trunk looks the same
-        heterozygous = score(_heterozygous_fractions(data), constants.germline_precision)
+        heterozygous = score(_heterozygous_fractions(data), constants.rough_precision)
         germline = np.logaddexp(germline, np.log(1 - constants.homozygous_share) + heterozygous)
     levels = np.geomspace(*constants.level_range, _LEVELS)
-    level = np.logaddexp.reduce([score([level], constants.level_precision) for level in levels]) - np.log(_LEVELS)
-    return np.array([germline, level, score([constants.erratic_mean], constants.erratic_precision)]) - np.log(
-        len(KINDS)
-    )
+    level = np.logaddexp.reduce([score([level], constants.rough_precision) for level in levels]) - np.log(_LEVELS)
+    erratic = score([constants.erratic_mean], constants.erratic_precision)
+    return np.array([germline, level, erratic]) + np.log(_chances_of_kinds(constants))[:, None]
+
+
+def _chances_of_kinds(constants: Constants) -> np.ndarray:
+    return np.array([constants.germline_share, *[(1 - constants.germline_share) / 2] * 2])
 
 
 def draw_single_reads(rng: np.random.Generator, data: ReadCounts, snvs: np.ndarray, constants: Constants) -> np.ndarray:
@@ -78,10 +81,10 @@ def draw_single_reads(rng: np.random.Generator, data: ReadCounts, snvs: np.ndarr
     germline = np.take_along_axis(halves, rng.integers(len(halves), size=(1, *depth.shape)), axis=0)[0]
     germline[(rng.random(len(snvs)) < constants.homozygous_share) | (data.purity is None)] = _HOMOZYGOUS_FRACTION
     level = rng.choice(np.geomspace(*constants.level_range, _LEVELS), (len(snvs), 1))
-    weights = np.array([constants.homozygous_share if data.purity is None else 1, 1, 1])
+    weights = _chances_of_kinds(constants) * [constants.homozygous_share if data.purity is None else 1, 1, 1]
     kinds = rng.choice(len(KINDS), (len(snvs), 1), p=weights / weights.sum())
     mean = np.choose(kinds, [germline, level, constants.erratic_mean])
-    precision = np.choose(kinds, [constants.germline_precision, constants.level_precision, constants.erratic_precision])
+    precision = np.where(kinds == KINDS.index("erratic"), constants.erratic_precision, constants.rough_precision)
     return rng.binomial(depth, rng.beta(precision * mean, precision * (1 - mean)))
 
 

@@ -18,7 +18,7 @@ class PurityProfile:
         self, variant: np.ndarray, reference: np.ndarray, normal: np.ndarray, total: np.ndarray, major: np.ndarray,
         constants: Constants,
     ) -> None:  # fmt: skip
-        self._precision, self._gain_per_snv = constants.profile_precision, constants.profile_gain
+        self._precision, self._gain_per_snv = constants.rough_precision, constants.profile_gain
         chosen = slice(None, None, -(-len(variant) // _MOST_SNVS))
         self._reads, self._normal, self._total = (variant[chosen], reference[chosen]), normal[chosen], total[chosen]
         self._copies = np.array(np.broadcast_arrays(np.maximum(major[chosen], 1), 1, *_CELL_FRACTIONS))

@@ -3,52 +3,23 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import logit
 
-from phylosub_jax.maths.reads import NUMPY, Array, Backend, Curves, Reads, log_likelihood_at
+from phylosub_jax.maths.reads import NUMPY, Array, Curves, Reads, log_likelihood_at
 from phylosub_jax.model.constants import Constants
 from phylosub_jax.model.dosages import Dosages, share_of_dna
+from phylosub_jax.model.noise import (
+    Cells,
+    Discordance,
+    Noise,
+    log_chances_of_cases,
+    log_discordant,
+    log_discordant_count,
+)
 from phylosub_jax.model.priors.doublings import DoublingPrior
-from phylosub_jax.model.priors.frequencies import PurityGuide
+from phylosub_jax.model.priors.frequencies import FrequencyPrior, PurityGuide
 from phylosub_jax.model.priors.shared_errors import NO_POOLS, Pools
 from phylosub_jax.model.regions import NO_REGIONS, Regions
-
-_NEVER = -1e4  # the log of a rate of 0; it is finite so that curves can be interpolated
-
-
-class Noise(NamedTuple):
-    """What the reads depend on besides the tree."""
-
-    precision: Array = None  # of the beta-binomial; None for binomial reads
-    dosage_error: Array = 0.0  # the relative error of the dosage, where the copy number is most in doubt
-    purity: tuple[float, ...] | None = None  # the tumour's share of each sample's DNA, if that is inferred
-    discordance_factors: tuple[float, ...] | None = None  # each sample's, on the odds that a count is discordant
-    unreliable: tuple[int, ...] | None = None  # where the copy number is, as rising indices into (region, sample)
-
-
-class Discordance(NamedTuple):
-    """How often and how far each SNV's counts disagree with its history, as where a caller erred in one sample.
-
-    A discordant count has a dosage of any size, with a mean allele fraction of about `floor + slope φ`.
-    """
-
-    rate: Array  # (SNV, 1 or sample)
-    floor: Array
-    slope: Array
-    doubt: Array  # (SNV, 1): the share of the squared dosage error that its counts have
-    variance: Array  # (SNV, 1 or sample): the square of a relative error in the dosage, where that is unreliable
-
-    def precision(self, noise: Noise, probability: Array, own_variance: Array = 0.0) -> Array:
-        """Of each count. An error in the dosage grows with the allele fraction, as other noise does not."""
-        if noise.precision is None:
-            return None
-        variance = self.doubt * noise.dosage_error**2 + self.variance + own_variance
-        return 1 / (1 / noise.precision + variance * probability * (1 - probability))
-
-    def with_odds_times(self, factors: Array) -> "Discordance":
-        return self._replace(rate=self.rate * factors / (1 + self.rate * (factors - 1)))
-
-    def mean(self, phi: Array, backend: Backend = NUMPY) -> Array:
-        return self.floor + self.slope * phi / (1 + self.slope * phi + self.floor)
 
 
 class Rows(NamedTuple):
@@ -92,29 +63,18 @@ class ReadModel(NamedTuple):
     regions: Regions = NO_REGIONS
     doubling: DoublingPrior | None = None  # if the copy numbers show one below the founder
 
-    def at(self, noise: Noise) -> "ReadModel":
-        """With the noise's purity, discordance factors and unreliable regions built in, where it has them."""
-        model = self.at_purity(noise.purity)._with_unreliable(noise)
-        if noise.discordance_factors is None or model.discordance is None:
-            return model
-        return model._replace(discordance=model.discordance.with_odds_times(np.array(noise.discordance_factors)))
-
-    def _with_unreliable(self, noise: Noise) -> "ReadModel":
-        if not noise.unreliable or self.discordance is None:
-            return self
-        return self._replace(discordance=self.discordance._replace(variance=self.variance_of(noise.unreliable)))
-
-    def variance_of(self, unreliable: tuple[int, ...]) -> np.ndarray:
-        return self.regions.spread(self.regions.mask(unreliable)) * self.constants.unreliable_error**2
-
     def at_purity(self, purity: Array) -> "ReadModel":
         if purity is None or self.dosages is None:
             return self
         purity, plain = np.asarray(purity), self.dosages.take(self.rows.kind[self.rows.first[:-1]])
-        discordance = self.discordance and self.discordance._replace(
-            slope=plain.per_copy(purity) * plain.discordant_slope
-        )
+        discordance = self.discordance and self.discordance._replace(slope=plain.slope_if_discordant(purity))
         return self._replace(curves=self.dosages.curves(purity), discordance=discordance, clonal_frequency=purity)
+
+    def frequency_prior(self, kappa: float, absence: float, noise: Noise) -> FrequencyPrior:
+        guide = self.guide
+        if guide is not None and noise.purity is not None:
+            guide = guide.tied_to(np.array(noise.purity), self.constants)
+        return FrequencyPrior(kappa, absence, guide)
 
     def eta_in_cells(self, eta: np.ndarray) -> np.ndarray:
         """From η as the sampler has it, with nodes and samples as the last axes."""
@@ -138,26 +98,43 @@ class ReadModel(NamedTuple):
 
     def precision(self, noise: Noise, snvs: np.ndarray | slice = slice(None)) -> Array:
         """Roughly, since it is taken at the observed allele fractions."""
-        discordance = self._with_unreliable(noise).discordance
-        if discordance is None or not (noise.dosage_error or discordance.variance.any()):
-            return noise.precision
-        return discordance.precision(noise, self.variant / np.maximum(self.variant + self.reference, 1))[snvs]
+        if self.discordance is not None and noise.dosage_error:
+            return self.discordance.precision(noise, self.variant / np.maximum(self.variant + self.reference, 1))[snvs]
+        precisions = noise.precisions
+        return np.broadcast_to(precisions, self.variant.shape)[snvs] if np.ndim(precisions) else precisions
 
-    def log_likelihoods(self, rows: np.ndarray, phi: np.ndarray, noise: Noise) -> np.ndarray:
-        """Of each row's counts at its φ, as (usual or discordant, row, sample), each with the chance of its case."""
-        if any(part is not None for part in noise[2:]):
-            return self.at(noise).log_likelihoods(rows, phi, Noise(*noise[:2]))
+    def cells(self, rows: np.ndarray, phi: np.ndarray, noise: Noise) -> Cells:
+        """Of each row's counts, at its φ."""
+        if noise.purity is not None:
+            return self.at_purity(noise.purity).cells(rows, phi, noise._replace(purity=None))
         reads, snvs = self.given(rows), self.rows.snv[rows]
         if self.discordance is None:
-            usual = log_likelihood_at(reads, phi, noise.precision)
-            return np.array([usual, np.full_like(usual, -np.inf)])
+            return Cells(log_likelihood_at(reads, phi, noise.precisions))
         discordance, curves = Discordance(*(field[snvs] for field in self.discordance)), reads.curves.take(reads.kind)
         usual = log_likelihood_at(
             reads, phi, discordance.precision(noise, curves.probability(phi)[0], curves.variance[0])
         )
-        discordant = log_discordant_probability(*reads[:2], discordance.mean(phi)) + log_discordant_count(*reads[:2])
+        discordant = log_discordant(*reads[:2], discordance.mean(phi), discordance.floor, discordance.loss)
+        discordant += log_discordant_count(*reads[:2])
         log_chances = log_chances_of_cases(discordance.rate)
-        return np.array([usual + log_chances[0], discordant + log_chances[1]])
+        return Cells.of_cases(usual + log_chances[0], discordant + log_chances[1])
+
+    def log_reads(self, cells: Cells, nodes: np.ndarray) -> np.ndarray:
+        """Of each sample's counts, but for those of single outliers. Which regions are unreliable is summed out."""
+        total = (nodes > 0) @ cells.log_likelihood
+        if not len(self.regions):
+            return total
+        of_regions = NUMPY.log_add(0.0, self.log_odds_of_unreliable(cells, nodes)).sum(axis=0)
+        return total + of_regions + len(self.regions) * np.log1p(-self.constants.region_is_unreliable)
+
+    def evidence_of_unreliable(self, cells: Cells, nodes: np.ndarray) -> np.ndarray:
+        """What each count adds to the log odds of its region."""
+        assert self.discordance is not None
+        return self.discordance.log_gain_if_unreliable(cells.discordant) * (nodes > 0)[:, None]
+
+    def log_odds_of_unreliable(self, cells: Cells, nodes: np.ndarray) -> np.ndarray:
+        """As (region, sample), for a model that has regions."""
+        return self.regions.sums(self.evidence_of_unreliable(cells, nodes)) + logit(self.constants.region_is_unreliable)
 
     @property
     def depth(self) -> float:
@@ -169,9 +146,6 @@ class ReadModel(NamedTuple):
     def has_dosage_error(self) -> bool:
         return self.discordance is not None and bool(self.discordance.doubt.any())
 
-    def can_be_unreliable(self, noise: Noise) -> bool:
-        return bool(len(self.regions) and noise.precision is not None)
-
     @property
     def has_open_genotypes(self) -> bool:
         """Whether SNVs have several histories, and no copy number ties those of a lineage together."""
@@ -180,19 +154,3 @@ class ReadModel(NamedTuple):
     @property
     def plain(self) -> Reads:
         return self.given(self.rows.first[:-1])
-
-
-def log_chances_of_cases(rate: Array, backend: Backend = NUMPY) -> tuple[Array, Array]:
-    """That a count is usual, and that it is discordant."""
-    with np.errstate(divide="ignore"):
-        return backend.numpy.log1p(-rate), backend.numpy.maximum(backend.numpy.log(rate), _NEVER)
-
-
-def log_discordant_probability(variant: Array, reference: Array, mean: Array, backend: Backend = NUMPY) -> Array:
-    """A beta-binomial whose first shape is 1, so that the dosage is nearly exponential. It lacks its constant."""
-    shape = (1 - mean) / mean
-    return backend.numpy.log(shape) - backend.log_rising(reference + shape, variant + 1)
-
-
-def log_discordant_count(variant: Array, reference: Array, backend: Backend = NUMPY) -> Array:
-    return backend.log_rising(reference + 1, variant)

@@ -1,27 +1,22 @@
 """Runs of neighbouring SNVs, which share any error in their copy number."""
 
-from dataclasses import dataclass
-
 import numpy as np
+from scipy.sparse import csr_array
 
 from phylosub_jax.data.counts import ReadCounts
 from phylosub_jax.data.positions import plain_chromosome
 from phylosub_jax.maths.reads import distinct_rows
 
 
-@dataclass(frozen=True, eq=False)
 class Regions:
-    numbers: np.ndarray  # each SNV's region, or -1
-    samples: int
+    def __init__(self, numbers: np.ndarray) -> None:
+        """From each SNV's region, or -1."""
+        placed = np.flatnonzero(numbers >= 0)
+        shape = int(numbers.max(initial=-1)) + 1, len(numbers)
+        self.numbers, self._members = numbers, csr_array((np.ones(len(placed)), (numbers[placed], placed)), shape)
 
     def __len__(self) -> int:
-        return int(self.numbers.max(initial=-1)) + 1
-
-    def mask(self, cells: tuple[int, ...] | None) -> np.ndarray:
-        """As (region, sample), from flat indices into that."""
-        mask = np.zeros((len(self), self.samples), dtype=bool)
-        mask.flat[list(cells or ())] = True
-        return mask
+        return self._members.shape[0]
 
     def spread(self, values: np.ndarray) -> np.ndarray:
         """From a row per region to one per SNV, with 0 for an SNV in no region."""
@@ -29,15 +24,10 @@ class Regions:
 
     def sums(self, values: np.ndarray) -> np.ndarray:
         """From a row per SNV to one per region."""
-        return np.column_stack([np.bincount(self.numbers + 1, column)[1:] for column in values.T])
+        return self._members @ values
 
 
-NO_REGIONS = Regions(np.empty(0, dtype=int), 0)
-
-
-def cells_of(mask: np.ndarray) -> tuple[int, ...]:
-    """The inverse of `Regions.mask`."""
-    return tuple(np.flatnonzero(mask).tolist())
+NO_REGIONS = Regions(np.empty(0, dtype=int))
 
 
 def regions_of(data: ReadCounts, most_snvs: int) -> np.ndarray:

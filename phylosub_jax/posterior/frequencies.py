@@ -64,8 +64,8 @@ def _least_seen(posterior: Posterior, reads: Reads) -> np.ndarray:
 
 def inferred_purity(posterior: Posterior) -> Estimate:
     """The founders' summed φ in each sample, over all sampled trees."""
-    tumour = posterior.draws.eta[:, :, 1:].sum(axis=2, dtype=float).clip(max=1) * posterior.scale
-    return Estimate.of(tumour.reshape(-1, tumour.shape[-1]).T)
+    tumour = np.concatenate(posterior.draws.eta[:, :, 1:].sum(axis=2, dtype=float).clip(max=1))
+    return Estimate.of((tumour * posterior.drawn_scales(tumour)).T)
 
 
 def snv_frequencies(posterior: Posterior) -> dict[str, Estimate]:
@@ -80,6 +80,7 @@ def snv_frequencies(posterior: Posterior) -> dict[str, Estimate]:
     founders, offsets = eta[:, 1:].sum(axis=1).T, np.arange(len(chain)) * eta.shape[1]
     scatter = np.random.default_rng(0).permutation(ndtri((np.arange(len(chain)) + 0.5) / len(chain)))
     means, deviations, size = own.mean, own.deviation, max(1, _VALUES_PER_CHUNK // (len(chain) * eta.shape[2]))
+    scales = posterior.drawn_scales(founders.T).T.astype(np.float32)
     chunks: dict[str, list[Estimate]] = {"phi": [], "ccf": []}
     for start in range(0, len(posterior.data.snvs), size):
         nodes = draws.full_assignments[chain, place, start : start + size].T
@@ -88,7 +89,7 @@ def snv_frequencies(posterior: Posterior) -> dict[str, Estimate]:
         shares[snvs, :, outlying] = (means[start + snvs] + deviations[start + snvs] * scatter[outlying, None]).clip(
             0, 1
         )
-        chunks["phi"].append(Estimate.of(shares * posterior.scale[:, None].astype(np.float32)))
+        chunks["phi"].append(Estimate.of(shares * scales))
         chunks["ccf"].append(Estimate.of(posterior.cell_fractions(shares, founders)))
     found = {name: Estimate(*map(np.concatenate, zip(*parts, strict=True))) for name, parts in chunks.items()}
     snvs = _may_be_lost(posterior)

@@ -17,7 +17,7 @@ _FOUNDERS = {
     "many": "any number of founding lineages was allowed",
 }
 _TREE_PRIORS = {
-    "uniform": "a prior that is uniform over topologies and a Chinese restaurant process over clusters of SNVs",
+    "uniform": "a prior that is uniform over topologies and {clusters}",
     "stick-breaking": "a tree-structured stick-breaking prior",
 }
 _FREQUENCY_PRIORS = {
@@ -42,6 +42,9 @@ def _model(summaries: Summaries) -> list[str]:
         copies = "Each SNV had one history of multiplicity, gain and loss, given the copy number in all samples."
     else:
         copies = "Copy number was rounded and taken as clonal, with PyClone's prior over genotypes."
+    clusters = "a Dirichlet distribution over the lineages' shares of the SNVs"
+    if "lineage_weight" not in posterior.constants:  # up to format 3
+        clusters = "a Chinese restaurant process over clusters of SNVs"
     founders, histories = _FOUNDERS[settings.founders], summaries.histories
     outliers = f"{len(summaries.members[0]):,} of {len(data.snvs):,} were" if len(summaries.members[0]) else "none was"
     role = "guided the founder's frequency" if has_histories else "was taken as exact"
@@ -51,6 +54,7 @@ def _model(summaries: Summaries) -> list[str]:
         f"implements and extends PhyloSub (Jiao et al. 2014){_software(posterior.versions)}.",
         _depths(data),
         f"Read counts were modelled as {noise}.",
+        "A sample could be more overdispersed than the others." * ("scatter" in summaries.draws.of_samples),
         copies,
         "Neighbouring SNVs could share an error in their copy number." * bool(histories.miscalled.any()),
         "Allele fractions had a relative error that was learned from the data."
@@ -59,9 +63,11 @@ def _model(summaries: Summaries) -> list[str]:
         "A subclone could double its genome, and SNVs arose before or after that."
         * bool(histories.before_doubling.any()),
         "Each sample's purity was inferred with the tree." * ("purity_of_dosages" in summaries.draws.of_samples),
+        f"Intervals for frequencies allow for a relative error of {posterior.read_fit.common_error or 0:.0%} that all "
+        "lineages of a sample share." * bool(posterior.read_fit.common_error),
         f"The stated purity {role}." * (data.purity is not None),
         f"The {len(set(data.clusters or ()))} clusters of SNVs were given, and held fixed." * bool(data.clusters),
-        f"Trees had {_TREE_PRIORS[settings.tree_prior]}, and {founders}.",
+        f"Trees had {_TREE_PRIORS[settings.tree_prior].format(clusters=clusters)}, and {founders}.",
         f"The lineages' frequencies in each sample had {_FREQUENCY_PRIORS[settings.frequency_prior]}.",
         f"SNVs that fit no lineage could be set aside as outliers; {outliers}." * (settings.outliers == "on"),
     ]

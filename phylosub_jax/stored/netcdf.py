@@ -15,7 +15,7 @@ from phylosub_jax.data.additions import Additions
 from phylosub_jax.data.annotations import Annotations
 from phylosub_jax.data.counts import CopyNumber, Genotypes, ReadCounts, Segments, Sites
 from phylosub_jax.errors import InputError
-from phylosub_jax.inference.draws import EFFORT, SAMPLE_STATISTICS, STATISTICS, Draws, Predictions
+from phylosub_jax.inference.draws import EFFORT, STATISTICS, Draws, Predictions
 from phylosub_jax.maths.reads import Curves
 from phylosub_jax.maths.tree import CloneTree
 from phylosub_jax.settings import Settings
@@ -228,7 +228,7 @@ def _draws_in(groups: dict[str, xr.Dataset], data: ReadCounts) -> Draws:
             for name in STATISTICS
         },
         trees["origin"].values if "origin" in trees else None,
-        {name: variables[name].values for name in SAMPLE_STATISTICS if name in variables},
+        {str(name): values.values for name, values in variables.items() if values.dims == (*DRAW, "sample")},
         effort,
         predictions,
         () if effort is None else tuple(map(str, statistics["move"].values)),

@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.special import ndtri
 
 from phylosub_jax.data.counts import ReadCounts
 from phylosub_jax.inference.draws import Draws
@@ -84,8 +85,9 @@ class ReadFit(NamedTuple):
     unreliable: np.ndarray  # (SNV, sample): whether its region's copy number is probably unreliable there
     purity: np.ndarray  # (sample,): the founders' summed frequency that the curves assume
     precision: Array  # of the beta-binomial: None, one number, or (SNV, sample)
-    precision_if_reliable: Array  # the same, had every region's copy number been reliable
+    precision_if_reliable: Array  # the same without unreliable regions, which widened it up to format 3
     outlier_log_likelihoods: dict[str, np.ndarray]  # of each SNV's reads under each kind of single outlier
+    common_error: float | None  # relative, of all frequencies in a sample. No reads show it, so the chains leave it out
 
 
 class DoublingPlaces(NamedTuple):
@@ -141,6 +143,14 @@ class Posterior:
         """From the sampled frequencies to φ, in each sample."""
         return np.asarray(self.data.purity) if self.has_tumour_shares else np.ones(len(self.data.samples))
 
+    def drawn_scales(self, founders: np.ndarray) -> np.ndarray:
+        """`scale` with the samples' common error, for draws with these sums of the founders, as (draw, sample)."""
+        if not (error := self.read_fit.common_error):
+            return np.broadcast_to(self.scale, founders.shape)
+        quantiles = ndtri((np.arange(len(founders)) + 0.5) / len(founders))
+        errors = np.random.default_rng(0).permuted(np.tile(error * quantiles, (founders.shape[1], 1)), axis=1).T
+        return np.minimum(self.scale * (1 + errors), 1 / np.maximum(founders, 1e-9))
+
     @cached_property
     def plain_reads(self) -> Reads:
         return self.histories.reads(self.data, self.histories.first_rows)
@@ -149,8 +159,9 @@ class Posterior:
         """φ, η and the cancer cell fraction as (draw, node, sample). Node 0 takes in the normal cells."""
         shares, subtrees = self.best_tree_eta.astype(float), subtree_matrix(self.best_tree.parents)
         shares /= shares.sum(axis=1, keepdims=True)
-        eta = shares * self.scale
-        eta[:, 0] += 1 - self.scale
+        scale = self.drawn_scales(shares[:, 1:].sum(axis=1))
+        eta = shares * scale[:, None]
+        eta[:, 0] = np.maximum(eta[:, 0] + (1 - scale), 0)
         phi = subtrees @ eta
         phi[:, 0] = 1
         fractions = self.cell_fractions(subtrees @ shares, shares[:, 1:].sum(axis=1, keepdims=True))

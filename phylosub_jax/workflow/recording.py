@@ -5,7 +5,7 @@ from functools import cached_property
 from itertools import islice
 
 import numpy as np
-from scipy.special import softmax
+from scipy.special import expit, softmax
 
 from phylosub_jax.data.counts import ReadCounts
 from phylosub_jax.inference.draws import Draws, Predictions
@@ -15,7 +15,7 @@ from phylosub_jax.maths.tree import CloneTree, shape_of, subtree_matrix
 from phylosub_jax.model.best_fit import best_fit
 from phylosub_jax.model.copy_models import COPY_MODELS
 from phylosub_jax.model.doubling import find_doubling
-from phylosub_jax.model.joint import Parameters, likeliest_unreliable
+from phylosub_jax.model.joint import Parameters
 from phylosub_jax.model.outliers import KINDS, draw_single_reads
 from phylosub_jax.model.priors.doublings import DOUBLED, DoublingPrior, placements_in
 from phylosub_jax.model.priors.histories import summed_choices
@@ -74,8 +74,7 @@ class Recording:
         """`eta` has the draws on that tree, as (chain, draw, node, sample)."""
         mean = eta.reshape(-1, *eta.shape[2:]).mean(axis=0)
         phi = (subtree_matrix(tree.parents) @ mean)[tree.assignments]
-        noise = likeliest_unreliable(self.model, self.parameters.noise, tree.assignments, self.rows, phi)
-        parameters, predictions = self.parameters._replace(noise=noise), self._draws.predictions
+        parameters, predictions = self.parameters, self._draws.predictions
         posterior = Posterior(
             self._data,
             self._settings,
@@ -96,10 +95,11 @@ class Recording:
 
     def _read_fit(self, tree: CloneTree, phi: np.ndarray, parameters: Parameters) -> ReadFit:
         model, noise, in_tree = self.model, parameters.noise, tree.assignments[:, None] > 0
-        usual, discordant = model.log_likelihoods(self.rows, phi, noise)
-        unreliable = np.zeros(phi.shape, dtype=bool)
-        if noise.unreliable:
-            unreliable = model.regions.spread(model.regions.mask(noise.unreliable))
+        cells, unreliable = model.cells(self.rows, phi, noise), np.zeros(phi.shape)
+        discordant = np.zeros(phi.shape) if cells.discordant is None else cells.discordant
+        if len(model.regions) and model.discordance is not None:
+            unreliable = model.regions.spread(expit(model.log_odds_of_unreliable(cells, tree.assignments)))
+            discordant = discordant + unreliable * (model.discordance.chances_if_unreliable(discordant) - discordant)
         copy_model, singles = COPY_MODELS[self._settings.copy_model], model.single_outliers
         return ReadFit(
             history=self.rows - model.rows.first[:-1],
@@ -108,12 +108,13 @@ class Recording:
             gap_if_kept=np.full(len(phi), np.nan),
             allele_fraction=np.where(in_tree, fitted_fractions(model.given(self.rows), phi), np.nan),
             error_rate=1 - modelled_data(self._data, self._settings).genotypes.mu_normal[..., 0],
-            discordant=np.exp(discordant - np.logaddexp(usual, discordant)) * in_tree,
-            unreliable=unreliable,
+            discordant=discordant * in_tree,
+            unreliable=unreliable > 0.5,
             purity=model.clonal_frequency,
             precision=model.precision(noise),
-            precision_if_reliable=model.precision(noise._replace(unreliable=None)),
+            precision_if_reliable=model.precision(noise),
             outlier_log_likelihoods={} if singles is None else dict(zip(KINDS, singles, strict=True)),
+            common_error=model.constants.common_error if "purity_of_dosages" in self._draws.of_samples else None,
         )
 
     def _gaps_if_kept(self, fit: TreeFit, parameters: Parameters) -> np.ndarray:
@@ -160,7 +161,7 @@ class Recording:
             prior.log_weights(parents, choices, prior.log_matches(parents, eta)),
         )
         fractions = doubles @ shape_of(parents).subtrees @ eta / np.maximum(eta[1:].sum(axis=0), 1e-12)
-        is_near = np.abs(fractions - prior.share) < _WIDEST_GAP * prior.constants.doubled_share_error
+        is_near = np.abs(fractions - prior.share) < _WIDEST_GAP * prior.constants.caller_error
         return DoublingPlaces(
             np.sort(doubles * np.arange(len(parents)))[:, -2:].astype(int),
             softmax(log_weights),

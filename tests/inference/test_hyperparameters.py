@@ -3,7 +3,6 @@ import pytest
 from scipy import stats
 
 import phylosub_jax as ps
-from phylosub_jax.inference import hyperparameters
 from phylosub_jax.inference.hyperparameters import (
     update_absence,
     update_kappa,
@@ -14,15 +13,15 @@ from phylosub_jax.inference.hyperparameters import (
 from phylosub_jax.maths.reads import log_likelihood_at, prepare_reads
 from phylosub_jax.model.constants import DEFAULT
 from phylosub_jax.model.copy_models import read_model
+from phylosub_jax.model.noise import Noise
 from phylosub_jax.model.priors.frequencies import FrequencyPrior
 from phylosub_jax.model.priors.trees import Partition, TreePrior
-from phylosub_jax.model.read_model import Noise
 from phylosub_jax.settings import Settings
 from tests import enumeration_solid
 from tests.enumeration import urn_probability
 from tests.helpers import table_of
 
-DOSAGE_ERRORS = DEFAULT.dosage_errors
+DOSAGE_ERRORS = np.linspace(*DEFAULT.dosage_error_range, 1000)
 
 
 def assert_invariant(update, grid, log_density, starts=1500):
@@ -58,9 +57,7 @@ def test_kappa():
     assert_invariant(lambda rng, kappa: update_kappa(rng, FrequencyPrior(kappa), eta, DEFAULT), grid, density)
 
 
-@pytest.mark.parametrize("most_sliced", [0, 6], ids=["random walk", "slice"])
-def test_precision(monkeypatch, most_sliced):
-    monkeypatch.setattr(hyperparameters, "_MOST_COUNTS_SLICED", most_sliced)
+def test_precision():
     data = ps.read(table_of({"A": (0.52, 0.45), "B": (0.57, 0.5), "C": (0.46, 0.49)}, depth=4000))
     reads, grid, share = prepare_reads(data), np.geomspace(1e2, 1e6, 4000), 0.5 * 0.001 + 0.5 * 0.5
     density = stats.betabinom.logpmf(data.variant_reads.reshape(-1, 1), 4000, grid * share, grid * (1 - share)).sum(
@@ -86,11 +83,11 @@ def test_dosage_error_and_precision_on_the_ridge_where_they_trade():
         return -0.5 * (np.log(variance / 0.005) / 0.2) ** 2 - DEFAULT.low_precision / noise.precision
 
     def cells_of(noise):
-        return np.searchsorted([0.01, 0.11, 0.16, 0.21], noise.dosage_error) * 3 + np.searchsorted(
+        return np.searchsorted([0.03, 0.08, 0.14, 0.21], noise.dosage_error) * 3 + np.searchsorted(
             [250, 1000], noise.precision
         )
 
-    grid = Noise(*(axis.ravel() for axis in np.meshgrid(np.geomspace(10, 1e6, 4000), DOSAGE_ERRORS)))
+    grid = Noise(*(axis.ravel() for axis in np.meshgrid(np.geomspace(10, 1e6, 2000), DOSAGE_ERRORS)))
     chances = np.exp(log_density(grid)) / np.exp(log_density(grid)).sum()
     starts = rng.choice(len(chances), 5000, p=chances)
     ends = [Noise(grid.precision[start], grid.dosage_error[start]) for start in starts]

@@ -11,8 +11,9 @@ from scipy.special import softmax
 
 import phylosub_jax as ps
 from phylosub_jax.inference import founding, noise_steps, steps
-from phylosub_jax.inference.blocks import presence, sequential
+from phylosub_jax.inference.blocks import presence, runtime, sequential
 from phylosub_jax.inference.curves import tables as curve_tables
+from phylosub_jax.inference.curves import target as target_module
 from phylosub_jax.inference.curves.lineages import RowSums
 from phylosub_jax.inference.curves.tables import CurveTables
 from phylosub_jax.inference.curves.target import ApproximatePosterior, Target
@@ -32,9 +33,9 @@ from phylosub_jax.inference.paces import COLUMNS
 from phylosub_jax.maths.tree import renumber, shape_of
 from phylosub_jax.model.copy_models import read_model
 from phylosub_jax.model.joint import Parameters, log_joint
+from phylosub_jax.model.noise import Noise
 from phylosub_jax.model.priors.frequencies import FrequencyPrior
 from phylosub_jax.model.priors.trees import TreePrior, tree_prior
-from phylosub_jax.model.read_model import Noise
 from phylosub_jax.settings import Settings
 from tests import enumeration_doubling as doubling
 from tests import enumeration_errors as errors
@@ -63,9 +64,10 @@ PACES = {
     rearrange.regraft: 8,
     rearrange.exchange: 4,
     split_merge.split_or_merge: 12,
+    split_merge.split_or_merge_at_random: 150,
     common_parent.join_or_part_siblings: 25,
 }
-REFERENCE = Noise(50.0, 0.1, (0.5, 0.75), (1.0, 4.0), (1,))  # of the tables, and so not that of any start
+REFERENCE = Noise(50.0, 0.1, (0.5, 0.75), (0.0, 0.1))  # of the tables, and so not that of any start
 NEEDING_FORKS = [rearrange.regraft, common_parent.join_or_part_siblings]
 ON_SOLID_ONLY = [rearrange.exchange, redraw_histories.redraw_histories]
 
@@ -98,7 +100,7 @@ def set_up(name, folder):
         model, founders = read_model(data, "history", True, constants), "auto" if name in STATED_PURITY else "one"
         prior = tree_prior(Settings(tree_prior="uniform", founders=founders), constants, ())
         noise = DOUBLING_NOISE if name == "doubling" else SOLID_NOISE
-        return model, prior, FrequencyPrior(1.0, solid.ABSENCE, model.guide), noise
+        return model, prior, model.frequency_prior(1.0, solid.ABSENCE, noise), noise
     problem = PROBLEMS[name]
     model = read_model(ps.read(write(folder, problem.text())), "pyclone", outliers=False)
     prior = TreePrior(*HYPERPARAMETERS, problem.many_founders, problem.founder_cost)
@@ -111,8 +113,8 @@ def drift(tmp_path, sampling):
 
     def measure(name, step, starts, table_bias=0.0):
         rng, (model, prior, frequency_prior, noise) = np.random.default_rng(1), set_up(name, tmp_path)
-        tables, changes = CurveTables(model, sampling, REFERENCE if name in STATED_PURITY else None), []
-        for rung in set(tables.around(noise)[:2]):
+        tables, changes = CurveTables(model, sampling, REFERENCE if name in STATED_PURITY else noise), []
+        for rung, _ in tables.around(noise):
             rung.curves += table_bias * tables.phi
         approximation = ApproximatePosterior.like(frequency_prior, np.full(2, 3.0), tables.tumour_share)
         paces = np.resize([0.4, 2.0, 0.8, 1.5], (len(COLUMNS), len(model.variant))).T  # unequal, as if learnt
@@ -129,8 +131,9 @@ def drift(tmp_path, sampling):
             parents, numbers = renumber(parents, order)
             rows = model.rows.first[:-1] + histories
             point = steps.point_at(tables, tuple(parents.tolist()), numbers[list(labels)], rows, eta[order], noise)
-            sums = RowSums(tables, noise, steps.draw_discordance(rng, point, tables), paces)
-            moved = step(rng, point, Target(sums, prior, frequency_prior, approximation))
+            sums = RowSums(tables, noise, steps.draw_unreliable(rng, point, tables), paces)
+            tied = model.frequency_prior(*frequency_prior[:2], noise)
+            moved = step(rng, point, Target(sums, prior, tied, approximation))
             assert np.bincount(moved.assignments)[1:].all() and moved.assignments.max() == len(moved.eta) - 1
             assert np.allclose(moved.eta[shape_of(moved.parents).order].sum(axis=0), 1) and moved.eta.min() >= 0
             changes.append(statistics(moved, model) - statistics(point, model))
@@ -160,9 +163,16 @@ def statistics(point, model):
     if model.doubling is not None:
         shared += (np.log(doubling.doubling_weight(parents, labels, histories, eta)),)
     if point.noise.purity is not None:
-        purity, factors = np.array(point.noise.purity), np.log(point.noise.discordance_factors)
-        shared += (*purity, *np.abs(purity - 0.7), *np.abs(purity + eta[0] - 1), *factors, *factors**2)
-        shared += tuple(model.regions.mask(point.noise.unreliable)[:1].ravel())
+        purity, scatter = np.array(point.noise.purity), np.array(point.noise.scatter)
+        shared += (
+            *purity,
+            *np.abs(purity - 0.7),
+            *np.abs(purity + eta[0] - 1),
+            *(scatter > 0),
+            *scatter,
+            *scatter**0.2,
+        )
+        shared += tuple(np.count_nonzero(eta[1:], axis=0) * eta[0])
     return np.concatenate([counts, shared, relations.sum(axis=0), relations.ravel(), *per_snv])
 
 
@@ -242,48 +252,59 @@ def test_jax_block(drift, name, block, starts):
     assert drift(name, block, starts) < LIMIT
 
 
-@pytest.mark.parametrize(
-    "step", [noise_steps.change_purity, noise_steps.change_discordance_factors, noise_steps.change_unreliable]
-)
+@pytest.mark.parametrize("step", [noise_steps.change_purity, noise_steps.change_scatter])
 @pytest.mark.parametrize("name", STATED_PURITY)
 @pytest.mark.parametrize("starts", [QUICK, pytest.param(THOROUGH, marks=pytest.mark.slow)])
 def test_step_of_each_sample(drift, step, name, starts):
     assert drift(name, thrice(step), starts) < LIMIT
 
 
-@pytest.mark.parametrize(
-    "step", [noise_steps.change_purity, noise_steps.change_discordance_factors, noise_steps.change_unreliable]
-)
-def test_such_a_step_without_its_prior_is_caught(drift, monkeypatch, step):
-    monkeypatch.setattr(noise_steps, "log_sample_prior", lambda model, noise, eta: np.zeros(2))
-    monkeypatch.setattr(noise_steps, "log_odds_of_unreliable", lambda model: 0.0)
-    assert drift("errors", thrice(step), QUICK) > LIMIT
+def test_a_scatter_without_its_prior_is_caught(drift, monkeypatch):
+    monkeypatch.setattr(noise_steps, "log_scatter_prior", lambda model, noise: np.zeros(2))
+    assert drift("errors", thrice(noise_steps.change_scatter), QUICK) > LIMIT
+
+
+def test_a_purity_step_with_a_wrong_jacobian_is_caught(drift, monkeypatch):
+    right = noise_steps.log_jacobian_of_stretch
+    monkeypatch.setattr(noise_steps, "log_jacobian_of_stretch", lambda eta, by: right(eta, by) + 3 * np.log(by))
+    assert drift("errors-without-purity", thrice(thrice(noise_steps.change_purity)), QUICK) > LIMIT
+
+
+@pytest.mark.slow
+def test_regions_that_are_drawn_wrongly_are_caught(drift, monkeypatch):
+    monkeypatch.setattr(steps, "draw_unreliable", lambda rng, point, tables: np.ones((3, 2), dtype=bool))
+    assert drift("errors", assignment_block, THOROUGH // 4) > LIMIT
 
 
 def test_the_dosage_error_follows_the_joint_density(tmp_path, sampling):
     model, prior, frequency_prior, noise = set_up("errors", tmp_path)
-    model = model._replace(constants=replace(OF_ERRORS, dosage_errors=(0.0, 0.3, 0.6), precision_range=(30.0, 30.0)))
-    noise, rng = Noise(*noise[:2], (0.7, 0.5), (1.0, 1.0), ()), np.random.default_rng(0)
+    changes = {"dosage_error_range": (0.2, 0.8), "precision_range": (30.0, 30.0), "snv_cost_per_dosage_error": 3.0}
+    model = model._replace(constants=replace(OF_ERRORS, **changes))
+    noise, rng, grid = Noise(*noise[:2], (0.7, 0.5)), np.random.default_rng(0), np.arange(0.205, 0.8, 0.01)
     two_founders_and_a_group = (-1, 0, 0, solid.OUTSIDE), np.array([1, 2, 3]), model.rows.first[:-1]
     state = *two_founders_and_a_group, np.array([[0.3, 0.5], [0.2, 0.1], [0.5, 0.4], [0.3, 0.7]])
     joints = [
         log_joint(model, Parameters(prior, 1.0, solid.ABSENCE, noise._replace(dosage_error=error)), *state).total
-        for error in model.constants.dosage_errors
+        for error in grid
     ]
     tables = CurveTables(model, sampling)
     target = Target(RowSums(tables, noise, None), prior, frequency_prior, None)
     point, drawn = steps.point_at(tables, *state, noise), []
-    for _ in range(3000):
+    for _ in range(5000):
         point = noise_steps.change_overdispersion(rng, point, target, None)
         drawn.append(point.noise.dosage_error)
-    shares = np.equal.outer(drawn, model.constants.dosage_errors).mean(axis=0)
-    assert shares == pytest.approx(softmax(joints), abs=0.04)
+    shares = np.histogram(drawn, [0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8])[0] / len(drawn)
+    assert shares == pytest.approx(softmax(joints).reshape(6, -1).sum(axis=1), abs=0.04)
 
 
 @pytest.mark.parametrize("starts", [QUICK // 2, pytest.param(THOROUGH // 4, marks=pytest.mark.slow)])
-def test_all_moves_with_shared_errors_and_every_count_sharp(drift, monkeypatch, starts):
-    monkeypatch.setattr(curve_tables, "_NARROWEST_PEAK", np.inf)
+def test_all_moves_with_shared_errors(drift, starts):
     assert drift("errors-without-purity", all_moves, starts) < LIMIT
+
+
+def test_a_split_at_random_with_a_wrong_chance_is_caught(drift, monkeypatch):
+    monkeypatch.setattr(allocation, "betaln", lambda first, second: 0.0)
+    assert drift("flat", repeated(split_merge.split_or_merge_at_random), QUICK // 2) > LIMIT
 
 
 @pytest.mark.parametrize("starts", [QUICK // 2, pytest.param(THOROUGH // 4, marks=pytest.mark.slow)])
@@ -309,16 +330,15 @@ def test_the_joint_density_is_the_enumerations(name, tmp_path, sampling):
         state = parents, np.array(labels), model.rows.first[:-1] + histories, eta
         parameters = Parameters(prior, 1.0, solid.ABSENCE, Noise(*noise[:2], *of_samples))
         joint, counts = log_joint(model, parameters, *state), steps.point_at(tables, *state, parameters.noise).cells
-        assert log_joint(model, parameters, *state, counts.either) == pytest.approx(joint, abs=1e-7)
+        assert log_joint(model, parameters, *state, counts) == pytest.approx(joint, abs=1e-7)
         phi, singles = solid.phi_of(parents, eta), enumerated(name).singles
-        known = *map(np.array, of_samples[:2]), np.isin([0, 1], of_samples[2])
-        reads = [
-            errors.read_probability(snv, history, phi[node], *known).prod() if node else singles[snv]
-            for snv, (node, history) in enumerate(zip(labels, histories, strict=True))
-        ]
-        assert joint.reads == pytest.approx(np.log(reads).sum())
+        of_regions = np.array([[1 - errors.UNRELIABLE_RATE], [errors.UNRELIABLE_RATE]])
+        known = *map(np.array, of_samples), np.array([[False], [True]])
+        for snv in np.flatnonzero(labels).tolist():
+            of_regions = of_regions * errors.read_probability(snv, histories[snv], phi[labels[snv]], *known)
+        of_singles = np.log(singles)[np.array(labels) == solid.SINGLE].sum()
+        assert joint.reads == pytest.approx(np.log(of_regions.sum(axis=0)).sum() + of_singles)
         weight = errors.structure_weight(parents, labels) * errors.history_weight(labels, histories)
-        weight *= np.where(known[2], errors.UNRELIABLE_RATE, 1 - errors.UNRELIABLE_RATE).prod()
         gaps.append(joint.structure - np.log(weight))
     assert np.ptp(gaps) < 1e-9
 
@@ -369,8 +389,22 @@ def test_the_sequential_block_at_its_caps_and_with_padded_samples(drift, monkeyp
     for module in (sequential, founding):
         monkeypatch.setattr(module, "OPTIONS", sequential.NEW_NODES + 2)
     monkeypatch.setattr(founding, "_FEWEST_SLOTS", 4)
-    monkeypatch.setattr(founding, "sample_capacity", lambda samples: 3)
+    for module in (runtime, curve_tables, target_module):
+        monkeypatch.setattr(module, "sample_capacity", lambda samples: 3)
     assert drift("solid", sequential_block, starts) < LIMIT
+
+
+@pytest.mark.parametrize("step", [all_moves, frequency_block])
+def test_other_steps_with_padded_samples(drift, monkeypatch, step):
+    for module in (runtime, curve_tables, target_module):
+        monkeypatch.setattr(module, "sample_capacity", lambda samples: 3)
+    assert drift("solid", step, QUICK // 2) < LIMIT
+
+
+@pytest.mark.slow
+def test_a_sequential_block_that_skips_its_test_of_a_doubling_is_caught(drift, monkeypatch):
+    monkeypatch.setattr(founding, "_log_doubling", lambda prior, point, doubles: 0.0)
+    assert drift("doubling", sequential_block, THOROUGH // 4) > LIMIT
 
 
 def test_new_nodes_that_weigh_twice_too_much_are_caught(drift, monkeypatch, recompiled):
@@ -387,7 +421,7 @@ def test_a_plain_history_that_ignores_how_often_it_is_offered_is_caught(drift, m
         return rows, np.where(np.isfinite(log_offers), 0, log_offers)
 
     monkeypatch.setattr(founding, "_offered_rows", broken)
-    assert drift("errors", sequential_block, 4 * QUICK) > LIMIT
+    assert drift("errors", sequential_block, 8 * QUICK) > LIMIT
 
 
 def test_histories_on_a_fixed_tree(drift):

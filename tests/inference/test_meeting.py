@@ -108,10 +108,10 @@ def test_a_run_resumed_just_after_the_meeting_has_the_same_draws(tmp_path):
 @pytest.mark.statistical
 def test_masses_give_the_odds_of_two_modes(sampling):
     """One lineage or two, between which the sampler moves freely, so that it measures their odds."""
-    job = job_for(table_of({"A": (0.6,) * 3, "B": (0.497,) * 3}, copies=12, depth=200), frequency_prior="flat")
+    job = job_for(table_of({"A": (0.6,) * 3, "B": (0.493,) * 3}, copies=12, depth=200), frequency_prior="flat")
     sampler, tables = SplitMergeSampler(job.model, job.settings, sampling), CurveTables(job.model, sampling)
     state, found = sampler.start(rng := np.random.default_rng(0)), []
-    for _ in range(250):
+    for _ in range(800):
         state, draw = sampler.sweep(rng, state, None)
         point = steps.point_at(tables, tuple(state.parents.tolist()), *state[1:4], state.noise)
         found.append((len(state.parents) - 1, log_mass_near(rng, point, state.target(tables), draw.statistics[0])))

@@ -1,15 +1,11 @@
 """Overdispersion under the defaults."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
 import phylosub_jax as ps
 from benchmarks.scoring import pair_error
-from phylosub_jax.inference.model_choice import typical_parameters
-from phylosub_jax.model.constants import DEFAULT
-from tests.helpers import QUICK, fit
+from tests.helpers import QUICK, fit, table_of, write
 
 
 def fitted(frequencies, precision):
@@ -33,9 +29,17 @@ def test_close_lineages_with_binomial_reads_are_not_blurred():
     assert len(result.best_tree) == 3 and error < 0.1
 
 
-def test_the_typical_dosage_error_is_one_that_chains_can_start_from(solid):
-    posterior = solid._posterior
-    halves = np.resize(DEFAULT.dosage_errors[1:3], posterior.draws.statistics["dosage_error"].shape)
-    draws = replace(posterior.draws, statistics=posterior.draws.statistics | {"dosage_error": halves})
-    assert np.median(halves) not in DEFAULT.dosage_errors
-    assert typical_parameters(draws, posterior.settings, DEFAULT).noise.dosage_error in DEFAULT.dosage_errors
+@pytest.mark.statistical
+def test_one_scattered_sample_leaves_the_others_their_precision(tmp_path):
+    rng, table = np.random.default_rng(0), table_of({"A": (0.8, 0.7, 0.8), "B": (0.4, 0.1, 0.3)}, copies=25, depth=400)
+    is_scattered = table["sample"] == "s3"
+    fractions = table["variant_reads"] / 400
+    table["variant_reads"] = rng.binomial(
+        400, np.where(is_scattered, rng.beta(12 * fractions, 12 * (1 - fractions)), fractions)
+    )
+    clusters = "snv,cluster\n" + "".join(f"{snv},{snv[0]}\n" for snv in table["snv"].unique())
+    result = fit(ps.read(table, clusters=write(tmp_path, clusters)), outliers="on", **QUICK)
+    scatter = result.idata.posterior["scatter"].median(["chain", "draw"]).to_numpy()
+    assert float(result.idata.posterior["precision"].median()) > 1000
+    squares = (table["variant_reads"] / 400 - fractions) ** 2 / (fractions * (1 - fractions))
+    assert scatter.tolist() == [0, 0, pytest.approx(squares[is_scattered].mean(), rel=0.25)]

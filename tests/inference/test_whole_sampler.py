@@ -61,13 +61,14 @@ def test_pair_probabilities(problem, draws, limit, tmp_path):
 def test_a_solid_tumour(sampling, monkeypatch, sweeps, limit):
     """From its own start, with learnt paces, and with the absence and the noise held at the enumeration's."""
     # Lower still, or single outliers are too rare for a gap to show.
-    constants = replace(OF_SOLID, first_single_cost=0.3, tree_count=0.5)
+    constants = replace(OF_SOLID, first_single_cost=0.3, tree_count=0.2, lineage_cost=-2.5)
+    monkeypatch.setattr(solid, "LINEAGE_COST", constants.lineage_cost)
     monkeypatch.setattr(solid, "FIRST_SINGLE_COST", constants.first_single_cost)
     monkeypatch.setattr(solid, "TREE_COUNT", constants.tree_count)
     monkeypatch.setattr(sampler, "update_absence", lambda rng, eta: solid.ABSENCE)
     monkeypatch.setattr(noise_steps, "update_noise", lambda rng, noise, *_: noise)
-    for step in ("change_purity", "change_discordance_factors"):
-        monkeypatch.setattr(noise_steps, step, lambda rng, point, tables: point)
+    for step in ("change_purity", "change_scatter"):
+        monkeypatch.setattr(noise_steps, step, lambda rng, point, *_: point)
     settings = Settings(noise="beta-binomial", frequency_prior="spike", tree_prior="uniform", founders="one")
     model = read_model(ps.read(solid.table()), "history", True, constants)
     chain = sampler.SplitMergeSampler(model, settings, sampling)

@@ -1,5 +1,7 @@
 """The one density, as the sampler, the public NumPyro model and the plain reference each compute it."""
 
+from dataclasses import replace
+
 import jax
 import networkx as nx
 import numpy as np
@@ -15,10 +17,10 @@ from phylosub_jax.maths.tree import OUTSIDE
 from phylosub_jax.model.constants import DEFAULT
 from phylosub_jax.model.copy_models import read_model
 from phylosub_jax.model.joint import Parameters, log_doubling_weights, log_joint
+from phylosub_jax.model.noise import Noise
 from phylosub_jax.model.priors.doublings import placements_in
 from phylosub_jax.model.priors.histories import summed_choices
 from phylosub_jax.model.priors.trees import UniformPrior
-from phylosub_jax.model.read_model import Noise
 from tests import reference_density
 from tests.helpers import solid_table, write
 
@@ -53,11 +55,11 @@ def test_the_sampler_has_the_references_density_on_random_states(data, sampling)
         nodes[: len(parents) - 1] = np.arange(1, len(parents))
         eta = np.vstack([random_eta(rng, model, lineages + 1), rng.random((groups, SAMPLES))])
         state, absence = (parents, nodes, random_rows(rng, model), eta), rng.uniform(0.1, 0.9)
-        of_samples = model.guide.centre * rng.uniform(0.8, 1.05, SAMPLES), rng.uniform(1, 9, SAMPLES)
-        unreliable = np.flatnonzero(rng.random(len(model.regions) * SAMPLES) < 0.2)
-        noise = Noise(10 ** rng.uniform(1, 5), rng.uniform(0, 0.3), *map(tuple, (*of_samples, unreliable)))
+        purity = model.guide.centre * rng.uniform(0.8, 1.05, SAMPLES)
+        scatter = rng.uniform(0, 0.1, SAMPLES) * (rng.random(SAMPLES) < 0.5)
+        noise = Noise(10 ** rng.uniform(1, 5), rng.uniform(0, 0.3), tuple(purity), tuple(scatter))
         parameters = Parameters(UniformPrior(True, DEFAULT.founder_cost), 1.0, absence, noise)
-        fast = log_joint(model, parameters, *state, steps.point_at(tables, *state, noise).cells.either).total
+        fast = log_joint(model, parameters, *state, steps.point_at(tables, *state, noise).cells).total
         assert log_joint(model, parameters, *state).total == pytest.approx(fast, abs=1e-6)
         gaps.append(fast - reference_density.log_joint(model, absence, noise, *state))
     assert np.ptp(gaps) < 1e-6
@@ -77,10 +79,11 @@ def test_the_public_model_has_the_samplers_density_on_random_states(data, sampli
     for node in (1, 2, 3):
         tree.nodes[node]["snvs"] = np.array(data.snvs)[nodes == node].tolist()
     fixed = ps.fixed_tree(data, tree, copy_model=copy_model, precision=300.0, absence=0.3, dosage_error=0.1)
-    model, guided = (read_model(data, name, False) for name in (copy_model, "history"))
+    all_reliable = replace(DEFAULT, region_is_unreliable=1e-300)
+    model, guided = (read_model(data, name, False, all_reliable) for name in (copy_model, "history"))
     noise, gaps = Noise(300.0, 0.1), []
     if copy_model == "history":
-        noise = Noise(300.0, 0.1, tuple(model.clonal_frequency), (1.0,) * SAMPLES, ())
+        noise = Noise(300.0, 0.1, tuple(model.clonal_frequency))
     of_public_model = jax.jit(lambda sites: log_density(ps.phylosub_model, (fixed,), {}, sites)[0])
     for _ in range(8):
         eta, rows = random_eta(rng, guided, len(parents)), random_rows(rng, model)

@@ -14,8 +14,8 @@ from phylosub_jax.maths.reads import log_likelihood_at, prepare_reads
 from phylosub_jax.model.copy_models import read_model
 from phylosub_jax.model.distributions import log_rising
 from phylosub_jax.model.joint import log_structure_prior
+from phylosub_jax.model.noise import Noise
 from phylosub_jax.model.priors.trees import Partition, TreePrior, UniformPrior
-from phylosub_jax.model.read_model import Noise
 from tests import enumeration_solid as solid
 from tests.enumeration import all_trees, urn_probability
 from tests.helpers import table_of, write
@@ -71,7 +71,7 @@ def test_the_exact_block_equals_the_model(sampling, tmp_path, text, precision):
     data, phi = ps.read(write(tmp_path, text), purity=[0.9, 0.5]), np.array([0.55, 0.01])
     block, rows = Likelihood(read_model(data, "pyclone", outliers=False), sampling), np.arange(len(data.snvs))
     cells = block.cells(rows, np.tile(phi, (len(rows), 1)), Noise(precision))
-    assert cells.either == pytest.approx(model_log_likelihood(data, phi, precision), abs=1e-6)
+    assert cells.log_likelihood == pytest.approx(model_log_likelihood(data, phi, precision), abs=1e-6)
 
 
 def test_histories_match_their_description(sampling):
@@ -85,8 +85,8 @@ def test_histories_match_their_description(sampling):
         ]
         for row, values in enumerate(expected):
             arguments = np.array([row]), phi[None], noise
-            assert block.cells(*arguments).either[0] == pytest.approx(values, abs=1e-7)
-            assert np.logaddexp(*model.log_likelihoods(*arguments))[0] == pytest.approx(values, abs=1e-7)
+            assert block.cells(*arguments).log_likelihood[0] == pytest.approx(values, abs=1e-7)
+            assert model.cells(*arguments).log_likelihood[0] == pytest.approx(values, abs=1e-7)
     loci = zip(solid.VARIANT, solid.MAJOR, solid.MINOR, strict=True)
     singles = np.exp(model.single_outliers).sum(axis=0)
     assert singles == pytest.approx([solid.single_probability(*locus, solid.PURITY) for locus in loci])
@@ -119,7 +119,10 @@ def test_a_lineages_curve_is_close_to_its_exact_likelihood(sampling, precision):
     mean, variance = lineage.moments
     phi = mean + np.sqrt(variance) * np.array([[-2], [0], [2]])
     exact = np.array(
-        [tables.likelihood.cells(rows, np.tile(one, (2000, 1)), Noise(precision)).either.sum(axis=0) for one in phi]
+        [
+            tables.likelihood.cells(rows, np.tile(one, (2000, 1)), Noise(precision)).log_likelihood.sum(axis=0)
+            for one in phi
+        ]
     )
     assert exact[[0, 2]] - exact[1] == pytest.approx(-2, abs=0.5)
     assert np.ptp(exact - tables.grid.interpolate(lineage.curve, phi), axis=0).max() < 0.5

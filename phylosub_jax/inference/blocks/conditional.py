@@ -13,13 +13,14 @@ from numpyro import handlers
 
 from phylosub_jax.maths.reads import Array
 from phylosub_jax.model.distributions import SpikeDirichlet
+from phylosub_jax.model.noise import Noise
 from phylosub_jax.model.numpyro_model import (
     FixedTree,
     RaggedCategorical,
     history_log_prior,
     read_distribution,
 )
-from phylosub_jax.model.read_model import Noise, Rows
+from phylosub_jax.model.read_model import Rows
 
 _BIRTH_POWER = 2.0  # a lineage that appears takes a uniform share to this power, so small ones are tried often
 # Where the rest of the density depends on the histories, this share of them is proposed uniformly, since the rest may

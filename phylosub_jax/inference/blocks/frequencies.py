@@ -22,7 +22,7 @@ _ORDER = np.array([0, 1, 2, 3, 0, 1, 2, 1, 0, 3, 2, 1, 0])
 
 
 class _Curves(NamedTuple):
-    grid: Grid
+    grid: Array
     values: Array  # (node, sample, point)
 
 
@@ -33,7 +33,7 @@ class _TabulatedReads(dist.Unit):
 
 def _tabulated_model(tree: FixedTree) -> None:
     """`phylosub_model`, with a row of reads for each node."""
-    fits = tree.curves.grid.interpolate(tree.curves.values, frequency_sites(tree).T, JAX)
+    fits = Grid(*tree.curves.grid).interpolate(tree.curves.values, frequency_sites(tree).T, JAX)
     numpyro.sample("reads", _TabulatedReads(fits, validate_args=False), obs=np.empty(0))
 
 
@@ -42,14 +42,18 @@ _KERNEL = DirichletMH(_tabulated_model)
 
 def update_frequencies(
     rng: np.random.Generator, parents: tuple[int, ...], eta: np.ndarray, curves: np.ndarray, variances: np.ndarray,
-    grid: Grid, prior: FrequencyPrior, capacity: int,
+    grid: Array, prior: FrequencyPrior,
 ) -> np.ndarray:  # fmt: skip
-    """Reversible in each sample, for the posterior that the curves define. An η that is 0 stays so."""
+    """Reversible in each sample, for the posterior that the curves define. An η that is 0 stays so.
+
+    `curves` is padded with nodes, and `grid` has the fields of a `Grid`.
+    """
+    capacity = len(curves)
     pairings = draw_pairings(rng, parents, capacity, _ORDER.max() + 1)
     repeated = Pairing(*(field[_ORDER] for field in pairings))
     noise = draw_noise(rng, _KERNEL, len(_ORDER), (capacity, eta.shape[1]), repeated)
     subtrees, information = pad_square(shape_of(parents).subtrees, capacity), 1 / np.maximum(variances, 1e-12)
-    tabulated = _Curves(grid, pad(curves, capacity))
+    tabulated = _Curves(grid, curves)
     updated = _run(pad(eta, capacity), noise, subtrees, pad(information, capacity), tabulated, prior.kappa, prior.guide)
     return np.asarray(updated)[: len(eta)]
 

@@ -103,7 +103,7 @@ def _blend(share: Array, first: tuple[Array, ...], second: tuple[Array, ...]) ->
 
 
 @jit_with_loops
-def score_places(values: Array, links: Array) -> Array:
+def score_places(values: Array, links: Array, real_samples: Array) -> Array:
     """Each place's log likelihood ratio, without the newcomer's area, and last the tree's own log likelihood.
 
     `values` is (slot, 5, sample): a `_Likelihood` and the `_Prior` of its η. The last slot is the newcomer's.
@@ -113,6 +113,7 @@ def score_places(values: Array, links: Array) -> Array:
     """
     (order, parents), (nodes, places) = links[:2, :-2], links[:2, -1]
     slots, _, samples = values.shape
+    is_real = jnp.arange(samples) < real_samples
 
     def prior_of(node: Array) -> _Prior:
         return _Prior(values[node, 3], values[node, 4])
@@ -155,10 +156,10 @@ def score_places(values: Array, links: Array) -> Array:
             [jnp.log(jnp.stack(new.shares)) + fits.log_weight, (new.log_zero + without_adopted)[None]]
         )
         ratios = new.log_total + jax.nn.logsumexp(cases, axis=0) - as_it_is
-        return jax.lax.dynamic_update_slice_in_dim(scores, ratios.sum(axis=1), chunk * PLACES_AT_ONCE, 0)
+        return jax.lax.dynamic_update_slice_in_dim(scores, ratios.sum(axis=1, where=is_real), chunk * PLACES_AT_ONCE, 0)
 
     empty = jnp.zeros((slots, 3, samples))
     sums, messages, log_total = jax.lax.fori_loop(0, nodes, go_up, (empty, empty, empty[0, 0]))
     beliefs = jax.lax.fori_loop(1, jnp.where(places > 0, nodes, 0), go_down, values[:, :3])
     scores = jax.lax.fori_loop(0, -(-places // PLACES_AT_ONCE), score, jnp.zeros(len(links) - 2))
-    return jnp.append(scores, log_total.sum())
+    return jnp.append(scores, log_total.sum(where=is_real))

@@ -14,27 +14,26 @@ from phylosub_jax.model.distributions import JAX
 from phylosub_jax.model.grid import Grid
 from phylosub_jax.model.priors.frequencies import FrequencyPrior
 
-_STEPS_PER_NODE, _MOST_STEPS = 1, 32  # more shorten a rare state's stay, at a proportional cost
+_STEPS_PER_NODE, _MOST_STEPS = 2, 32  # more shorten a rare state's stay, at a proportional cost
 _BIRTH, _DEATH, _SHIFT, _TRADE = range(4)
 _LOG_SMALLEST_TRADE = -7.0  # as a share of the pool; lower reaches rarer lineages, and wastes more steps
 
 
 def update_presence(
-    rng: np.random.Generator, parents: tuple[int, ...], eta: np.ndarray, curves: np.ndarray, grid: Grid,
-    prior: FrequencyPrior, capacity: int,
+    rng: np.random.Generator, parents: tuple[int, ...], eta: np.ndarray, curves: np.ndarray, grid: Array,
+    prior: FrequencyPrior,
 ) -> np.ndarray:  # fmt: skip
     """Reversible in each sample, for the posterior that the curves define if lineages need not be visible."""
-    steps = min(_STEPS_PER_NODE * len(eta), _MOST_STEPS)
+    capacity, steps = len(curves), min(_STEPS_PER_NODE * len(eta), _MOST_STEPS)
     uniforms = pad(rng.random((steps + 1, 6, eta.shape[1])), _MOST_STEPS + 1)
     subtrees, counts = pad_square(shape_of(parents).subtrees, capacity), np.array([len(eta), steps])
-    prior = prior._replace(kappa=float(prior.kappa), absence=float(prior.absence))
-    jumped = _jump(pad(eta, capacity), subtrees, pad(curves, capacity), grid, prior, counts, uniforms)
+    jumped = _jump(pad(eta, capacity), subtrees, curves, grid, prior, counts, uniforms)
     return np.asarray(jumped)[: len(eta)]
 
 
 @jit_with_loops
 def _jump(
-    eta: Array, subtrees: Array, curves: Array, grid: Grid, prior: FrequencyPrior, counts: Array, uniforms: Array
+    eta: Array, subtrees: Array, curves: Array, grid: Array, prior: FrequencyPrior, counts: Array, uniforms: Array
 ) -> Array:
     nodes, steps = counts
     numbers = jnp.arange(len(eta))[:, None]
@@ -60,7 +59,7 @@ def _jump(
         is_valid = taker.any(axis=0) & (new[0] > 0) & (amount > 0) & (gives_all | (amount < has))
         # Step 0 only scores the start, so that the density is compiled once.
         new = jnp.where(is_valid & (number > 0), new, eta)
-        proposed = grid.interpolate(curves, subtrees @ new, JAX).sum(axis=0) + prior.log_density(new, JAX)
+        proposed = Grid(*grid).interpolate(curves, subtrees @ new, JAX).sum(axis=0) + prior.log_density(new, JAX)
         accept = (number == 0) | (jnp.log(for_test) < proposed - log_density + log_hastings)
         return jnp.where(accept, new, eta), jnp.where(accept, proposed, log_density)
 

@@ -37,7 +37,8 @@ class Slots(NamedTuple):
     # (tree, slot, sample, 5 + point): the held children's φ, the current η, what `find_peaks` gives, and the curve.
     values: Array
     noise: Array  # (free node, 2, sample + particle): fresh uniforms, and the particles' shifts
-    scalars: Array  # κ, the absence; then per sample, the held lineages with cells and the prior's density of a new η
+    scalars: Array  # κ and the absence
+    of_samples: Array  # the held lineages with cells, the prior's density of a new η, and any guide's fields
 
 
 class _Loop(NamedTuple):
@@ -51,14 +52,13 @@ class _Loop(NamedTuple):
 
 
 @jit_with_loops
-def weigh_particles(slots: Slots, constants: Array, has_guide: Array) -> Array:
+def weigh_particles(slots: Slots, grid_fields: Array) -> Array:
     """As (tree, slot, particle, sample): each slot's η, with the log weights in the last slot.
 
     A tree whose count is 0 is skipped. Particle 0 of the first tree is the current state.
     """
-    kappa, absence = slots.scalars[:2]
-    held_present, rate = slots.scalars[2:].reshape(2, -1)
-    grid, guide = Grid(*constants[:5]), None if has_guide is None else PurityGuide(*constants[5:])
+    (kappa, absence), (held_present, rate, *guide_fields) = slots.scalars, slots.of_samples
+    grid, guide = Grid(*grid_fields), PurityGuide(*guide_fields) if guide_fields else None
     prior, samples = FrequencyPrior(kappa, absence, guide), len(rate)
     capacity = slots.links.shape[1]
 

@@ -96,8 +96,18 @@ def row_capacity(rows: int) -> int:
 
 
 def sample_capacity(samples: int) -> int:
-    """For a block that takes long to compile, so that more patients share it."""
+    """For the blocks that take long to compile, so that more patients share them."""
     return row_capacity(samples + samples % 2)
+
+
+def point_capacity(points: int) -> int:
+    """The same, for the length of a curve. Only four of its points are read at a time, so padding costs little."""
+    return max(128, 1 << (points - 1).bit_length())
+
+
+def with_padded_samples(array: np.ndarray) -> np.ndarray:
+    """Along the last axis. The further samples repeat real ones, and what a block makes of them is dropped."""
+    return repeat_to(array, sample_capacity(array.shape[-1]), axis=-1)
 
 
 def pad(array: np.ndarray, length: int, fill: float = 0) -> np.ndarray:

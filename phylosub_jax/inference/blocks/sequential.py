@@ -13,17 +13,17 @@ import jax.numpy as jnp
 import numpy as np
 
 from phylosub_jax.inference.blocks.auxiliary_nodes import Hosts, NewNode, Peaks, Uniforms, propose_node
-from phylosub_jax.inference.blocks.likelihood import Counts, log_likelihoods
+from phylosub_jax.inference.blocks.likelihood import Counts, score_counts
 from phylosub_jax.inference.blocks.runtime import jit_with_loops
 from phylosub_jax.maths.reads import Array
 from phylosub_jax.maths.tree import OUTSIDE, VACANT
 from phylosub_jax.model.distributions import JAX
 from phylosub_jax.model.joint import PartitionPrior
+from phylosub_jax.model.noise import Noise
 from phylosub_jax.model.outliers import log_group_cost
 from phylosub_jax.model.priors.frequencies import FrequencyPrior
 from phylosub_jax.model.priors.histories import CHOICES, log_choice_probability, log_rates
 from phylosub_jax.model.priors.trees import Partition, TreePrior
-from phylosub_jax.model.read_model import Noise
 
 NEW_NODES, NEAREST_NODES = 2, 5  # with node 0, the options of an SNV
 OPTIONS = NEW_NODES + 1 + NEAREST_NODES
@@ -39,7 +39,6 @@ class Snvs(NamedTuple):
     answers: Array  # (SNV, history, question), as indices into `Seating.urns`
     as_single: Array
     region: Array  # an index into `Seating.log_odds`
-    variance: Array  # that its region adds where it is unreliable; None if none can be
 
 
 class Seating(NamedTuple):
@@ -64,7 +63,6 @@ class Held(NamedTuple):
     noise: Noise
     sticks: Array  # α₀, γ and λ, which `visit_in_turn` takes from its prior
     frequency_prior: FrequencyPrior
-    purity: Array  # None unless it is inferred
     is_sample: Array  # 1, or 0 for padding
     doubles: Array  # 1 for each node that doubled its genome
     node_range: Array  # the fewest and the most nodes that the tree may have
@@ -237,9 +235,6 @@ def _log_prior_of_new(
         ]
     )
     shared = frequencies.log_shared_factor(present, normal, tumour, JAX)
-    if held.purity is not None and frequencies.guide is not None:
-        spread = prior.constants.purity_around_founders
-        shared += jnp.log(frequencies.guide.density_of_purity(held.purity, 1 - normal, spread, JAX))
     gains = own[0] + jnp.where(from_normal, 0, own[1] - own[2]) + shared[1:] - shared[0]
     total = jnp.where(held.is_sample > 0, gains, 0).sum(axis=1)
 
@@ -268,19 +263,19 @@ def _log_answers(urns: Array, answers: Array) -> Array:
 
 def _fits(held: Held, snvs: Snvs, snv: Array, phi: Array, log_odds: Array) -> tuple[Array, Array]:
     """The log likelihood as (history, option), and what each count would add to the log odds of its region."""
-    counts = jax.tree.map(lambda field: jnp.take(field, snv, axis=-3, mode="clip")[..., None, :, None, :], snvs.counts)
-    shape = 1 if snvs.variance is None else 2, len(snvs.log_weights[snv]), *phi.shape  # reliable, and unreliable
-    if snvs.variance is not None:
-        variance = snvs.variance[snv] * np.arange(2)[:, None, None, None]
-        counts = counts._replace(discordance=counts.discordance._replace(variance=variance))
+    counts = jax.tree.map(lambda field: jnp.take(field, snv, axis=-3, mode="clip")[..., None, :], snvs.counts)
+    shape = len(snvs.log_weights[snv]), *phi.shape
 
     def flatten(field: Array) -> Array:
-        return jnp.broadcast_to(field, (*field.shape[:-4], *shape)).reshape(*field.shape[:-4], -1)
+        return jnp.broadcast_to(field, (*field.shape[:-3], *shape)).reshape(*field.shape[:-3], -1)
 
     # XLA vectorises a long, flat loop, if no sum is fused into it.
-    counts, phi = jax.lax.optimization_barrier(jax.tree.map(flatten, (counts, phi)))
-    cases = jax.lax.optimization_barrier(log_likelihoods(counts, phi, held.noise)[0]).reshape(shape)
-    fits, evidence = cases[0], cases[-1] - cases[0]
-    if snvs.variance is not None:
+    fields = counts, phi, log_odds, held.noise.precision, held.noise.purity
+    counts, phi, log_odds, precision, purity = jax.lax.optimization_barrier(jax.tree.map(flatten, fields))
+    fits, chances = score_counts(counts, phi, held.noise._replace(precision=precision, purity=purity))
+    evidence = jnp.zeros_like(fits)
+    if counts.discordance is not None:
+        evidence = counts.discordance.log_gain_if_unreliable(chances, JAX)
         fits += JAX.log_add(0.0, log_odds + evidence) - JAX.log_add(0.0, log_odds)
+    fits, evidence = (field.reshape(shape) for field in jax.lax.optimization_barrier((fits, evidence)))
     return fits @ held.is_sample, evidence

@@ -11,8 +11,8 @@ from phylosub_jax.inference.curves.tables import CurveTables, Rung
 from phylosub_jax.inference.paces import COLUMNS
 from phylosub_jax.maths.places import Place
 from phylosub_jax.maths.tree import VACANT, Shape, renumber, shape_of
+from phylosub_jax.model.noise import Cells, Noise
 from phylosub_jax.model.priors.histories import log_choice_probability, log_rates_in_subclone, prior_under
-from phylosub_jax.model.read_model import Noise
 
 # Each is a total over a node's SNVs. The first finds small lineages hidden among SNVs that each fit well enough.
 _RATE_IN_ANY_CASE, _HIGHEST_RATE_IF_ODD = 0.3, 3.0
@@ -82,34 +82,31 @@ def _seed_rates(staying: np.ndarray, log_odds: np.ndarray) -> SeedRates:
 
 
 class RowSums:
-    """Adds up rows, at one level of noise and given which counts are discordant."""
+    """Adds up rows, at one level of noise and given which counts are in unreliable regions."""
 
     def __init__(
-        self, tables: CurveTables, noise: Noise, is_discordant: np.ndarray | None, paces: np.ndarray | None = None
+        self, tables: CurveTables, noise: Noise, unreliable: np.ndarray | None, paces: np.ndarray | None = None
     ) -> None:
         self.tables, self.rows, self.samples = tables, tables.model.rows, tables.samples
-        self.near, far, weight = tables.around(noise)
-        self._corrections = tables.corrections(self.near)
-        self._flips = self._corrections.flips(noise)
-        blend = (self.near.curves, 1 - weight), (far.curves, weight)
-        self._terms = [(table, np.full(self.samples, share)) for table, share in blend if share]
-        self._terms += self._corrections.terms(noise)
+        self._rungs = tables.around(noise)
+        self.near = self._rungs[0][0]
         self.has_histories = len(self.rows.snv) > len(tables.as_single)
-        self.noise, self.is_discordant, self.paces, self.constants = noise, is_discordant, paces, tables.model.constants
+        self.noise, self.unreliable, self.paces, self.constants = noise, unreliable, paces, tables.model.constants
 
     def lineage(self, members: np.ndarray) -> "Lineage":
-        curve, snvs = np.zeros(self.tables.phi.shape), self.rows.snv[members]
-        for table, weights in self._terms:
-            curve += table.take(members, axis=0).sum(axis=0, dtype=float) * weights[:, None]
-        if self._flips is not None and (flips := self._flips[snvs]).any():
-            places, samples = (flips if self.is_discordant is None else flips & ~self.is_discordant[snvs]).nonzero()
-            np.add.at(curve, samples, self._corrections.if_flipped[members[places], samples])
-        if self.is_discordant is not None and self.tables.discordant_curves is not None:
-            places, samples = self.is_discordant[snvs].nonzero()
-            if len(places):
-                usual = sum(table[members[places], samples] * weights[samples, None] for table, weights in self._terms)
-                np.add.at(curve, samples, self.tables.discordant_curves[snvs[places], samples] - usual)
-        return Lineage(self, members, curve, self.near.features.take(members, axis=0).sum(axis=0))
+        curve = np.zeros(self.tables.phi.shape)
+        for rung, weights in self._rungs:
+            curve += rung.curves.take(members, axis=0).sum(axis=0, dtype=float) * weights[:, None]
+        if self.unreliable is not None and (marked := self.unreliable[self.rows.snv[members]]).any():
+            places, samples = marked.nonzero()
+            np.add.at(curve, samples, self.tables.gains_if_unreliable(self.near)[members[places], samples])
+        return Lineage(self, members, curve, self.tables.features.take(members, axis=0).sum(axis=0))
+
+    def exact(self, cells: Cells) -> np.ndarray:
+        """The log likelihood of each count, for which the curves stand in."""
+        if self.unreliable is None or (discordance := self.tables.model.discordance) is None:
+            return cells.log_likelihood
+        return cells.log_likelihood + self.unreliable * discordance.log_gain_if_unreliable(cells.discordant)
 
     def tree(self, parents: tuple[int, ...], assignments: np.ndarray, rows: np.ndarray) -> "LineageTree":
         order = np.argsort(assignments.astype(np.int16), kind="stable")
@@ -121,7 +118,7 @@ class RowSums:
     def alone(self, row: int) -> "Lineage":
         """One row as a lineage, for proposals. It depends only on the nearest table, so it is cached there."""
         if row not in self.near.lineages_alone:
-            lineage = Lineage(self, np.array([row]), self.near.mixed[row].astype(float), self.near.features[row])
+            lineage = Lineage(self, np.array([row]), self.near.curves[row].astype(float), self.tables.features[row])
             prepare([lineage])
             del lineage.sums, lineage.curve  # proposals read neither, and the sums would keep dropped tables
             self.near.lineages_alone[row] = lineage
@@ -129,7 +126,7 @@ class RowSums:
 
     def singles(self, members: np.ndarray) -> "Lineage":
         """Node 0, which stands for the normal cells and holds the single outliers."""
-        node = Lineage(self, members, np.zeros(self.tables.phi.shape), np.zeros(self.near.features.shape[1]))
+        node = Lineage(self, members, np.zeros(self.tables.phi.shape), np.zeros(self.tables.features.shape[1]))
         node.moments = np.array([[1.0], [0.0]]).repeat(self.samples, axis=1)
         return node
 
@@ -202,13 +199,7 @@ class Lineage:
 
     @cached_property
     def single_log_likelihood(self) -> float:
-        """Their log likelihood, with the prior of any counts drawn as discordant, since curves include that too."""
-        snvs, tables = self.snvs, self.sums.tables
-        total = float(tables.as_single[snvs].sum())
-        if self.sums.is_discordant is None or tables.model.discordance is None or tables.is_sharp is None:
-            return total
-        rate = tables.model.discordance.rate[snvs] * tables.is_sharp[snvs]
-        return total + float(np.log(np.where(self.sums.is_discordant[snvs], rate, 1 - rate)).sum())
+        return float(self.sums.tables.as_single[self.snvs].sum())
 
     @cached_property
     def rank(self) -> tuple[int, int]:
@@ -219,7 +210,7 @@ class Lineage:
     def misfits(self) -> np.ndarray:
         """As (member, sample): how far under its own best each count's log likelihood is at the approximate φ."""
         rung = self.sums.near
-        fits = np.einsum("msp,sp->ms", rung.mixed.take(self.members, axis=0), np.asarray(self.basis))
+        fits = np.einsum("msp,sp->ms", rung.curves.take(self.members, axis=0), np.asarray(self.basis))
         return (rung.count_tops.take(self.members, axis=0) - fits) * (self.size / max(self.size - 1, 1))
 
     @cached_property

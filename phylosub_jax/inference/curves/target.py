@@ -7,13 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from phylosub_jax.inference.blocks.messages import score_places
+from phylosub_jax.inference.blocks.runtime import sample_capacity, with_padded_samples
 from phylosub_jax.inference.curves.lineages import Lineage, LineageTree, RowSums
 from phylosub_jax.inference.curves.tables import CurveTables
 from phylosub_jax.maths.places import Places, places_in
 from phylosub_jax.maths.tree import VACANT, shape_of
 from phylosub_jax.model.joint import PartitionPrior
 from phylosub_jax.model.priors.doublings import DoublingPrior
-from phylosub_jax.model.priors.frequencies import FrequencyPrior
+from phylosub_jax.model.priors.frequencies import FrequencyPrior, PurityGuide
 from phylosub_jax.model.priors.trees import OtherTumours, Partition, TreePrior, UniformPrior
 
 _SPIKE_OF_SPARSITY = 0.5  # a Dirichlet with κ near 0 behaves roughly like a spike of this mass
@@ -65,12 +66,13 @@ class ApproximatePosterior(NamedTuple):
         return self._score(tree, tree.lineages[node], links, len(parents)).of_options
 
     def _score(self, tree: LineageTree, lineage: Lineage | None, links: list[np.ndarray], places: int) -> Scores:
-        values = np.empty((links[0].shape[1] - 2, *self.top.shape))
-        values[:, :3], values[:, 3], values[:, 4], values[0] = 1, self.spike, self.rate, self.top
+        padded = np.ones((links[0].shape[1] - 2, len(self.top), sample_capacity(samples := len(self.rate))))
+        values = padded[..., :samples]
+        values[:, 3], values[:, 4], values[0] = self.spike, self.rate, self.top
         values[1 : len(tree.lineages), :3] = [node.approximate_likelihood for node in tree.lineages[1:]]
         if lineage is not None:
             values[-1, :3] = lineage.approximate_likelihood
-        found = [np.asarray(score_places(values, part)) for part in links]
+        found = [np.asarray(score_places(padded, part, samples)) for part in links]
         areas = sum(tree.lineages[node].log_area for node in tree.shape.order[1:])
         areas += sum(tree.lineages[node].log_area_as_group for node in tree.shape.groups)
         areas += tree.lineages[0].single_log_likelihood
@@ -133,6 +135,18 @@ class Target(NamedTuple):
     @property
     def curves(self) -> CurveTables:
         return self.sums.tables
+
+    @property
+    def padded_frequency_prior(self) -> FrequencyPrior:
+        """As the blocks take it."""
+        kappa, absence, guide = self.frequency_prior
+        return FrequencyPrior(
+            float(kappa), float(absence), guide and PurityGuide(*with_padded_samples(np.array(guide)))
+        )
+
+    @property
+    def snvs(self) -> int:
+        return len(self.curves.as_single)
 
     @property
     def has_outliers(self) -> bool:

@@ -5,7 +5,7 @@ batches, so that large lineages stay cheap.
 """
 
 import numpy as np
-from scipy.special import expit
+from scipy.special import betaln, expit
 
 from phylosub_jax.inference.curves.lineages import Lineage
 from phylosub_jax.inference.curves.peaks import log_allele_shares
@@ -77,6 +77,22 @@ class Cuts:
             either = np.array([~leaves, leaves])
             sums, sizes, start = sums + (either @ counts).reshape(sums.shape), sizes + either.sum(axis=1), batch.stop
         return chosen, -float(_softplus(np.where(chosen, -log_odds, log_odds)).sum())
+
+
+class RandomCut:
+    """One that ignores the reads, as the prior does: each SNV leaves with the same chance, which is uniform."""
+
+    promise = 1.0
+
+    def __init__(self, rng: np.random.Generator, whole: Lineage) -> None:
+        self.order = np.arange(whole.size)
+
+    def choice(self, sides: np.ndarray | None = None) -> Choice:
+        return Choice(np.zeros(1))
+
+    def allocate(self, rng: np.random.Generator, cut: int, sides: np.ndarray | None = None) -> tuple[np.ndarray, float]:
+        leaves = rng.random(len(self.order)) < rng.random() if sides is None else sides
+        return leaves, float(betaln(1 + leaves.sum(), 1 + (~leaves).sum()))
 
 
 def _softplus(values: np.ndarray) -> np.ndarray:

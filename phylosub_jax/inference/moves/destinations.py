@@ -27,7 +27,7 @@ class Snvs:
             [tree.lineages[node] for node in nodes],
             np.full((len(tree.parents), len(self.rows)), -np.inf),
         )
-        bases, curves = np.array([lineage.basis for lineage in lineages]), sums.near.mixed.take(self.rows, axis=0)
+        bases, curves = np.array([lineage.basis for lineage in lineages]), sums.near.curves.take(self.rows, axis=0)
         fits = bases.reshape(len(nodes), -1) @ curves.reshape(len(curves), -1).T
         scores[nodes] = self.predicted(fits - self._tops, np.array(tree.sizes)[nodes, None])
         if sums.has_histories:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from phylosub_jax.inference.blocks.reproposal import PARTICLES, Slots, weigh_particles
+from phylosub_jax.inference.blocks.runtime import with_padded_samples
 from phylosub_jax.inference.curves.lineages import LineageTree
 from phylosub_jax.inference.curves.target import Target
 from phylosub_jax.maths.tree import OUTSIDE
@@ -48,7 +49,9 @@ def repropose(
     samples, prior = eta.shape[1], target.frequency_prior
     capacity = max(_FEWEST_SLOTS[samples > _MANY_SAMPLES], 1 << (len(free) + 1).bit_length())
     links = np.zeros((2, capacity, 2), dtype=np.int32)
-    values = target.curves.scratch((2, capacity, samples, 5 + target.curves.points))
+    width, points = target.curves.padded_shape
+    padded = target.curves.scratch((2, capacity, width, 5 + points))
+    values = padded[:, :, :samples, : 5 + target.curves.points]
     number = {node: index for index, node in enumerate(sorted(free))}
     held_present: np.ndarray = np.zeros(samples)
     held_phi = eta
@@ -72,12 +75,12 @@ def repropose(
                 values[side, slot, :, 0] += held_phi[child]
             values[side, : len(order), :, 1] = 1 if side else eta[order]
 
-    noise = np.zeros((capacity, 2, samples + PARTICLES))
-    noise[: len(free), :, :samples] = rng.random((len(free), 2, samples))
-    noise[: len(free), :, samples + 1 :] = _SHIFTS[rng.random((len(free), 2, PARTICLES - 1)).argsort(axis=2)]
-    scalars = np.concatenate([(prior.kappa, prior.absence), held_present, target.approximation.rate])
-    has_guide = None if prior.guide is None else target.curves.constants
-    weighed = np.asarray(weigh_particles(Slots(links, values, noise, scalars), target.curves.constants, has_guide))
+    noise = np.zeros((capacity, 2, width + PARTICLES))
+    noise[: len(free), :, :width] = rng.random((len(free), 2, width))
+    noise[: len(free), :, width + 1 :] = _SHIFTS[rng.random((len(free), 2, PARTICLES - 1)).argsort(axis=2)]
+    of_samples = with_padded_samples(np.array([held_present, target.approximation.rate, *(prior.guide or ())]))
+    slots = Slots(links, padded, noise, np.array([prior.kappa, prior.absence], dtype=float), of_samples)
+    weighed = np.asarray(weigh_particles(slots, target.curves.placed_grid))[..., :samples]
 
     log_weights = np.fmax(weighed[:, -1], -np.inf)  # a particle whose arithmetic failed has no weight
     peaks = log_weights.max(axis=1)

@@ -4,7 +4,6 @@ Proposals look at the reads but never at η. `sharpness` in (0, 1] says how far 
 """
 
 from collections.abc import Callable
-from math import log
 from typing import NamedTuple
 
 import numpy as np
@@ -60,10 +59,9 @@ class Options:
         target, many_founders = setting.target, setting.target.prior.many_founders
         self.places = places_in(tree.parents, many_founders, target.has_outliers)
         self.rest_fit, self.gains = target.approximation.score_places(tree, lineage, many_founders)
-        # A tree of K lineages has about e K ways to be one of K + 1, which the uniform prior spreads over.
-        # Stick-breaking gives each of them about as much as the tree had.
-        ways = 2.7 * len(tree.shape.order) if isinstance(target.prior, UniformPrior) else 1
-        self.log_weights = self.gains - log(ways) - target.founder_cost(lineage.size) * self.places.founders_added
+        self.log_weights = self.gains - target.founder_cost(lineage.size) * self.places.founders_added
+        if isinstance(prior := target.prior, UniformPrior):  # stick-breaking gives a place about what the tree had
+            self.log_weights += prior.log_weight_of_a_place(len(tree.shape.order) - 1, target.snvs, lineage.size)
         if len(self.gains) < len(self.places.places):
             cost = log_group_cost(lineage.size, target.sums.noise.dosage_error, target.sums.constants)
             self.gains = np.append(self.gains, lineage.log_area_as_group)

@@ -16,7 +16,7 @@ from phylosub_jax.inference.moves.gather_dissolve import gather_or_dissolve
 from phylosub_jax.inference.moves.proposal import Move, Proposal, Setting
 from phylosub_jax.inference.moves.rearrange import exchange, refresh, regraft, reinsert, reinsert_several, swap
 from phylosub_jax.inference.moves.redraw_histories import redraw_histories, redraw_histories_in_place
-from phylosub_jax.inference.moves.split_merge import split_or_merge
+from phylosub_jax.inference.moves.split_merge import split_or_merge, split_or_merge_at_random
 from phylosub_jax.inference.paces import COLUMNS, Effort
 from phylosub_jax.model.priors.frequencies import is_visible
 
@@ -31,13 +31,14 @@ MOVES: dict[Move, float] = {  # each with the attempts in a round that a rate of
     split_or_merge: 0.6,  # convergence mostly waits on the number of lineages, which these two change
     gather_or_dissolve: 0.8,
     join_or_part_siblings: 0.35,
+    split_or_merge_at_random: 1.5,
 }
 # The warm-up has only to find a good mode, which the first two mostly do, and not to pass between equal ones.
 WARMUP_MOVES = MOVES | {exchange: 0.08, redraw_histories: 0.08, split_or_merge: 0.3, gather_or_dissolve: 0.4}
-_CHANGING_CLUSTERS = split_or_merge, gather_or_dissolve, join_or_part_siblings
+_CHANGING_CLUSTERS = split_or_merge, split_or_merge_at_random, gather_or_dissolve, join_or_part_siblings
 
 # With few samples the sequential block founds most small lineages. It holds all other φ, which many seldom allow.
-_MANY_SAMPLES, _LEAST_SHARE_OF_GATHERING = 14, 0.2
+_MANY_SAMPLES, _LEAST_SHARE_OF_GATHERING = 14, 0.35
 
 _UNSCREENED_SHARE = 0.02  # so that a tree which the approximate score misjudges is still reached
 _WEIGHT_OF_THE_SCREEN = 0.05  # in a proposal's chance: it is biased, but says something of those that it stops

@@ -16,8 +16,9 @@ from phylosub_jax.inference.prediction import replicate_reads
 from phylosub_jax.maths.frequencies import best_frequencies
 from phylosub_jax.maths.reads import log_likelihood_at, log_read_kernel
 from phylosub_jax.maths.tree import CloneTree, shape_of, subtree_matrix, without_empty_nodes
+from phylosub_jax.model.noise import Noise
 from phylosub_jax.model.priors.trees import TreePrior
-from phylosub_jax.model.read_model import Noise, ReadModel
+from phylosub_jax.model.read_model import ReadModel
 from phylosub_jax.settings import Settings
 
 # The paper names no start. This is that of its program, which holds it through the burn-in: sampled at once, α₀ falls

@@ -63,7 +63,7 @@ class _Snvs:
         self._target, self._tables, rows = target, target.curves, target.sums.rows
         self._rows = np.flatnonzero(np.isin(rows.snv, snvs))
         self._first, self._owner = np.unique(rows.snv[self._rows], return_index=True, return_inverse=True)[1:]
-        self._curves = target.sums.near.mixed[self._rows].reshape(len(self._rows), -1)
+        self._curves = target.sums.near.curves[self._rows].reshape(len(self._rows), -1)
         # A bias is taken to be common. Were it rare, it would cut lineages in two, which would keep it rare.
         commonest = np.maximum.reduceat(np.where(rows.biased, rows.log_weight, -1e9), rows.first[:-1])
         log_weight = rows.log_weight + rows.biased * (rows.log_weight[rows.first[:-1]] - commonest)[rows.snv]

@@ -5,15 +5,14 @@ before the doubling, and their own before or after it.
 """
 
 from functools import lru_cache
-from math import pi
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import betaln
 
-from phylosub_jax.maths.reads import NUMPY, Array, Backend
 from phylosub_jax.maths.tree import shape_of
-from phylosub_jax.model.constants import Constants
+from phylosub_jax.model.constants import DOUBLING_ANYWHERE, Constants
+from phylosub_jax.model.priors.calls import log_match
 from phylosub_jax.model.priors.histories import CHOICES
 
 DOUBLED = slice(CHOICES, CHOICES + 2)  # the columns that say whether an SNV arose before the doubling
@@ -36,25 +35,18 @@ def placements_in(parents: tuple[int, ...]) -> Placements:
     return Placements(doubles, relations, doubles.sum(axis=1) > 1)
 
 
-def log_match(gap: Array, variance: Array, is_wrong: Array, backend: Backend = NUMPY) -> Array:
-    """The log density of a doubled share that is `gap` from the doubled lineages' cancer cell fraction."""
-    numpy = backend.numpy
-    near = numpy.exp(-0.5 * gap**2 / variance) / numpy.sqrt(2 * pi * variance)
-    return numpy.log((1 - is_wrong) * near + is_wrong)
-
-
 class DoublingPrior(NamedTuple):
     share: np.ndarray  # (sample,): of the tumour cells
     constants: Constants
 
     def log_weights(self, parents: tuple[int, ...], choices: np.ndarray, log_matches: np.ndarray) -> np.ndarray:
-        """Of each placement, with each node's summed choices, relative to what `choices_anywhere` gives those.
+        """Of each placement, with each node's summed choices, relative to what `DOUBLING_ANYWHERE` gives those.
 
         Their sum is therefore a factor of the prior of the histories.
         """
         shape, placements = shape_of(parents), placements_in(parents)
         nodes = shape.order[1:] + shape.groups
-        priors = np.array([*self.constants.choices_by_doubling, self.constants.choices_anywhere]).T[..., None]
+        priors = np.array([*self.constants.choices_by_doubling, DOUBLING_ANYWHERE]).T[..., None]
         of_nodes = betaln(*(priors + choices[nodes, DOUBLED].T[:, None])) - betaln(*priors)
         of_histories = of_nodes[placements.relations[:, nodes], np.arange(len(nodes))].sum(axis=1) - of_nodes[-1].sum()
         return self.log_chances(parents) + of_histories + log_matches.sum(axis=1)
@@ -74,8 +66,8 @@ class DoublingPrior(NamedTuple):
     def log_matches_near(self, parents: tuple[int, ...], means: np.ndarray, variances: np.ndarray | None) -> np.ndarray:
         """The same, from each node's cancer cell fraction and any uncertainty in it."""
         doubles, constants = placements_in(parents).doubles, self.constants
-        variance = constants.doubled_share_error**2 + (0 if variances is None else doubles @ variances)
-        return log_match(doubles @ means - self.share, variance, constants.doubled_share_is_wrong)
+        variance = constants.caller_error**2 + (0 if variances is None else doubles @ variances)
+        return log_match(doubles @ means - self.share, variance, constants.caller_is_wrong)
 
     def prior_counts(self, parents: tuple[int, ...], placement: int) -> np.ndarray:
         """As (node, before or not)."""

@@ -4,11 +4,13 @@ from math import pi, sqrt
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtr
 
 from phylosub_jax.maths.reads import NUMPY, Array, Backend
 from phylosub_jax.maths.tree import Shape
 from phylosub_jax.model.constants import Constants
 from phylosub_jax.model.dosages import share_of_dna
+from phylosub_jax.model.priors.calls import log_match
 
 
 class PurityGuide(NamedTuple):
@@ -16,6 +18,8 @@ class PurityGuide(NamedTuple):
 
     The floor ends at `ceiling`. Otherwise a few SNVs with a wrong copy number could pass for a founder above the real
     one, and free every lineage from the sum rule.
+
+    Where the dosages have a purity too, the share is tied to that.
     """
 
     centre: Array
@@ -23,10 +27,13 @@ class PurityGuide(NamedTuple):
     peak: Array
     floor: Array
     ceiling: Array
+    purity: Array
+    variance: Array  # of the gap to the purity
+    untied: Array  # the chance that the two are unrelated, which is 1 without a purity
 
     @classmethod
     def flat(cls, samples: int) -> "PurityGuide":
-        return cls(*np.array([0.0, 1, 0, 1, 1])[:, None].repeat(samples, axis=1))
+        return cls(*np.array([0.0, 1, 0, 1, 1, 0, 1, 1])[:, None].repeat(samples, axis=1))
 
     @classmethod
     def around(
@@ -35,8 +42,13 @@ class PurityGuide(NamedTuple):
         """As a share of the DNA, which at a ploidy of 1 is one of the cells."""
         centre, stretch = share_of_dna(stated, ploidy), ploidy / (1 + stated * (ploidy - 1)) ** 2
         deviation = (constants.purity_error[0] + constants.purity_error[1] * stated) * stretch
-        ceiling, wrong = np.where(may_be_higher, 1, np.maximum(centre, deviation)), constants.purity_is_wrong
-        return cls(centre, deviation, (1 - wrong) / _area(centre, deviation), wrong / ceiling, ceiling)
+        ceiling, wrong = np.where(may_be_higher, 1, np.maximum(centre, deviation)), constants.caller_is_wrong
+        area = sqrt(2 * pi) * deviation * (ndtr((1 - centre) / deviation) - ndtr(-centre / deviation))
+        return cls(centre, deviation, (1 - wrong) / area, wrong / ceiling, ceiling, *cls.flat(len(stated))[5:])
+
+    def tied_to(self, purity: np.ndarray, constants: Constants) -> "PurityGuide":
+        variance, untied = np.outer([constants.caller_error**2, constants.caller_is_wrong], np.ones(len(purity)))
+        return self._replace(purity=purity, variance=variance, untied=untied)
 
     def chance_of_none(self, backend: Backend = NUMPY) -> Array:
         """How far the stated purity allows a sample without any tumour, from 0 to 1."""
@@ -47,10 +59,8 @@ class PurityGuide(NamedTuple):
         near = self.peak * backend.numpy.exp(-0.5 * ((share - self.centre) / self.deviation) ** 2)
         return near + self.floor * (share <= self.ceiling) + np.finfo(near.dtype).tiny
 
-    def density_of_purity(self, purity: Array, founders: Array, spread: Array, backend: Backend = NUMPY) -> Array:
-        """It is near the stated one or, if that is wrong or missing, about `spread` from the founders' frequency."""
-        near_founders = backend.numpy.exp(-0.5 * ((purity - founders) / spread) ** 2) / _area(founders, spread, backend)
-        return self._replace(floor=0.0).density(purity, backend) + self.floor * self.ceiling * near_founders
+    def log_tie(self, share: Array, backend: Backend = NUMPY) -> Array:
+        return log_match(share - self.purity, self.variance, self.untied, backend)
 
 
 class FrequencyPrior(NamedTuple):
@@ -81,21 +91,19 @@ class FrequencyPrior(NamedTuple):
         numpy = backend.numpy
         total = numpy.maximum(present, 1) * self.kappa
         normaliser = backend.log_rising(*((self.kappa, total) if self.guide is None else (1.0, total - 1)))
-        none = 0.0 if self.guide is None else numpy.log(self.guide.chance_of_none(backend))
-        return numpy.where(present > 0, normaliser + self.log_purity_factor(present, normal, tumour, backend), none)
+        return numpy.where(present > 0, normaliser, 0) + self.log_purity_factor(present, normal, tumour, backend)
 
     def log_purity_factor(self, present: Array, normal: Array, tumour: Array, backend: Backend = NUMPY) -> Array:
         """The part of the shared factor that changes when node 0's η does."""
-        log = backend.numpy.log
-        if self.guide is None:
-            return (self.kappa - 1) * log(normal)
-        tumour = backend.numpy.where(present > 0, tumour, 1)
-        return log(self.guide.density(tumour, backend)) - (present * self.kappa - 1) * log(tumour)
-
-
-def _area(centre: Array, deviation: Array, backend: Backend = NUMPY) -> Array:
-    """Under a normal peak of height 1, from 0 to 1."""
-    return sqrt(2 * pi) * deviation * (backend.ndtr((1 - centre) / deviation) - backend.ndtr(-centre / deviation))
+        log, where, guide = backend.numpy.log, backend.numpy.where, self.guide
+        if guide is None:
+            return where(present > 0, (self.kappa - 1) * log(normal), 0)
+        density = where(present > 0, guide.density(tumour, backend), guide.chance_of_none(backend))
+        return (
+            log(density)
+            - (present * self.kappa - 1) * log(where(present > 0, tumour, 1))
+            + guide.log_tie(tumour, backend)
+        )
 
 
 def is_visible(shape: Shape, eta: np.ndarray) -> bool:

@@ -100,35 +100,49 @@ class TreePrior(NamedTuple):
 
 
 class UniformPrior(NamedTuple):
-    """The SNVs form lineages as in a Chinese restaurant, and every tree of those lineages is equally likely."""
+    """The number of lineages is geometric, their shares of the SNVs are Dirichlet, and all trees of them are alike."""
 
     many_founders: bool = False
     founder_cost: float = 0.0  # of each after the first. With one, trees of one founder weigh as if it were the rule
     constants: Constants = DEFAULT
 
     def log_density(self, tree: Partition, backend: Backend = NUMPY) -> Array:
-        numpy, lgamma, is_lineage, (pull, start) = backend.numpy, backend.lgamma, tree.parents >= 0, self._cohesion()
+        numpy, rising, is_lineage, (pull, start) = (
+            backend.numpy,
+            backend.log_rising,
+            tree.parents >= 0,
+            self._cohesion(),
+        )
         own, count = numpy.maximum(tree.sizes, 1), numpy.maximum(is_lineage.sum(), 1)
-        snvs, head_start = numpy.maximum(tree.in_tree, 1), self.constants.head_start_of_founder
-        tables = log(self.constants.concentration) + lgamma(own)
-        cohesion = backend.log_rising(start, pull * own) - pull * own * log(start)
-        partition = numpy.where(is_lineage, tables + cohesion, 0).sum() - lgamma(snvs)
-        # Any founder may be the one with the head start. Given which it is, there are `count` times fewer trees.
-        leads = backend.log_rising(own, head_start) - backend.log_rising(snvs, head_start)
-        lead = numpy.where(tree.parents == 0, numpy.exp(leads), 1e-300).sum() * count / numpy.maximum(tree.founders, 1)
+        weight, head_start = self.constants.lineage_weight, self.constants.head_start_of_founder
+        of_lineages = rising(weight, own) + rising(start, pull * own) - pull * own * log(start)
+        partition = numpy.where(is_lineage, of_lineages, 0).sum() - rising(count * weight + head_start, tree.in_tree)
+        # Any founder may be the one with the head start.
+        leads = numpy.where(tree.parents == 0, numpy.exp(rising(own + weight, head_start)), 1e-300)
+        partition += numpy.log(leads.sum() / numpy.maximum(tree.founders, 1)) + backend.lgamma(count + 1.0)
         log_shapes = (count - 1) * numpy.log(count + float(self.many_founders and not self.founder_cost))
-        return partition + numpy.log(lead) - log_shapes + _log_founders(self, tree.founders, backend)
+        return (
+            partition - count * self.constants.lineage_cost - log_shapes + _log_founders(self, tree.founders, backend)
+        )
 
     def draw_log_weights(self, rng: np.random.Generator, parents: tuple[int, ...], sizes: np.ndarray) -> np.ndarray:
         """Weights given which the SNVs choose their lineages independently. Other nodes get -inf."""
         lineages, weights = shape_of(parents).order[1:], np.full(len(parents), -inf)
         pull, start = self._cohesion()
-        own, founders = sizes[lineages].astype(float), len(shape_of(parents).children[0])  # which come first
+        own, founders = (
+            sizes[lineages] + self.constants.lineage_weight,
+            len(shape_of(parents).children[0]),
+        )  # which come first
         leads = NUMPY.log_rising(own[:founders], self.constants.head_start_of_founder)
         own[(leads + rng.gumbel(size=founders)).argmax()] += self.constants.head_start_of_founder
         shares, pulls = rng.standard_gamma([own, start + pull * sizes[lineages]])
         weights[lineages] = np.log(shares / shares.sum()) + pull * np.log(pulls / start)
         return weights
+
+    def log_weight_of_a_place(self, lineages: int, snvs: int, size: int) -> float:
+        """Roughly, for one more lineage of this size, against Γ(size). A tree of K has about e K places for it."""
+        weight = self.constants.lineage_weight
+        return weight * log(size * (1 - snvs / (snvs + lineages * weight + self.constants.head_start_of_founder))) - 1
 
     def _cohesion(self) -> tuple[float, float]:
         return self.constants.cohesion, self.constants.cohesion * self.constants.cohesive_size or 1.0
@@ -145,7 +159,7 @@ class OtherTumours(NamedTuple):
 
     @classmethod
     def under(cls, prior: TreePrior | UniformPrior, constants: Constants, dosage_error: float) -> "OtherTumours":
-        return cls(constants.other_tumour_cost_per_dosage_error * dosage_error if prior.founder_cost else 0.0)
+        return cls(constants.snv_cost_per_dosage_error * dosage_error if prior.founder_cost else 0.0)
 
     def log_factor(self, tree: Partition, backend: Backend = NUMPY) -> Array:
         numpy = backend.numpy

@@ -48,3 +48,21 @@ def test_the_sampler_runs_the_public_kernel(sampling, monkeypatch):
     frequencies._run.clear_cache()
     with pytest.raises(NotImplementedError):
         ps.fit(table_of({"A": (0.5,)}), jobs=1, quiet=True)
+
+
+@pytest.mark.slow
+def test_another_patient_needs_none_of_the_costly_blocks_compiled(sampling, caplog):
+    def sweep(**options):
+        model = read_model(ps.simulate(solid=True, lineages=4, **options).data, "history", outliers=True)
+        settings = Settings(noise="beta-binomial", frequency_prior="spike", tree_prior="uniform")
+        sampler, rng = SplitMergeSampler(model, settings, sampling), np.random.default_rng(0)
+        with jax.log_compiles(), caplog.at_level(logging.WARNING):
+            caplog.clear()
+            sampler.sweep(rng, sampler.start(rng), None)
+        return {
+            name for name in ("run_visits", "weigh_particles", "score_places", "_jump", "_run") if name in caplog.text
+        }
+
+    jax.clear_caches()
+    assert len(sweep(snvs=40, samples=3, depth=60, seed=1)) == 5
+    assert not sweep(snvs=150, samples=4, depth=300, seed=2)

@@ -201,7 +201,7 @@ def test_factors_on_histories_rates_groups_and_absence(monkeypatch):
         numpyro.factor("rate", power * jnp.log(sites.choice_rates[1, 0]))
 
     found = run(model, draws=40_000)
-    enumeration = solid.SolidEnumeration(factors=1.0)
+    enumeration = solid.SolidEnumeration(scatter=0.0)
     exact = enumeration.draws_on(np.random.default_rng(0), (-1, 0, 1, solid.OUTSIDE), (1, 1, 3, 2), 20_000)
     history, frequencies = map(np.array, zip(*exact, strict=True))
     eta, group_phi = frequencies[:, :3].transpose(0, 2, 1), frequencies[:, 3:]

@@ -12,8 +12,8 @@ from phylosub_jax.inference.blocks.dirichlet import GammaNoise, draw_dirichlet, 
 from phylosub_jax.model import fixing
 from phylosub_jax.model.copy_models import read_model
 from phylosub_jax.model.joint import Parameters, log_joint
+from phylosub_jax.model.noise import Noise
 from phylosub_jax.model.priors.trees import UniformPrior
-from phylosub_jax.model.read_model import Noise
 from tests import enumeration_solid as solid
 from tests.helpers import table_of
 from tests.lowered_constants import OF_SOLID
@@ -59,7 +59,7 @@ def test_histories_absence_and_groups_agree_with_enumeration(sampling, monkeypat
     mcmc = MCMC(ps.DirichletMH(), num_warmup=500, num_samples=40_000, progress_bar=False)
     mcmc.run(jax.random.key(0), solid_tree(["s2"], [["s2"]]))
     found = {name: np.asarray(values) for name, values in mcmc.get_samples().items()}
-    enumeration = solid.SolidEnumeration(factors=1.0)
+    enumeration = solid.SolidEnumeration(scatter=0.0)
     exact = enumeration.draws_on(np.random.default_rng(0), (-1, 0, 1, solid.OUTSIDE), (1, 1, 3, 2), 20_000)
     histories, eta = map(np.array, zip(*exact, strict=True))
     assert pytest.approx(eta[:, :3].mean(axis=0), abs=0.02) == found["eta_dna"].mean(axis=0).T

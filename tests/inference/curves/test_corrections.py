@@ -2,23 +2,23 @@ import numpy as np
 import pytest
 
 import phylosub_jax as ps
+from phylosub_jax.inference.curves.ladder import Ladder
 from phylosub_jax.inference.curves.lineages import RowSums
-from phylosub_jax.inference.curves.tables import Corrections, CurveTables
+from phylosub_jax.inference.curves.tables import CurveTables
 from phylosub_jax.model.copy_models import read_model
-from phylosub_jax.model.read_model import Noise
+from phylosub_jax.model.noise import Noise
 from tests.helpers import solid_table, table_of
 
 PURITY = np.array([0.6, 0.4])
-REFERENCE = Noise(800.0, 0.0, (0.65, 0.45), (3.0, 1.0), None)
+REFERENCE = Noise(800.0, 0.1, (0.65, 0.45), (0.0, 0.0))
 NEAR_PURITY = np.array(REFERENCE.purity) * np.linspace(0.85, 1.05, 5)[:, None]
 
 
-def error_of_curve(tables, noise, phi):
+def error_of_curve(tables, noise, phi, unreliable=None):
     """As (φ, sample)."""
-    rows = tables.model.rows.first[:-1]
-    curve = RowSums(tables, noise, None).lineage(rows).curve
-    exact = [tables.likelihood.cells(rows, np.tile(at, (len(rows), 1)), noise).either.sum(axis=0) for at in phi]
-    return exact - tables.grid.interpolate(curve, phi)
+    rows, sums = tables.model.rows.first[:-1], RowSums(tables, noise, unreliable)
+    exact = [sums.exact(tables.likelihood.cells(rows, np.tile(at, (len(rows), 1)), noise)).sum(axis=0) for at in phi]
+    return exact - tables.grid.interpolate(sums.lineage(rows).curve, phi)
 
 
 def spread(errors):
@@ -33,28 +33,37 @@ def solid_tables(device):
     return CurveTables(read_model(ps.read(table), "history", False), device, REFERENCE)
 
 
+@pytest.mark.parametrize("is_cheap", [True, False])
 @pytest.mark.parametrize(
-    "change", [{"purity": (0.69, 0.41)}, {"discordance_factors": (5.0, 1.0)}, {"unreliable": (0, 3)}]
+    "change", [{"purity": (0.68, 0.42)}, {"scatter": (0.0, 0.004)}, {"precision": 350.0}, {"dosage_error": 0.135}]
 )
-def test_curves_follow_the_state_away_from_their_reference(sampling, monkeypatch, change):
-    tables, noise = solid_tables(sampling), REFERENCE._replace(**change)
-    of_grid, corrected = (error_of_curve(tables, at, NEAR_PURITY) for at in (REFERENCE, noise))
-    monkeypatch.setattr(Corrections, "_applies_to", lambda self, noise: False)
-    assert spread(corrected - of_grid) < spread(error_of_curve(tables, noise, NEAR_PURITY) - of_grid) / 3
+def test_curves_follow_the_state_away_from_their_reference(sampling, monkeypatch, change, is_cheap):
+    tables, noise, blend = solid_tables(sampling), REFERENCE._replace(**change), Ladder.blend
+    tables.ladder = tables.ladder._replace(is_cheap=is_cheap)
+    of_grid = error_of_curve(tables, RowSums(tables, noise, None).near.noise, NEAR_PURITY)
+    blended = error_of_curve(tables, noise, NEAR_PURITY)
+    monkeypatch.setattr(Ladder, "blend", lambda *arguments: blend(*arguments)._replace(others=[]))
+    assert spread(blended - of_grid) < spread(error_of_curve(tables, noise, NEAR_PURITY) - of_grid) / 3
 
 
-def test_small_tables_follow_the_purity_at_a_precision_far_from_their_reference(sampling, monkeypatch):
-    tables, noisy = solid_tables(sampling), REFERENCE._replace(precision=60.0)
-    purer = noisy._replace(purity=(0.69, 0.41))
-    of_grid, own = (error_of_curve(tables, at, NEAR_PURITY) for at in (noisy, purer))
-    monkeypatch.setattr("phylosub_jax.inference.curves.tables._LARGEST_WITH_OWN_CORRECTIONS", 0)
-    assert spread(own - of_grid) < spread(error_of_curve(tables, purer, NEAR_PURITY) - of_grid) / 3
+def test_curves_follow_unreliable_regions(sampling):
+    tables = solid_tables(sampling)
+    noise, unreliable = RowSums(tables, REFERENCE, None).near.noise, np.ones(tables.model.variant.shape, dtype=bool)
+    curves = [RowSums(tables, noise, at).lineage(tables.model.rows.first[:-1]).curve for at in (None, unreliable)]
+    change = spread(tables.grid.interpolate(curves[1] - curves[0], NEAR_PURITY))
+    assert spread(error_of_curve(tables, noise, NEAR_PURITY, unreliable)) < 0.3 < change / 10
+
+
+def test_the_grid_resolves_deep_counts_that_may_be_discordant(sampling):
+    table = solid_table([("plain", 10, PURITY, 1, 1), ("sub", 10, PURITY / 5, 1, 1)], PURITY, depth=50_000)
+    tables = CurveTables(read_model(ps.read(table), "history", False), sampling)
+    assert spread(error_of_curve(tables, Noise(), PURITY * np.linspace(0.997, 1.003, 5)[:, None])) < 0.3
 
 
 def test_a_few_deep_counts_set_the_ladder_of_precisions(sampling):
     table = table_of({"A": (0.5, 0.3)}, copies=100, depth=30)
     table.loc[:15, ["variant_reads", "total_reads"]] *= 1000
-    tables = CurveTables(read_model(ps.read(table), "pyclone", False), sampling)
+    tables = CurveTables(read_model(ps.read(table), "pyclone", False), sampling, Noise(600.0))
     phi = np.array([0.5, 0.3]) * np.linspace(0.95, 1.05, 5)[:, None]
     assert spread(error_of_curve(tables, Noise(600.0), phi)) < 0.3
 

@@ -8,7 +8,7 @@ from phylosub_jax.inference.curves import tables as store
 from phylosub_jax.inference.curves.lineages import RowSums
 from phylosub_jax.inference.curves.tables import CurveTables
 from phylosub_jax.model.copy_models import read_model
-from phylosub_jax.model.read_model import Noise
+from phylosub_jax.model.noise import Noise
 from tests.helpers import solid_table
 
 PURITY = np.array([0.6, 0.4])

@@ -7,9 +7,11 @@ from phylosub_jax.inference.chains.chain import Job, advance, new_chain
 from phylosub_jax.inference.curves.tables import CurveTables
 from phylosub_jax.inference.model_choice import model_of
 from phylosub_jax.inference.sampler import SplitMergeSampler
+from phylosub_jax.inference.start.biases import centred_rows
 from phylosub_jax.inference.start.schedule import SHORTEST_WARMUP, has_settled
 from phylosub_jax.inference.start.search import with_outliers_returned
 from phylosub_jax.inference.start.warmup import state_without_tree
+from phylosub_jax.model.copy_models import read_model
 from phylosub_jax.settings import Settings
 from phylosub_jax.workflow.defaults import decide_settings
 from tests.helpers import table_of
@@ -47,3 +49,12 @@ def test_the_warm_up_ends_early_wherever_its_stretches_end(monkeypatch):
         chain = advance(job, chain, settings.warmup, 0).chain
     broken = advance(job, chain, settings.warmup + 3, np.inf)
     assert np.array_equal(broken.segment.statistics, whole.segment.statistics, equal_nan=True)
+
+
+def test_a_bias_that_most_deep_snvs_share_is_taken_off():
+    model = read_model(ps.read(table_of({"A": (0.8, 0.7)}, copies=5, depth=3000)), "history", False)
+    first, nodes = model.rows.first[:-1], np.ones(5, dtype=int)
+    plain, far_down, down, up, far_up = range(5)
+    centred = centred_rows(model, nodes, np.add(first, [up, up, up, far_up, plain]))
+    assert (centred - first).tolist() == [plain, plain, plain, up, down]
+    assert centred_rows(model, nodes, np.add(first, [plain, plain, up, far_down, down])) is None
