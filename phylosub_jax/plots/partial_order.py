@@ -23,9 +23,9 @@ def plot_partial_order(
     if snvs is None and np.count_nonzero(summaries.tree.assignments) > MOST_UNGROUPED:
         return side_by_side([_between_lineages(summaries, threshold)], ax)
     order = partial_order(summaries, np.flatnonzero(summaries.tree.assignments) if snvs is None else snvs)
-    boxes = []
+    boxes, most_names = [], MOST_UNGROUPED if sum(map(len, order.groups)) <= MOST_UNGROUPED else 3
     for group in order.groups:
-        lines = name_lines([summaries.data.labels[snv] for snv in group], 3)
+        lines = name_lines([summaries.data.labels[snv] for snv in group], most_names)
         cluster = int(np.bincount(summaries.clusters[group]).argmax())
         lines += ["(set aside)"] * (not summaries.tree.assignments[group].any())
         lines = [counted(len(group), "SNV")] * (len(group) > 1) + lines

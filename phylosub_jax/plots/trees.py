@@ -58,8 +58,10 @@ def _arrangement(fates: Fates, best_parents: np.ndarray, title: str) -> Drawing:
         main = min(group, key=lambda node: fates.host[node] != node)
         label = " + ".join(f"{node}{' in two' * bool(fates.split_off[node])}" for node in group)
         boxes.append(Box([label], colour(main), True, main))
-        if (parent := box_of.get(fates.above[main], 0)) != box:
-            arrows.append(Arrow(parent, box, dashed=box_of.get(best_parents[main], 0) not in (parent, box)))
+        # A member that has no place of its own in the draws keeps its parent from the best tree.
+        above = (box_of.get(node, 0) for node in (fates.above[main], *best_parents[group]))
+        parent = next(other for other in above if other != box)
+        arrows.append(Arrow(parent, box, dashed=box_of.get(best_parents[main], 0) not in (parent, box)))
     return Drawing(boxes, arrows, title + f"; lineage {listing(list(map(str, aside)), 4)} set aside" * bool(aside))
 
 

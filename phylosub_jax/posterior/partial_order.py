@@ -11,6 +11,7 @@ from phylosub_jax.posterior.trees.sampled import parent_probabilities, relation_
 
 MOST_UNGROUPED, _MOST_GROUPS, _MOST_SNVS_IN_MATRIX = 20, 35, 1000
 _FEWEST_GROUPS_ALLOWED, _GROUPS_PER_LINEAGE = 12, 2.5
+_MOST_ARROWS, _FAINT_ARROW = 30, 0.1  # between single SNVs
 _THRESHOLDS = (0.99, 0.95, 0.9, 0.75, 0.5)
 
 
@@ -32,10 +33,11 @@ def partial_order(summaries: Summaries, snvs: np.ndarray) -> PartialOrder:
 
 def _group(summaries: Summaries, snvs: np.ndarray) -> tuple[np.ndarray, str]:
     """By the strictest rule that leaves few enough groups to read."""
-    if len(snvs) <= MOST_UNGROUPED:
-        return np.arange(len(snvs)), ""
     if len(snvs) <= _MOST_SNVS_IN_MATRIX:
-        apart = 1 - relation_probabilities(sampled_trees(summaries.draws, snvs, 400))[0]
+        trees, alone = sampled_trees(summaries.draws, snvs, 400), np.arange(len(snvs))
+        if len(snvs) <= MOST_UNGROUPED and (parent_probabilities(trees, alone) >= _FAINT_ARROW).sum() <= _MOST_ARROWS:
+            return alone, ""
+        apart = 1 - relation_probabilities(trees)[0]
         merges = linkage(squareform(apart, checks=False), "complete")
         # Every box of a lineage has an arrow to every box of its children, so a small tree needs few boxes.
         most = max(_FEWEST_GROUPS_ALLOWED, _GROUPS_PER_LINEAGE * len(summaries.lineages))
