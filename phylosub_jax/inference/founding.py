@@ -46,8 +46,8 @@ class _Regions(NamedTuple):
         if not len(model.regions):
             return cls(nothing := np.zeros((len(snvs), point.eta.shape[1])), np.zeros(len(snvs), dtype=int), nothing)
         regions, numbers = np.unique(model.regions.numbers[snvs], return_inverse=True)
-        log_odds = model.log_odds_of_unreliable(point.cells, point.assignments)[regions]
-        return cls(log_odds, numbers, model.evidence_of_unreliable(point.cells, point.assignments)[snvs])
+        evidence = model.evidence_of_unreliable(point.cells, point.assignments)
+        return cls(model.log_odds_of_unreliable(evidence)[regions], numbers, evidence[snvs])
 
 
 def mobility(point: Point, target: Target) -> np.ndarray:

@@ -19,6 +19,8 @@ from phylosub_jax.settings import Settings
 def model_of(data: ReadCounts, settings: Settings, constants: Constants = DEFAULT) -> ReadModel:
     if settings.copy_model == "pyclone" and settings.outliers == "off":  # the published model
         constants = replace(constants, low_precision=0.0, sample_is_scattered=0.0)
+    if settings.tree_prior == "stick-breaking":
+        constants = replace(constants, cohesion=0.0)
     return read_model(modelled_data(data, settings), settings.copy_model, settings.outliers == "on", constants)
 
 

@@ -54,7 +54,7 @@ def draw_unreliable(rng: np.random.Generator, point: Point, tables: CurveTables)
     """Gibbs, for the counts in unreliable regions, if any. Steps on the curves hold them; others sum them out."""
     if not len((model := tables.model).regions):
         return None
-    log_odds = model.log_odds_of_unreliable(point.cells, point.assignments)
+    log_odds = model.log_odds_of_unreliable(model.evidence_of_unreliable(point.cells, point.assignments))
     return model.regions.spread(drawn) if (drawn := rng.logistic(size=log_odds.shape) < log_odds).any() else None
 
 

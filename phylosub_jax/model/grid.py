@@ -19,7 +19,7 @@ _READS_FOR_A_FINER_GRID = 1e5  # summed curves add their errors, so past this ma
 # The longest step at a mixture's peak, in its deviations. Longer, and the highest point may be on the wrong genotype.
 _STEP_AT_A_MIXTURE = 3.0
 _STEP_ABOVE_DISCORDANCE = 1.8  # the same, where a peak rises from the flat curve of discordant counts
-_UNRESOLVED_SHARE = 0.01  # of those peaks, since a few odd counts should not set the cost of all
+_SHARE_WITH_LONGER_STEPS = 0.01  # of those peaks, which get a mixture's step, so that a few do not set the cost of all
 _MOST_POINTS, _MOST_VALUES = 2048, 1e7  # of a finer grid: time and memory, against what it resolves
 
 
@@ -113,7 +113,9 @@ def _density_for_mixtures(model: ReadModel, grid: Grid) -> float:
     is_inside = (np.minimum(low, high) > 1e-9) & (np.maximum(low, high) < 1 - 1e-9)
     widths = np.abs(grid.position(high) - grid.position(low))
     if model.discordance is not None:
-        widths = widths[is_inside & (widths > 0) & (model.discordance.rate > 0)]
-        return 1 / (_STEP_ABOVE_DISCORDANCE * np.quantile(widths, _UNRESOLVED_SHARE)) if len(widths) else 0.0
+        if not len(widths := widths[is_inside & (widths > 0) & (model.discordance.rate > 0)]):
+            return 0.0
+        of_most = _STEP_ABOVE_DISCORDANCE * np.quantile(widths, _SHARE_WITH_LONGER_STEPS)
+        return 1 / min(of_most, _STEP_AT_A_MIXTURE * widths.min())
     widths = widths[is_inside & is_allowed & (is_allowed.sum(axis=0) > 1)]
     return 1 / (_STEP_AT_A_MIXTURE * widths[widths > 0].min(initial=np.inf))

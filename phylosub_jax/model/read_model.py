@@ -124,7 +124,8 @@ class ReadModel(NamedTuple):
         total = (nodes > 0) @ cells.log_likelihood
         if not len(self.regions):
             return total
-        of_regions = NUMPY.log_add(0.0, self.log_odds_of_unreliable(cells, nodes)).sum(axis=0)
+        log_odds = self.log_odds_of_unreliable(self.evidence_of_unreliable(cells, nodes))
+        of_regions = NUMPY.log_add(0.0, log_odds).sum(axis=0)
         return total + of_regions + len(self.regions) * np.log1p(-self.constants.region_is_unreliable)
 
     def evidence_of_unreliable(self, cells: Cells, nodes: np.ndarray) -> np.ndarray:
@@ -132,9 +133,9 @@ class ReadModel(NamedTuple):
         assert self.discordance is not None
         return self.discordance.log_gain_if_unreliable(cells.discordant) * (nodes > 0)[:, None]
 
-    def log_odds_of_unreliable(self, cells: Cells, nodes: np.ndarray) -> np.ndarray:
+    def log_odds_of_unreliable(self, evidence: np.ndarray) -> np.ndarray:
         """As (region, sample), for a model that has regions."""
-        return self.regions.sums(self.evidence_of_unreliable(cells, nodes)) + logit(self.constants.region_is_unreliable)
+        return self.regions.sums(evidence) + logit(self.constants.region_is_unreliable)
 
     @property
     def depth(self) -> float:

@@ -98,7 +98,8 @@ class Recording:
         cells, unreliable = model.cells(self.rows, phi, noise), np.zeros(phi.shape)
         discordant = np.zeros(phi.shape) if cells.discordant is None else cells.discordant
         if len(model.regions) and model.discordance is not None:
-            unreliable = model.regions.spread(expit(model.log_odds_of_unreliable(cells, tree.assignments)))
+            evidence = model.evidence_of_unreliable(cells, tree.assignments)
+            unreliable = model.regions.spread(expit(model.log_odds_of_unreliable(evidence)))
             discordant = discordant + unreliable * (model.discordance.chances_if_unreliable(discordant) - discordant)
         copy_model, singles = COPY_MODELS[self._settings.copy_model], model.single_outliers
         return ReadFit(

@@ -102,6 +102,16 @@ class RowSums:
             np.add.at(curve, samples, self.tables.gains_if_unreliable(self.near)[members[places], samples])
         return Lineage(self, members, curve, self.tables.features.take(members, axis=0).sum(axis=0))
 
+    def of_rows(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For proposals: each row's curves in the nearest table, and its highest log likelihood."""
+        curves, tops = self.near.curves.take(rows, axis=0), self.near.tops[rows]
+        if self.unreliable is not None and (marked := self.unreliable[self.rows.snv[rows]]).any():
+            places, samples = marked.nonzero()
+            before = curves[places, samples]
+            curves[places, samples] = after = before + self.tables.gains_if_unreliable(self.near)[rows[places], samples]
+            np.add.at(tops, places, after.max(axis=1) - before.max(axis=1))
+        return curves, tops
+
     def exact(self, cells: Cells) -> np.ndarray:
         """The log likelihood of each count, for which the curves stand in."""
         if self.unreliable is None or (discordance := self.tables.model.discordance) is None:

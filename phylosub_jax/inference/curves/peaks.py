@@ -106,6 +106,11 @@ def log_allele_shares_at(phi: np.ndarray) -> np.ndarray:
     return np.log(np.concatenate([variant, 1 - variant]))
 
 
+def phi_of_shares(log_shares: np.ndarray) -> np.ndarray:
+    """The inverse of `log_allele_shares_at`."""
+    return (2 * (np.exp(log_shares[: len(log_shares) // 2]) - _BASELINE)).clip(0, 1)
+
+
 def phi_of_counts(counts: np.ndarray) -> np.ndarray:
     """From one vector of each sample's variant reads, and then its reference reads."""
     variant, reference = counts.reshape(2, -1) + 0.5

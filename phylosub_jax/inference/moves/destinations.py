@@ -3,6 +3,7 @@
 import numpy as np
 
 from phylosub_jax.inference.curves.lineages import LineageTree, RowSums
+from phylosub_jax.inference.curves.peaks import phi_of_shares
 from phylosub_jax.model.outliers import log_next_single_weight
 from phylosub_jax.model.priors.histories import log_rates, prior_counts
 
@@ -17,7 +18,7 @@ class Snvs:
         counts = sums.rows.first[snvs + 1] - sums.rows.first[snvs]
         self.first, self.owner = counts.cumsum() - counts, np.arange(len(snvs)).repeat(counts)
         self.rows = (sums.rows.first[snvs] - self.first)[self.owner] + np.arange(len(self.owner))
-        self.choices, self._tops = sums.rows.choices.take(self.rows, axis=0), sums.near.tops[self.rows]
+        self.choices, (self._curves, self._tops) = sums.rows.choices.take(self.rows, axis=0), sums.of_rows(self.rows)
         self._ceilings = self._tops + sums.rows.log_weight[self.rows]
 
     def scores(self, tree: LineageTree) -> np.ndarray:
@@ -27,8 +28,8 @@ class Snvs:
             [tree.lineages[node] for node in nodes],
             np.full((len(tree.parents), len(self.rows)), -np.inf),
         )
-        bases, curves = np.array([lineage.basis for lineage in lineages]), sums.near.curves.take(self.rows, axis=0)
-        fits = bases.reshape(len(nodes), -1) @ curves.reshape(len(curves), -1).T
+        bases = np.array([lineage.basis for lineage in lineages])
+        fits = bases.reshape(len(nodes), -1) @ self._curves.reshape(len(self.rows), -1).T
         scores[nodes] = self.predicted(fits - self._tops, np.array(tree.sizes)[nodes, None])
         if sums.has_histories:
             counts = prior_counts(np.array(tree.parents)[nodes], sums.constants) + [
@@ -39,10 +40,17 @@ class Snvs:
         scores[0, self.first] = sums.tables.as_single[self.snvs] + log_next_single_weight(tree.sizes[0], sums.constants)
         return scores
 
+    def shortfalls_at(self, log_shares: np.ndarray) -> np.ndarray:
+        """How far under its best each row is at the φ that gives these allele shares."""
+        tables = self.sums.tables
+        basis = tables.grid.basis(phi_of_shares(log_shares)[None], tables.points)[0]
+        return self._curves.reshape(len(self.rows), -1) @ basis - self._tops
+
     def predicted(self, shortfalls: np.ndarray, sizes: np.ndarray | float) -> np.ndarray:
         """A node with few SNVs knows its frequency less well: a row's shortfall there counts for less, at a price."""
-        trust = sizes / (sizes + 1)
-        return shortfalls * trust + self._ceilings + (np.log(sizes) + self.sums.samples / 3 * np.log(trust))
+        trust, constants = sizes / (sizes + 1), self.sums.constants
+        log_weights = np.log(sizes) + constants.cohesion * np.log1p(sizes / constants.cohesive_size)
+        return shortfalls * trust + self._ceilings + (log_weights + self.sums.samples / 3 * np.log(trust))
 
     def masses(self, scores: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each SNV's highest score, and relative to that, its (node, SNV) weights over all its rows."""

@@ -11,7 +11,8 @@ from phylosub_jax.maths.tree import OUTSIDE
 from phylosub_jax.model.outliers import log_group_cost
 from phylosub_jax.model.priors.histories import log_rates_in_subclone
 
-MOST_NEIGHBOURS = 160  # and so the largest node that is gathered; the cost of a proposal grows with it
+MOST_NEIGHBOURS = 160  # and the largest node that is gathered; the cost of a proposal grows with it
+_SHARE_OF_NEIGHBOURS = 0.06  # in a large input, where SNVs that fit as well under another history crowd out the rest
 _REFITS = 3  # of the new node's frequency and size, before its SNVs are drawn
 _FIRST_SIZE = 4.0  # expected before the first refit; larger recruits more SNVs, wanted or not
 
@@ -25,8 +26,8 @@ def snvs_near(sums: RowSums, log_shares: np.ndarray, seed_snv: int | None = None
     if seed_snv is not None:
         misfits[seed_snv] = -np.inf
     snvs = np.flatnonzero(misfits < 2 * sums.samples + 12)
-    if len(snvs) > MOST_NEIGHBOURS:
-        snvs = np.sort(snvs[np.argpartition(misfits[snvs], MOST_NEIGHBOURS)[:MOST_NEIGHBOURS]])
+    if len(snvs) > (most := max(MOST_NEIGHBOURS, int(_SHARE_OF_NEIGHBOURS * len(misfits)))):
+        snvs = np.sort(snvs[np.argpartition(misfits[snvs], most)[:most]])
     return snvs
 
 
@@ -51,7 +52,9 @@ class Recruitment:
         counts, best_scores = rung.counts.take(around.rows, axis=0), rung.best_scores[around.rows]
         offsets, choices, size, kept = peaks[around.owner], is_seed @ around.choices, 1.0, np.ones(len(sizes))
         for step in range(_REFITS + 1):
-            fits = around.predicted(counts @ log_shares - best_scores, size)
+            # Pseudo-counts are quicker, but only the curves know that a count can be discordant.
+            shortfalls = around.shortfalls_at(log_shares) if step == _REFITS else counts @ log_shares - best_scores
+            fits = around.predicted(shortfalls, size)
             fits += (0 if step else log(_FIRST_SIZE)) - offsets
             if around.sums.has_histories:
                 fits += around.choices @ log_rates_in_subclone(choices, around.sums.constants)

@@ -5,6 +5,7 @@ import phylosub_jax as ps
 from phylosub_jax.inference.curves.ladder import Ladder
 from phylosub_jax.inference.curves.lineages import RowSums
 from phylosub_jax.inference.curves.tables import CurveTables
+from phylosub_jax.model import grid
 from phylosub_jax.model.copy_models import read_model
 from phylosub_jax.model.noise import Noise
 from tests.helpers import solid_table, table_of
@@ -58,6 +59,15 @@ def test_the_grid_resolves_deep_counts_that_may_be_discordant(sampling):
     table = solid_table([("plain", 10, PURITY, 1, 1), ("sub", 10, PURITY / 5, 1, 1)], PURITY, depth=50_000)
     tables = CurveTables(read_model(ps.read(table), "history", False), sampling)
     assert spread(error_of_curve(tables, Noise(), PURITY * np.linspace(0.997, 1.003, 5)[:, None])) < 0.3
+
+
+def test_a_few_deep_counts_among_many_shallow_ones_refine_the_grid(sampling, monkeypatch):
+    table = solid_table([("plain", 600, PURITY, 1, 1)], PURITY, depth=40)
+    table.loc[:7, ["variant_reads", "total_reads"]] *= 500
+    model, phi = read_model(ps.read(table), "history", False), PURITY * np.linspace(0.99, 1.01, 5)[:, None]
+    refined = spread(error_of_curve(CurveTables(model, sampling), Noise(), phi))
+    monkeypatch.setattr(grid, "_STEP_AT_A_MIXTURE", np.inf)
+    assert refined < 1 and refined < spread(error_of_curve(CurveTables(model, sampling), Noise(), phi)) / 2
 
 
 def test_a_few_deep_counts_set_the_ladder_of_precisions(sampling):
