@@ -317,8 +317,8 @@ def test_a_split_past_its_caps_and_in_several_batches(drift, monkeypatch, starts
 @pytest.mark.slow
 @pytest.mark.parametrize("move", [gather_dissolve.gather_or_dissolve, common_parent.join_or_part_siblings], ids=name_of)
 def test_gathering_past_its_cap(drift, monkeypatch, move):
-    for module in (recruitment, gather_dissolve, common_parent):
-        monkeypatch.setattr(module, "MOST_NEIGHBOURS", 2)
+    monkeypatch.setattr(recruitment, "_MOST_NEIGHBOURS", 1)
+    monkeypatch.setattr(recruitment, "_SHARE_OF_NEIGHBOURS", 0.7)
     assert drift("solid", repeated(move), THOROUGH // 4) < LIMIT
 
 

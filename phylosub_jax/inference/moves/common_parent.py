@@ -13,11 +13,11 @@ from phylosub_jax.inference.curves.peaks import log_allele_shares_at, phi_of_cou
 from phylosub_jax.inference.moves.destinations import Destinations, Snvs
 from phylosub_jax.inference.moves.proposal import Move, Proposal, Setting, own_lineage
 from phylosub_jax.inference.moves.recruitment import (
-    MOST_NEIGHBOURS,
     Recruitment,
     are_among,
     by_node,
     log_chance_to_dissolve,
+    most_neighbours,
     snvs_near,
     would_empty_a_node,
 )
@@ -46,7 +46,7 @@ def _gathering_rate(tree: LineageTree, parent: int) -> float:
 
 def _dissolving_rate(tree: LineageTree, node: int) -> float:
     parent, size = tree.parents[node], tree.sizes[node]
-    if parent < 0 or _pairs(tree, node) != 1 or size > MOST_NEIGHBOURS:
+    if parent < 0 or _pairs(tree, node) != 1 or size > most_neighbours(tree.lineages[0].sums):
         return 0.0
     rate = 1 if len(tree.shape.children[parent]) > 1 else _RATE_WITHOUT_A_THIRD
     return _RATE_OF_DISSOLVING * rate / (1 + (size / _SIZE_THAT_HALVES_IT) ** 2)

@@ -14,11 +14,11 @@ from phylosub_jax.inference.curves.target import Choice
 from phylosub_jax.inference.moves.destinations import Destinations, Snvs
 from phylosub_jax.inference.moves.proposal import Move, Options, Proposal, Setting, insert, own_lineage, remove
 from phylosub_jax.inference.moves.recruitment import (
-    MOST_NEIGHBOURS,
     Recruitment,
     are_among,
     by_node,
     log_chance_to_dissolve,
+    most_neighbours,
     snvs_near,
     would_empty_a_node,
 )
@@ -32,7 +32,7 @@ _RATE_IF_APART = 0.7  # of dissolving one SNV's node that is near no other; othe
 
 def _rates(tree: LineageTree) -> np.ndarray:
     """The rates of dissolving each node, and then those of each node's SNVs as seeds."""
-    dissolving = np.append(0, _dissolving_rate(np.array(tree.sizes[1:]), merging_rates(tree)[1:]))
+    dissolving = np.append(0, _dissolving_rate(tree, np.array(tree.sizes[1:]), merging_rates(tree)[1:]))
     seeds = (lineage.seed_rates.rates * lineage.paces_of_snvs(gather_or_dissolve.name) for lineage in tree.lineages)
     return np.concatenate([dissolving * tree.paces(gather_or_dissolve.name), *seeds])
 
@@ -55,13 +55,14 @@ def _subject(tree: LineageTree, index: int, kind: str) -> Subject | None:
     return Subject(host.snvs, float(host.paces_of_snvs(kind)[place]), weights)
 
 
-def _dissolving_rate(size: np.ndarray | int, merging_rate: np.ndarray | float) -> np.ndarray:
-    return (size <= MOST_NEIGHBOURS) * (_RATE_IF_APART / size**0.75 + merging_rate / np.sqrt(size))
+def _dissolving_rate(tree: LineageTree, size: np.ndarray | int, merging_rate: np.ndarray | float) -> np.ndarray:
+    could_be_gathered = size <= most_neighbours(tree.lineages[0].sums)
+    return could_be_gathered * (_RATE_IF_APART / size**0.75 + merging_rate / np.sqrt(size))
 
 
 def _log_dissolving_rate(tree: LineageTree, guest: int) -> float:
     pace = tree.lineages[guest].pace(gather_or_dissolve.name)
-    return log(_dissolving_rate(tree.sizes[guest], merge_rates(tree, [guest]).sum()) * pace)
+    return log(_dissolving_rate(tree, tree.sizes[guest], merge_rates(tree, [guest]).sum()) * pace)
 
 
 def _propose(rng: np.random.Generator, tree: LineageTree, index: int, setting: Setting) -> Proposal | None:

@@ -11,10 +11,15 @@ from phylosub_jax.maths.tree import OUTSIDE
 from phylosub_jax.model.outliers import log_group_cost
 from phylosub_jax.model.priors.histories import log_rates_in_subclone
 
-MOST_NEIGHBOURS = 160  # and the largest node that is gathered; the cost of a proposal grows with it
+_MOST_NEIGHBOURS = 160  # the cost of a proposal grows with it
 _SHARE_OF_NEIGHBOURS = 0.06  # in a large input, where SNVs that fit as well under another history crowd out the rest
 _REFITS = 3  # of the new node's frequency and size, before its SNVs are drawn
 _FIRST_SIZE = 4.0  # expected before the first refit; larger recruits more SNVs, wanted or not
+
+
+def most_neighbours(sums: RowSums) -> int:
+    """It is also the size of the largest node that is gathered or dissolved."""
+    return max(_MOST_NEIGHBOURS, int(_SHARE_OF_NEIGHBOURS * len(sums.tables.as_single)))
 
 
 def snvs_near(sums: RowSums, log_shares: np.ndarray, seed_snv: int | None = None) -> np.ndarray:
@@ -26,7 +31,7 @@ def snvs_near(sums: RowSums, log_shares: np.ndarray, seed_snv: int | None = None
     if seed_snv is not None:
         misfits[seed_snv] = -np.inf
     snvs = np.flatnonzero(misfits < 2 * sums.samples + 12)
-    if len(snvs) > (most := max(MOST_NEIGHBOURS, int(_SHARE_OF_NEIGHBOURS * len(misfits)))):
+    if len(snvs) > (most := most_neighbours(sums)):
         snvs = np.sort(snvs[np.argpartition(misfits[snvs], most)[:most]])
     return snvs
 
