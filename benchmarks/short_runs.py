@@ -12,6 +12,7 @@ from phylosub_jax.inference.chains.chain import Chain, Job, advance, new_chain
 from phylosub_jax.inference.draws import Draws, gather_draws
 from phylosub_jax.maths.tree import CloneTree, evenly_spaced, without_empty_nodes
 from phylosub_jax.model.constants import Constants
+from phylosub_jax.model.screening.screen import screened
 from phylosub_jax.posterior.trees.sampled import joint_relation_probabilities, sampled_trees
 from phylosub_jax.settings import Settings
 from phylosub_jax.workflow.defaults import decide_settings
@@ -31,7 +32,8 @@ class ShortRun(NamedTuple):
 
 
 def short_job(data: ReadCounts, constants: Constants, **options: object) -> Job:
-    return job_of(data, decide_settings(data, Settings.model_validate(options))[0], constants)
+    data = screened(data, settings := Settings.model_validate(options))
+    return job_of(data, decide_settings(data, settings)[0], constants)
 
 
 def short_run(job: Job, data: ReadCounts, truth: dict, starts: list[Chain] | None = None) -> ShortRun:

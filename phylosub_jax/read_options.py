@@ -34,6 +34,8 @@ class ReadOptions(BaseModel):
     drivers: SkipValidation[Path | tuple[str, ...] | None] = None
     sites: Path | dict[str, str] | None = None
     primary: str | None = None
+    reference: Path | None = None
+    signatures: Path | None = None
 
     @field_validator("normal", "samples", mode="before")
     @classmethod
@@ -94,7 +96,7 @@ def with_paths_under(folder: Path, options: Mapping[str, Any]) -> dict[str, Any]
             placed["segments"] = segments  # validation will say why
     if files := _purity_files(options.get("purity"), folder):
         placed["purity"] = files
-    for name in ("clusters", "tree", "drivers", "sites"):
+    for name in ("clusters", "tree", "drivers", "sites", "reference", "signatures"):
         value = options.get(name)
         if isinstance(value, str | os.PathLike) and (name != "drivers" or _is_file(value, folder)):
             placed[name] = folder / Path(value).expanduser()

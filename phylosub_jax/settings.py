@@ -2,7 +2,7 @@
 
 import tomllib
 from pathlib import Path
-from typing import Annotated, Any, Literal, TypeVar
+from typing import Annotated, Any, Literal, TypeVar, get_args
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
 
@@ -13,6 +13,7 @@ Model = TypeVar("Model", bound=BaseModel)
 Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
 Seed = Annotated[int, Field(ge=0, lt=2**63)]
 Count = Annotated[int, Field(ge=1)]
+Screen = Literal["artefacts", "tails", "threshold", "ploidy"]
 
 
 class Settings(BaseModel):
@@ -28,6 +29,7 @@ class Settings(BaseModel):
     tree_prior: Literal["auto", "stick-breaking", "uniform"] = "auto"
     copy_model: Literal["auto", "history", "pyclone"] = "auto"
     outliers: Literal["auto", "on", "off"] = "auto"
+    screen: tuple[Screen, ...] | None = None
     lower_error_rate: bool | None = None
     min_precision: Annotated[float, Field(ge=1, le=1e5)] | None = None
     alpha0: tuple[Positive, Positive] = (1.0, 50.0)
@@ -51,6 +53,23 @@ class Settings(BaseModel):
     max_time: Positive | None = None
     jobs: Count | None = None
     device: Literal["cpu", "gpu"] = "cpu"
+
+    @property
+    def asks_for_published_model(self) -> bool:
+        """A run's record also names every choice, but has its `min_precision`, and must repeat the run as it was."""
+        is_explicit = "auto" not in (self.noise, self.frequency_prior) and self.min_precision is None
+        return self.sampler == "paper" or (is_explicit and self.copy_model == "pyclone" and self.outliers == "off")
+
+    @property
+    def screens(self) -> tuple[Screen, ...]:
+        return (() if self.asks_for_published_model else get_args(Screen)) if self.screen is None else self.screen
+
+    @field_validator("screen", mode="before")
+    @classmethod
+    def _listed_screens(cls, value: Any) -> Any:
+        if not isinstance(value, str):
+            return value
+        return {"all": get_args(Screen), "none": ()}.get(value, [name.strip() for name in value.split(",")])
 
     @field_validator("outliers", mode="before")
     @classmethod
@@ -76,6 +95,8 @@ class Settings(BaseModel):
         for name, value in {"outliers": "on", "copy_model": "history", "tree_prior": "uniform"}.items():
             if self.sampler == "paper" and getattr(self, name) == value:
                 raise ValueError(f"the paper's sampler cannot have {name} = {value!r}")
+        if self.sampler == "paper" and self.screen:
+            raise ValueError("the paper's sampler takes the input as it is, so screen can only be none")
         if self.sampler == "paper" and self.adaptive_warmup:
             raise ValueError("the paper's sampler has a warm-up of fixed length")
         if self.sampler != "paper" and self.max_depth is not None:

@@ -7,7 +7,7 @@ import pytest
 import phylosub_jax as ps
 from phylosub_jax.inference.chains.processes import configure_own_process
 from tests import tumour_with_events
-from tests.helpers import QUICK, fit, solid_table, table_of, write
+from tests.helpers import QUICK, SIGNATURES, fit, solid_table, table_of, write
 
 SHARED = Path(os.environ.get("PHYLOSUB_REFERENCE_DATA", Path(__file__).parents[2] / "shared" / "data"))
 
@@ -76,3 +76,11 @@ def metastatic():
 def with_events(tmp_path_factory):
     segments = write(tmp_path_factory.mktemp("events"), tumour_with_events.segments().to_csv(index=False))
     return fit(ps.read(tumour_with_events.counts(), segments=segments, drivers=[tumour_with_events.DRIVER]), **QUICK)
+
+
+@pytest.fixture(scope="session")
+def with_spectra(tmp_path_factory):
+    """APOBEC made the subclone's SNVs."""
+    simulation = ps.simulate([[0.8, 0.8], [0.5, 0.1]], snvs=120, depth=200, mutagen="apobec", seed=1)
+    signatures = write(tmp_path_factory.mktemp("spectra"), SIGNATURES.to_csv(index=False))
+    return fit(ps.read(simulation.counts, signatures=signatures), **QUICK)

@@ -12,8 +12,12 @@ import pytest
 
 import phylosub_jax as ps
 from phylosub_jax import cli
+from phylosub_jax.data.substitutions import CHANNELS
 
 QUICK = {"chains": 2, "warmup": 40, "draws": 60}
+SIGNATURES = pd.DataFrame(
+    {"Type": CHANNELS, "flat": 1.0, "=APOBEC": [float(name[:5] in ("T[C>T", "T[C>G")) for name in CHANNELS]}
+)
 PLAIN_MODEL = {
     "tree_prior": "stick-breaking",
     "copy_model": "pyclone",

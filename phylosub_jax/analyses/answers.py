@@ -7,6 +7,7 @@ from phylosub_jax.analyses.agreement import Agreement, compare_with_tree
 from phylosub_jax.analyses.diversity import measure_diversity
 from phylosub_jax.analyses.driver_order import DriverOrder, order_drivers
 from phylosub_jax.analyses.seeding.routes import Seeding, infer_seeding
+from phylosub_jax.analyses.spectra import Exposures, Spectra, exposures_of, spectra_of
 from phylosub_jax.data.counts import GivenTree
 from phylosub_jax.posterior.face import Estimate, Summaries
 
@@ -26,6 +27,15 @@ class Answers(Summaries):
     @cached_property
     def diversity(self) -> dict[str, Estimate]:
         return measure_diversity(self)
+
+    @cached_property
+    def spectra(self) -> Spectra | None:
+        """None unless the input has the alleles of a substitution."""
+        return spectra_of(self)
+
+    @cached_property
+    def exposures(self) -> Exposures | None:
+        return exposures_of(self)
 
     def score(self, tree: GivenTree) -> "TreeScores":
         from phylosub_jax.analyses.scoring import score_beside_best  # nothing else that reads a result loads the model

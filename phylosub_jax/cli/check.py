@@ -35,14 +35,19 @@ def check(
     config: options.Config = None,
     sites: options.Sites = None,
     primary: options.Primary = None,
+    reference: options.Reference = None,
+    signatures: options.Signatures = None,
+    screen: options.Screen = None,
 ) -> None:
     """Validate an input, and say what was read and assumed."""
     if table and copy_number:
         raise InputError("give --table or --copy-number, not both")
-    for_reading, _ = options.gather(locals())
+    for_reading, settings = options.gather(locals())
     data = options.read_input(inputs, example, for_reading)
 
     from phylosub_jax.data.description import describe
+    from phylosub_jax.data.screening import warnings_before_a_fit
+    from phylosub_jax.model.screening.screen import screened
     from phylosub_jax.report.spreadsheets import apostrophe_notes
 
     if table:
@@ -53,7 +58,8 @@ def check(
         _print_table(data, {"total_reads": data.total_reads, **dict(copies), "purity": purities})
     else:
         print(printable(describe(data)), flush=True)
-    for warning in [*data.warnings, *(apostrophe_notes(data) if table or copy_number else [])]:
+    found = warnings_before_a_fit(screening, data.samples) if (screening := screened(data, settings).screening) else []
+    for warning in [*data.warnings, *found, *(apostrophe_notes(data) if table or copy_number else [])]:
         Reporter(quiet=False).warn(warning)
 
 

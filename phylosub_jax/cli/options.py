@@ -36,6 +36,8 @@ Tree = Annotated[Path | None, _option("Input", "Score your own tree beside the b
 Drivers = Annotated[str | None, _option("Input", "Genes or SNVs to show on the tree: a file, or TP53,KRAS.", "LIST")]
 Sites = Annotated[Path | None, _option("Input", "A table of sample and site. Default: a site per sample.", "FILE")]
 Primary = Annotated[str | None, _option("Input", "The primary site, to infer which site seeded which.", "SITE")]
+Reference = Annotated[Path | None, _option("Input", "The genome, for each SNV's context and 96 classes.", "FASTA")]
+Signatures = Annotated[Path | None, _option("Input", "Signatures to fit to each lineage, in COSMIC's layout.", "FILE")]
 Times = Annotated[bool | None, _option("Input", "Whether samples are times, for a fish plot. Default: by their names.")]
 Normal = Annotated[str | None, _option("Input", "The normal sample, where the input does not say; or none.", "NAME")]
 Patient = Annotated[str | None, _option("Input", "One patient of a MAF or table that has several.", "NAME")]
@@ -50,6 +52,12 @@ FrequencyPrior = Annotated[str | None, _option("Model", "auto (default), flat, s
 TreePrior = Annotated[str | None, _option("Model", "auto (default), stick-breaking or uniform.")]
 CopyModel = Annotated[str | None, _option("Model", "auto (default), history or pyclone.")]
 Outliers = Annotated[str | None, _option("Model", "auto (default), on or off.")]
+Screen = Annotated[
+    str | None,
+    _option(
+        "Model", "What to look for first: all (default), none, or some of artefacts,tails,threshold,ploidy.", "LIST"
+    ),
+]
 
 Sampler = Annotated[str | None, _option("Sampling", "split-merge (default) or paper.")]
 Seed = Annotated[int | None, _option("Sampling", "Default: chosen at random, and recorded.")]

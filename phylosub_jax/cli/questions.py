@@ -25,13 +25,14 @@ def report(
     quiet: options.Quiet = False,
     sites: options.Sites = None,
     primary: options.Primary = None,
+    signatures: options.Signatures = None,
 ) -> None:
     """Rebuild the tables, figures and report from DIR/posterior.nc."""
     from phylosub_jax.report.publishing import REPORT
     from phylosub_jax.workflow.folder import reopened, rewrite
 
     given = {"tree": tree, "drivers": drivers, "times": times, "sites": sites, "primary": primary}
-    with reopened(folder, Reporter(quiet), **given) as answers:
+    with reopened(folder, Reporter(quiet), **given, signatures=signatures) as answers:
         rewrite(folder, answers, report=True)
     _warn_if_unconverged(answers)
     if not quiet:

@@ -45,6 +45,9 @@ def run(
     quiet: options.Quiet = False,
     sites: options.Sites = None,
     primary: options.Primary = None,
+    reference: options.Reference = None,
+    signatures: options.Signatures = None,
+    screen: options.Screen = None,
 ) -> None:
     """Fit one patient, and write the results."""
     for_reading, settings = options.gather(locals())

@@ -14,6 +14,10 @@ def _solid(text: str, *flags: str) -> Any:
     return Option(*flags, help=text, rich_help_panel="Solid tumours", show_default=False)
 
 
+def _flaw(text: str, *flags: str) -> Any:
+    return Option(*flags, help=text, rich_help_panel="Flaws of real call sets", show_default=False)
+
+
 def _later(text: str) -> Any:
     return Option(help=text, rich_help_panel="Metastases and follow-up", show_default=False)
 
@@ -56,10 +60,23 @@ def simulate(
     plasma_depth: Annotated[float | None, _later("Their mean read depth. Default: 5000.")] = None,
     plasma_error_rate: Annotated[float | None, _later("Their mean error rate. Default: 0.0001.")] = None,
     plasma_error_spread: Annotated[float | None, _later("Deviation of its log between SNVs. Default: 0.5.")] = None,
+    marks: Annotated[bool, _flaw("Add alleles, contexts, population frequencies and orientations.", "--marks")] = False,
+    mutagen: Annotated[str | None, _flaw("The last lineage's spectrum: apobec or temozolomide.")] = None,
+    damage: Annotated[int | None, _flaw("Calls from formalin damage, in the last sample.")] = None,
+    oxidation: Annotated[int | None, _flaw("Calls from oxidative damage, in the last sample.")] = None,
+    damage_level: Annotated[float | None, _flaw("Their median allele fraction. Default: 0.04.")] = None,
+    foreign: Annotated[int | None, _flaw("Variants of another person, in the last sample.")] = None,
+    foreign_share: Annotated[float | None, _flaw("That person's share of it; 1 is a swap. Default: 0.1.")] = None,
+    germline: Annotated[int | None, _flaw("Germline variants, as from calling without a normal.")] = None,
+    tail: Annotated[int | None, _flaw("SNVs of a neutral tail, in the last sample.")] = None,
+    tail_edge: Annotated[float | None, _flaw("Their lowest cancer cell fraction. Default: 0.1.")] = None,
+    scattered_sample: Annotated[float | None, _flaw("A low precision for the last sample, such as 5 for RNA.")] = None,
+    call_threshold: Annotated[float | None, _flaw("Write counts under this allele fraction as 0.")] = None,
+    ploidy_error: Annotated[float | None, _flaw("2 or 0.5: the caller gives twice or half the copies.")] = None,
 ) -> None:
     """Write counts.tsv and truth.json from given frequencies, a given tree or, with neither, the prior.
 
-    Any option for solid tumours adds purity and copy number, and writes segments.tsv too.
+    Any option for solid tumours or for flaws adds purity and copy number, and writes segments.tsv too.
     """
     arguments = {name: value for name, value in locals().items() if name not in ("output", "overwrite")}
     if frequencies is not None:

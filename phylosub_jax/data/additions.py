@@ -1,4 +1,4 @@
-"""What a user adds to the reads: drivers, sites, a tree of their own, and whether the samples are times.
+"""What a user adds to the reads: drivers, sites, a tree of their own, signatures, and whether the samples are times.
 
 A finished run can take each of these, and keeps them in `additions.json`.
 """
@@ -7,7 +7,7 @@ from typing import Any
 
 from pydantic import BaseModel, ConfigDict
 
-KINDS = "drivers", "sites", "primary", "tree", "times"
+KINDS = "drivers", "sites", "primary", "tree", "times", "signatures"
 
 
 class TreeRecord(BaseModel):
@@ -28,6 +28,7 @@ class Additions(BaseModel):
     primary: str | None = None
     tree: TreeRecord | None = None
     times: bool | None = None
+    signatures: dict[str, tuple[float, ...]] | None = None  # each one's shares of the 96 classes
     notes: dict[str, tuple[str, ...]] = {}  # by kind, so that they go when it is replaced
     warnings: dict[str, tuple[str, ...]] = {}
 

@@ -9,12 +9,14 @@ from phylosub_jax.data.additions import Additions
 from phylosub_jax.data.annotations import Annotation, Annotations
 from phylosub_jax.data.copy_number.segments import apply_segments
 from phylosub_jax.data.copy_number.sex import apply_sex
-from phylosub_jax.data.counts import CopyNumber, Genotypes, ReadCounts
+from phylosub_jax.data.counts import CopyNumber, Genotypes, Marks, ReadCounts, Sites
+from phylosub_jax.data.doublets import join_doublets
 from phylosub_jax.data.faults import counted, listing
 from phylosub_jax.data.formats.uncalled import add_uncalled_counts
 from phylosub_jax.data.given.anatomy import check_anatomy, read_sites
 from phylosub_jax.data.given.clusters import assign_clusters
 from phylosub_jax.data.given.drivers import read_drivers
+from phylosub_jax.data.given.signatures import read_signatures
 from phylosub_jax.data.limits import check_limit
 from phylosub_jax.data.loci import DEFAULT_ERROR_RATE, Locus, genotypes_of
 from phylosub_jax.data.normal_sample import germline_snvs
@@ -22,11 +24,13 @@ from phylosub_jax.data.observations import Observations
 from phylosub_jax.data.plausibility import screen
 from phylosub_jax.data.positions import is_mitochondrial, sites_of
 from phylosub_jax.data.samples.purity import all_purities, offer_purity, purities_in_files
+from phylosub_jax.data.substitutions import trinucleotide
 from phylosub_jax.data.text.leftovers import legacy_text_warning
 from phylosub_jax.errors import InputError, SeveralPatientsError
 from phylosub_jax.read_options import ReadOptions
 
 _NO_COPIES = "no copies of the locus are left in the tumour (major copy number 0)"
+_FEWEST_READS_OF_A_COPY, _LEAST_FRACTION_OF_A_COPY = 3, 0.02  # fewer could be errors
 _MITOCHONDRIAL = "mitochondrial, so the allele fraction is not a share of the cells"
 
 
@@ -36,13 +40,13 @@ def assemble(found: Observations, format_name: str, source: str) -> ReadCounts:
     add_uncalled_counts(found)
     found.faults.raise_if_any()
     samples = _chosen_samples(found, source)
-    kept = _somatic_snvs(found)
+    kept = join_doublets(found, _somatic_snvs(found))
     if not kept or not samples:
         raise InputError(" ".join([f"{source}: no SNVs of a tumour sample were found.", *_left_out(found)]))
     clusters = None
     if options.clusters is not None:
         kept, clusters = assign_clusters(options.clusters.expanduser(), found, kept)
-    variant, total, locus_numbers, copies = _tables(found, kept, samples, source)
+    variant, total, locus_numbers, copies, orientation = _tables(found, kept, samples, source)
     found.snvs = [found.snvs[number] for number in kept]
 
     for sample, share in purities_in_files(found.purity_files, found, samples).items():
@@ -53,10 +57,7 @@ def assemble(found: Observations, format_name: str, source: str) -> ReadCounts:
     purity = all_purities(found, samples)
     if found.sought is None:  # or the first samples have settled the normal copies
         apply_sex(found.sex, found, locus_numbers, segments.chromosome if segments else ())
-    deleted = np.array([locus.major == 0 for locus in found.loci])[locus_numbers]
-    for snv, sample in np.argwhere(deleted & (total > 0)):
-        found.leave_out(_NO_COPIES, f"{found.snvs[snv].name} in {samples[sample]}")
-    variant[deleted] = total[deleted] = locus_numbers[deleted] = 0
+    _reconcile_deletions(found, samples, variant, total, locus_numbers, copies)
 
     loci = [Locus() if locus.major == 0 else locus for locus in found.loci]
     error_rate = DEFAULT_ERROR_RATE if options.error_rate is None else options.error_rate
@@ -65,6 +66,8 @@ def assemble(found: Observations, format_name: str, source: str) -> ReadCounts:
     if copy_number is not None and (alone := np.count_nonzero(copy_number.total_alone())):
         found.notes.append(f"Only the total copy number is known for {alone:,} of {total.size:,} counts.")
     _tell_encodings(found, samples)
+    sites = sites_of(found.snvs, spans)
+    marks = _marks(found, sites, orientation)
 
     data = ReadCounts(
         snvs=tuple(snv.name for snv in found.snvs),
@@ -83,8 +86,9 @@ def assemble(found: Observations, format_name: str, source: str) -> ReadCounts:
         clusters=clusters,
         input_times=found.times,
         input_sites=_sites_in_input(found, samples),
-        sites=sites_of(found.snvs, spans),
+        sites=sites,
         segments=segments,
+        marks=marks,
     )
     data = screen(data, source) if found.sought is None else data  # what is odd in a tumour is usual in plasma
     data = replace(data, input_warnings=(*data.input_warnings, *_unasked_omissions(found)))
@@ -100,6 +104,8 @@ def read_additions(data: ReadCounts, options: ReadOptions) -> Additions:
         from phylosub_jax.data.given.tree_files import read_tree  # networkx is slow to import
 
         additions |= read_tree(data, options.tree.expanduser())
+    if options.signatures is not None:
+        additions |= read_signatures(data, options.signatures.expanduser())
     return additions if options.drivers is None else additions | read_drivers(data, options.drivers)
 
 
@@ -109,6 +115,44 @@ def with_additions(data: ReadCounts, additions: Additions) -> ReadCounts:
     if additions.sites is None and additions.primary is None:
         return data
     return replace(data, additions=data.additions | check_anatomy(data))
+
+
+def _reconcile_deletions(
+    found: Observations, samples: list[str], variant: np.ndarray, total: np.ndarray, locus_numbers: np.ndarray,
+    copies: np.ndarray,
+) -> None:  # fmt: skip
+    """Where the caller left no copies, a count says nothing, unless its variant reads show that the caller erred."""
+    deleted = np.array([locus.major == 0 for locus in found.loci])[locus_numbers]
+    refuted = deleted & (variant >= np.maximum(_FEWEST_READS_OF_A_COPY, _LEAST_FRACTION_OF_A_COPY * total))
+    for snv, sample in np.argwhere(deleted & ~refuted & (total > 0)):
+        found.leave_out(_NO_COPIES, f"{found.snvs[snv].name} in {samples[sample]}")
+    variant[deleted & ~refuted] = total[deleted & ~refuted] = 0
+    unknown = [found.locus_number(locus._replace(major=None, minor=None)) for locus in list(found.loci)]
+    locus_numbers[deleted], copies[refuted] = np.take(unknown, locus_numbers[deleted]), np.nan
+    if places := [f"{found.snvs[snv].name} in {samples[sample]}" for snv, sample in np.argwhere(refuted)]:
+        found.warnings.append(
+            f"The copy number leaves the tumour no copies at {counted(len(places), 'count')} with clear variant reads: "
+            f"{listing(places, 3)}. The reads are kept, and the copy number there is taken as normal. Check the "
+            "caller's segments, and the sex that it was given."
+        )
+
+
+def _marks(found: Observations, sites: Sites | None, orientation: np.ndarray) -> Marks:
+    references = sites.reference_allele if sites else ("",) * len(found.snvs)
+    contexts = tuple(
+        snv.marks.context and trinucleotide(snv.marks.context, reference)
+        for snv, reference in zip(found.snvs, references, strict=True)
+    )
+    if (reference := found.options.reference) is not None:
+        from phylosub_jax.data.given.reference import read_contexts  # pyfaidx is slow to import
+
+        contexts = read_contexts(reference.expanduser(), sites, found.warnings)
+    population = np.array([snv.marks.population for snv in found.snvs], dtype=float)
+    return Marks(
+        contexts if any(contexts) else None,
+        None if np.isnan(population).all() else np.nan_to_num(population),
+        orientation if orientation.any() else None,
+    )
 
 
 def _sites_in_input(found: Observations, samples: list[str]) -> tuple[str, ...] | None:
@@ -181,7 +225,10 @@ def _somatic_snvs(found: Observations) -> list[int]:
 
 
 def _tables(found: Observations, kept: list[int], samples: list[str], source: str) -> list[np.ndarray]:
-    """Variant reads, total reads, locus numbers and copies. The copies have a last axis for total, major and minor."""
+    """Variant reads, total reads, locus numbers, copies and orientations.
+
+    The copies have a last axis for total, major and minor, and the orientations one for F1R2 and F2R1.
+    """
     check_limit("SNVs × samples × genotypes", len(found.snvs) * len(found.samples), source)
     snv, sample, *values = np.frombuffer(found.cells, dtype=np.intc).reshape(-1, 5).T
     tables: list[np.ndarray] = [np.zeros((len(found.snvs), len(found.samples)), dtype=np.int64) for _ in values]
@@ -191,6 +238,9 @@ def _tables(found: Observations, kept: list[int], samples: list[str], source: st
     measured = np.frombuffer(found.copies).reshape(-1, 5)
     tables.append(np.full((*tables[0].shape, 3), np.nan))
     tables[3][tuple(measured[:, :2].T.astype(int))] = measured[:, 2:]
+    oriented = np.frombuffer(found.orientations, dtype=np.intc).reshape(-1, 4)
+    tables.append(np.zeros((*tables[0].shape, 2), dtype=np.int32))
+    tables[4][tuple(oriented[:, :2].T)] = oriented[:, 2:]
     return [table[np.ix_(kept, [found.samples[name] for name in samples])] for table in tables]
 
 

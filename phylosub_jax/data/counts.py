@@ -11,6 +11,10 @@ import numpy as np
 
 from phylosub_jax.data.additions import Additions
 from phylosub_jax.data.annotations import Annotations, gene_in_label
+from phylosub_jax.data.screening import Screening
+from phylosub_jax.data.substitutions import channels_of, classes_of
+
+_WORTH_OF_A_FILLED_ZERO = 0.8  # pooled reads at the threshold are then about unbiased
 
 
 class Genotypes(NamedTuple):
@@ -81,6 +85,14 @@ class Sites(NamedTuple):
         return np.array([len(before.strip("-")) != len(after.strip("-")) for before, after in pairs])
 
 
+class Marks(NamedTuple):
+    """What else the input says of its SNVs. Each field is None if it says that of none."""
+
+    context: tuple[str, ...] | None = None  # three bases on the reference allele's strand, or empty
+    population: np.ndarray | None = None  # the allele's frequency among people, and 0 where none is listed
+    orientation: np.ndarray | None = None  # (SNV, sample, 2): the variant reads that are F1R2, and F2R1
+
+
 class GivenTree(NamedTuple):
     """A user's tree, numbered from the top down. Node 0 holds its outliers."""
 
@@ -131,6 +143,8 @@ class ReadCounts:
     segments: Segments | None = None  # None unless the input has tables of them
     states_error_rates: bool = False  # or some are the default; only new samples need this, so it is not stored
     additions: Additions = field(default_factory=Additions)
+    marks: Marks = field(default_factory=Marks)
+    screening: Screening | None = None  # only the data of a fit have one
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -188,14 +202,43 @@ class ReadCounts:
             normal if self.copy_number is None else np.where(np.isnan(total := self.copy_number.total), normal, total)
         )
 
+    @cached_property
+    def substitutions(self) -> np.ndarray:
+        """Each SNV's number among the six classes, or -1."""
+        if self.sites is None:
+            return np.full(len(self.snvs), -1)
+        return classes_of(self.sites.reference_allele, self.sites.alternative_allele)
+
+    @cached_property
+    def channels(self) -> np.ndarray:
+        """Each SNV's number among the 96 classes with a context, or -1."""
+        return channels_of(self.substitutions, self.marks.context or ("",) * len(self.snvs))
+
+    @cached_property
+    def least_called(self) -> np.ndarray | None:
+        """As (SNV, sample), if the screening found that fewer variant reads than this were written as 0."""
+        threshold = self.screening.threshold if self.screening else None
+        return threshold.least_called(self.total_reads) if threshold else None
+
+    @cached_property
+    def informative_reads(self) -> np.ndarray:
+        """The depths for estimates that take every count at face value. A 0 that was filled in says less."""
+        if (least := self.least_called) is None:
+            return self.total_reads
+        worth = np.ceil(self.total_reads * _WORTH_OF_A_FILLED_ZERO / np.sqrt(np.maximum(least, 1))).astype(int)
+        return np.where((self.variant_reads == 0) & (least > 0), worth, self.total_reads)
+
     def fingerprint(self) -> str:
-        """A SHA-256 of all that a fit depends on. Genes and additions are left out, since they only name things."""
+        """A SHA-256 of all that a fit depends on. Genes, contexts and additions are left out, since it does not."""
+        if self.screening is not None:
+            return self.screening.input_fingerprint
         segments, digest = self.segments, hashlib.sha256()
         parts = (
             *(self.snvs, self.samples, self.clusters, self.variant_reads, self.total_reads, self.purity),
             *self.genotypes.compact(),
             *(self.copy_number or ()),
             *(self.sites or ()),
+            *(part for part in (self.marks.population, self.marks.orientation) if part is not None),
             *(
                 (segments.chromosome, segments.start, segments.end, segments.normal, *segments.copies)
                 if segments

@@ -18,6 +18,11 @@ FAILED_FILTER = "failed filter"
 _PLACES_KEPT = 3
 
 
+class SnvMarks(NamedTuple):
+    context: str = ""  # as the input writes it
+    population: float | None = None
+
+
 class Snv(NamedTuple):
     name: str
     label: str = ""
@@ -25,6 +30,7 @@ class Snv(NamedTuple):
     position: int | None = None
     annotation: Annotation = Annotation()
     alleles: tuple[str, str] = ("", "")  # reference and alternative
+    marks: SnvMarks = SnvMarks()
 
 
 class Count(NamedTuple):
@@ -59,6 +65,7 @@ class Observations:
         self.loci: dict[Locus, int] = {Locus(): 0}
         self.cells = array("i")  # five numbers each: SNV, sample, variant reads, total reads, locus
         self.copies = array("d")  # five numbers each: SNV, sample, and total, major and minor copies
+        self.orientations = array("i")  # four numbers each: SNV, sample, and variant reads that are F1R2 and F2R1
         self.purity: dict[str, float] = {}
         self.purity_files: list[SampleFile] = []  # that were given among the inputs
         self.filtered: dict[str, list[Count]] = defaultdict(list)  # by `place_key`
@@ -140,6 +147,7 @@ class Observations:
         locus: Locus,
         where: Callable[[], str],
         copies: Copies | None = None,
+        orientation: tuple[int, int] | None = None,
     ) -> None:
         """A missing count leaves the SNV unknown in the sample. `where` names the record, for a fault."""
         if not snv.name or not sample:
@@ -152,8 +160,10 @@ class Observations:
             self.snvs.append(snv)
             self._seen_in.append(0)
             check_limit("SNVs", len(self.snvs), where())
-        elif snv.annotation != (first := self.snvs[number]).annotation:
-            self.snvs[number] = first._replace(annotation=first.annotation.joined(snv.annotation))
+        elif snv.annotation != (first := self.snvs[number]).annotation or snv.marks != first.marks:
+            population = snv.marks.population if first.marks.population is None else first.marks.population
+            marks = SnvMarks(first.marks.context or snv.marks.context, population)
+            self.snvs[number] = first._replace(annotation=first.annotation.joined(snv.annotation), marks=marks)
         column = self.samples[sample] if sample in self.samples else self.sample_number(sample, where())
         if self._seen_in[number] >> column & 1:
             hint = "; a table of several samples needs a sample column, and this has none" * self.lacks_sample_column
@@ -168,6 +178,8 @@ class Observations:
         self.cells.extend((number, column, variant, total, self.locus_number(locus)))
         if copies is not None:
             self.copies.extend((number, column, *copies))
+        if orientation is not None:
+            self.orientations.extend((number, column, *orientation))
 
 
 def place_key(name: str) -> str:

@@ -7,7 +7,7 @@ import numpy as np
 
 from phylosub_jax.data.annotations import Annotation
 from phylosub_jax.data.counts import Sites
-from phylosub_jax.data.observations import Snv
+from phylosub_jax.data.observations import Snv, SnvMarks
 
 _IN_NAME = re.compile(
     r"(?:^|[:_\s])(?:(?:chr)?(\d{1,2}|X|Y):(\d+)|chr(\d{1,2}|X|Y)[_-](\d+)|(\d{1,2}|X|Y)[_.-](\d{4,}))(?!\d)",
@@ -58,11 +58,14 @@ def snv_at(
     alternate: str,
     label: str = "",
     annotation: Annotation | None = None,
+    marks: SnvMarks | None = None,
 ) -> Snv:
     """An SNV named after its place."""
     alleles = f":{reference}>{alternate}" if reference or alternate else ""
     name = f"{chromosome}:{position}{alleles}"
-    return Snv(name, label, chromosome, position, annotation or Annotation(), (reference, alternate))
+    return Snv(
+        name, label, chromosome, position, annotation or Annotation(), (reference, alternate), marks or SnvMarks()
+    )
 
 
 def place_of(snv: Snv) -> tuple[str, int | None]:
@@ -77,7 +80,7 @@ def place_of(snv: Snv) -> tuple[str, int | None]:
 
 def sites_of(snvs: list[Snv], segments: np.ndarray | None) -> Sites | None:
     """`segments` is each SNV's start and end."""
-    places, alleles = [place_of(snv) for snv in snvs], [_alleles_of(snv) for snv in snvs]
+    places, alleles = [place_of(snv) for snv in snvs], [alleles_of(snv) for snv in snvs]
     if not any(chromosome for chromosome, _ in places) and not any(map(any, alleles)):
         return None
     chromosomes = tuple(snv.chromosome or chromosome for snv, (chromosome, _) in zip(snvs, places, strict=True))
@@ -87,7 +90,7 @@ def sites_of(snvs: list[Snv], segments: np.ndarray | None) -> Sites | None:
     return Sites(chromosomes, positions, references, alternatives, starts, ends)
 
 
-def _alleles_of(snv: Snv) -> tuple[str, str]:
+def alleles_of(snv: Snv) -> tuple[str, str]:
     """Only bases count, since a column named `ref` or `alt` can hold anything."""
     if any(snv.alleles) and all(_ALLELE.fullmatch(allele or "-") for allele in snv.alleles):
         return snv.alleles

@@ -31,7 +31,8 @@ def replicate_reads(
         is_unreliable = unreliable is not None and unreliable[model.rows.snv[rows]]
         rate = np.where(is_unreliable, discordance.rate_if_unreliable, discordance.rate)
         fractions = np.where(rng.random(phi.shape) < rate, rng.beta(1, (1 - mean) / mean), fractions)
-    return rng.binomial((reads.variant + reads.reference).astype(int), fractions)
+    variant = rng.binomial(model.total[snvs := model.rows.snv[rows]].astype(int), fractions)
+    return variant if model.calling is None else variant * (variant >= model.calling.least[snvs])
 
 
 def option_scores(nodes: Nodes, target: Target, rows: np.ndarray) -> np.ndarray:

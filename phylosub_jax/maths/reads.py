@@ -85,7 +85,7 @@ def prepare_reads(data: ReadCounts) -> Reads:
     distinct, kind = distinct_rows(table)
     return Reads(
         data.variant_reads.astype(float),
-        (data.total_reads - data.variant_reads).astype(float),
+        (data.informative_reads - data.variant_reads).astype(float),
         np.broadcast_to(kind, len(data.snvs)).astype(np.int32),
         Curves(*np.ascontiguousarray(table[distinct].transpose(1, 3, 0, 2))),
     )
@@ -104,11 +104,42 @@ def log_read_kernel(
     else:
         terms = backend.log_rising(precision * probability, variant)
         terms += backend.log_rising(precision * (1 - probability), reference)
+    return _over_genotypes(terms, log_weight, backend)
+
+
+def log_fewer_reads(
+    least: Array, total: Array, probability: Array, log_weight: Array, precision: Array, backend: Backend = NUMPY
+) -> Array:
+    """The log chance of under `least` variant reads, which is from 1 to `total`. The rest is as in `log_read_kernel`.
+
+    It is Paulson's (1942) normal approximation, at the depth that gives the reads' variance. A cubic logistic stands in
+    for the normal distribution function, which is slow.
+    """
+    numpy, worth = backend.numpy, 1.0 if precision is None else (precision + 1) / (precision + total)
+    called, rest = (least - 0.5) * worth + 0.5, (total - least + 0.5) * worth + 0.5
+    root = numpy.exp(backend.log(rest * probability / (called * (1 - probability))) / 3)
+    score = (root - root / (9 * rest) - 1 + 1 / (9 * called)) / numpy.sqrt(root * root / (9 * rest) + 1 / (9 * called))
+    return _over_genotypes(-backend.log_add(0.0, score * (1.5976 + 0.070566 * score * score)), log_weight, backend)
+
+
+def _over_genotypes(terms: Array, log_weight: Array, backend: Backend) -> Array:
     if len(terms) == 1:
         return terms[0]
     terms = terms + log_weight
     peak = terms.max(axis=0)
-    return peak + numpy.log(numpy.exp(terms - peak).sum(axis=0))
+    return peak + backend.numpy.log(backend.numpy.exp(terms - peak).sum(axis=0))
+
+
+def log_counts(
+    variant: np.ndarray, total: np.ndarray, least: np.ndarray | None, probability: np.ndarray, precision: Array
+) -> np.ndarray:
+    """The log likelihood of each count at one allele fraction, where a 0 may stand for any count under `least`."""
+    terms = log_read_kernel(variant, total - variant, probability[None], 0, precision)
+    terms += log_read_normaliser(variant, total - variant, precision)
+    if least is None:
+        return terms
+    filled = log_fewer_reads(np.maximum(least, 1), np.maximum(total, 1), probability[None], 0, precision)
+    return np.where((variant == 0) & (least > 0), np.asarray(filled), np.asarray(terms))
 
 
 def log_read_normaliser(variant: Array, reference: Array, precision: Array, backend: Backend = NUMPY) -> Array:

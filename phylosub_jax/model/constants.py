@@ -73,6 +73,7 @@ class Constants:
     # Where copy number explains the reads poorly, SNVs that misfit alike more likely share an error than are a group
     # or another founder's.
     snv_cost_per_dosage_error: float = 8.0
+    share_of_other_singles: float = 0.01  # of all SNVs; it weighs the usual kinds against a source that was found
     rough_precision: float = 150.0  # of germline variants, of those at one level, and in the tree-free fit
     germline_share: float = 0.1  # of single outliers; it is low since in a nearly pure sample the trunk looks alike
     homozygous_share: float = 0.1  # of germline variants

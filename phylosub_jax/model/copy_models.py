@@ -8,9 +8,9 @@ from phylosub_jax.data.counts import ReadCounts
 from phylosub_jax.maths.reads import log_read_kernel, prepare_reads
 from phylosub_jax.model.constants import DEFAULT, Constants
 from phylosub_jax.model.history_model import history_model
-from phylosub_jax.model.outliers import single_log_likelihoods
+from phylosub_jax.model.outliers import expected_from_sources, single_log_likelihoods
 from phylosub_jax.model.priors.histories import CHOICES
-from phylosub_jax.model.read_model import ReadModel, Rows
+from phylosub_jax.model.read_model import Calling, ReadModel, Rows
 
 
 class CopyModel(Protocol):
@@ -75,4 +75,7 @@ COPY_MODELS: dict[str, CopyModel] = {"history": _Histories(), "pyclone": _PyClon
 def read_model(data: ReadCounts, copy_model: str, outliers: bool, constants: Constants = DEFAULT) -> ReadModel:
     singles = single_log_likelihoods(data, constants) if outliers else None
     model = COPY_MODELS[copy_model].build(data, singles, constants)
+    model = model._replace(share_of_sources=expected_from_sources(data) / len(data.snvs))
+    if data.least_called is not None:
+        model = model._replace(calling=Calling(data.least_called, data.total_reads.astype(float)))
     return model._replace(clusters=np.unique(data.clusters, return_inverse=True)[1]) if data.clusters else model

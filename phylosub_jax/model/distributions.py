@@ -8,7 +8,14 @@ import numpy as np
 import numpyro.distributions as dist
 
 from phylosub_jax.maths.reads import Array, Backend, log_read_kernel, log_read_normaliser
-from phylosub_jax.model.noise import log_chances_of_cases, log_discordant, log_discordant_count
+from phylosub_jax.model.noise import (
+    Cells,
+    Discordance,
+    filled_zeros,
+    log_chances_of_cases,
+    log_discordant,
+    log_discordant_count,
+)
 from phylosub_jax.model.priors.frequencies import FrequencyPrior
 
 _SHIFT = 6  # larger makes Stirling's series more exact, at two products for each 2
@@ -74,6 +81,9 @@ class GenotypeMixture(dist.Distribution):
     def log_prob(self, value: Array, intermediates: Any = None) -> Array:
         return self.log_kernel(value) + log_read_normaliser(value, self.total - value, self.precision, JAX)
 
+    def filled_zeros(self, least: Array, discordance: Discordance | None, phi: Array) -> Cells:
+        return filled_zeros(least, self.total, self.probability, self.log_weight, self.precision, discordance, phi, JAX)
+
     def sample(self, key: Any, sample_shape: tuple[int, ...] = ()) -> Array:
         genotype_key, noise_key, read_key = jax.random.split(key, 3)
         shape = (*sample_shape, *self.batch_shape)
@@ -136,6 +146,30 @@ class UsualOrDiscordantReads(dist.Distribution):
         return jnp.where(
             discordance, self.discordant.sample(keys[1], sample_shape), self.usual.sample(keys[2], sample_shape)
         )
+
+
+class CalledReads(dist.Distribution):
+    """Reads of which a caller wrote any count under `least` as 0. `log_filled` is the log chance of that."""
+
+    pytree_data_fields = ("reads", "least", "log_filled")
+
+    def __init__(self, reads: dist.Distribution, least: Array, log_filled: Array) -> None:
+        self.reads, self.least, self.log_filled = reads, least, log_filled
+        super().__init__(reads.batch_shape, validate_args=False)
+
+    @dist.constraints.dependent_property(is_discrete=True, event_dim=0)
+    def support(self) -> Any:
+        return self.reads.support
+
+    def log_prob(self, value: Array, intermediates: Any = None) -> Array:
+        return jnp.where(value < self.least, self.log_filled, self.reads.log_prob(value))
+
+    def log_kernel(self, value: Array) -> Array:
+        return self.log_prob(value)
+
+    def sample(self, key: Any, sample_shape: tuple[int, ...] = ()) -> Array:
+        counts = self.reads.sample(key, sample_shape)
+        return jnp.where(counts < self.least, 0, counts)
 
 
 class SpikeDirichlet(dist.Distribution):

@@ -54,7 +54,7 @@ def fixed_tree(
     model, kept = read_model(data, copy_model, not nodes.all(), DEFAULT), nodes > 0
     members = [np.flatnonzero((nodes == node) & kept) for node in range(len(parents))]
     information = 1 / pooled_moments(model.plain, members + groups, precision)[1]
-    variant, total = model.variant[kept], (model.variant + model.reference)[kept]
+    variant, total = model.variant[kept], model.total[kept]
     fixed = FixedTree(
         subtree_matrix(parents),
         nodes[kept],
@@ -68,6 +68,7 @@ def fixed_tree(
         model.guide,
         group_information=information[len(parents) :] if groups else None,
         single_outliers=None if kept.all() else np.logaddexp.reduce(model.single_outliers[:, ~kept]),
+        least_called=model.calling and model.calling.least[kept],
     )
     if not COPY_MODELS[copy_model].has_histories:
         return fixed

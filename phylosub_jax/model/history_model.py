@@ -11,6 +11,7 @@ from phylosub_jax.model.dosages import Dosages, share_of_dna
 from phylosub_jax.model.doubling import find_doubling
 from phylosub_jax.model.histories import History, discordant_copies, locus_histories, unchanged, with_errors
 from phylosub_jax.model.noise import Discordance
+from phylosub_jax.model.outliers import kinds_of
 from phylosub_jax.model.priors.doublings import DoublingPrior
 from phylosub_jax.model.priors.frequencies import PurityGuide
 from phylosub_jax.model.priors.histories import choices_and_weights
@@ -21,7 +22,7 @@ from phylosub_jax.model.regions import Regions, regions_of
 
 
 def history_model(data: ReadCounts, singles: np.ndarray | None, constants: Constants) -> ReadModel:
-    variant, reference = data.variant_reads.astype(float), (data.total_reads - data.variant_reads).astype(float)
+    variant, reference = data.variant_reads.astype(float), (data.informative_reads - data.variant_reads).astype(float)
     normal, error = data.genotypes.copies_normal[..., 0], 1 - data.genotypes.mu_normal[..., 0]
     measured, total, major, minor = _copy_numbers(data)
     altered = ((total != normal) | (major > 1)).any(axis=1)
@@ -29,7 +30,8 @@ def history_model(data: ReadCounts, singles: np.ndarray | None, constants: Const
     ploidy = np.maximum(total.sum(axis=0) / normal.sum(axis=0), 0.1) if infers_purity else np.ones(len(data.samples))
     purity, guide = np.ones(len(data.samples)), PurityGuide.flat(len(data.samples))
     if data.purity is not None or altered.any():
-        profile = PurityProfile(variant, reference, normal, total, major, constants)
+        own = _tumours_own(data, singles)
+        profile = PurityProfile(variant[own], reference[own], normal[own], total[own], major[own], constants)
         purity = profile.best
         if data.purity is not None:
             may_be_higher = profile.is_above(data.purity)
@@ -91,6 +93,15 @@ def history_model(data: ReadCounts, singles: np.ndarray | None, constants: Const
             doubling=DoublingPrior(doubling.share, constants), constants=replace(constants, has_doubling=True)
         )
     return model.at_purity(purity)
+
+
+def _tumours_own(data: ReadCounts, singles: np.ndarray | None) -> np.ndarray:
+    """The SNVs that may speak for a purity: not another person's variants, nor the patient's germline."""
+    sources = data.screening.distinct_sources if data.screening else {}
+    if singles is None or not (keys := [key for key, one in sources.items() if one.is_swap or "germline" in key]):
+        return np.ones(len(data.snvs), dtype=bool)
+    is_own = ~np.isin(np.take(kinds_of(data), singles.argmax(axis=0)), [*keys, "germline"])
+    return is_own | ~is_own.any()
 
 
 def deep_snvs(data: ReadCounts, constants: Constants) -> np.ndarray:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phylosub_jax.maths.reads import NUMPY, Array, Backend
+from phylosub_jax.maths.reads import NUMPY, Array, Backend, log_fewer_reads
 
 _NEVER = -1e4  # the log of a rate of 0; it is finite so that curves can be interpolated
 
@@ -67,16 +67,37 @@ class Cells(NamedTuple):
     log_likelihood: Array
     discordant: Array = None  # the chance, given its reads; None where no count can be
 
-    def where(self, condition: np.ndarray, other: "Cells") -> "Cells":
-        return Cells(
-            *(mine if mine is None else np.where(condition, mine, its) for mine, its in zip(self, other, strict=True))
-        )
+    def where(self, condition: Array, other: "Cells", backend: Backend = NUMPY) -> "Cells":
+        pairs = zip(self, other, strict=True)
+        return Cells(*(mine if mine is None else backend.numpy.where(condition, mine, its) for mine, its in pairs))
 
     @classmethod
     def of_cases(cls, usual: Array, discordant: Array, backend: Backend = NUMPY) -> "Cells":
         """Each case's log likelihood includes its prior chance."""
         either = backend.log_add(usual, discordant)
         return cls(either, backend.numpy.exp(discordant - either))
+
+
+def filled_zeros(
+    least: Array, total: Array, probability: Array, log_weight: Array, precision: Array,
+    discordance: Discordance | None, phi: Array, backend: Backend = NUMPY,
+) -> Cells:  # fmt: skip
+    """Of counts that a caller wrote as 0, since they had under `least` variant reads. Where that is 0, it is void."""
+    numpy = backend.numpy
+    least, total = numpy.maximum(least, 1), numpy.maximum(total, 1)
+    usual = log_fewer_reads(least, total, probability, log_weight, precision, backend)
+    if discordance is None:
+        return Cells(usual)
+
+    def chance_of_a_call(mean: Array) -> Array:
+        """Under `log_at_any_dosage`."""
+        start = total - least + 1
+        return numpy.exp(backend.log_rising(start, least) - backend.log_rising(start + (1 - mean) / mean, least))
+
+    kept, lost = chance_of_a_call(discordance.mean(phi)), chance_of_a_call(discordance.floor)
+    discordant = backend.log(numpy.maximum(1 - (1 - discordance.loss) * kept - discordance.loss * lost, 1e-12))
+    of_usual, of_discordant = log_chances_of_cases(discordance.rate, backend)
+    return Cells.of_cases(usual + of_usual, discordant + of_discordant, backend)
 
 
 def log_chances_of_cases(rate: Array, backend: Backend = NUMPY) -> tuple[Array, Array]:

@@ -12,6 +12,7 @@ from phylosub_jax.errors import InputError
 from phylosub_jax.maths.reads import Array
 from phylosub_jax.model.distributions import (
     JAX,
+    CalledReads,
     DiscordantReads,
     GenotypeMixture,
     SpikeDirichlet,
@@ -62,6 +63,7 @@ class FixedTree(NamedTuple):
     pools: Pools | None = None  # of SNVs that share a rate of some error
     purity: HeldPurity | None = None
     doubling: HeldDoubling | None = None
+    least_called: Array = None  # (SNV, sample), where a caller wrote fewer variant reads than this as 0
 
     @property
     def eta_site(self) -> str:
@@ -136,9 +138,8 @@ def phylosub_model(tree: FixedTree) -> Sites:
     if tree.rows is not None:
         rows = _history_sites(call, tree.rows)
         curves = jax.tree.map(jnp.asarray, curves).take(jnp.asarray(tree.rows.kind)[rows])
-    reads = read_distribution(
-        tree.total, curves, tree.discordance, phi[tree.nodes], Noise(tree.precision, tree.dosage_error)
-    )
+    noise = Noise(tree.precision, tree.dosage_error)
+    reads = read_distribution(tree.total, curves, tree.discordance, phi[tree.nodes], noise, tree.least_called)
     call.sample("reads", reads, _observed_or_new(tree.variant, reads))
     return Sites(**{name: call.values.get(name) for name in Sites._fields})
 
@@ -198,14 +199,19 @@ def all_visible(subtrees: Array, eta: Array) -> Array:
     return ((eta > 0).any(axis=1) | (largest_below < sizes - 1)).all()
 
 
-def read_distribution(total: Array, curves: Array, discordance: Discordance | None, phi: Array, noise: Noise) -> Array:
-    probability = curves.probability(phi, JAX)
-    if discordance is None:
-        return GenotypeMixture(total, probability, curves.log_weight, noise.precisions)
-    precision = discordance.precision(noise, probability[0], curves.variance[0])
-    usual = GenotypeMixture(total, probability, curves.log_weight, precision)
-    discordant = DiscordantReads(total, discordance.mean(phi), discordance.floor, discordance.loss)
-    return UsualOrDiscordantReads(usual, discordant, discordance.rate)
+def read_distribution(
+    total: Array, curves: Array, discordance: Discordance | None, phi: Array, noise: Noise, least_called: Array = None
+) -> Array:
+    probability, precision = curves.probability(phi, JAX), noise.precisions
+    if discordance is not None:
+        precision = discordance.precision(noise, probability[0], curves.variance[0])
+    reads: Any = (usual := GenotypeMixture(total, probability, curves.log_weight, precision))
+    if discordance is not None:
+        discordant = DiscordantReads(total, discordance.mean(phi), discordance.floor, discordance.loss)
+        reads = UsualOrDiscordantReads(usual, discordant, discordance.rate)
+    if least_called is None:
+        return reads
+    return CalledReads(reads, least_called, usual.filled_zeros(least_called, discordance, phi).log_likelihood)
 
 
 def history_log_prior(tree: FixedTree, rows: Rows, rates: dict[str, Array]) -> Array:

@@ -6,12 +6,14 @@ from math import exp, log
 import numpy as np
 
 from phylosub_jax.data.counts import ReadCounts
-from phylosub_jax.maths.reads import NUMPY, Array, Backend, log_read_kernel, log_read_normaliser
+from phylosub_jax.maths.reads import NUMPY, Array, Backend, log_counts
 from phylosub_jax.maths.tree import OUTSIDE
 from phylosub_jax.model.constants import Constants
 from phylosub_jax.model.priors.trees import Partition
+from phylosub_jax.model.screening.marks import MarkOdds
+from phylosub_jax.model.screening.sources import source_log_likelihoods
 
-KINDS = ("germline", "one level", "erratic")  # of a single outlier
+KINDS = ("germline", "one level", "erratic")  # of a single outlier, besides the sources that a screening finds
 
 _HOMOZYGOUS_FRACTION = 0.99
 _LEVELS = 24  # on a log scale
@@ -46,28 +48,36 @@ def draw_log_shares(
     return np.array(others) - tree - constants.cost_of_grouped_snv(dosage_error) * (np.arange(len(others)) > 0)
 
 
+def kinds_of(data: ReadCounts) -> tuple[str, ...]:
+    return (*KINDS, *(data.screening.distinct_sources if data.screening else ()))
+
+
 def single_log_likelihoods(data: ReadCounts, constants: Constants) -> np.ndarray:
-    """As (kind, SNV), including the kind's prior."""
-    variant, reference = data.variant_reads.astype(float), (data.total_reads - data.variant_reads).astype(float)
-    normalisers = {
-        precision: log_read_normaliser(variant, reference, precision).sum(axis=1)
-        for precision in (constants.rough_precision, constants.erratic_precision)
-    }
+    """As (kind, SNV), including the kind's prior. A source's share is that which the screening expects."""
+    variant, total = data.variant_reads.astype(float), data.total_reads.astype(float)
 
     def score(fractions: Sequence[np.ndarray | float], precision: float) -> np.ndarray:
         """Each sample has one of the allele fractions."""
-        means = np.array([np.broadcast_to(fraction, variant.shape) for fraction in fractions])
-        terms = log_read_kernel(variant, reference, means, -np.log(len(means)), precision)
-        return terms.sum(axis=1) + normalisers[precision]
+        terms = [log_counts(variant, total, data.least_called, np.atleast_2d(one), precision) for one in fractions]
+        return (np.logaddexp.reduce(terms) - np.log(len(terms))).sum(axis=1)
 
     germline = np.log(constants.homozygous_share) + score([_HOMOZYGOUS_FRACTION], constants.rough_precision)
     if data.purity is not None:  # otherwise the samples may be pure, and then the trunk looks the same
         heterozygous = score(_heterozygous_fractions(data), constants.rough_precision)
         germline = np.logaddexp(germline, np.log(1 - constants.homozygous_share) + heterozygous)
+    germline += MarkOdds(data).log_odds("germline variants", None)
     levels = np.geomspace(*constants.level_range, _LEVELS)
     level = np.logaddexp.reduce([score([level], constants.rough_precision) for level in levels]) - np.log(_LEVELS)
     erratic = score([constants.erratic_mean], constants.erratic_precision)
-    return np.array([germline, level, erratic]) + np.log(_chances_of_kinds(constants))[:, None]
+    usual = np.array([germline, level, erratic]) + np.log(_chances_of_kinds(constants))[:, None]
+    if not (of_sources := source_log_likelihoods(data)):
+        return usual
+    others = 1 + constants.share_of_other_singles * len(variant)
+    return np.vstack([usual + np.log(others), *of_sources.values()]) - np.log(others + expected_from_sources(data))
+
+
+def expected_from_sources(data: ReadCounts) -> float:
+    return sum(source.size for source in data.screening.sources) if data.screening else 0.0
 
 
 def _chances_of_kinds(constants: Constants) -> np.ndarray:

@@ -12,6 +12,7 @@ from phylosub_jax.model.noise import (
     Cells,
     Discordance,
     Noise,
+    filled_zeros,
     log_chances_of_cases,
     log_discordant,
     log_discordant_count,
@@ -41,6 +42,13 @@ class Rows(NamedTuple):
         return self.miscalled | self.biased
 
 
+class Calling(NamedTuple):
+    """Where a caller wrote low counts as 0. Each field is (SNV, sample)."""
+
+    least: Array  # the fewest variant reads that it kept, or 0
+    total: Array  # the true depth; the model's `reference` has only what such a 0 is worth, for approximations
+
+
 class ReadModel(NamedTuple):
     """Where the purity is inferred, frequencies are shares of the DNA rather than of the cells.
 
@@ -62,6 +70,8 @@ class ReadModel(NamedTuple):
     ploidy: Array = None  # (sample,): a tumour cell's DNA over a normal one's, if the purity is inferred
     regions: Regions = NO_REGIONS
     doubling: DoublingPrior | None = None  # if the copy numbers show one below the founder
+    calling: Calling | None = None
+    share_of_sources: float = 0.0  # of the SNVs, that the screening expects to be single outliers
 
     def at_purity(self, purity: Array) -> "ReadModel":
         if purity is None or self.dosages is None:
@@ -107,17 +117,26 @@ class ReadModel(NamedTuple):
         """Of each row's counts, at its φ."""
         if noise.purity is not None:
             return self.at_purity(noise.purity).cells(rows, phi, noise._replace(purity=None))
-        reads, snvs = self.given(rows), self.rows.snv[rows]
-        if self.discordance is None:
-            return Cells(log_likelihood_at(reads, phi, noise.precisions))
-        discordance, curves = Discordance(*(field[snvs] for field in self.discordance)), reads.curves.take(reads.kind)
-        usual = log_likelihood_at(
-            reads, phi, discordance.precision(noise, curves.probability(phi)[0], curves.variance[0])
-        )
-        discordant = log_discordant(*reads[:2], discordance.mean(phi), discordance.floor, discordance.loss)
-        discordant += log_discordant_count(*reads[:2])
-        log_chances = log_chances_of_cases(discordance.rate)
-        return Cells.of_cases(usual + log_chances[0], discordant + log_chances[1])
+        reads, snvs, precision = self.given(rows), self.rows.snv[rows], noise.precisions
+        curves = reads.curves.take(reads.kind)
+        discordance = self.discordance and Discordance(*(field[snvs] for field in self.discordance))
+        if discordance is None:
+            cells = Cells(log_likelihood_at(reads, phi, precision))
+        else:
+            precision = discordance.precision(noise, curves.probability(phi)[0], curves.variance[0])
+            discordant = log_discordant(*reads[:2], discordance.mean(phi), discordance.floor, discordance.loss)
+            discordant += log_discordant_count(*reads[:2])
+            of_usual, of_discordant = log_chances_of_cases(discordance.rate)
+            cells = Cells.of_cases(log_likelihood_at(reads, phi, precision) + of_usual, discordant + of_discordant)
+        if self.calling is None:
+            return cells
+        least, total = (field[snvs] for field in self.calling)
+        filled = filled_zeros(least, total, curves.probability(phi), curves.log_weight, precision, discordance, phi)
+        return filled.where((reads.variant == 0) & (least > 0), cells)
+
+    @property
+    def total(self) -> np.ndarray:
+        return self.variant + self.reference if self.calling is None else self.calling.total
 
     def log_reads(self, cells: Cells, nodes: np.ndarray) -> np.ndarray:
         """Of each sample's counts, but for those of single outliers. Which regions are unreliable is summed out."""

@@ -109,4 +109,5 @@ def _draw_arrow(axes: Axes, arrow: Arrow, route: np.ndarray, label_at: np.ndarra
     axes.add_artist(Polygon([tip, route[-1] + across, route[-1] - across], fc=shade, lw=0))
     if arrow.label:
         backing = {"fc": "white", "lw": 0, "pad": 1}
-        axes.text(*label_at, arrow.label, ha="center", va="center", fontsize=_FONT_SIZE - 1, color=INK, bbox=backing)
+        x, y = label_at
+        axes.text(x, y, arrow.label, ha="center", va="center", fontsize=_FONT_SIZE - 1, color=INK, bbox=backing)

@@ -37,6 +37,7 @@ def lay_out(summaries: Summaries) -> Layout:
     kinds = (summaries.losses > PROBABLY_LOST).any(axis=1).astype(int)
     for number, group in enumerate(summaries.outlier_groups, start=2):
         kinds[group] = number
+    kinds[summaries.tail] = -1
     layout, left = Layout({}, np.empty(snvs), np.empty(snvs)), _MARGIN + _room_for_samples(summaries) + 5
     for node in nodes:
         members = summaries.members[node]
@@ -74,7 +75,7 @@ def plot_heat_map(summaries: Summaries, ax: Axes | None = None) -> Figure:
             canvas.axes.imshow(image, extent=(start, end, bottom, top), aspect="auto", interpolation="none"), node
         )
         canvas.rectangles([(start, top - 15, end - start, 13)], node, fc=colour(node))
-        title, ink = str(node or "outliers"), ink_on(colour(node))
+        title, ink = str(node or ("set aside" if len(summaries.tail) else "outliers")), ink_on(colour(node))
         canvas.text(
             (start + end) / 2, top - 8.5, title, 8, node, ha="center", color=ink, weight="bold" if node else "normal"
         )

@@ -142,7 +142,6 @@ def _draw_key(canvas: Canvas, summaries: Summaries, points_per_snv: float, row: 
     canvas.text(lefts[-1] + 27, row, "doubtful edge", 8)
     snvs = max(step * 10**power for power in range(7) for step in (1, 2, 5) if step * 10**power * points_per_snv <= 60)
     canvas.line([_MARGIN, _MARGIN + snvs * points_per_snv], [row + 21] * 2, color="#777777", lw=4)
-    outliers = len(summaries.members[0])
-    caption = counted(snvs, "SNV") + f"; {counted(outliers, 'outlier')} set aside" * bool(outliers)
+    caption = counted(snvs, "SNV") + f"; {summaries.set_aside_in_words} set aside" * bool(len(summaries.members[0]))
     canvas.text(_MARGIN + snvs * points_per_snv + 5, row + 21, caption, 8)
     draw_key_of_events(canvas, summaries.events, _KEY_WIDTH - 200, row + 21)

@@ -32,8 +32,8 @@ def name_lines(names: Sequence[str], most: int, longest: int = 28) -> list[str]:
 def plot_beside(summaries: Summaries, reference: nx.DiGraph, ax: Axes | None = None) -> Figure:
     samples, with_phi = summaries.data.samples, len(summaries.data.samples) <= _MOST_SAMPLES_IN_BOX
     title = "Best tree" + (f", with φ in {', '.join(shorten(name, 14) for name in samples)}" if with_phi else "")
-    if outliers := len(summaries.members[0]):
-        title += f"; {counted(outliers, 'outlier')} set aside"
+    if left_out := summaries.set_aside_in_words:
+        title += f"; {left_out} set aside"
     return side_by_side([_reference_tree(summaries, reference), _best_tree(summaries, with_phi, title)], ax)
 
 

@@ -1,7 +1,9 @@
 """What the draws say of each SNV by itself: its history, and whether it is an outlier."""
 
 import numpy as np
+from scipy.special import softmax
 
+from phylosub_jax.data.counts import ReadCounts
 from phylosub_jax.inference.draws import SINGLE_OUTLIER, Draws
 from phylosub_jax.maths.tree import CloneTree
 from phylosub_jax.posterior.trees.sampled import overlaps
@@ -59,15 +61,25 @@ def outlier_groups(draws: Draws, outliers: np.ndarray) -> list[np.ndarray]:
 
 def outlier_kinds(fits: dict[str, np.ndarray], outliers: np.ndarray, groups: list[np.ndarray]) -> dict[int, str]:
     """The kind whose log likelihood in `fits` is highest or, for a group that follows no such pattern, "group"."""
-    kinds = {int(snv): max(fits, key=lambda kind: fits[kind][snv]) for snv in outliers}
+    if not len(outliers):
+        return {}
+    likeliest = np.take(list(fits), np.argmax([fit[outliers] for fit in fits.values()], axis=0))
+    kinds = dict(zip(outliers.tolist(), likeliest.tolist(), strict=True))
     for group in groups:
         kind = max(fits, key=lambda kind: fits[kind][group].sum())
         kinds |= dict.fromkeys(group.tolist(), "group" if kind == "erratic" else kind)
     return kinds
 
 
-def outlier_reasons(kinds: dict[int, str], groups: list[np.ndarray]) -> dict[int, str]:
-    reasons = {snv: _REASONS[kind] for snv, kind in kinds.items() if kind in _REASONS}
+def share_of_kinds(fits: dict[str, np.ndarray], kinds: list[str]) -> np.ndarray | float:
+    """The chance that each SNV is of one of these kinds, if it is a single outlier."""
+    return softmax(list(fits.values()), axis=0)[np.isin(list(fits), kinds)].sum(axis=0) if kinds else 0.0
+
+
+def outlier_reasons(kinds: dict[int, str], groups: list[np.ndarray], data: ReadCounts) -> dict[int, str]:
+    sources = data.screening.distinct_sources if data.screening else {}
+    told = _REASONS | {key: f"it fits a source of calls: {one.name(data.samples)}" for key, one in sources.items()}
+    reasons = {snv: told[kind] for snv, kind in kinds.items() if kind in told}
     for number, group in enumerate(groups, start=1):
         shared = f"it is in group {number}, whose {len(group):,} SNVs share frequencies that fit nowhere in the tree"
         reasons |= {snv: "; ".join(filter(None, [shared, reasons.get(snv)])) for snv in group.tolist()}

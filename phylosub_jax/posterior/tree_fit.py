@@ -1,9 +1,12 @@
 """The best tree fitted to the reads, each part computed once. The model checks and the summaries build on it."""
 
+from collections.abc import Collection
 from functools import cached_property
 
 import numpy as np
 
+from phylosub_jax.data.faults import counted
+from phylosub_jax.data.screening import Screening
 from phylosub_jax.maths.estimates import (
     Evidence,
     fitted_fractions,
@@ -28,6 +31,7 @@ class TreeFit:
         self.lineages = range(1, len(self.children))
         self.histories, self.read_fit, self.doubling = posterior.histories, posterior.read_fit, posterior.doubling
         self.precision = self.read_fit.precision
+        self.screening = self.data.screening or Screening(input_fingerprint=posterior.input_fingerprint)
         self.rows = self.histories.first_rows + self.read_fit.history  # of the histories that are reported
         self.doubles = self.doubling.branches if self.doubling else np.zeros(len(self.children), dtype=bool)
 
@@ -107,20 +111,58 @@ class TreeFit:
         return self.chances_of(self.histories.before_doubling) > 0.5
 
     @cached_property
-    def outlier_probabilities(self) -> np.ndarray:
+    def _tail_kinds(self) -> list[str]:
+        return [key for key, source in self.screening.distinct_sources.items() if source.kind == "tail"]
+
+    @cached_property
+    def _set_aside_probabilities(self) -> np.ndarray:
         return outlier_probabilities(self.draws)
 
     @cached_property
-    def outlier_groups(self) -> list[np.ndarray]:
+    def tail_probabilities(self) -> np.ndarray:
+        """That each SNV is in a neutral tail, given that the tails exist."""
+        return self._set_aside_probabilities * origins.share_of_kinds(
+            self.read_fit.outlier_log_likelihoods, self._tail_kinds
+        )
+
+    @cached_property
+    def outlier_probabilities(self) -> np.ndarray:
+        return np.maximum(self._set_aside_probabilities - self.tail_probabilities, 0)
+
+    @cached_property
+    def _groups_set_aside(self) -> list[np.ndarray]:
         return origins.outlier_groups(self.draws, self.members[0])
 
     @cached_property
     def outlier_kinds(self) -> dict[int, str]:
-        return origins.outlier_kinds(self.read_fit.outlier_log_likelihoods, self.members[0], self.outlier_groups)
+        """Of all SNVs that are in no lineage, those of a tail too."""
+        return origins.outlier_kinds(self.read_fit.outlier_log_likelihoods, self.members[0], self._groups_set_aside)
+
+    def of_kinds(self, kinds: Collection[str]) -> np.ndarray:
+        return np.array([snv for snv, kind in self.outlier_kinds.items() if kind in kinds], dtype=int)
+
+    @cached_property
+    def tail(self) -> np.ndarray:
+        """Node 0 holds these SNVs and the outliers."""
+        return self.of_kinds(self._tail_kinds)
+
+    @cached_property
+    def outliers(self) -> np.ndarray:
+        return np.setdiff1d(self.members[0], self.tail)
+
+    @cached_property
+    def outlier_groups(self) -> list[np.ndarray]:
+        return [group for group in self._groups_set_aside if group[0] not in self.tail]
 
     @cached_property
     def outlier_reasons(self) -> dict[int, str]:
-        return origins.outlier_reasons(self.outlier_kinds, self.outlier_groups)
+        return origins.outlier_reasons(self.outlier_kinds, self.outlier_groups, self.data)
+
+    @property
+    def set_aside_in_words(self) -> str:
+        """Empty if every SNV is in the tree."""
+        parts = (len(self.outliers), "outlier"), (len(self.tail), "tail SNV")
+        return " and ".join(counted(*part) for part in parts if part[0])
 
     @cached_property
     def free_moments(self) -> np.ndarray:

@@ -16,10 +16,12 @@ _CAUSES = {  # each with a title, and what it means for the result
         "The sampling",
         "What is not settled could change in another run. The table of lineages says what is.",
     ),
+    "sample identity": ("A sample's identity", "Another person's DNA gives lineages that are not the tumour's."),
+    "ploidy": ("The ploidy", "It decides which SNVs are clonal, and whether the genome doubled."),
     "founders": ("More than one founder", "The samples may hold independent tumours, or lack the SNVs that join them."),
     "sum rule": ("No tree fits well", "Some lineages are too frequent for their parent, so their place is in doubt."),
     "purity": ("The stated purity", "Copy numbers that were called with a wrong purity can misplace SNVs."),
-    "samples": ("Noisy samples", "Intervals there are too narrow, and noise can pass for a lineage."),
+    "samples": ("Noisy samples", "Noise there can pass for a lineage, or hide one."),
     "snvs": ("SNVs that fit badly", "These may be in the wrong lineage. The rest of the tree can still be right."),
     "weak sample": ("Samples with little tumour", "They say little about which lineages they hold."),
     "input": ("The input", "Check that it was read as you meant."),
@@ -27,6 +29,8 @@ _CAUSES = {  # each with a title, and what it means for the result
         "Copy number at odds with the reads",
         "The model allowed for this, and it seldom changes the tree.",
     ),
+    "artefact": ("False calls", "They were set aside, and would otherwise have passed for lineages."),
+    "neutral tail": ("A neutral tail", "Its SNVs are real, but on too many small branches for any to be a lineage."),
     "outliers": ("SNVs set aside", "They are in no lineage, and so do not shape the tree."),
 }
 
@@ -38,8 +42,8 @@ class Answer(NamedTuple):
 
 
 def answer_of(summaries: Summaries) -> Answer:
-    data, outliers = summaries.data, len(summaries.members[0])
-    aside = f", with {counted(outliers, 'outlier')} set aside" if outliers else ""
+    data, left_out = summaries.data, summaries.set_aside_in_words
+    aside = f", with {left_out} set aside" if left_out else ""
     noun = "simulated " * data.format.startswith("simulated") + "SNV"
     headline = (
         f"The best tree has {counted(len(summaries.lineages), 'lineage')}, from {counted(len(data.snvs), noun)} "
@@ -149,17 +153,20 @@ def doubts_about(run: Summaries, name: str = "The run") -> list[str]:
 
 
 def drivers_set_aside(summaries: Summaries) -> list[str]:
-    """A sentence, if there are any."""
-    named = [
-        f"{summaries.data.labels[snv]} (probability {summaries.outlier_probabilities[snv]:.2f})"
-        for snv in summaries.members[0][summaries.data.drivers[summaries.members[0]]]
-    ]
-    told = (
-        f"The driver {named[0]} is set aside as an outlier."
-        if len(named) == 1
-        else f"The drivers {listing(named, 4)} are set aside as outliers."
-    )
-    return [told] if named else []
+    """A sentence for those that are outliers, and one for those in a tail, if there are any."""
+    told = []
+    for snvs, chances, as_one, as_several in (
+        (summaries.outliers, summaries.outlier_probabilities, "set aside as an outlier", "set aside as outliers"),
+        (summaries.tail, summaries.tail_probabilities, "in a neutral tail", "in a neutral tail"),
+    ):
+        drivers = snvs[summaries.data.drivers[snvs]]
+        if named := [f"{summaries.data.labels[snv]} (probability {chances[snv]:.2f})" for snv in drivers]:
+            told.append(
+                f"The driver {named[0]} is {as_one}."
+                if len(named) == 1
+                else f"The drivers {listing(named, 4)} are {as_several}."
+            )
+    return told
 
 
 def _what_is_settled(summaries: Summaries) -> str:

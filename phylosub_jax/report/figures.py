@@ -21,6 +21,7 @@ from phylosub_jax.plots import (
     partial_order,
     reads,
     seeding,
+    spectra,
     trees,
 )
 
@@ -47,6 +48,10 @@ def plots_for(answers: Answers) -> dict[str, Callable[[], Figure]]:
         plots["seeding"] = partial(seeding.plot_seeding, answers.seeding)
     if answers.driver_order.has_pairs:
         plots["driver_order"] = partial(driver_order.plot_driver_order, answers.driver_order)
+    if answers.spectra:
+        plots["spectra"] = partial(spectra.plot_spectra, answers.spectra)
+    if answers.exposures:
+        plots["signatures"] = partial(spectra.plot_signatures, answers.exposures)
     if answers.agreement:
         plots["given_tree"] = partial(agreement.plot_agreement, answers.agreement)
     return dict(plots)

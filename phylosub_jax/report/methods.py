@@ -28,7 +28,7 @@ _FREQUENCY_PRIORS = {
 
 
 def methods_of(summaries: Summaries) -> str:
-    sentences = *_model(summaries), *_sampling(summaries), *_analyses(summaries)
+    sentences = *_model(summaries), *_screening(summaries), *_sampling(summaries), *_analyses(summaries)
     return f"{' '.join(filter(None, sentences))}\n\n{_CITATION}"
 
 
@@ -46,7 +46,7 @@ def _model(summaries: Summaries) -> list[str]:
     if "lineage_weight" not in posterior.constants:  # up to format 3
         clusters = "a Chinese restaurant process over clusters of SNVs"
     founders, histories = _FOUNDERS[settings.founders], summaries.histories
-    outliers = f"{len(summaries.members[0]):,} of {len(data.snvs):,} were" if len(summaries.members[0]) else "none was"
+    outliers = f"{len(summaries.outliers):,} of {len(data.snvs):,} were" if len(summaries.outliers) else "none was"
     role = "guided the founder's frequency" if has_histories else "was taken as exact"
     return [
         f"Subclonal lineages and their tree were inferred from {counted(len(data.snvs), 'SNV')} in "
@@ -73,6 +73,32 @@ def _model(summaries: Summaries) -> list[str]:
     ]
 
 
+def _screening(summaries: Summaries) -> list[str]:
+    screening, samples = summaries.screening, summaries.data.samples
+    sources = [
+        f"{source.name(samples)} ({counted(size, 'SNV')})"
+        for key, source in screening.distinct_sources.items()
+        if (size := len(summaries.of_kinds([key])))
+    ]
+    told = [
+        "Before the fit, sources of calls other than lineages were weighed against mixtures of lineages, by their "
+        "approximate marginal likelihoods. The fit then assigned SNVs to those that were favoured: "
+        f"{'; '.join(sources)}." * bool(sources)
+    ]
+    if threshold := screening.threshold:
+        told.append(
+            f"In {counted(len(threshold.samples), 'sample')}, counts of 0 were treated as censored at an allele "
+            f"fraction of {threshold.fraction:.3g}, which was learned from the data."
+        )
+    if (doubt := screening.ploidy) and doubt.is_fitted:
+        change = "doubled" if doubt.factor > 1 else "halved"
+        told.append(
+            f"In {counted(len(doubt.samples), 'sample')}, the given copy numbers were {change} and the purity was "
+            "adjusted to match, since the SNVs favoured that solution."
+        )
+    return told
+
+
 def _software(versions: dict[str, str]) -> str:
     names = {"jax": "JAX", "numpyro": "NumPyro", "arviz": "ArviZ"}
     known = [f"{name} {versions[package]}" for package, name in names.items() if package in versions]
@@ -97,6 +123,9 @@ def _analyses(summaries: Summaries) -> list[str]:
         of_seeding or "",
         "The probability of an order of drivers is its share of all sampled trees, those that lack a driver included."
         * (len(summaries.data.driver_genes()) > 1),
+        f"Each lineage's shares of {len(summaries.data.additions.signatures or ())} given mutational signatures were "
+        "fitted on a subset of the sampled trees, each time to a Bayesian bootstrap sample of its SNVs."
+        * bool(summaries.data.additions.signatures),
         "Estimates are posterior means with central 90% credible intervals.",
     ]
 

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from phylosub_jax.analyses.answers import Answers
 from phylosub_jax.plots.style import png_and_pdf, render
-from phylosub_jax.report import agreement, events, exports, order, page, seeding, tables
+from phylosub_jax.report import agreement, events, exports, order, page, seeding, spectra, tables
 from phylosub_jax.report.figures import plots_for
 from phylosub_jax.report.methods import methods_of
 from phylosub_jax.report.publishing import (
@@ -74,6 +74,10 @@ def _tables_of(answers: Answers) -> Iterator[tuple[str, pd.DataFrame]]:
     if answers.seeding:
         yield "seeding.tsv", seeding.route_table(answers.seeding)
         yield "seeded_sites.tsv", seeding.site_table(answers.seeding)
+    if answers.spectra:
+        yield "spectra.tsv", spectra.spectrum_table(answers.spectra)
+    if answers.exposures:
+        yield "signatures.tsv", spectra.signature_table(answers.exposures)
     if answers.agreement:
         yield "given_tree_edges.tsv", agreement.edge_table(answers.agreement)
 

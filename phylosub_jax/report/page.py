@@ -125,7 +125,8 @@ def _snv_table(summaries: Summaries) -> dict[str, Any]:
     flagged = {
         "driver": data.drivers,
         "lost": (summaries.losses > PROBABLY_LOST).any(axis=1),
-        "outlier": nodes == 0,
+        "outlier": np.isin(np.arange(len(nodes)), summaries.outliers),
+        "tail": np.isin(np.arange(len(nodes)), summaries.tail),
         "misfit": summaries.checks.misfit.any(axis=1),
         "no reads": ~data.total_reads.any(axis=1),
     }

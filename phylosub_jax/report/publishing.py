@@ -35,6 +35,8 @@ FIGURES = (
     "driver_order",
     "diversity",
     "given_tree",
+    "spectra",
+    "signatures",
 )
 FIGURE_FORMATS = "svg", "png", "pdf"
 OUTPUTS = (
@@ -43,6 +45,8 @@ OUTPUTS = (
     ADDITIONS,
     *(f"{name}.tsv" for name in ("snvs", "lineages", "relations", "rules", "trees", "genotypes", "fishplot")),
     "inferred_purity.tsv",
+    "spectra.tsv",
+    "signatures.tsv",
     "events.tsv",
     "lineage_copy_number.tsv",
     *(f"{name}.tsv" for name in ("seeding", "seeded_sites", "driver_order", "diversity", "given_tree_edges")),

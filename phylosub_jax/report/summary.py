@@ -1,6 +1,7 @@
 """The content of `summary.json`."""
 
 from dataclasses import asdict
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from phylosub_jax.report.spreadsheets import apostrophe_notes
 from phylosub_jax.report.tables import verdict_columns
 
 FORMAT_VERSION = 1
+_REPEATED = "sum rule", "copy number"  # there is one such finding for each place, but they make one warning
 
 
 def summary_of(summaries: Answers) -> dict[str, Any]:
@@ -47,6 +49,7 @@ def summary_of(summaries: Answers) -> dict[str, Any]:
             str(count): int(frequency) / (chains * length) for count, frequency in zip(counts, frequencies, strict=True)
         },
         "several_founders": draws.chance_of_several_founders(),
+        "screening": data.screening and data.screening.model_dump(mode="json", exclude={"input_fingerprint"}),
         "founder_doubled": _founder_doubled(summaries),
         "diagnostics": diagnostics | {"chains": chains, "draws": length},
         "chains": summaries.chains,
@@ -77,8 +80,14 @@ def summary_of(summaries: Answers) -> dict[str, Any]:
 
 
 def warnings_of(summaries: Summaries) -> list[str]:
-    diagnostics, findings = summaries.posterior.diagnostics, [finding.message for finding in summaries.checks.findings]
-    return [*summaries.data.warnings, *[diagnostics.verdict] * diagnostics.is_warning, *findings]
+    diagnostics, findings = summaries.posterior.diagnostics, summaries.checks.findings
+    told = []
+    for kind, alike in groupby(findings, lambda finding: finding.kind):
+        first, *rest = (finding.message for finding in alike)
+        if kind in _REPEATED and len(rest) > 1:
+            first, rest = f"{first} There are {len(rest)} more such findings, under checks in summary.json.", []
+        told += [first, *rest]
+    return [*summaries.data.warnings, *[diagnostics.verdict] * diagnostics.is_warning, *told]
 
 
 def best_tree_nodes(summaries: Summaries) -> list[dict[str, Any]]:
@@ -103,7 +112,11 @@ def _plain(value: Any) -> bool | float | None:
 def outlier_names(summaries: Summaries) -> dict[str, list[Any]]:
     names = np.array(summaries.data.snvs, dtype=object)
     groups = [names[group].tolist() for group in summaries.outlier_groups]
-    return {"outliers": names[summaries.members[0]].tolist(), "outlier_groups": groups}
+    return {
+        "outliers": names[summaries.outliers].tolist(),
+        "outlier_groups": groups,
+        "tail": names[summaries.tail].tolist(),
+    }
 
 
 def _founder_doubled(summaries: Summaries) -> float | None:

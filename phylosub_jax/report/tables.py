@@ -54,7 +54,7 @@ def snv_table(summaries: Summaries) -> pd.DataFrame:
         | names
         | _site_columns(data)
         | errors
-        | {"lost_by": removing_events(summaries)}
+        | {"lost_by": removing_events(summaries), "tail": summaries.tail_probabilities}
     )
 
 

@@ -28,14 +28,15 @@ def tree_text(summaries: Answers) -> str:
         rivals = "".join(f", or below {rival} {share:.2f}" for rival, share in summaries.rival_parents(node)[:2])
         frequencies = " ".join(f"{value:.3f}" for value in phi[node, :_MOST_SAMPLES_SHOWN])
         snvs = sorted(summaries.members[node], key=lambda snv: not drivers[snv])
-        names = listing([data.labels[snv] for snv in snvs], 4)
-        details = f"φ {frequencies}  {names}  (edge support {summaries.support.parents[node, parent]:.2f}{rivals})"
+        shown = listing([data.labels[snv] for snv in snvs], 4)
+        details = f"φ {frequencies}  {shown}  (edge support {summaries.support.parents[node, parent]:.2f}{rivals})"
         rows.append((f"{indent}{'└─' if last else '├─'}{node}", details))
     width = max(len(branch) for branch, _ in rows[1:])
     lines += [f"{branch:<{width}}  {details}".rstrip() for branch, details in rows]
     lines += summaries.overruled_parents.values()
-    if outliers := [data.labels[snv] for snv in summaries.members[0]]:
-        lines.append(f"{counted(len(outliers), 'outlier')}: {listing(outliers, 4)}")
+    for aside, noun in ((summaries.outliers, "outlier"), (summaries.tail, "tail SNV")):
+        if names := [data.labels[snv] for snv in aside]:
+            lines.append(f"{counted(len(names), noun)}: {listing(names, 4)}")
     lines += drivers_set_aside(summaries)
     if summaries.genomes:
         kinds = Counter(event.kind for event in summaries.events)

@@ -1,7 +1,7 @@
 """The options of `simulate`, besides those of the prior. docs/simulation.md describes each."""
 
 from collections.abc import Iterable
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator
 
@@ -61,6 +61,34 @@ class SimulationOptions(_DiploidOptions):
     purity_error: Share = 0.0
     copy_error: Share = 0.0
     fraction_error: Share = 0.0
+    marks: bool = False
+    mutagen: Literal["apobec", "temozolomide"] | None = None
+    damage: FalseCalls = 0
+    oxidation: FalseCalls = 0
+    damage_level: Annotated[float, Field(gt=0, le=0.3)] = 0.04
+    foreign: FalseCalls = 0
+    foreign_share: Share = 0.1
+    germline: FalseCalls = 0
+    tail: FalseCalls = 0
+    tail_edge: Annotated[float, Field(gt=0, lt=0.5)] = 0.1
+    scattered_sample: Annotated[float, Field(gt=0, allow_inf_nan=False)] | None = None
+    call_threshold: Annotated[float, Field(ge=0, le=0.5)] = 0.0
+    ploidy_error: float = 1.0
+
+    @field_validator("ploidy_error")
+    @classmethod
+    def _doubled_or_halved(cls, value: float) -> float:
+        if value not in (0.5, 1, 2):
+            raise ValueError("give 2 or 0.5")
+        return value
+
+    @property
+    def flawed_calls(self) -> int:
+        return self.damage + self.oxidation + self.foreign + self.germline + self.tail
+
+    @property
+    def has_marks(self) -> bool:
+        return bool(self.marks or self.mutagen or self.flawed_calls > self.tail)
 
     @property
     def by_mechanism(self) -> bool:

@@ -9,7 +9,8 @@ import pandas as pd
 
 from phylosub_jax.data.limits import check_limit
 from phylosub_jax.maths.tree import subtree_matrix
-from phylosub_jax.simulator.calls import call_copy_number, draw_artefacts
+from phylosub_jax.simulator.calls import Artefacts, call_copy_number, draw_artefacts
+from phylosub_jax.simulator.flaws import as_called, as_miscalled, draw_flawed_calls, in_the_last_sample, with_marks
 from phylosub_jax.simulator.genomes import SEGMENT_LENGTH, SEGMENTS_PER_CHROMOSOME, Branch, Cells, evolve, mix
 from phylosub_jax.simulator.lineages import Lineages
 from phylosub_jax.simulator.mixtures import mix_evenly
@@ -43,10 +44,14 @@ def solid_tumour(
 ) -> Tumour:
     real = sum(lineages.sizes)
     singles = round(SOLID_ARTEFACTS_PER_SNV * real * options.solid) if options.artefacts is None else options.artefacts
-    _check_size(real + singles + options.artefact_cluster, len(samples))
+    _check_size(real + singles + options.artefact_cluster + options.flawed_calls, len(samples))
     branches = evolve(rng, lineages, options)
     cells = mix(lineages.parents, lineages.sizes, [branch.genome for branch in branches], lineages.eta)
     artefacts = draw_artefacts(rng, cells, singles, options.artefact_cluster)
+    if options.flawed_calls:
+        artefacts = Artefacts(*map(np.concatenate, zip(artefacts, draw_flawed_calls(rng, cells, options), strict=True)))
+    in_last_lineage = np.arange(real) >= real - lineages.sizes[-1]
+    origins = np.concatenate([np.where(in_last_lineage, options.mutagen or "", ""), artefacts.kinds])
     segments = np.concatenate([cells.segments, artefacts.segments])
     chromosomes, positions = _draw_places(rng, segments)
     order = np.lexsort([positions, chromosomes])
@@ -54,12 +59,14 @@ def solid_tumour(
 
     copies = cells.haplotypes_per_cell.sum(axis=1)
     fractions = np.vstack([cells.mutated / copies[cells.segments], artefacts.fractions]).clip(max=1)
-    probability = options.error_rate + (1 - 2 * options.error_rate) * fractions
+    probability = options.error_rate + (1 - 2 * options.error_rate) * in_the_last_sample(
+        rng, fractions, origins, options
+    )
     depth = options.depth * (copies / copies.mean(axis=0))[segments]
     counts = sequence(rng, [names[snv] for snv in order], samples, probability[order], depth[order], options.precision)
 
     # Last, so that caller error leaves a seed's reads as they are.
-    calls = call_copy_number(rng, cells, options)
+    calls = as_miscalled(call_copy_number(rng, cells, options), options)
     counts = counts.assign(
         chromosome=np.repeat(chromosomes[order], len(samples)),
         position=np.repeat(positions[order], len(samples)),
@@ -68,7 +75,16 @@ def solid_tumour(
         purity=np.tile(calls.purity, len(order)),
     )
     kinds = dict(zip(names[real:], artefacts.kinds.tolist(), strict=True))
+    tail, kinds = (
+        [name for name in kinds if kinds[name] == "tail"],
+        {name: kind for name, kind in kinds.items() if kind != "tail"},
+    )
     truth = _truth(cells, names[:real], samples) | {"artefacts": list(kinds), "artefact_kinds": kinds}
+    truth |= {"tail": tail} if tail else {}
+    counts = with_marks(rng, counts, origins[order]) if options.has_marks else counts
+    if options.call_threshold:
+        counts = as_called(counts, options.call_threshold)
+        truth["uncalled"] = sorted(set(names) - set(counts["snv"]))
     truth["events"] = list(_true_events(lineages.parents, branches, cells))
 
     def allele_fractions(eta: np.ndarray) -> np.ndarray:

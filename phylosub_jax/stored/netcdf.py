@@ -13,7 +13,8 @@ import xarray as xr
 
 from phylosub_jax.data.additions import Additions
 from phylosub_jax.data.annotations import Annotations
-from phylosub_jax.data.counts import CopyNumber, Genotypes, ReadCounts, Segments, Sites
+from phylosub_jax.data.counts import CopyNumber, Genotypes, Marks, ReadCounts, Segments, Sites
+from phylosub_jax.data.screening import Screening
 from phylosub_jax.errors import InputError
 from phylosub_jax.inference.draws import EFFORT, STATISTICS, Draws, Predictions
 from phylosub_jax.maths.reads import Curves
@@ -54,6 +55,7 @@ def write_posterior(posterior: Posterior, path: Path) -> None:
             "times": data.input_times,
             "sites": data.input_sites,
             "fingerprint": posterior.input_fingerprint,
+            "screening": data.screening and data.screening.model_dump(mode="json"),
         },
     }
     attributes = {"format_version": FORMAT_VERSION} | {name: json.dumps(value) for name, value in described.items()}
@@ -121,6 +123,10 @@ def _input_group(data: ReadCounts) -> xr.Dataset:
     per_snv: dict[str, Any] = {"label": data.labels} | ({"given_cluster": data.clusters} if data.clusters else {})
     for record in (data.annotations, data.sites):
         per_snv |= record._asdict() if record else {}
+    marks = {name: values for name, values in data.marks._asdict().items() if values is not None}
+    if "orientation" in marks:
+        variables["orientation"] = (*CELL, "read_pair"), marks.pop("orientation")
+    per_snv |= marks
     for name, values in per_snv.items():
         kind = np.int8 if name == "is_driver" else object
         variables[name] = "snv", values if isinstance(values, np.ndarray) else np.array(values, dtype=kind)
@@ -168,6 +174,11 @@ def _input_in(contents: Contents) -> ReadCounts:
         sites=Sites._make(map(of_sites, Sites._fields)) if "position" in constants else None,
         segments=_segments_in(constants),
         additions=Additions(**contents.attributes["additions"]),
+        marks=Marks(
+            per_snv("context") if "context" in constants else None,
+            *(constants[name].values if name in constants else None for name in ("population", "orientation")),
+        ),
+        screening=Screening(**told["screening"]) if told.get("screening") else None,
     )
 
 

@@ -69,7 +69,7 @@ class Histories:
         """Those of these rows, as if their histories were known."""
         snvs = self.snv_of_row[rows]
         variant = data.variant_reads[snvs].astype(float)
-        return Reads(variant, data.total_reads[snvs] - variant, self.of_row[rows], self.curves)
+        return Reads(variant, data.informative_reads[snvs] - variant, self.of_row[rows], self.curves)
 
 
 class ReadFit(NamedTuple):

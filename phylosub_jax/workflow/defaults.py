@@ -40,7 +40,7 @@ def decide_settings(data: ReadCounts, settings: Settings) -> tuple[Settings, lis
             value, reason = (_OF_THE_PAPER[name], "the paper does so") if by_paper else choose(data, decided)
             notes.append(f"{name.replace('_', ' ').capitalize()}: {value}, because {reason}.")
             decided = decided.model_copy(update={name: value})
-    if settings.founders == "auto" and (by_paper or _asks_for_published_model(settings)):
+    if settings.founders == "auto" and settings.asks_for_published_model:
         decided = decided.model_copy(update={"founders": "one"})
     if by_paper and data.clusters:
         raise InputError("the paper's sampler cannot keep clusters fixed; leave out --clusters or --sampler paper")
@@ -50,6 +50,7 @@ def decide_settings(data: ReadCounts, settings: Settings) -> tuple[Settings, lis
     is_published_model = decided.copy_model == "pyclone" and decided.outliers == "off" and not learns_noise
     adapts = settings.warmup is None and not by_paper if settings.adaptive_warmup is None else settings.adaptive_warmup
     defaults: dict[str, Any] = {
+        "screen": settings.screens,
         "lower_error_rate": learns_noise,
         "min_precision": _LOWEST_PRECISION_OF_THE_PAPER if is_published_model else DEFAULT.precision_range[0],
         "seed": secrets.randbelow(2**31),
@@ -71,13 +72,9 @@ def decide_settings(data: ReadCounts, settings: Settings) -> tuple[Settings, lis
             f"The reads rule out an error rate of {DEFAULT_ERROR_RATE:g} in {lowered} of {len(rates)} samples, "
             f"so there it is lowered to what they allow, at least {rates.min():.2g}."
         )
+    if data.screening and data.screening.threshold:
+        notes.append(data.screening.threshold.in_words(data.samples))
     return decided, notes
-
-
-def _asks_for_published_model(settings: Settings) -> bool:
-    """A run's record also names every choice, but has its `min_precision`, and must repeat the run as it was."""
-    is_explicit = "auto" not in (settings.noise, settings.frequency_prior) and settings.min_precision is None
-    return is_explicit and settings.copy_model == "pyclone" and settings.outliers == "off"
 
 
 def _samples(data: ReadCounts) -> int:
@@ -131,6 +128,8 @@ def _choose_outliers(data: ReadCounts, settings: Settings) -> Choice:
         return "on", "the given tree has some"
     if data.clusters:
         return "off", "the clusters are fixed; --outliers on lets whole clusters be set aside"
+    if data.screening and data.screening.sources:
+        return "on", "some calls look like a tail or like artefacts"
     if _is_amplicon(data) and data.purity is None:
         return "off", "SNVs that are sequenced this deeply have usually been validated"
     if _samples(data) < 2 and data.purity is None:

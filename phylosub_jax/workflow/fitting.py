@@ -24,6 +24,7 @@ from phylosub_jax.inference.draws import Draws, choose_tracked_snvs
 from phylosub_jax.inference.model_choice import model_of, typical_of_samples
 from phylosub_jax.model.constants import DEFAULT, Constants
 from phylosub_jax.model.dosages import share_of_dna
+from phylosub_jax.model.screening.screen import screened
 from phylosub_jax.posterior.arviz_bridge import arviz
 from phylosub_jax.posterior.convergence.stopping_rule import ConvergenceTest, Search
 from phylosub_jax.progress import Outlook, Reporter
@@ -67,6 +68,7 @@ def fit_counts(
     constants: Constants = DEFAULT,
 ) -> "Result":
     deadline = time.monotonic() + (settings.max_time or math.inf)
+    data = screened(data, settings)
     settings, notes = decide_settings(data, settings)
     for note in (f"Read {headline(data)}.", *data.notes, *notes, f"Seed: {settings.seed}."):
         reporter.note(note)

@@ -16,7 +16,7 @@ from phylosub_jax.model.best_fit import best_fit
 from phylosub_jax.model.copy_models import COPY_MODELS
 from phylosub_jax.model.doubling import find_doubling
 from phylosub_jax.model.joint import Parameters
-from phylosub_jax.model.outliers import KINDS, draw_single_reads
+from phylosub_jax.model.outliers import draw_single_reads, kinds_of
 from phylosub_jax.model.priors.doublings import DOUBLED, DoublingPrior, placements_in
 from phylosub_jax.model.priors.histories import summed_choices
 from phylosub_jax.model.read_model import ReadModel
@@ -114,7 +114,7 @@ class Recording:
             purity=model.clonal_frequency,
             precision=model.precision(noise),
             precision_if_reliable=model.precision(noise),
-            outlier_log_likelihoods={} if singles is None else dict(zip(KINDS, singles, strict=True)),
+            outlier_log_likelihoods={} if singles is None else dict(zip(kinds_of(self._data), singles, strict=True)),
             common_error=model.constants.common_error if "purity_of_dosages" in self._draws.of_samples else None,
         )
 

@@ -17,6 +17,7 @@ from matplotlib.figure import Figure
 from phylosub_jax.analyses.agreement import compare_runs, compare_with_tree
 from phylosub_jax.analyses.answers import Answers
 from phylosub_jax.analyses.seeding.routes import Seeding
+from phylosub_jax.analyses.spectra import Exposures, Spectra
 from phylosub_jax.data.counts import ReadCounts
 from phylosub_jax.data.given.tree_files import read_tree
 from phylosub_jax.data.given.trees import as_given_tree, as_graph
@@ -31,6 +32,7 @@ from phylosub_jax.plots.overview import plot_overview
 from phylosub_jax.plots.partial_order import plot_partial_order
 from phylosub_jax.plots.reads import plot_allele_frequencies, plot_fit
 from phylosub_jax.plots.seeding import plot_seeding
+from phylosub_jax.plots.spectra import plot_signatures, plot_spectra
 from phylosub_jax.plots.trees import plot_alternatives, plot_beside
 from phylosub_jax.posterior.arviz_bridge import inference_data
 from phylosub_jax.posterior.summaries import MOST_RANKED
@@ -45,6 +47,7 @@ from phylosub_jax.report.outputs import write_outputs
 from phylosub_jax.report.page import notebook_html
 from phylosub_jax.report.publishing import claimed, refuse_existing
 from phylosub_jax.report.seeding import route_table, site_table
+from phylosub_jax.report.spectra import signature_table, spectrum_table
 from phylosub_jax.report.summary import best_tree_nodes, outlier_names, summary_of
 from phylosub_jax.report.text import tree_text
 from phylosub_jax.report.tools.writing import find_tool, write_export
@@ -69,7 +72,8 @@ class Result:
     def best_tree(self) -> nx.DiGraph:
         """Node 0 is the normal cells. Nodes have `snvs`, `phi`, `eta` and `ccf`; edges have `support`.
 
-        SNVs that are in no node are in `graph["outliers"]`, and those that go together in `graph["outlier_groups"]`.
+        SNVs that are in no node are in `graph["outliers"]` or `graph["tail"]`. Outliers that go together are in
+        `graph["outlier_groups"]` too.
         """
         graph = nx.DiGraph(samples=list(self.data.samples), **outlier_names(self._summaries))
         for node in best_tree_nodes(self._summaries):
@@ -160,6 +164,14 @@ class Result:
     def diversity(self) -> pd.DataFrame:
         """The content of `diversity.tsv`."""
         return diversity_table(self._summaries)
+
+    def spectra(self) -> pd.DataFrame:
+        """The content of `spectra.tsv`: each lineage's counts by class of substitution."""
+        return spectrum_table(self._spectra())
+
+    def signatures(self, signatures: str | Path | None = None) -> pd.DataFrame:
+        """The content of `signatures.tsv`. `signatures` is a table in COSMIC's layout, by default that of the fit."""
+        return signature_table(self._exposures(signatures))
 
     def track(self, data: Any, *, controls: str | Sequence[str] = (), **options: Any) -> Tracking:
         """Measure new samples without refitting. `data` and the options are those of `read`.
@@ -257,6 +269,24 @@ class Result:
     def plot_diversity(self, *, ax: Axes | None = None) -> Figure:
         """Each sample's diversity and subclonal share of SNVs."""
         return plot_diversity(self._summaries, ax)
+
+    def plot_spectra(self, *, ax: Axes | None = None) -> Figure:
+        """Each lineage's substitutions: in six classes, or in 96 if their contexts are known."""
+        return plot_spectra(self._spectra(), ax)
+
+    def plot_signatures(self, signatures: str | Path | None = None, *, ax: Axes | None = None) -> Figure:
+        """Each lineage's shares of the commonest signatures."""
+        return plot_signatures(self._exposures(signatures), ax)
+
+    def _spectra(self) -> Spectra:
+        if (spectra := self._summaries.spectra) is None:
+            raise InputError("spectra need each SNV's reference and alternative allele, and the input has none")
+        return spectra
+
+    def _exposures(self, signatures: str | Path | None) -> Exposures:
+        if (exposures := self._with(signatures=signatures).exposures) is None:
+            raise InputError("give a table of signatures in COSMIC's layout; none comes with this package")
+        return exposures
 
     def _with(self, **options: Any) -> Answers:
         """For a question under other sites or drivers, or for an export."""

@@ -10,6 +10,7 @@ from phylosub_jax.data.counts import ReadCounts
 from phylosub_jax.errors import InputError
 from phylosub_jax.inference.chains.checkpoint import FORMAT_VERSION, Checkpoint
 from phylosub_jax.inference.chains.workers import count_jobs, worker_pool
+from phylosub_jax.model.screening.screen import screened
 from phylosub_jax.progress import Reporter
 from phylosub_jax.report.publishing import SUMMARY, claimed, has_report, refuse_existing
 from phylosub_jax.report.spreadsheets import apostrophe_notes
@@ -71,6 +72,7 @@ def run_patient(
                 data, settings, report = whole, resumed, report or (is_own and has_report(folder))
                 _reopen(checkpoint, data, settings, folder, reporter)
         if not earlier:
+            data = screened(data, settings)
             settings = _begin(checkpoint, data, settings, folder, overwrite)
         try:
             result = fit_counts(data, settings, reporter, checkpoint)
@@ -113,8 +115,12 @@ def _reopen(checkpoint: Checkpoint, data: ReadCounts, settings: Settings, folder
         reporter.warn("The run began with other package versions. It stays valid, but its seed will not repeat it.")
 
 
+def _decided(data: ReadCounts, settings: Settings) -> Settings:
+    return decide_settings(screened(data, settings), settings)[0]
+
+
 def _description(data: ReadCounts, settings: Settings) -> dict[str, Any]:
-    decided = decide_settings(data, settings)[0].model_dump(mode="json")
+    decided = _decided(data, settings).model_dump(mode="json")
     return {"input_fingerprint": data.fingerprint(), "settings": decided, "versions": versions()}
 
 
@@ -139,7 +145,7 @@ def _asks_for_more(finished: "Posterior | None", checkpoint: Checkpoint, data: R
     """Whether the chains of an unconverged result were kept, and these settings allow them more draws."""
     if finished is None or not checkpoint.is_kept() or _changes(checkpoint.describe(), data, settings, _BUDGET):
         return False
-    decided, _ = decide_settings(data, settings)
+    decided = _decided(data, settings)
     return (decided.draws or decided.max_draws) > finished.draws.parents.shape[1]
 
 
@@ -150,7 +156,12 @@ def _update_outputs(finished: "Posterior", data: ReadCounts, folder: Path, repor
 
     before = finished.data
     named = replace(before, labels=data.labels, annotations=data.annotations, additions=data.additions)
-    is_renamed = (named.labels, named.annotations) != (before.labels, before.annotations)
+    named = replace(named, marks=before.marks._replace(context=data.marks.context or before.marks.context))
+    is_renamed = (named.labels, named.annotations, named.marks.context) != (
+        before.labels,
+        before.annotations,
+        before.marks.context,
+    )
     if is_renamed or named.additions != before.additions or (report and not has_report(folder)):
         for warning in named.warnings[len(named.input_warnings) :]:
             reporter.warn(warning)
@@ -165,7 +176,7 @@ def _is_of(record: dict[str, Any], data: ReadCounts) -> bool:
 def _changes(earlier: dict[str, Any], data: ReadCounts, settings: Settings, ignored: Collection[str]) -> list[str]:
     if not _is_of(earlier, data):
         return ["the input, or an option for reading it, has changed"]
-    before, now = earlier["settings"], decide_settings(data, settings)[0].model_dump(mode="json")
+    before, now = earlier["settings"], _decided(data, settings).model_dump(mode="json")
     names = [name for name in now if name in before and name not in {*_FREE_TO_CHANGE, *ignored}]
     if earlier["input_fingerprint"] != data.fingerprint():  # an earlier release's, whose defaults were its own
         names = [name for name in names if name in settings.model_fields_set and getattr(settings, name) != "auto"]

@@ -8,14 +8,15 @@ import phylosub_jax as ps
 from phylosub_jax.plots.style import render
 
 PLOTS = [name for name in dir(ps.Result) if name.startswith("plot_")]
+TUMOURS = {"plot_genomes": "with_events", "plot_spectra": "with_spectra", "plot_signatures": "with_spectra"}
 ARGUMENTS = {"plot_driver_order": (["A1", "B1"],)}
 
 
 @pytest.mark.parametrize("name", PLOTS)
-def test_every_plot_draws_into_the_given_axes_alone(name, metastatic, with_events):
+def test_every_plot_draws_into_the_given_axes_alone(name, request):
     figure = Figure(figsize=(8, 3))
     own, other = figure.subplots(1, 2)
-    result, empty = with_events if name == "plot_genomes" else metastatic, len(other.get_children())
+    result, empty = request.getfixturevalue(TUMOURS.get(name, "metastatic")), len(other.get_children())
     assert getattr(result, name)(*ARGUMENTS.get(name, ()), ax=own) is figure
     assert len(own.get_children()) > empty == len(other.get_children()) and not figure.legends
     assert figure.axes == [own, other]

@@ -5,6 +5,7 @@ from functools import partial
 
 from phylosub_jax.data.formats.count_columns import CountColumns
 from phylosub_jax.data.formats.locus_columns import LocusColumns
+from phylosub_jax.data.formats.mark_columns import MarkColumns, OrientationColumns
 from phylosub_jax.data.formats.snv_columns import AnnotationColumns
 from phylosub_jax.data.observations import FAILED_FILTER, Count, Observations, place_key
 from phylosub_jax.data.positions import snv_at
@@ -33,6 +34,7 @@ def read_maf(sheet: Sheet, found: Observations) -> None:
     )
     optional = [sheet.column(*keys) for keys in _OPTIONAL]
     annotations, where = AnnotationColumns(sheet, optional[2]), partial(sheet.where, position)
+    marks, orientations = MarkColumns(sheet), OrientationColumns(sheet)
     for cells in sheet:
         barcode, first, gene, filters, status, normal, patient = (
             "" if column is None or cells[column].lower() in _NO_VALUE else cells[column] for column in optional
@@ -49,7 +51,9 @@ def read_maf(sheet: Sheet, found: Observations) -> None:
         found.sample_number(sample, where())
         alternate = cells[second] if cells[second] not in ("", cells[reference]) else first
         label, (variant, total) = "" if gene == "Unknown" else gene, counts.read(cells)
-        snv = snv_at(cells[chromosome], start, cells[reference], alternate, label, annotations.read(cells))
+        snv = snv_at(
+            cells[chromosome], start, cells[reference], alternate, label, annotations.read(cells), marks.read(cells)
+        )
         if filters.upper() not in ("", "PASS"):
             found.leave_out(FAILED_FILTER, snv.name)
             if variant is not None and total is not None:
@@ -60,7 +64,7 @@ def read_maf(sheet: Sheet, found: Observations) -> None:
             found.leave_out("no counts", snv.name)
         else:
             locus, copies = loci.read(cells, sample)
-            found.add(found.known_as(snv), sample, variant, total, locus, where, copies)
+            found.add(found.known_as(snv), sample, variant, total, locus, where, copies, orientations.read(cells))
 
 
 def _patient_names(patient: str, barcode: str, normal: str) -> list[str]:

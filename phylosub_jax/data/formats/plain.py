@@ -6,6 +6,7 @@ from functools import partial
 from phylosub_jax.data.copy_number.columns import KARYOTYPE
 from phylosub_jax.data.formats.count_columns import COUNTS, CountColumns
 from phylosub_jax.data.formats.locus_columns import LocusColumns
+from phylosub_jax.data.formats.mark_columns import OrientationColumns
 from phylosub_jax.data.formats.snv_columns import NAMES, SnvColumns
 from phylosub_jax.data.observations import Observations
 from phylosub_jax.data.text import columns
@@ -30,7 +31,7 @@ def is_nearly_plain(header: list[str]) -> bool:
 def read_plain(sheet: Sheet, found: Observations, read_more: Callable[[list[str]], object] | None = None) -> None:
     """`read_more` sees each row that is taken."""
     sheet.drop_row_names()
-    counts, loci = CountColumns(sheet, found), LocusColumns(sheet, found)
+    counts, loci, orientations = CountColumns(sheet, found), LocusColumns(sheet, found), OrientationColumns(sheet)
     sample_column, patient = sheet.column(*columns.SAMPLE), sheet.column(*columns.PATIENT)
     names, found.lacks_sample_column = SnvColumns(sheet, counts.numbers), sample_column is None
     if sample_column is not None and sheet.keys[sample_column] == "timepoint":
@@ -40,7 +41,7 @@ def read_plain(sheet: Sheet, found: Observations, read_more: Callable[[list[str]
         sample = found.unnamed_sample("sample1") if sample_column is None else cells[sample_column]
         if found.wants(sample, "" if patient is None else cells[patient]) and (snv := names.read(cells)):
             reads, (locus, copies) = counts.read(cells), loci.read(cells, sample)
-            found.add(snv, sample, *reads, locus, where, copies)
+            found.add(snv, sample, *reads, locus, where, copies, orientations.read(cells))
             if read_more:
                 read_more(cells)
 

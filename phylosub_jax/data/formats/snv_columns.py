@@ -1,6 +1,7 @@
 """The name, place and annotation of the SNV in a row of a table."""
 
 from phylosub_jax.data.annotations import Annotation
+from phylosub_jax.data.formats.mark_columns import MarkColumns
 from phylosub_jax.data.observations import Snv
 from phylosub_jax.data.positions import snv_at
 from phylosub_jax.data.text import columns
@@ -41,7 +42,7 @@ class SnvColumns:
         self._name = free(columns.SNV if is_placed else (*columns.SNV, "variant", *columns.GENE))
         if self._name is None and not is_placed:
             sheet.require(*columns.SNV)
-        self._sheet, self._annotations = sheet, AnnotationColumns(sheet, gene)
+        self._sheet, self._annotations, self._marks = sheet, AnnotationColumns(sheet, gene), MarkColumns(sheet)
         self._parse_position = required(parse_count) if self._name is None else parse_count
         self.column = (self._position or 0) if self._name is None else self._name  # where a fault in the name points
 
@@ -50,6 +51,7 @@ class SnvColumns:
         contig = contig[:-2] if contig.endswith(".0") and contig[:-2].isdigit() else contig  # saved as a float
         start = self._sheet.parse(cells, self._position, self._parse_position)
         label, annotation = "" if label.lower() in MISSING else label, self._annotations.read(cells)
+        marks = self._marks.read(cells)
         if self._name is not None:
-            return Snv(cells[self._name], label, contig, start, annotation, (reference, alternate))
-        return None if start is None else snv_at(contig, start, reference, alternate, label, annotation)
+            return Snv(cells[self._name], label, contig, start, annotation, (reference, alternate), marks)
+        return None if start is None else snv_at(contig, start, reference, alternate, label, annotation, marks)

@@ -14,7 +14,7 @@ from phylosub_jax.data.faults import listing
 from phylosub_jax.data.text.files import read_json
 from phylosub_jax.errors import InputError
 
-_OUTLIER_KEYS = "outliers", "outlier_groups", "artefacts", "artefact_kinds"
+_OUTLIER_KEYS = "outliers", "outlier_groups", "tail", "artefacts", "artefact_kinds"
 
 
 def as_graph(tree: Any) -> nx.DiGraph:
@@ -37,10 +37,11 @@ def as_graph(tree: Any) -> nx.DiGraph:
 
 
 def _outliers_in(fields: Mapping[str, Any]) -> dict[str, list[Any]]:
-    """A simulation's artefacts are outliers, and its cluster of them is a group."""
+    """A simulation's artefacts are outliers, and its cluster of them is a group. A tail is in no node either."""
     try:
         cluster = [snv for snv, kind in fields.get("artefact_kinds", {}).items() if kind == "cluster"]
         outliers = _names(fields.get("outliers", fields.get("artefacts", ())))
+        outliers = list(dict.fromkeys(outliers + _names(fields.get("tail", ()))))
         groups = [_names(group) for group in fields.get("outlier_groups", [cluster] * ("outliers" not in fields))]
     except (TypeError, AttributeError):
         raise InputError("a tree's outliers must be a list of SNVs, and its outlier_groups a list of lists") from None

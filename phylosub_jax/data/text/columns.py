@@ -21,6 +21,13 @@ POSITION = ("position", "pos", "startposition", "start")
 REFERENCE_ALLELE = ("referenceallele", "refallele", "ref", "reference")
 VARIANT_ALLELE = ("variantallele", "alternativeallele", "altallele", "alt", "var", "variant")
 
+CONTEXT = ("context", "trinucleotidecontext", "trinucleotide", "refcontext", "referencecontext", "flankingbps")
+POPULATION = (
+    *("populationfrequency", "popaf", "gnomadaf", "gnomadeaf", "gnomadgaf", "gnomadexomeaf", "gnomadgenomeaf"),
+    *("gndfreq", "exacaf", "maxaf"),
+)
+ORIENTATIONS = tuple((f"alt{pair}", f"talt{pair}", f"italt{pair}", pair) for pair in ("f1r2", "f2r1"))
+
 _READS = ("reads", "counts", "count", "readcounts", "readcount", "depth", "allelereadcounts")
 REFERENCE_READS = tuple(
     allele + noun for allele in ("reference", "ref", "tref", "tumorref", "tumourref", "wt") for noun in _READS

@@ -107,6 +107,13 @@ class Sheet:
                 return column
         return None
 
+    def first_column(self, *keys: str) -> int | None:
+        """For what is optional, and often given in several columns that say much the same."""
+        if (key := next((key for key in keys if key in self.keys), None)) is None:
+            return None
+        self._unread.discard(column := self.keys.index(key))
+        return column
+
     def choices(self) -> list[str]:
         """Says which column was used, wherever an unused one could have served."""
         return [

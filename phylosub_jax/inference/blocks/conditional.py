@@ -165,12 +165,12 @@ def _history_log_posterior(eta: Array, target: Conditional, rows: Rows) -> Array
     tree = target.tree
     phi = (tree.subtrees[:, :, None] * eta).sum(axis=1)
     phi = jnp.concatenate([phi, target.given.get("group_phi", phi[:0])])
-    nodes, variant, total, discordance, weight = jax.tree.map(
+    nodes, variant, total, discordance, least, weight = jax.tree.map(
         lambda field: jnp.asarray(field)[rows.snv],
-        (tree.nodes, tree.variant, tree.total, tree.discordance, target.weight),
+        (tree.nodes, tree.variant, tree.total, tree.discordance, tree.least_called, target.weight),
     )
     curves = jax.tree.map(jnp.asarray, tree.curves).take(rows.kind)
-    reads = read_distribution(total, curves, discordance, phi[nodes], Noise(tree.precision, tree.dosage_error))
+    reads = read_distribution(total, curves, discordance, phi[nodes], Noise(tree.precision, tree.dosage_error), least)
     return _weighted(reads.log_kernel(variant), weight).sum(axis=1) + history_log_prior(tree, rows, target.given)
 
 

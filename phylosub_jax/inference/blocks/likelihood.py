@@ -28,12 +28,13 @@ class Counts(NamedTuple):
     constants: tuple[Array, ...]  # the terms without φ of a count that is usual, discordant, or lost
     curves: Any  # with histories, the dosages that give them at any purity
     discordance: Discordance | None
+    least_called: Array  # None unless a caller wrote low counts as 0
 
 
 class Likelihood:
     def __init__(self, model: ReadModel, device: Any) -> None:
         self._model, self.capacity = model, row_capacity(len(model.variant))
-        variant, reference, discordance = model.variant, model.reference, model.discordance
+        variant, reference, discordance = model.variant, model.total - model.variant, model.discordance
         constants = [log_read_normaliser(variant, reference, None)]
         if discordance is not None:
             of_usual, of_discordant = log_chances_of_cases(discordance.rate)
@@ -51,6 +52,7 @@ class Likelihood:
             tuple(repeat_to(field, self.capacity) for field in constants),
             jax.tree.map(lambda field: repeat_to(field, kinds, axis=-2), model.dosages or model.curves),
             jax.tree.map(lambda field: repeat_to(field, self.capacity), discordance),
+            model.calling and repeat_to(model.calling.least, self.capacity),
         )
         self._on_host, self._placed = placed, jax.device_put(placed, device)
         self._gathered: tuple[np.ndarray, Counts] | None = None
@@ -131,11 +133,13 @@ def score_counts(counts: Counts, phi: Array, noise: Noise) -> Cells:
     usual = mixture.log_kernel(counts.variant) + counts.constants[0]
     if mixture.precision is not None:
         usual -= JAX.log_rising(mixture.precision, counts.total)
-    if discordance is None:
-        return Cells(usual)
-    # As `reads.discordant`, but with the lost case worked out once.
-    kept = log_at_any_dosage(counts.variant, counts.total - counts.variant, reads.discordant.fraction, JAX)
-    return Cells.of_cases(usual, JAX.log_add(kept + counts.constants[1], counts.constants[2]), JAX)
+    cells = Cells(usual)
+    if discordance is not None:  # as `reads.discordant`, but with the lost case worked out once
+        kept = log_at_any_dosage(counts.variant, counts.total - counts.variant, reads.discordant.fraction, JAX)
+        cells = Cells.of_cases(usual, JAX.log_add(kept + counts.constants[1], counts.constants[2]), JAX)
+    if (least := counts.least_called) is None:
+        return cells
+    return mixture.filled_zeros(least, discordance, phi).where((counts.variant == 0) & (least > 0), cells, JAX)
 
 
 _score_counts = jit_over_arrays(score_counts)

@@ -68,7 +68,8 @@ class _Snvs:
         commonest = np.maximum.reduceat(np.where(rows.biased, rows.log_weight, -1e9), rows.first[:-1])
         log_weight = rows.log_weight + rows.biased * (rows.log_weight[rows.first[:-1]] - commonest)[rows.snv]
         self._choices, self._log_weight = rows.choices[self._rows], log_weight[self._rows, None]
-        self._as_single = self._tables.as_single[snvs] + np.log(_SHARE_OF_SINGLE_OUTLIERS)
+        share = self._tables.model.share_of_sources
+        self._as_single = self._tables.as_single[snvs] + np.log(_SHARE_OF_SINGLE_OUTLIERS + share / (1.001 - share))
 
     def seeds(self, rng: np.random.Generator) -> _Mixture:
         """As k-means++, but SNVs within noise of a seed are passed over."""

@@ -17,7 +17,7 @@ from phylosub_jax.maths.tree import CloneTree
 from phylosub_jax.posterior.checks.copy_number import copy_number_findings, doubling_findings
 from phylosub_jax.posterior.checks.findings import Finding, sample_names, tail_probabilities
 from phylosub_jax.posterior.checks.founders import clones_set_aside, founder_findings
-from phylosub_jax.posterior.checks.outliers import outlier_findings
+from phylosub_jax.posterior.checks.outliers import outlier_findings, screening_findings
 from phylosub_jax.posterior.checks.tumour_content import tumour_content_findings
 from phylosub_jax.posterior.tree_fit import TreeFit
 from phylosub_jax.posterior.trees.sampled import full_positions
@@ -26,7 +26,11 @@ _SNV_LEVEL, _SAMPLE_LEVEL, _SUM_RULE_LEVEL = 0.01, 0.005, 0.01  # false alarms, 
 _TREES_CONSULTED = 20  # on a broken sum rule; more give a steadier median
 _PRECISIONS = np.geomspace(10, 1e6, 21)  # among which that within lineages is chosen
 _FEWEST_RESIDUALS = 8  # fewer say nothing of the scatter
-_ORDER = "founders", "purity", "sum rule", "snvs", "samples", "weak sample", "outliers", "copy number"
+_UNLIKE_FROM, _LEAST_SCATTER = 3.0, 0.01  # times the variance of the reads without the sample's own scatter; and that
+_ORDER = (
+    *("sample identity", "founders", "ploidy", "purity", "sum rule", "snvs", "samples", "weak sample", "artefact"),
+    *("neutral tail", "outliers", "copy number"),
+)
 
 
 class Checks(NamedTuple):
@@ -40,7 +44,8 @@ def check_model(fit: TreeFit) -> Checks:
     p_values = tail_probabilities(reads, phi, fit.precision)
     known = reads.variant + reads.reference > 0
     misfit = p_values < (level := _SNV_LEVEL / max(1, known.sum()))
-    findings = [*_snv_findings(fit, misfit), *_sample_findings(fit, p_values, known)]
+    of_input = [*screening_findings(fit), *_unlike_samples(fit)]
+    findings = [*of_input, *_snv_findings(fit, misfit), *_sample_findings(fit, p_values, known)]
     for parent, samples in (breaks := _sum_rule_breaks(fit, phi)).items():
         nodes = [parent, *fit.children[parent]]
         snvs = np.flatnonzero(np.isin(tree.assignments, nodes) & (tree.assignments > 0))
@@ -51,8 +56,9 @@ def check_model(fit: TreeFit) -> Checks:
     of_copies, against_copies = copy_number_findings(fit, level)
     findings += [*founder_findings(fit, breaks), *set_aside, *outlier_findings(fit), *of_copies]
     findings += doubling_findings(fit)
-    # Where an independent clone was set aside, the tree's founder says nothing of the tumour content.
-    findings += tumour_content_findings(fit, [sample for finding in set_aside for sample in finding.samples])
+    # Where an independent clone was set aside, or the sample is not what it should be, the founder is no measure of it.
+    excuses = [*set_aside, *(finding for finding in of_input if finding.kind in ("sample identity", "samples"))]
+    findings += tumour_content_findings(fit, [sample for finding in excuses for sample in finding.samples])
     findings.sort(key=lambda finding: _ORDER.index(finding.kind))
     return Checks(findings, misfit | against_copies)
 
@@ -68,6 +74,21 @@ def _snv_findings(fit: TreeFit, misfit: np.ndarray) -> Iterator[Finding]:
             f"leave the SNV out{noise}."
         )
         yield Finding("snvs", message, np.unique(fit.tree.assignments[snvs]).tolist(), snvs, samples)
+
+
+def _unlike_samples(fit: TreeFit) -> Iterator[Finding]:
+    """Those to which the fit gives far more scatter than to the others."""
+    if (scatter := fit.draws.of_samples.get("scatter")) is None:
+        return
+    scatter, depths = np.quantile(scatter, 0.1, axis=(0, 1)), np.maximum(np.median(fit.data.total_reads, axis=0), 1)
+    factors = 1 + scatter / (1 / depths + 1 / np.median(fit.draws.statistics["precision"]))
+    if samples := np.flatnonzero((factors > _UNLIKE_FROM) & (scatter > _LEAST_SCATTER)).tolist():
+        message = (
+            f"The allele fractions scatter far more in {sample_names(fit, samples)} than depth and the other samples "
+            "explain, as they do in RNA, in amplified DNA, or under a wrong copy number. The fit gives those reads "
+            "less weight. Check what was sequenced, or leave the sample out with --samples."
+        )
+        yield Finding("samples", message, [], [], samples)
 
 
 def _sample_findings(fit: TreeFit, p_values: np.ndarray, known: np.ndarray) -> Iterator[Finding]:

@@ -65,7 +65,15 @@ class Genomes:
 
     @cached_property
     def founder_doubling_chances(self) -> dict[int, np.ndarray]:
-        """Of none, one and two, in each founder."""
+        """Of none, one and two, in each founder. If the given ploidy is twice the true one, there is one fewer."""
+        doubt = self.fit.screening.ploidy.chance_of_half_the_copies if self.fit.screening.ploidy else 0.0
+        return {
+            node: (1 - doubt) * chances + doubt * np.r_[chances[:2].sum(), chances[2:], 0]
+            for node, chances in self._founder_doublings_as_called.items()
+        }
+
+    @cached_property
+    def _founder_doublings_as_called(self) -> dict[int, np.ndarray]:
         weights = self.arms * (self.is_explained & (self.segments.normal > 0))
         return {
             node: founder_doublings(self.copies[:, node], self.copies[:, 0], weights)
@@ -77,7 +85,7 @@ class Genomes:
     def doublings(self) -> np.ndarray:
         """How many each node has."""
         counts = self.fit.doubles.astype(int)
-        for founder, chances in self.founder_doubling_chances.items():
+        for founder, chances in self._founder_doublings_as_called.items():
             counts[founder] = chances.argmax()
         return counts
 

@@ -96,7 +96,7 @@ function mark(name, lineages, rows = []) {
 
 function choose(target) {
   const element = target.closest("[data-lineage]");
-  const nameOf = (lineage) => (lineage ? `lineage ${lineage}` : "outliers");
+  const nameOf = (lineage) => (lineage ? `lineage ${lineage}` : "SNVs set aside");
   if (element?.snv && !target.closest(".chip")) {
     const gene = element.snv[GENE];
     const rows = gene ? table.rows.filter((row) => row[GENE] === gene) : [element.snv];

@@ -75,7 +75,7 @@ def test_segments_equal_columns(tmp_path):
     assert all(
         np.array_equal(*fields) for fields in zip(data.genotypes, ps.read(table.join(columns)).genotypes, strict=True)
     )
-    assert data.total_reads[0].tolist() == [1000, 0] and any("major copy number 0" in note for note in data.notes)
+    assert data.total_reads[0].tolist() == [1000, 1000] and "no copies at 1 count with" in data.warnings[1]
     assert data.warnings[0].startswith("2 of 6 counts lie in no segment")
 
 

@@ -90,7 +90,7 @@ def test_no_copy_number_is_none(tmp_path):
     assert read_row(tmp_path, "major_cn,minor_cn", "NA,NA").copy_number is None
 
 
-GAPPED = f"{COUNTS}major_cn,minor_cn\n1:5,a,9,90,2,1\n1:5,b,9,90,0,0\n2:5,a,9,90,3,0\n3:5,b,9,90,2,2\n"
+GAPPED = f"{COUNTS}major_cn,minor_cn\n1:5,a,9,90,2,1\n1:5,b,1,90,0,0\n2:5,a,9,90,3,0\n3:5,b,9,90,2,2\n"
 
 
 def test_gaps_are_unknown_and_deletions_keep_their_zeros(tmp_path):

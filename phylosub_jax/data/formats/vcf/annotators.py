@@ -1,15 +1,22 @@
-"""The gene and protein change that VEP, SnpEff or Funcotator wrote into a record's INFO."""
+"""What annotators wrote into a record's INFO: the gene and protein change, context and population frequency."""
 
 import re
+from functools import cache
 
 from phylosub_jax.data.annotations import Annotation
+from phylosub_jax.data.formats.mark_columns import population_frequency
 from phylosub_jax.data.formats.vcf.counts import Allele
 from phylosub_jax.data.formats.vcf.header import Header
+from phylosub_jax.data.observations import SnvMarks
+from phylosub_jax.data.text import columns
+from phylosub_jax.data.text.sheet import column_key
 
 _SNPEFF_FIELDS = "Allele|Annotation|Impact|Gene_Name|Gene_ID|Feature_Type|Feature_ID|BioType|Rank|HGVS.c|HGVS.p"
 _LIST_OF_FIELDS = re.compile(r"(?:Format|fields are|annotations): *'?([^\"']*\|[^\"']*)")
 _DRIVER_FLAG = re.compile(r"(?:^|;)(?:DRIVER|REPORTED)(?:;|$)")  # the second is PURPLE's
 _PLAIN_GENE = re.compile(r"(?:^|;)(?:GENE|Gene|Gene\.refGene)=([^;,]+)")
+_FIELD = re.compile(r"(?:^|;)([^;=]+)=([^;]*)")
+_CONTEXT = "tnc", *columns.CONTEXT  # the first is SAGE's
 
 
 class Annotator:
@@ -22,14 +29,15 @@ class Annotator:
                 self._fields[key] = [re.sub(r"^gencode_\w+?_", "", name.strip()) for name in names]
         self._entry = re.compile(rf"(?:^|;)({'|'.join(self._fields)})=([^;]*)")
 
-    def read(self, info: str, allele: Allele) -> Annotation:
+    def read(self, info: str, allele: Allele) -> tuple[Annotation, SnvMarks]:
         """Of the allele's transcripts: the one picked, or else one with a protein change, the canonical first."""
         if info == ".":
-            return Annotation()
+            return Annotation(), SnvMarks()
         candidates = [entry for key, text in self._entry.findall(info) for entry in self._entries(key, text, allele)]
         best = max(candidates, key=_merit, default={})
         plain = None if best else _PLAIN_GENE.search(info)
-        return Annotation.of(plain[1] if plain else _gene(best), _protein(best), bool(_DRIVER_FLAG.search(info)))
+        annotation = Annotation.of(plain[1] if plain else _gene(best), _protein(best), bool(_DRIVER_FLAG.search(info)))
+        return annotation, _marks([*best.items(), *_FIELD.findall(info)], allele)
 
     def _entries(self, key: str, text: str, allele: Allele) -> list[dict[str, str]]:
         texts = text.split(",")
@@ -51,6 +59,22 @@ class Annotator:
                 else entry.get("allele") == spelled
             )
         ]
+
+
+@cache
+def _key_of_mark(name: str) -> str:
+    """Empty for a field that is no mark. An early Mutect2's POP_AF is no logarithm, unlike POPAF."""
+    key = "populationfrequency" if name == "POP_AF" else column_key(name)
+    return key if key in (*_CONTEXT, *columns.POPULATION) else ""
+
+
+def _marks(fields: list[tuple[str, str]], allele: Allele) -> SnvMarks:
+    """A field has a value for each allele, or one for the record."""
+    texts = {key: text.split(",") for name, text in fields if (key := _key_of_mark(name))}
+    own = {key: parts[allele.number] for key, parts in texts.items() if len(parts) == len(allele.alternates)}
+    frequencies = (population_frequency(own[key], key) for key in columns.POPULATION if key in own)
+    context = next((texts[key][0] for key in _CONTEXT if key in texts), "")
+    return SnvMarks(context, max((value for value in frequencies if value is not None), default=None))
 
 
 def _gene(entry: dict[str, str]) -> str:

@@ -1,6 +1,7 @@
 """The ways in which a sample's fields give an allele's reads. Each raises ValueError on a malformed field."""
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 from phylosub_jax.data.text.numbers import parse_count
@@ -129,3 +130,14 @@ def _sum(fields: Fields, keys: tuple[str, ...]) -> int | None:
 def _of_bases(counts: list[int | None], allele: Allele) -> Counts:
     depths = [dict(zip(_BASES, counts, strict=True)).get(base) for base in (allele.reference, *allele.alternates)]
     return None if None in depths else _of_alleles([depth or 0 for depth in depths], allele)
+
+
+def orientation_of(fields: Fields, allele: Allele) -> tuple[int, int] | None:
+    """The variant reads that are F1R2 and F2R1. A fit does not need them, so a malformed field counts as missing."""
+    if "F1R2" not in fields and "ALT_F1R2" not in fields:
+        return None
+    prefix, skipped = ("", 1) if "F1R2" in fields else ("ALT_", 0)  # only the first has the reference's reads too
+    with suppress(ValueError, IndexError):
+        first, second = (_values(fields, prefix + key, skipped + len(allele.alternates)) for key in ("F1R2", "F2R1"))
+        return first[skipped + allele.number], second[skipped + allele.number]
+    return None

@@ -13,7 +13,7 @@ import vcfpy
 from phylosub_jax.data.faults import listing
 from phylosub_jax.data.formats.vcf.annotators import Annotator
 from phylosub_jax.data.formats.vcf.callers import CALLERS, INFO_CALLERS, Caller
-from phylosub_jax.data.formats.vcf.counts import Allele, Counts, Fields
+from phylosub_jax.data.formats.vcf.counts import Allele, Counts, Fields, orientation_of
 from phylosub_jax.data.formats.vcf.header import FIXED_COLUMNS, Header, cells_of
 from phylosub_jax.data.formats.vcf.roles import Roles, cast_roles
 from phylosub_jax.data.loci import Locus
@@ -140,14 +140,15 @@ class _Records:
                 self._note_normal(name, caller, fields, allele, is_rejected=True)
             else:
                 reads = {column: self._counts(caller, fields, column, allele, where) for column in (*tumours, *normals)}
-                annotation, label = self._annotator.read(cells[7], allele), ";".join(record.ID)
-                snv = found.known_as(snv_at(record.CHROM, record.POS, allele.reference, alternate, label, annotation))
+                described = ";".join(record.ID), *self._annotator.read(cells[7], allele)
+                snv = found.known_as(snv_at(record.CHROM, record.POS, allele.reference, alternate, *described))
                 self._note_normal(snv.name, caller, fields, allele, is_rejected=False)
                 if tumours and not any(reads[column] for column in tumours):
                     found.leave_out("no counts", name)
                     continue
                 for column, sample in tumours.items():
-                    found.add(snv, sample, *(reads[column] or (0, 0)), Locus(), lambda: where(1))
+                    orientation = orientation_of(fields[column], allele)
+                    found.add(snv, sample, *(reads[column] or (0, 0)), Locus(), lambda: where(1), None, orientation)
 
     def _counts(self, caller: Caller, fields: list[Fields], column: int, allele: Allele, where: Where) -> Counts:
         try:

@@ -1,0 +1,134 @@
+"""Weighs a caller's ploidy against its double and its half, which fit the depths and germline variants as well.
+
+Here an SNV's dosage is its mutated copies per tumour cell, in the caller's solution. With twice the copies, clonal SNVs
+can have a dosage of a half. With half the copies, subclonal ones can have up to 2, and clonal ones cannot have 1.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import logsumexp, softmax
+
+from phylosub_jax.data.counts import CopyNumber, ReadCounts
+from phylosub_jax.data.screening import PloidyDoubt
+from phylosub_jax.model.screening.mixture import Candidates, best_weights
+from phylosub_jax.model.screening.reads import ScreenedReads, evenly_chosen
+
+_MOST_SNVS, _FEWEST_SNVS, _FEWEST_ON_ONE_COPY = 200, 15, 8  # more would let a slightly wrong purity decide
+_LOWEST_PURITY = 0.15
+_DOSAGES, _CALIBRATIONS = np.arange(1, 41) / 20, np.linspace(0.85, 1.15, 13)
+_CLEARLY_SUBCLONAL, _STRAY = 0.76, 0.003  # a dosage; and a stray SNV's likelihood over its best
+# In log odds against the caller's solution.
+_COST_OF_DOUBLING, _COST_OF_HALVING, _COST_IF_COPIES_SUGGEST_IT = 4.0, 3.2, 1.0
+_COST_WITHOUT_LATE_SNVS = 2.3  # a doubling so late that hardly any SNV followed it
+_COST_OF_A_CLUSTER, _COST_OF_A_SUBCLONE_ON_TWO_COPIES = 1.5, 6.0
+_WORTH_TELLING, _WORTH_FITTING = 0.25, 0.95
+
+
+def weigh_ploidy(data: ReadCounts, may_refit: bool) -> PloidyDoubt | None:
+    """The likeliest other solution, if any could be weighed."""
+    if data.copy_number is None or data.purity is None or not (options := list(_other_solutions(data))):
+        return None
+    chances = softmax([0, *(log_odds for *_, log_odds in options)])[1:]
+    (factor, samples, _), chance = options[int(chances.argmax())], float(chances.max())
+    if chance < (0.005 if factor < 1 else _WORTH_TELLING):
+        return None
+    return PloidyDoubt(
+        factor=factor,
+        samples=samples.tolist(),
+        probability=chance,
+        purities=data.purity[samples].tolist(),
+        ploidies=_ploidies(data)[samples].tolist(),
+        is_fitted=may_refit and chance >= _WORTH_FITTING,
+        is_told=chance >= _WORTH_TELLING,
+    )
+
+
+def with_other_ploidy(data: ReadCounts, doubt: PloidyDoubt) -> ReadCounts:
+    """The genotypes stay the caller's. Histories, which alone are fitted so, take only the normal cells from them."""
+    assert data.copy_number is not None and data.purity is not None
+    factors, purity = np.ones(len(data.samples)), data.purity.copy()
+    factors[list(doubt.samples)], purity[list(doubt.samples)] = doubt.factor, doubt.other_purities
+
+    def scaled(copies: CopyNumber) -> CopyNumber:
+        return CopyNumber(*(field * factors for field in copies))
+
+    segments = data.segments and data.segments._replace(copies=scaled(data.segments.copies))
+    return replace(data, purity=purity, copy_number=scaled(data.copy_number), segments=segments)
+
+
+def _genome(data: ReadCounts) -> tuple[CopyNumber, np.ndarray]:
+    """The copies of the segments or else of the SNVs, and as (locus, sample) each one's share of what is known."""
+    assert data.copy_number is not None
+    copies = data.segments.copies if data.segments else data.copy_number
+    weights = (data.segments.lengths[:, None] if data.segments else 1) * ~np.isnan(copies.total)
+    return copies, weights / np.maximum(weights.sum(axis=0), 1)
+
+
+def _ploidies(data: ReadCounts) -> np.ndarray:
+    copies, weights = _genome(data)
+    return np.nansum(copies.total * weights, axis=0)
+
+
+def _other_solutions(data: ReadCounts) -> Iterator[tuple[float, np.ndarray, float]]:
+    """Each with its factor on the copies, its samples, and its log odds against the caller's."""
+    assert data.copy_number is not None
+    reads, (copies, weights), ploidies = ScreenedReads(data), _genome(data), _ploidies(data)
+    major, is_telling = data.copy_number.major, (reads.purity >= _LOWEST_PURITY) & (ploidies > 0)
+    dosages = reads.fractions / (reads.per_copy * np.maximum(reads.purity, _LOWEST_PURITY))
+    is_seen, is_whole = (reads.variant > 1) & (dosages > 0.2), np.abs(major - major.round()) < 0.1
+    is_shared = (is_seen & is_whole & (major > 0.5))[:, is_telling].all(axis=1)
+
+    def evidence(samples: np.ndarray, snvs: np.ndarray, factor: float) -> float:
+        found = [
+            _evidence(reads, sample, evenly_chosen(np.flatnonzero(own), _MOST_SNVS), major[:, sample].round(), factor)
+            for sample, own in zip(samples, snvs.T[samples], strict=True)
+            if is_telling[sample] and np.count_nonzero(own) >= _FEWEST_SNVS
+        ]
+        return sum(found) if found else -np.inf
+
+    low, shared = np.flatnonzero(ploidies < 0.65 * ploidies.max()), np.broadcast_to(is_shared[:, None], major.shape)
+    if ploidies.max() < 3:
+        yield 2.0, (samples := np.arange(len(ploidies))), evidence(samples, shared, 2.0) - _COST_OF_DOUBLING
+    elif len(low):
+        yield 2.0, low, evidence(low, shared, 2.0) - _COST_IF_COPIES_SUGGEST_IT
+    is_even = (np.abs(np.array(copies[1:]) / 2 - (np.array(copies[1:]) / 2).round()) < 0.05).all(axis=0)
+    even = (is_even * weights).sum(axis=0)
+    if len(samples := np.flatnonzero((even > 0.7) & (ploidies > 2.8))):
+        cost = _COST_IF_COPIES_SUGGEST_IT if even[samples].min() > 0.98 else _COST_OF_HALVING
+        yield 0.5, samples, evidence(samples, is_seen & is_whole & (major.round() % 2 == 0) & (major > 1), 0.5) - cost
+
+
+def _evidence(reads: ScreenedReads, sample: int, snvs: np.ndarray, major: np.ndarray, factor: float) -> float:
+    """The log Bayes factor from one sample's SNVs, each solution with its best mixture of dosages."""
+    major, unit = major[snvs], reads.purity[sample] * reads.per_copy[snvs, sample]
+
+    def at(dosage: np.ndarray | float) -> np.ndarray:
+        return reads.log_likelihood(snvs, np.array([sample]), (dosage * unit)[:, None])[:, 0]
+
+    def clonal_fit(scale: float) -> float:
+        return best_weights(np.exp([at(scale), at(scale * major), *of_subclones] - own) + _STRAY)[1]
+
+    own, of_subclones = at(reads.fractions[snvs, sample] / unit), [*map(at, _DOSAGES[_DOSAGES < _CLEARLY_SUBCLONAL])]
+    unit = unit * max(_CALIBRATIONS, key=clonal_fit)  # the clonal SNVs know the purity better than its caller
+    between = [np.where(copies <= major, at(copies), -np.inf) for copies in range(1, min(int(major.max()), 8) + 1)]
+    clonal = {"one": at(1), "all": at(major), "any": logsumexp(between, axis=0) - np.log(major), "half": at(0.5)}
+    names = np.array([*clonal, *np.where(_DOSAGES > 1, "over one", "subclonal")])
+    counted_as = np.where(np.r_[[False] * len(clonal), np.abs(_DOSAGES - 1) < 0.11], "one", names)
+    is_clonal = np.isin(names, list(clonal))
+    fits = np.array([*clonal.values(), *map(at, _DOSAGES)])
+
+    def best(allowed: list[str], cost_over_one: float) -> tuple[float, dict[str, float]]:
+        costs = np.where(is_clonal, 0.5, _COST_OF_A_CLUSTER) + cost_over_one * (names == "over one")
+        mixture = Candidates(fits, costs, np.where(is_clonal, 1, 2), names != "half").best(np.isin(names, allowed))
+        return mixture.score, {name: mixture.size_of(counted_as == name) for name in clonal}
+
+    usual = ["one", "all", "any", "subclonal", "over one"]
+    score, sizes = best(usual, _COST_OF_A_SUBCLONE_ON_TWO_COPIES)
+    if factor > 1:
+        other, sizes = best([*usual, "half"], _COST_OF_A_SUBCLONE_ON_TWO_COPIES)
+        is_trunk = sizes["one"] + sizes["all"] + sizes["any"] >= _FEWEST_ON_ONE_COPY
+        return other - score if is_trunk and sizes["half"] >= _FEWEST_ON_ONE_COPY else -_COST_WITHOUT_LATE_SNVS
+    has_late_snvs = sizes["one"] + sizes["any"] / 2 >= _FEWEST_ON_ONE_COPY / 2
+    return best(["all", "subclonal", "over one"], 0.0)[0] - score + _COST_WITHOUT_LATE_SNVS * (not has_late_snvs)
