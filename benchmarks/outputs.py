@@ -25,7 +25,10 @@ class Outputs(NamedTuple):
         summary = json.loads((folder / "summary.json").read_text(encoding="utf-8"))
         names = {as_text(snv): snv for snv in summary["snvs"]}
         converters = dict.fromkeys(("snv", "snv_a", "snv_b"), names.__getitem__)
-        tables = (pd.read_csv(folder / f"{name}.tsv", sep="\t", converters=converters) for name in cls._fields[1:])
+        tables = (
+            pd.read_csv(folder / f"{name}.tsv", sep="\t", converters=converters, low_memory=False)
+            for name in cls._fields[1:]
+        )
         return cls(summary, *tables)
 
     @property

@@ -42,8 +42,8 @@ def point_at(
     tables: CurveTables, parents: tuple[int, ...], assignments: np.ndarray, rows: np.ndarray, eta: np.ndarray,
     noise: Noise,
 ) -> Point:  # fmt: skip
-    phi = shape_of(parents).subtrees @ eta
-    return Point(parents, assignments, rows, eta, noise, tables.likelihood.cells(rows, phi[assignments], noise))
+    phi = (shape_of(parents).subtrees @ eta)[assignments]
+    return Point(parents, assignments, rows, eta, noise, tables.likelihood.cells(rows, phi, noise, assignments > 0))
 
 
 def snv_log_likelihoods(point: Point, target: Target) -> np.ndarray:

@@ -7,6 +7,7 @@ from numpyro.infer import Predictive
 from scipy import special, stats
 
 import phylosub_jax as ps
+from phylosub_jax.inference.blocks import likelihood
 from phylosub_jax.inference.blocks.likelihood import Likelihood
 from phylosub_jax.inference.curves.lineages import RowSums, prepare
 from phylosub_jax.inference.curves.tables import CurveTables
@@ -155,3 +156,12 @@ def test_tree_prior_matches_the_urn(many_founders):
         assert prior.log_density(Partition.of(parents, np.bincount(labels))) == pytest.approx(
             np.log(urn_probability(parents, labels, *prior))
         )
+
+
+def test_sparing_the_single_outliers_leaves_the_other_counts_as_they_were(sampling, monkeypatch):
+    monkeypatch.setattr(likelihood, "_FEWEST_ROWS_SPARED", 1)
+    model = read_model(ps.simulate(solid=True, snvs=40, seed=1).data, "history", outliers=True)
+    block, rows, noise = Likelihood(model, sampling), model.rows.first[:-1], Noise(200.0, 0.05)
+    phi, wanted = np.random.default_rng(0).random(model.variant.shape), np.arange(len(rows)) % 5 == 1
+    for whole, spared in zip(block.cells(rows, phi, noise), block.cells(rows, phi, noise, wanted), strict=True):
+        assert spared[wanted] == pytest.approx(whole[wanted]) and not spared[~wanted].any()

@@ -21,6 +21,8 @@ from phylosub_jax.model.noise import (
 from phylosub_jax.model.numpyro_model import read_distribution
 from phylosub_jax.model.read_model import ReadModel
 
+_FEWEST_ROWS_SPARED = 2000  # by a shorter block, to repay its compilation
+
 
 class Counts(NamedTuple):
     variant: Array
@@ -55,12 +57,25 @@ class Likelihood:
             model.calling and repeat_to(model.calling.least, self.capacity),
         )
         self._on_host, self._placed = placed, jax.device_put(placed, device)
-        self._gathered: tuple[np.ndarray, Counts] | None = None
+        self._gathered: tuple[np.ndarray, int, Counts] | None = None
+        self._worth_sparing = max(self.capacity / 2, _FEWEST_ROWS_SPARED)
 
-    def cells(self, rows: np.ndarray, phi: np.ndarray, noise: Noise) -> Cells:
-        """For at most as many rows as there are SNVs, each at its own φ."""
-        flat = _score_counts(self._gather(rows), pad(phi, self.capacity).ravel(), self.spread(noise, self._size))
-        return jax.tree.map(lambda field: np.asarray(field).reshape(self.capacity, -1)[: len(rows)], flat)
+    def cells(self, rows: np.ndarray, phi: np.ndarray, noise: Noise, wanted: np.ndarray | None = None) -> Cells:
+        """For at most as many rows as there are SNVs, each at its own φ. Rows that are not `wanted` may get 0."""
+        if wanted is None or self.capacity - (capacity := row_capacity(int(wanted.sum()))) < self._worth_sparing:
+            return self._cells(rows, phi, noise, self.capacity)
+
+        def scattered(field: np.ndarray) -> np.ndarray:
+            whole = np.zeros(phi.shape)
+            whole[wanted] = field
+            return whole
+
+        return jax.tree.map(scattered, self._cells(rows[wanted], phi[wanted], noise, capacity))
+
+    def _cells(self, rows: np.ndarray, phi: np.ndarray, noise: Noise, capacity: int) -> Cells:
+        spread = self.spread(noise, capacity * phi.shape[1])
+        flat = _score_counts(self._gather(rows, capacity), pad(phi, capacity).ravel(), spread)
+        return jax.tree.map(lambda field: np.asarray(field).reshape(capacity, -1)[: len(rows)], flat)
 
     def counts(self, rows: np.ndarray) -> Counts:
         """Of a few rows, on the host."""
@@ -80,17 +95,17 @@ class Likelihood:
         curves = aligned_zeros((row_capacity(len(rows)), *points.shape), np.float32)
         for start in range(0, len(rows), self.capacity):
             chunk = rows[start : start + self.capacity]
-            values = np.asarray(_score_on_grid(self._gather(chunk), points.T, spread, as_gains))
+            values = np.asarray(_score_on_grid(self._gather(chunk, self.capacity), points.T, spread, as_gains))
             curves[start : start + len(chunk)] = values.T.reshape(-1, *points.shape)[: len(chunk)]
         return curves
 
-    def _gather(self, rows: np.ndarray) -> Counts:
+    def _gather(self, rows: np.ndarray, capacity: int) -> Counts:
         """Most steps change only φ or the noise, so the last answer is kept."""
-        if self._gathered is None or not np.array_equal(rows, self._gathered[0]):
-            numbers = np.zeros((2, self.capacity), dtype=np.int32)
+        if self._gathered is None or self._gathered[1] != capacity or not np.array_equal(rows, self._gathered[0]):
+            numbers = np.zeros((2, capacity), dtype=np.int32)
             numbers[:, : len(rows)] = self._model.rows.snv[rows], self._model.rows.kind[rows]
-            self._gathered = rows.copy(), _gather_counts(self._placed, numbers)
-        return self._gathered[1]
+            self._gathered = rows.copy(), capacity, _gather_counts(self._placed, numbers)
+        return self._gathered[2]
 
 
 def _take_counts(placed: Counts, numbers: Array) -> Counts:
@@ -104,7 +119,8 @@ def _gather_counts(placed: Counts, numbers: Array) -> Counts:
     """A block of its own, with flat results: on a CPU, XLA vectorises only long loops without gathers."""
 
     def flatten(field: Array) -> Array:
-        return jnp.broadcast_to(field, (*field.shape[:-2], *placed.variant.shape)).reshape(*field.shape[:-2], -1)
+        shape = *field.shape[:-2], numbers.shape[1], placed.variant.shape[1]
+        return jnp.broadcast_to(field, shape).reshape(*field.shape[:-2], -1)
 
     return jax.tree.map(flatten, _take_counts(placed, numbers))
 
