@@ -62,7 +62,7 @@ class SplitMergeSampler:
         if warmup_sweep is not None:
             state = self._jump_if_due(rng, state, warmup_sweep)
         tables, point, keeps_clusters = self._tables_of(state), self._point(state), self._model.clusters is not None
-        moves, effort = moves_for(warmup_sweep is not None, keeps_clusters, tables.samples), Effort()
+        moves, effort = moves_for(warmup_sweep is not None, keeps_clusters, *self._model.variant.shape), Effort()
         has_clustered = warmup_sweep is None or warmup_sweep >= schedule.clustering_sweep(self._warmup)
         if warmup_sweep is not None and has_clustered:
             effort = Effort((state.acceptances or Acceptances.unknown(len(state.rows))).for_another_sweep())

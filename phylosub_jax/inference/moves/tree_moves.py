@@ -40,6 +40,9 @@ _CHANGING_CLUSTERS = split_or_merge, split_or_merge_at_random, gather_or_dissolv
 # With few samples the sequential block founds most small lineages. It holds all other φ, which many seldom allow.
 _MANY_SAMPLES, _LEAST_SHARE_OF_GATHERING = 14, 0.35
 
+# On a larger input the blocks take most of a sweep, so more of the moves that convergence waits on cost little.
+_COUNTS_THAT_COST_AS_THE_MOVES, _MOST_EXTRA_PACE = 20_000, 10
+
 _UNSCREENED_SHARE = 0.02  # so that a tree which the approximate score misjudges is still reached
 _WEIGHT_OF_THE_SCREEN = 0.05  # in a proposal's chance: it is biased, but says something of those that it stops
 
@@ -51,8 +54,10 @@ class Scored(NamedTuple):
     doubling_error: float
 
 
-def moves_for(is_warmup: bool, keeps_clusters: bool, samples: int) -> dict[Move, float]:
+def moves_for(is_warmup: bool, keeps_clusters: bool, snvs: int, samples: int) -> dict[Move, float]:
     moves = dict(WARMUP_MOVES if is_warmup else MOVES)
+    for move in (split_or_merge, gather_or_dissolve):
+        moves[move] *= np.clip(snvs * samples / _COUNTS_THAT_COST_AS_THE_MOVES, 1, _MOST_EXTRA_PACE)
     moves[gather_or_dissolve] *= np.clip((samples / _MANY_SAMPLES) ** 2, _LEAST_SHARE_OF_GATHERING, 1)
     return {move: pace for move, pace in moves.items() if not (keeps_clusters and move in _CHANGING_CLUSTERS)}
 
