@@ -41,8 +41,8 @@ class Threshold(_Record):
     def in_words(self, samples: Sequence[str]) -> str:
         return (
             f"In {listing([samples[number] for number in self.samples], 10)}, no count lies between 0 and "
-            f"{self.fraction:.1%} or has fewer than {counted(self.reads, 'variant read')}, as if the caller wrote 0 "
-            "there. So each 0 is taken to mean any count under that threshold."
+            f"{self.fraction:.1%}{f' or has fewer than {self.reads} variant reads' * (self.reads > 1)}, as if the caller "
+            "wrote 0 there. So each 0 is taken to mean any count under that threshold."
         )
 
 
@@ -198,10 +198,21 @@ def statements_on_samples(screening: Screening, samples: Sequence[str]) -> Itera
         yield Statement("sample identity", message, unrelated)
 
 
+def sources_in_words(sized: list[tuple[Source, int]], samples: Sequence[str], hedge: str = "") -> str:
+    """Of one kind, each with its number of SNVs. Only the largest is described."""
+    (first, most), *others = sorted(sized, key=lambda pair: -pair[1])
+    told = first.in_words(samples, hedge + counted(most, "SNV" if first.kind == "tail" else "call"))
+    likewise = [
+        f"{samples[one.sample or 0]} with {hedge}{size:,} {_probability(one.probability)}" for one, size in others
+    ]
+    return told + f" The same holds for {listing(likewise, 10)}." * bool(others)
+
+
 def warnings_before_a_fit(screening: Screening, samples: Sequence[str]) -> list[str]:
+    sources = screening.distinct_sources.values()
     of_sources = [
-        source.in_words(samples, f"about {counted(round(source.size), 'call')}")
-        for source in screening.distinct_sources.values()
+        sources_in_words([(one, round(one.size)) for one in sources if one.kind == kind], samples, "about ")
+        for kind in dict.fromkeys(source.kind for source in sources)
     ]
     of_threshold = [screening.threshold.in_words(samples)] if screening.threshold else []
     return [*of_threshold, *of_sources, *(statement.message for statement in statements_on_samples(screening, samples))]

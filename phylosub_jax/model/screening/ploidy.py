@@ -16,7 +16,8 @@ from phylosub_jax.model.screening.mixture import Candidates, best_weights
 from phylosub_jax.model.screening.reads import ScreenedReads, evenly_chosen
 
 _MOST_SNVS, _FEWEST_SNVS, _FEWEST_ON_ONE_COPY = 200, 15, 8  # more would let a slightly wrong purity decide
-_LOWEST_PURITY = 0.15
+_LOWEST_PURITY, _HIGHEST_PLOIDY_TO_DOUBLE = 0.15, 2.6
+_LEAST_SHARE_LATE = 0.2  # of the shared SNVs; the trunk's flank and its lost SNVs can make a smaller peak at a half
 _DOSAGES, _CALIBRATIONS = np.arange(1, 41) / 20, np.linspace(0.85, 1.15, 13)
 _CLEARLY_SUBCLONAL, _STRAY = 0.76, 0.003  # a dosage; and a stray SNV's likelihood over its best
 # In log odds against the caller's solution.
@@ -86,10 +87,16 @@ def _other_solutions(data: ReadCounts) -> Iterator[tuple[float, np.ndarray, floa
             for sample, own in zip(samples, snvs.T[samples], strict=True)
             if is_telling[sample] and np.count_nonzero(own) >= _FEWEST_SNVS
         ]
-        return sum(found) if found else -np.inf
+        if not found:
+            return -np.inf
+        # The late SNVs are the same in all samples, so their absence counts once.
+        total, have_late_snvs = sum(gain for gain, _ in found), [has for _, has in found]
+        if factor > 1:
+            return total if all(have_late_snvs) else -_COST_WITHOUT_LATE_SNVS
+        return total + _COST_WITHOUT_LATE_SNVS * (not any(have_late_snvs))
 
     low, shared = np.flatnonzero(ploidies < 0.65 * ploidies.max()), np.broadcast_to(is_shared[:, None], major.shape)
-    if ploidies.max() < 3:
+    if ploidies.max() < _HIGHEST_PLOIDY_TO_DOUBLE:
         yield 2.0, (samples := np.arange(len(ploidies))), evidence(samples, shared, 2.0) - _COST_OF_DOUBLING
     elif len(low):
         yield 2.0, low, evidence(low, shared, 2.0) - _COST_IF_COPIES_SUGGEST_IT
@@ -100,8 +107,10 @@ def _other_solutions(data: ReadCounts) -> Iterator[tuple[float, np.ndarray, floa
         yield 0.5, samples, evidence(samples, is_seen & is_whole & (major.round() % 2 == 0) & (major > 1), 0.5) - cost
 
 
-def _evidence(reads: ScreenedReads, sample: int, snvs: np.ndarray, major: np.ndarray, factor: float) -> float:
-    """The log Bayes factor from one sample's SNVs, each solution with its best mixture of dosages."""
+def _evidence(
+    reads: ScreenedReads, sample: int, snvs: np.ndarray, major: np.ndarray, factor: float
+) -> tuple[float, bool]:
+    """The log Bayes factor from one sample's SNVs, and whether clonal ones seem to have arisen after a doubling."""
     major, unit = major[snvs], reads.purity[sample] * reads.per_copy[snvs, sample]
 
     def at(dosage: np.ndarray | float) -> np.ndarray:
@@ -129,6 +138,6 @@ def _evidence(reads: ScreenedReads, sample: int, snvs: np.ndarray, major: np.nda
     if factor > 1:
         other, sizes = best([*usual, "half"], _COST_OF_A_SUBCLONE_ON_TWO_COPIES)
         is_trunk = sizes["one"] + sizes["all"] + sizes["any"] >= _FEWEST_ON_ONE_COPY
-        return other - score if is_trunk and sizes["half"] >= _FEWEST_ON_ONE_COPY else -_COST_WITHOUT_LATE_SNVS
+        return other - score, is_trunk and sizes["half"] >= max(_FEWEST_ON_ONE_COPY, _LEAST_SHARE_LATE * len(snvs))
     has_late_snvs = sizes["one"] + sizes["any"] / 2 >= _FEWEST_ON_ONE_COPY / 2
-    return best(["all", "subclonal", "over one"], 0.0)[0] - score + _COST_WITHOUT_LATE_SNVS * (not has_late_snvs)
+    return best(["all", "subclonal", "over one"], 0.0)[0] - score, has_late_snvs

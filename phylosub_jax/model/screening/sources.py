@@ -17,7 +17,8 @@ from phylosub_jax.model.screening.reads import ScreenedReads, evenly_chosen
 _MOST_SNVS, _MOST_SNVS_PER_SAMPLE = 4000, 1000  # more would let any flaw in a lineage's shape pass for a source
 _FEWEST_SNVS, _FEWEST_WITHOUT_MARKS, _FEWEST_IN_A_PEAK = 5, 30, 8
 # In log likelihood for each SNV. No real tail follows its law exactly, and a row of lineages can follow anything.
-_ALLOWANCE_OF_A_LAW, _SNVS_WITHOUT_ALLOWANCE = 0.04, 300
+# With one sample it is lower, since all of a tumour's lineages then stand in that row.
+_ALLOWANCE_OF_A_LAW, _ALLOWANCE_WITH_ONE_SAMPLE, _SNVS_WITHOUT_ALLOWANCE = 0.04, 0.005, 300
 _MARGIN_IN_THE_FIT, _FADING = 1.0, 8  # the margin fades, as this power of the law's share, where a peak was seen
 # In log odds. A lineage's cost is the rest of its Occam factor, and the others are on top of that.
 _COST_OF_A_LINEAGE, _COST_OF_A_SOURCE, _COST_OF_A_PURE_SPECTRUM, _COST_OF_A_WRONG_PURITY = 1.5, 2.0, 5.0, 5.0
@@ -134,7 +135,8 @@ def _weigh(
     of_sources = np.array(
         [components.of_source(one.kind, one.sample, one.level, one.shape, one.top) for one in options]
     )
-    allowance = _ALLOWANCE_OF_A_LAW * max(0, 1 - _SNVS_WITHOUT_ALLOWANCE / len(snvs))
+    allowance = _ALLOWANCE_OF_A_LAW if len(data.samples) > 1 else _ALLOWANCE_WITH_ONE_SAMPLE
+    allowance *= max(0, 1 - _SNVS_WITHOUT_ALLOWANCE / len(snvs))
     of_sources += allowance * np.array([[option.kind in POWER_LAWS] for option in options])
     is_lineage = np.arange(len(options) + len(fits)) >= len(options)
     candidates = Candidates(

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterator
 
 from phylosub_jax.data.faults import counted
-from phylosub_jax.data.screening import statements_on_samples
+from phylosub_jax.data.screening import sources_in_words, statements_on_samples
 from phylosub_jax.posterior.checks.findings import Finding, snv_names
 from phylosub_jax.posterior.tree_fit import TreeFit
 
@@ -28,15 +28,8 @@ def screening_findings(fit: TreeFit) -> Iterator[Finding]:
     for kind in dict.fromkeys(source.kind for source in sources.values()):
         found = [(one, snvs) for key, one in sources.items() if one.kind == kind and len(snvs := fit.of_kinds([key]))]
         if found:
-            found.sort(key=lambda pair: -len(pair[1]))
-            (first, own), others = (
-                found[0],
-                [(one.name(samples), len(snvs), one.probability) for one, snvs in found[1:]],
-            )
-            told = [first.in_words(samples, counted(len(own), "SNV" if kind == "tail" else "call"))]
-            told += [
-                f"Likewise {name}: {size:,} (probability {min(chance, 0.99):.2f})." for name, size, chance in others
-            ]
+            first = max(found, key=lambda pair: len(pair[1]))[0]
+            told = [sources_in_words([(one, len(snvs)) for one, snvs in found], samples)]
             told.append(_OF_A_TAIL if kind == "tail" else _OF_A_SWAP if first.is_swap else _OF_ARTEFACTS)
             concerned = sorted(one.sample for one, _ in found if one.sample is not None)
             yield Finding(
