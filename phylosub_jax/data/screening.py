@@ -41,8 +41,8 @@ class Threshold(_Record):
     def in_words(self, samples: Sequence[str]) -> str:
         return (
             f"In {listing([samples[number] for number in self.samples], 10)}, no count lies between 0 and "
-            f"{self.fraction:.1%}{f' or has fewer than {self.reads} variant reads' * (self.reads > 1)}, as if the caller "
-            "wrote 0 there. So each 0 is taken to mean any count under that threshold."
+            f"{self.fraction:.1%}{f' or has fewer than {self.reads} variant reads' * (self.reads > 1)}, as if the "
+            "caller wrote 0 there. So each 0 is taken to mean any count under that threshold."
         )
 
 

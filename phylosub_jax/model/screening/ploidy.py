@@ -93,7 +93,7 @@ def _other_solutions(data: ReadCounts) -> Iterator[tuple[float, np.ndarray, floa
         total, have_late_snvs = sum(gain for gain, _ in found), [has for _, has in found]
         if factor > 1:
             return total if all(have_late_snvs) else -_COST_WITHOUT_LATE_SNVS
-        return total + _COST_WITHOUT_LATE_SNVS * (not any(have_late_snvs))
+        return total + _COST_WITHOUT_LATE_SNVS * (not all(have_late_snvs))
 
     low, shared = np.flatnonzero(ploidies < 0.65 * ploidies.max()), np.broadcast_to(is_shared[:, None], major.shape)
     if ploidies.max() < _HIGHEST_PLOIDY_TO_DOUBLE:
@@ -123,7 +123,7 @@ def _evidence(
     unit = unit * max(_CALIBRATIONS, key=clonal_fit)  # the clonal SNVs know the purity better than its caller
     between = [np.where(copies <= major, at(copies), -np.inf) for copies in range(1, min(int(major.max()), 8) + 1)]
     clonal = {"one": at(1), "all": at(major), "any": logsumexp(between, axis=0) - np.log(major), "half": at(0.5)}
-    names = np.array([*clonal, *np.where(_DOSAGES > 1, "over one", "subclonal")])
+    names = np.array([*clonal, *np.where((_DOSAGES > 1.12) & (_DOSAGES < 1.72), "over one", "subclonal")])
     counted_as = np.where(np.r_[[False] * len(clonal), np.abs(_DOSAGES - 1) < 0.11], "one", names)
     is_clonal = np.isin(names, list(clonal))
     fits = np.array([*clonal.values(), *map(at, _DOSAGES)])
