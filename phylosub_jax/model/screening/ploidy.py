@@ -12,11 +12,12 @@ from scipy.special import logsumexp, softmax
 
 from phylosub_jax.data.counts import CopyNumber, ReadCounts
 from phylosub_jax.data.screening import PloidyDoubt
-from phylosub_jax.model.screening.mixture import Candidates, best_weights
+from phylosub_jax.model.screening.mixture import Candidates, Mixture, best_weights
 from phylosub_jax.model.screening.reads import ScreenedReads, evenly_chosen
 
 _MOST_SNVS, _FEWEST_SNVS, _FEWEST_ON_ONE_COPY = 200, 15, 8  # more would let a slightly wrong purity decide
 _LOWEST_PURITY, _HIGHEST_PLOIDY_TO_DOUBLE = 0.15, 2.6
+_SHARE_OF_STRAYS = 0.1  # of the SNVs, that a wrong copy number can explain
 _LEAST_SHARE_LATE = 0.2  # of the shared SNVs; the trunk's flank and its lost SNVs can make a smaller peak at a half
 _DOSAGES, _CALIBRATIONS = np.arange(1, 41) / 20, np.linspace(0.85, 1.15, 13)
 _CLEARLY_SUBCLONAL, _STRAY = 0.76, 0.003  # a dosage; and a stray SNV's likelihood over its best
@@ -104,7 +105,21 @@ def _other_solutions(data: ReadCounts) -> Iterator[tuple[float, np.ndarray, floa
     even = (is_even * weights).sum(axis=0)
     if len(samples := np.flatnonzero((even > 0.7) & (ploidies > 2.8))):
         cost = _COST_IF_COPIES_SUGGEST_IT if even[samples].min() > 0.98 else _COST_OF_HALVING
-        yield 0.5, samples, evidence(samples, is_seen & is_whole & (major.round() % 2 == 0) & (major > 1), 0.5) - cost
+        is_doubled = is_whole & (major.round() % 2 == 0) & (major > 1)
+        # An SNV that one sample lacks, though it has both haplotypes, arose after the founder and any doubling there.
+        noise, told = (
+            np.sqrt(dosages / np.maximum(reads.total * reads.per_copy * reads.purity, 1e-9)),
+            samples[is_telling[samples]],
+        )
+        is_twice = (is_doubled & (dosages > 1.2 + 2.5 * noise))[:, told].any(axis=1)
+        is_lacking = (
+            (data.copy_number.minor > 0.9) & (reads.variant <= 1) & (reads.total * reads.per_copy * reads.purity > 5)
+        )
+        late = np.count_nonzero(is_twice & is_lacking[:, told].any(axis=1))
+        cost -= _COST_OF_A_SUBCLONE_ON_TWO_COPIES * (
+            late >= max(_FEWEST_ON_ONE_COPY / 2, _SHARE_OF_STRAYS * is_twice.sum())
+        )
+        yield 0.5, samples, evidence(samples, is_seen & is_doubled, 0.5) - cost
 
 
 def _evidence(
@@ -128,16 +143,24 @@ def _evidence(
     is_clonal = np.isin(names, list(clonal))
     fits = np.array([*clonal.values(), *map(at, _DOSAGES)])
 
-    def best(allowed: list[str], cost_over_one: float) -> tuple[float, dict[str, float]]:
+    def best(allowed: list[str], cost_over_one: float, start: Mixture | None = None) -> Mixture:
         costs = np.where(is_clonal, 0.5, _COST_OF_A_CLUSTER) + cost_over_one * (names == "over one")
-        mixture = Candidates(fits, costs, np.where(is_clonal, 1, 2), names != "half").best(np.isin(names, allowed))
-        return mixture.score, {name: mixture.size_of(counted_as == name) for name in clonal}
+        candidates, is_allowed = (
+            Candidates(fits, costs, np.where(is_clonal, 1, 2), names != "half"),
+            np.isin(names, allowed),
+        )
+        starts = [(), start.chosen] if start else [()]
+        return max((candidates.best(is_allowed, first) for first in starts), key=lambda mixture: mixture.score)
+
+    def size(mixture: Mixture, *kinds: str) -> float:
+        return mixture.size_of(np.isin(counted_as, kinds))
 
     usual = ["one", "all", "any", "subclonal", "over one"]
-    score, sizes = best(usual, _COST_OF_A_SUBCLONE_ON_TWO_COPIES)
     if factor > 1:
-        other, sizes = best([*usual, "half"], _COST_OF_A_SUBCLONE_ON_TWO_COPIES)
-        is_trunk = sizes["one"] + sizes["all"] + sizes["any"] >= _FEWEST_ON_ONE_COPY
-        return other - score, is_trunk and sizes["half"] >= max(_FEWEST_ON_ONE_COPY, _LEAST_SHARE_LATE * len(snvs))
-    has_late_snvs = sizes["one"] + sizes["any"] / 2 >= _FEWEST_ON_ONE_COPY / 2
-    return best(["all", "subclonal", "over one"], 0.0)[0] - score, has_late_snvs
+        given = best(usual, _COST_OF_A_SUBCLONE_ON_TWO_COPIES)
+        other = best([*usual, "half"], _COST_OF_A_SUBCLONE_ON_TWO_COPIES, given)
+        has_late_snvs = size(other, "half") >= max(_FEWEST_ON_ONE_COPY, _LEAST_SHARE_LATE * len(snvs))
+        return other.score - given.score, has_late_snvs and size(other, "one", "all", "any") >= _FEWEST_ON_ONE_COPY
+    other = best(["all", "subclonal", "over one"], 0.0)
+    given = best(usual, _COST_OF_A_SUBCLONE_ON_TWO_COPIES, other)
+    return other.score - given.score, size(given, "one") + size(given, "any") / 2 >= _FEWEST_ON_ONE_COPY / 2
