@@ -91,10 +91,10 @@ def _other_solutions(data: ReadCounts) -> Iterator[tuple[float, np.ndarray, floa
         if not found:
             return -np.inf
         # The late SNVs are the same in all samples, so their absence counts once.
-        total, have_late_snvs = sum(gain for gain, _ in found), [has for _, has in found]
-        if factor > 1:
-            return total if all(have_late_snvs) else -_COST_WITHOUT_LATE_SNVS
-        return total + _COST_WITHOUT_LATE_SNVS * (not all(have_late_snvs))
+        gains, have_late_snvs = np.array(found).T
+        if have_late_snvs.all():
+            return float(gains.sum())
+        return -_COST_WITHOUT_LATE_SNVS if factor > 1 else float(gains.clip(0).sum()) + _COST_WITHOUT_LATE_SNVS
 
     low, shared = np.flatnonzero(ploidies < 0.65 * ploidies.max()), np.broadcast_to(is_shared[:, None], major.shape)
     if ploidies.max() < _HIGHEST_PLOIDY_TO_DOUBLE:
@@ -139,7 +139,8 @@ def _evidence(
     between = [np.where(copies <= major, at(copies), -np.inf) for copies in range(1, min(int(major.max()), 8) + 1)]
     clonal = {"one": at(1), "all": at(major), "any": logsumexp(between, axis=0) - np.log(major), "half": at(0.5)}
     names = np.array([*clonal, *np.where((_DOSAGES > 1.12) & (_DOSAGES < 1.72), "over one", "subclonal")])
-    counted_as = np.where(np.r_[[False] * len(clonal), np.abs(_DOSAGES - 1) < 0.11], "one", names)
+    is_near = [np.r_[[False] * len(clonal), np.abs(_DOSAGES / dosage - 1) < 0.11] for dosage in (1, 0.5)]
+    counted_as = np.select(is_near, ["one", "half"], names)
     is_clonal = np.isin(names, list(clonal))
     fits = np.array([*clonal.values(), *map(at, _DOSAGES)])
 

@@ -21,7 +21,9 @@ def screened(data: ReadCounts, settings: Settings) -> ReadCounts:
     if data.screening is not None or not (screens := settings.screens):
         return data
     threshold = find_threshold(data) if "threshold" in screens else None
-    screening = Screening(input_fingerprint=data.fingerprint(), threshold=threshold, unrelated=_unrelated_samples(data))
+    screening = Screening(
+        input_fingerprint=data.fingerprint_of_reads(), threshold=threshold, unrelated=_unrelated_samples(data)
+    )
     data = replace(data, screening=screening)
     if "ploidy" in screens and (doubt := weigh_ploidy(data, settings.copy_model != "pyclone")):
         screening = screening.model_copy(update={"ploidy": doubt})

@@ -162,7 +162,7 @@ def _weigh(
         fewest = _FEWEST_SNVS - 0.5 if is_marked else _FEWEST_WITHOUT_MARKS
         if probability > 0.5 and size * scale >= fewest:
             peaks = tuple(
-                Peak(*place[1:], float(size * scale))
+                Peak(place[1], place[2], float(size * scale))
                 for number, size in zip(best.chosen, best.sizes.tolist(), strict=True)
                 if is_lineage[number]
                 and (place := places[number - len(options)])
