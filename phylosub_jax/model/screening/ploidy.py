@@ -24,6 +24,7 @@ _CLEARLY_SUBCLONAL, _STRAY = 0.76, 0.003  # a dosage; and a stray SNV's likeliho
 # In log odds against the caller's solution.
 _COST_OF_DOUBLING, _COST_OF_HALVING, _COST_IF_COPIES_SUGGEST_IT = 4.0, 3.2, 1.0
 _COST_WITHOUT_LATE_SNVS = 2.3  # a doubling so late that hardly any SNV followed it
+_MOST_FROM_A_COINCIDENCE = 3.2  # in each sample, where a subclone could happen to be in half the cells
 _COST_OF_A_CLUSTER, _COST_OF_A_SUBCLONE_ON_TWO_COPIES = 1.5, 6.0
 _WORTH_TELLING, _WORTH_FITTING = 0.25, 0.95
 
@@ -93,7 +94,7 @@ def _other_solutions(data: ReadCounts) -> Iterator[tuple[float, np.ndarray, floa
         # The late SNVs are the same in all samples, so their absence counts once.
         gains, have_late_snvs = np.array(found).T
         if have_late_snvs.all():
-            return float(gains.sum())
+            return float(np.minimum(gains, _MOST_FROM_A_COINCIDENCE if factor > 1 else np.inf).sum())
         return -_COST_WITHOUT_LATE_SNVS if factor > 1 else float(gains.clip(0).sum()) + _COST_WITHOUT_LATE_SNVS
 
     low, shared = np.flatnonzero(ploidies < 0.65 * ploidies.max()), np.broadcast_to(is_shared[:, None], major.shape)
