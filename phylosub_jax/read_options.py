@@ -8,6 +8,20 @@ from typing import Annotated, Any, Literal, NamedTuple
 
 from pydantic import BaseModel, ConfigDict, Field, SkipValidation, field_validator
 
+from phylosub_jax.errors import InputError
+
+PATH_OPTIONS = (
+    "clusters",
+    "tree",
+    "drivers",
+    "sites",
+    "reference",
+    "signatures",
+    "known",
+    "cells",
+    "dates",
+    "start_from",
+)
 _LIKE_A_FILE = re.compile(r"[/\\]|\.(txt|tsv|csv|xlsx|json|out|sif|list|gz)$", re.IGNORECASE)
 
 
@@ -36,6 +50,15 @@ class ReadOptions(BaseModel):
     primary: str | None = None
     reference: Path | None = None
     signatures: Path | None = None
+    known: SkipValidation[Any] = None  # these three are each a path or a DataFrame
+    cells: SkipValidation[Any] = None
+    dates: SkipValidation[Any] = None
+    start_from: SkipValidation[Any] = None  # a folder or a `Result`
+
+    @field_validator("known", "cells", "dates", "start_from", mode="before")
+    @classmethod
+    def _path_or_object(cls, value: Any) -> Any:
+        return table_source(value)
 
     @field_validator("normal", "samples", mode="before")
     @classmethod
@@ -86,6 +109,15 @@ class ReadOptions(BaseModel):
         return tuple(filter(None, map(str.strip, names)))
 
 
+def table_source(value: Any) -> Any:
+    """A path, or an object that holds the same."""
+    if isinstance(value, str | os.PathLike):
+        return Path(value).expanduser()
+    if value is None or hasattr(value, "itertuples") or hasattr(value, "summary"):
+        return value
+    raise InputError(f"cannot read a {type(value).__name__}; give a path or a DataFrame")
+
+
 def with_paths_under(folder: Path, options: Mapping[str, Any]) -> dict[str, Any]:
     """For the options in a config file or manifest, whose paths are relative to it."""
     placed = dict(options)
@@ -96,7 +128,7 @@ def with_paths_under(folder: Path, options: Mapping[str, Any]) -> dict[str, Any]
             placed["segments"] = segments  # validation will say why
     if files := _purity_files(options.get("purity"), folder):
         placed["purity"] = files
-    for name in ("clusters", "tree", "drivers", "sites", "reference", "signatures"):
+    for name in PATH_OPTIONS:
         value = options.get(name)
         if isinstance(value, str | os.PathLike) and (name != "drivers" or _is_file(value, folder)):
             placed[name] = folder / Path(value).expanduser()

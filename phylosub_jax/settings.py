@@ -112,6 +112,10 @@ def gather_options(config: str | Path | None, **options: Any) -> tuple[dict[str,
     return for_reading, validated(Settings, values)
 
 
+def option_named(flag: str) -> str:
+    return "start_from" if flag == "from" else flag.replace("-", "_")
+
+
 def make_read_options(**options: Any) -> ReadOptions:
     return validated(ReadOptions, options)
 
@@ -132,7 +136,7 @@ def _read_config(path: Path) -> dict[str, Any]:
         raise InputError(f"{path}: cannot read the config file: {error.strerror}") from None
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path}: not valid TOML: {error}") from None
-    return with_paths_under(path.parent, {name.replace("-", "_"): value for name, value in values.items()})
+    return with_paths_under(path.parent, {option_named(name): value for name, value in values.items()})
 
 
 def _describe(fault: Any, model: type[BaseModel]) -> str:

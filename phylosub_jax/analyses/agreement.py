@@ -11,7 +11,7 @@ from phylosub_jax.data.faults import listing
 from phylosub_jax.data.given.snv_lookup import matching_snvs
 from phylosub_jax.errors import InputError
 from phylosub_jax.maths.tree import CloneTree, pairs_that_differ
-from phylosub_jax.posterior.face import Summaries, edge_support_in
+from phylosub_jax.posterior.face import Key, Summaries, edge_support_in
 
 
 class Side(NamedTuple):
@@ -22,6 +22,7 @@ class Side(NamedTuple):
     matches: np.ndarray  # the other side's lineage, or 0
     support: np.ndarray  # of the edge above each lineage, on its own side
     other_support: np.ndarray  # and on the other
+    key: Key
 
     @property
     def sizes(self) -> np.ndarray:
@@ -43,11 +44,27 @@ class Agreement(NamedTuple):
     overlaps: np.ndarray  # (first's node, second's node)
     unshared: tuple[int, int]  # the SNVs that only each side has
 
+    def parts_of(self, side: Side) -> dict[int, list[int]]:
+        """Each of its lineages that is several on the other side, with those. Each has most of its SNVs from it."""
+        overlaps = self.overlaps if side is self.first else self.overlaps.T
+        unmatched = (self.second if side is self.first else self.first).matches == 0
+        is_part = (2 * overlaps > overlaps.sum(axis=0)) & unmatched & (np.arange(len(unmatched)) > 0)
+        return {
+            node: sorted([int(side.matches[node]), *np.flatnonzero(is_part[node]).tolist()])
+            for node in side.lineages
+            if is_part[node].any() and side.matches[node]
+        }
+
     @property
     def moved(self) -> np.ndarray:
-        """Whether each SNV is elsewhere than in the match of its lineage, or an outlier on one side only."""
-        first, second = self.first.tree.assignments, self.second.tree.assignments
-        return (self.first.matches[first] != second) | ((first == 0) != (second == 0))
+        """Whether each SNV is in lineages that neither match nor are one part of the other, or in only one tree."""
+        stays = np.zeros(self.overlaps.shape, dtype=bool)
+        stays[0, 0] = True
+        for side, table in ((self.first, stays), (self.second, stays.T)):
+            table[np.flatnonzero(side.matches), side.matches[side.matches > 0]] = True
+            for node, parts in self.parts_of(side).items():
+                table[node, parts] = True
+        return ~stays[self.first.tree.assignments, self.second.tree.assignments]
 
     @property
     def pairs_that_differ(self) -> float:
@@ -65,13 +82,20 @@ def compare_runs(first: Summaries, second: Summaries, names: tuple[str, str]) ->
             f"and the other like {listing(second.data.snvs, 2)}"
         )
     tree = _restricted(second.tree, in_second)
-    found = _agreement(first, in_first, tree, lambda tree: second.edge_support(tree, in_second), names)
+    found = _agreement(first, in_first, tree, lambda tree: second.edge_support(tree, in_second), names, second.key)
     return found._replace(unshared=(len(first.data.snvs) - len(in_first), len(second.data.snvs) - len(in_first)))
 
 
 def compare_with_tree(run: Summaries, given: GivenTree, names: tuple[str, str]) -> Agreement:
     other = CloneTree(given.parents, given.assignments)
-    return _agreement(run, np.arange(len(run.data.snvs)), other, lambda tree: edge_support_in(tree, other), names)
+    return _agreement(
+        run,
+        np.arange(len(run.data.snvs)),
+        other,
+        lambda tree: edge_support_in(tree, other),
+        names,
+        Key.plain(len(other.parents)),
+    )
 
 
 def _restricted(tree: CloneTree, snvs: np.ndarray) -> CloneTree:
@@ -81,7 +105,9 @@ def _restricted(tree: CloneTree, snvs: np.ndarray) -> CloneTree:
     return CloneTree(parents, assignments)
 
 
-def _agreement(run: Summaries, snvs: np.ndarray, other: CloneTree, judge: _Judge, names: tuple[str, str]) -> Agreement:
+def _agreement(
+    run: Summaries, snvs: np.ndarray, other: CloneTree, judge: _Judge, names: tuple[str, str], key: Key
+) -> Agreement:
     own = _restricted(run.tree, snvs)
     overlaps = np.zeros((len(own.parents), len(other.parents)), dtype=int)
     np.add.at(overlaps, (own.assignments, other.assignments), 1)
@@ -90,8 +116,8 @@ def _agreement(run: Summaries, snvs: np.ndarray, other: CloneTree, judge: _Judge
     there, back = (np.zeros(count, dtype=int) for count in overlaps.shape)
     there[rows], back[columns] = columns, rows
     return Agreement(
-        Side(names[0], own, there, run.edge_support(own, snvs), judge(own)),
-        Side(names[1], other, back, judge(other), run.edge_support(other, snvs)),
+        Side(names[0], own, there, run.edge_support(own, snvs), judge(own), run.key),
+        Side(names[1], other, back, judge(other), run.edge_support(other, snvs), key),
         [run.data.snvs[snv] for snv in snvs],
         [run.data.labels[snv] for snv in snvs],
         overlaps,

@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING
 from phylosub_jax.analyses.agreement import Agreement, compare_with_tree
 from phylosub_jax.analyses.diversity import measure_diversity
 from phylosub_jax.analyses.driver_order import DriverOrder, order_drivers
+from phylosub_jax.analyses.drivers import DriverSpread, spread_of_drivers
+from phylosub_jax.analyses.growth import Growth, measure_growth
 from phylosub_jax.analyses.seeding.routes import Seeding, infer_seeding
 from phylosub_jax.analyses.spectra import Exposures, Spectra, exposures_of, spectra_of
 from phylosub_jax.data.counts import GivenTree
@@ -23,6 +25,14 @@ class Answers(Summaries):
     @cached_property
     def driver_order(self) -> DriverOrder:
         return order_drivers(self)
+
+    @cached_property
+    def driver_spread(self) -> DriverSpread:
+        return spread_of_drivers(self)
+
+    @cached_property
+    def growth(self) -> Growth | None:
+        return measure_growth(self)
 
     @cached_property
     def diversity(self) -> dict[str, Estimate]:

@@ -37,9 +37,9 @@ def order_drivers(summaries: Summaries) -> DriverOrder:
     shows_timing = _shows_timing(summaries)
     trees = list(summaries.sampled(most)) if len(names) > 1 else []
     for tree in trees:
-        hits = [_first_hits(tree, tree.assignments[snvs]) for snvs in genes.values()]
+        hits = [first_hits(tree, tree.assignments[snvs]) for snvs in genes.values()]
         if len(names) > len(genes):
-            hits.append(_first_hits(tree, _doubled_nodes(rng, summaries, tree)))
+            hits.append(first_hits(tree, _doubled_nodes(rng, summaries, tree)))
         relations = _relations(tree, np.array(hits, dtype=float))
         if len(names) > len(genes):
             _time_within_branches(relations, tree, list(genes.values()), hits[-1], shows_timing)
@@ -47,7 +47,7 @@ def order_drivers(summaries: Summaries) -> DriverOrder:
     return DriverOrder(names, totals / max(len(trees), 1))
 
 
-def _first_hits(tree: DrawnTree, nodes: np.ndarray) -> np.ndarray:
+def first_hits(tree: DrawnTree, nodes: np.ndarray) -> np.ndarray:
     is_hit = np.isin(np.arange(len(tree.parents)), nodes[nodes > 0])
     return is_hit & (is_hit @ tree.shape.subtrees == 1)
 

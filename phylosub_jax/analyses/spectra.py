@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from phylosub_jax.data.substitutions import CHANNELS, CLASSES
-from phylosub_jax.posterior.face import Estimate, Summaries
+from phylosub_jax.posterior.face import Estimate, Key, Summaries
 
 _TREES, _ROUNDS = 200, 150
 _WEIGHT_OF_THE_PRIOR = 2.0  # in SNVs, spread over the signatures; it keeps a short branch's intervals wide
@@ -16,11 +16,13 @@ class Spectra(NamedTuple):
 
     classes: np.ndarray
     channels: np.ndarray | None  # None without contexts
+    key: Key
 
 
 class Exposures(NamedTuple):
     names: list[str]
     shares: Estimate  # (lineage, signature); NaN for a lineage without a substitution in a known context
+    key: Key
 
 
 def spectra_of(summaries: Summaries) -> Spectra | None:
@@ -31,7 +33,7 @@ def spectra_of(summaries: Summaries) -> Spectra | None:
         _tally(summaries.tree.assignments, nodes, kinds, len(names))[1:]
         for kinds, names in ((data.substitutions, CLASSES), (data.channels, CHANNELS))
     )
-    return Spectra(classes, channels if (data.channels >= 0).any() else None)
+    return Spectra(classes, channels if (data.channels >= 0).any() else None, summaries.key)
 
 
 def exposures_of(summaries: Summaries) -> Exposures | None:
@@ -48,7 +50,9 @@ def exposures_of(summaries: Summaries) -> Exposures | None:
     )
     is_known = _tally(summaries.tree.assignments, len(summaries.children), kinds, len(CHANNELS))[1:].sum(axis=1) > 0
     fields = shares.mean(axis=0), *np.quantile(shares, [0.05, 0.95], axis=0)
-    return Exposures(list(signatures), Estimate(*(np.where(is_known[:, None], field, np.nan) for field in fields)))
+    return Exposures(
+        list(signatures), Estimate(*(np.where(is_known[:, None], field, np.nan) for field in fields)), summaries.key
+    )
 
 
 def bootstrap_shares(rng: np.random.Generator, counts: np.ndarray, signatures: np.ndarray) -> np.ndarray:

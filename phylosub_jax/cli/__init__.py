@@ -10,14 +10,14 @@ import typer
 
 from phylosub_jax.cli.check import check
 from phylosub_jax.cli.cohort import cohort
-from phylosub_jax.cli.questions import compare, export, order, report, seeding, track
+from phylosub_jax.cli.questions import compare, export, order, panel, report, seeding, track
 from phylosub_jax.cli.run import run
 from phylosub_jax.cli.simulate import simulate
 from phylosub_jax.errors import InputError
 from phylosub_jax.progress import printable
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for command in (run, check, report, seeding, track, order, compare, export, simulate, cohort):
+for command in (run, check, report, seeding, panel, track, order, compare, export, simulate, cohort):
     app.command()(command)
 
 

@@ -38,6 +38,10 @@ def check(
     reference: options.Reference = None,
     signatures: options.Signatures = None,
     screen: options.Screen = None,
+    known: options.Known = None,
+    cells: options.Cells = None,
+    dates: options.Dates = None,
+    start_from: options.StartFrom = None,
 ) -> None:
     """Validate an input, and say what was read and assumed."""
     if table and copy_number:

@@ -38,6 +38,15 @@ Sites = Annotated[Path | None, _option("Input", "A table of sample and site. Def
 Primary = Annotated[str | None, _option("Input", "The primary site, to infer which site seeded which.", "SITE")]
 Reference = Annotated[Path | None, _option("Input", "The genome, for each SNV's context and 96 classes.", "FASTA")]
 Signatures = Annotated[Path | None, _option("Input", "Signatures to fit to each lineage, in COSMIC's layout.", "FILE")]
+Known = Annotated[Path | None, _option("Input", "What you know of the tree: a table of statement, a and b.", "FILE")]
+Cells = Annotated[Path | None, _option("Input", "Single cells or colonies: a matrix of 0, 1 and blanks.", "FILE")]
+Dates = Annotated[Path | None, _option("Input", "A table of sample and date or day, for growth rates.", "FILE")]
+StartFrom = Annotated[
+    Path | None,
+    Option(
+        "--from", metavar="DIR", help="Start from this run, and keep its lineages' numbers.", rich_help_panel="Input"
+    ),
+]
 Times = Annotated[bool | None, _option("Input", "Whether samples are times, for a fish plot. Default: by their names.")]
 Normal = Annotated[str | None, _option("Input", "The normal sample, where the input does not say; or none.", "NAME")]
 Patient = Annotated[str | None, _option("Input", "One patient of a MAF or table that has several.", "NAME")]

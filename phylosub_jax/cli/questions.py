@@ -1,4 +1,4 @@
-"""The commands that take a finished run: `report`, `seeding`, `order`, `track`, `compare` and `export`."""
+"""The commands that take a finished run: `report`, `seeding`, `order`, `panel`, `track`, `compare` and `export`."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -26,13 +26,17 @@ def report(
     sites: options.Sites = None,
     primary: options.Primary = None,
     signatures: options.Signatures = None,
+    dates: options.Dates = None,
+    lineages: Annotated[Path | None, Option(metavar="FILE", help="A table of lineage, name and colour.")] = None,
+    samples: Annotated[str | None, Option(metavar="LIST", help="The samples' order in the figures: a,b,c.")] = None,
 ) -> None:
     """Rebuild the tables, figures and report from DIR/posterior.nc."""
     from phylosub_jax.report.publishing import REPORT
     from phylosub_jax.workflow.folder import reopened, rewrite
 
     given = {"tree": tree, "drivers": drivers, "times": times, "sites": sites, "primary": primary}
-    with reopened(folder, Reporter(quiet), **given, signatures=signatures) as answers:
+    given |= {"signatures": signatures, "dates": dates, "lineages": lineages, "samples": samples}
+    with reopened(folder, Reporter(quiet), **given) as answers:
         rewrite(folder, answers, report=True)
     _warn_if_unconverged(answers)
     if not quiet:
@@ -69,6 +73,28 @@ def order(folder: options.Run, drivers: options.Drivers = None, quiet: options.Q
         rewrite(folder, answers)
     _warn_if_unconverged(answers)
     _tell([*order_in_words(answers), f"Every pair is in {folder / 'driver_order.tsv'}"], quiet)
+
+
+def panel(
+    folder: options.Run,
+    size: Annotated[int, Option(metavar="N", help="The number of SNVs.", show_default=False)],
+    output: Annotated[Path, Option("--output", "-o", metavar="FILE", help="The table to write.", show_default=False)],
+    overwrite: options.Overwrite = False,
+    quiet: options.Quiet = False,
+) -> None:
+    """Pick the SNVs that best follow the tumour and each lineage in plasma."""
+    from phylosub_jax.analyses.tracking.design import design_panel
+    from phylosub_jax.disk import replace_file
+    from phylosub_jax.report.clinical import panel_in_words, panel_table
+    from phylosub_jax.report.tables import table_text
+
+    if output.is_dir() or (output.exists() and not overwrite):
+        raise InputError(f"{output} exists; choose another file, or pass --overwrite to replace a file")
+    design = design_panel(answers := _load(folder)._summaries, size)
+    output.parent.mkdir(parents=True, exist_ok=True)
+    replace_file(output, table_text(panel_table(answers, design)).encode())
+    _warn_if_unconverged(answers)
+    _tell([*panel_in_words(answers, design, size), f"The panel is in {output}"], quiet)
 
 
 def track(

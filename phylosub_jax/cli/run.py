@@ -48,6 +48,10 @@ def run(
     reference: options.Reference = None,
     signatures: options.Signatures = None,
     screen: options.Screen = None,
+    known: options.Known = None,
+    cells: options.Cells = None,
+    dates: options.Dates = None,
+    start_from: options.StartFrom = None,
 ) -> None:
     """Fit one patient, and write the results."""
     for_reading, settings = options.gather(locals())

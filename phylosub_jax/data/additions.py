@@ -1,13 +1,13 @@
-"""What a user adds to the reads: drivers, sites, a tree of their own, signatures, and whether the samples are times.
+"""What a user adds to the reads: drivers, sites, a tree of their own, signatures, dates, and the figures' looks.
 
 A finished run can take each of these, and keeps them in `additions.json`.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 from pydantic import BaseModel, ConfigDict
 
-KINDS = "drivers", "sites", "primary", "tree", "times", "signatures"
+KINDS = "drivers", "sites", "primary", "tree", "times", "signatures", "dates", "lineages", "sample_order"
 
 
 class TreeRecord(BaseModel):
@@ -16,6 +16,32 @@ class TreeRecord(BaseModel):
     parents: tuple[int, ...]
     assignments: tuple[int, ...]
     groups: tuple[int, ...]
+
+
+class Visit(NamedTuple):
+    """A sample's time and burden, as they are written."""
+
+    time: str
+    burden: str = ""
+
+
+class Treatment(NamedTuple):
+    name: str
+    start: float
+    end: float
+
+
+class Dates(BaseModel):
+    days: tuple[float | None, ...]  # of each sample
+    burdens: tuple[float | None, ...] | None = None  # the amount of tumour then, in any unit
+    treatments: tuple[Treatment, ...] = ()
+
+
+class Look(NamedTuple):
+    """Of a lineage. Each is empty unless the user chose it."""
+
+    name: str = ""
+    colour: str = ""
 
 
 class Additions(BaseModel):
@@ -29,6 +55,9 @@ class Additions(BaseModel):
     tree: TreeRecord | None = None
     times: bool | None = None
     signatures: dict[str, tuple[float, ...]] | None = None  # each one's shares of the 96 classes
+    dates: Dates | None = None
+    lineages: dict[int, Look] | None = None  # by their ids
+    sample_order: tuple[str, ...] | None = None  # in figures
     notes: dict[str, tuple[str, ...]] = {}  # by kind, so that they go when it is replaced
     warnings: dict[str, tuple[str, ...]] = {}
 

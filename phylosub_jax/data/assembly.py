@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from phylosub_jax.data.additions import Additions
+from phylosub_jax.data.additions import Additions, Dates
 from phylosub_jax.data.annotations import Annotation, Annotations
 from phylosub_jax.data.copy_number.segments import apply_segments
 from phylosub_jax.data.copy_number.sex import apply_sex
@@ -15,7 +15,10 @@ from phylosub_jax.data.faults import counted, listing
 from phylosub_jax.data.formats.uncalled import add_uncalled_counts
 from phylosub_jax.data.given.anatomy import check_anatomy, read_sites
 from phylosub_jax.data.given.clusters import assign_clusters
+from phylosub_jax.data.given.dates import dates_of, read_dates
 from phylosub_jax.data.given.drivers import read_drivers
+from phylosub_jax.data.given.guiding import with_guidance
+from phylosub_jax.data.given.looks import read_sample_order
 from phylosub_jax.data.given.signatures import read_signatures
 from phylosub_jax.data.limits import check_limit
 from phylosub_jax.data.loci import DEFAULT_ERROR_RATE, Locus, genotypes_of
@@ -92,7 +95,19 @@ def assemble(found: Observations, format_name: str, source: str) -> ReadCounts:
     )
     data = screen(data, source) if found.sought is None else data  # what is odd in a tumour is usual in plasma
     data = replace(data, input_warnings=(*data.input_warnings, *_unasked_omissions(found)))
-    return with_additions(data, read_additions(data, options))
+    data = with_additions(data, _dates_in_input(found, data))
+    if options.samples and data.dates:  # then the user's order outranks that of time
+        data = with_additions(data, read_sample_order(data, data.samples))
+    return with_guidance(with_additions(data, read_additions(data, options)), options)
+
+
+def _dates_in_input(found: Observations, data: ReadCounts) -> Additions:
+    """A column that merely has such a name should not stop a fit."""
+    try:
+        return dates_of(data, found.visits) if found.visits else Additions()
+    except ValueError as error:
+        warning = f"The input's column of dates is not used: {error}."
+        return Additions.of("dates", Dates(days=(None,) * len(data.samples)), warnings=[warning])
 
 
 def read_additions(data: ReadCounts, options: ReadOptions) -> Additions:
@@ -104,6 +119,8 @@ def read_additions(data: ReadCounts, options: ReadOptions) -> Additions:
         from phylosub_jax.data.given.tree_files import read_tree  # networkx is slow to import
 
         additions |= read_tree(data, options.tree.expanduser())
+    if options.dates is not None:
+        additions |= read_dates(data, options.dates)
     if options.signatures is not None:
         additions |= read_signatures(data, options.signatures.expanduser())
     return additions if options.drivers is None else additions | read_drivers(data, options.drivers)

@@ -9,8 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phylosub_jax.data.additions import Additions
+from phylosub_jax.data.additions import Additions, Dates
 from phylosub_jax.data.annotations import Annotations, gene_in_label
+from phylosub_jax.data.guidance import CellCalls, EarlierRun, Fact
+from phylosub_jax.data.samples.names import days_in_names, look_like_times
 from phylosub_jax.data.screening import Screening
 from phylosub_jax.data.substitutions import channels_of, classes_of
 
@@ -145,6 +147,9 @@ class ReadCounts:
     additions: Additions = field(default_factory=Additions)
     marks: Marks = field(default_factory=Marks)
     screening: Screening | None = None  # only the data of a fit have one
+    facts: tuple[Fact, ...] = ()
+    cells: CellCalls | None = None
+    earlier: EarlierRun | None = None
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -158,6 +163,30 @@ class ReadCounts:
     def times(self) -> bool | None:
         """Whether the samples are times. None leaves it to their names."""
         return self.input_times if self.additions.times is None else self.additions.times
+
+    @cached_property
+    def dates(self) -> Dates | None:
+        """Those that were given or that the samples' names show, if there are two different ones."""
+        dates = self.additions.dates
+        if dates is None and self.times is not False and (days := days_in_names(self.samples, bool(self.times))):
+            dates = Dates(days=tuple(days))
+        return dates if dates and len(set(dates.days) - {None}) > 1 else None
+
+    @property
+    def are_times(self) -> bool:
+        by_names = self.dates is not None or look_like_times(self.samples)
+        return len(self.samples) > 1 and (by_names if self.times is None else self.times)
+
+    @cached_property
+    def sample_order(self) -> np.ndarray:
+        """For figures: the user's, or else that of time, or else the input's."""
+        if chosen := self.additions.sample_order:
+            return np.array([self.samples.index(name) for name in chosen])
+        return np.argsort(np.array(self.dates.days if self.dates else [0] * len(self.samples), float), kind="stable")
+
+    @property
+    def ordered_samples(self) -> list[str]:
+        return [self.samples[sample] for sample in self.sample_order]
 
     @property
     def sites_of_samples(self) -> tuple[str, ...]:
@@ -230,6 +259,15 @@ class ReadCounts:
 
     def fingerprint(self) -> str:
         """A SHA-256 of all that a fit depends on. Genes, contexts and additions are left out, since it does not."""
+        if not (self.facts or self.cells or self.earlier):
+            return self.fingerprint_of_reads()
+        facts, cells = [fact[:3] for fact in self.facts], self.cells and self.cells.snvs.tolist()
+        start = self.earlier and (self.earlier.parents, self.earlier.assignments, self.earlier.ids)
+        text = json.dumps([self.fingerprint_of_reads(), facts, cells, start])
+        return hashlib.sha256(text.encode() + (self.cells.calls.tobytes() if self.cells else b"")).hexdigest()
+
+    def fingerprint_of_reads(self) -> str:
+        """Without what guides the fit."""
         if self.screening is not None:
             return self.screening.input_fingerprint
         segments, digest = self.segments, hashlib.sha256()

@@ -9,6 +9,8 @@ LIMITS = {
     "genotypes of one SNV": 200,
     "bytes in a file, unpacked": 2**31,
     "reads of one SNV in one sample": 10**9,
+    "known facts": 500,
+    "calls of single cells": 20_000_000,
 }
 _MOST_EXPANSION, _ANY_EXPANSION_UP_TO = 100, 2**27
 

@@ -5,6 +5,7 @@ from collections import Counter, defaultdict
 from collections.abc import Callable
 from typing import NamedTuple
 
+from phylosub_jax.data.additions import Visit
 from phylosub_jax.data.annotations import Annotation
 from phylosub_jax.data.copy_states import Copies
 from phylosub_jax.data.faults import Faults
@@ -66,6 +67,7 @@ class Observations:
         self.cells = array("i")  # five numbers each: SNV, sample, variant reads, total reads, locus
         self.copies = array("d")  # five numbers each: SNV, sample, and total, major and minor copies
         self.orientations = array("i")  # four numbers each: SNV, sample, and variant reads that are F1R2 and F2R1
+        self.visits: dict[str, Visit] = {}  # by sample, if the input has a column of dates
         self.purity: dict[str, float] = {}
         self.purity_files: list[SampleFile] = []  # that were given among the inputs
         self.filtered: dict[str, list[Count]] = defaultdict(list)  # by `place_key`

@@ -44,6 +44,7 @@ MOVE_KINDS = (
     "split or merge",
     "gather or dissolve",
     "join or part siblings",
+    "move a guided SNV",
     "exact test",  # of a run of tree moves, with the time to set that run up
     "frequencies",  # a try is one sample
     "assignments",  # a try is one SNV, which counts as accepted if it moves

@@ -67,7 +67,10 @@ def draw_visited(rng: np.random.Generator, mobilities: np.ndarray | None, snvs: 
 
 def found_and_end(rng: np.random.Generator, point: Point, target: Target, visited: np.ndarray) -> Founded:
     """The `visited` SNVs must be drawn independently of each other and of the state."""
-    tables, model = target.curves, target.curves.model
+    tables, model, guidance = target.curves, target.curves.model, target.guidance
+    # The block does not see the guidance, so it leaves those SNVs to the other steps.
+    if guidance and not len(visited := visited[~np.isin(visited, guidance.snvs)]):
+        return Founded(point, 0)
     snvs, turns = np.unique(visited, return_inverse=True)
     rows, log_offers = _offered_rows(rng, model.rows, snvs, point.rows[snvs])
     (slots, node_range), samples = _slots_for(rng, len(point.parents)), tables.padded_shape[0]
@@ -101,6 +104,8 @@ def found_and_end(rng: np.random.Generator, point: Point, target: Target, visite
         log_ratio = _log_doubling(doubling, new, held.doubles[order]) - _log_doubling(doubling, point, doubles)
         if not -rng.standard_exponential() < log_ratio:
             return Founded(point, 0)
+    if guidance and guidance.log_factor(new.parents, new.assignments) == -np.inf:  # a founder above the trunk
+        return Founded(point, 0)
     return Founded(new, int(seating.changes))
 
 

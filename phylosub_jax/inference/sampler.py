@@ -35,6 +35,7 @@ from phylosub_jax.inference.state import State
 from phylosub_jax.inference.steps import Point
 from phylosub_jax.maths.tree import CloneTree, shape_of
 from phylosub_jax.model.dosages import share_of_cells
+from phylosub_jax.model.guidance import Guidance
 from phylosub_jax.model.joint import Parameters, log_joint
 from phylosub_jax.model.noise import Noise
 from phylosub_jax.model.priors.frequencies import FrequencyPrior
@@ -62,7 +63,11 @@ class SplitMergeSampler:
         if warmup_sweep is not None:
             state = self._jump_if_due(rng, state, warmup_sweep)
         tables, point, keeps_clusters = self._tables_of(state), self._point(state), self._model.clusters is not None
-        moves, effort = moves_for(warmup_sweep is not None, keeps_clusters, *self._model.variant.shape), Effort()
+        guided = sum(len(part.snvs) for part in (self._model.facts, self._model.cell_calls) if part)
+        moves, effort = (
+            moves_for(warmup_sweep is not None, keeps_clusters, len(state.rows), tables.samples, guided),
+            Effort(),
+        )
         has_clustered = warmup_sweep is None or warmup_sweep >= schedule.clustering_sweep(self._warmup)
         if warmup_sweep is not None and has_clustered:
             effort = Effort((state.acceptances or Acceptances.unknown(len(state.rows))).for_another_sweep())
@@ -86,6 +91,12 @@ class SplitMergeSampler:
             for _ in range(schedule.noise_updates(warmup_sweep, self._warmup)):
                 point = noise_steps.change_noise(rng, before := point, target, self._settings.min_precision)
                 effort.add("noise", 1, point.noise != before.noise)
+            if target.guidance and (cells := target.guidance.cells):
+                cells = cells.redrawn(rng, point.parents, point.assignments[cells.snvs])
+                state, target = (
+                    state._replace(cell_rates=cells.rates),
+                    target._replace(guidance=Guidance(self._model.facts, cells)),
+                )
 
         state = state.at(point)._replace(acceptances=effort.acceptances)
         draw = self._describe(state, point, target)._replace(effort=effort.table())
@@ -212,5 +223,6 @@ class SplitMergeSampler:
         purity = state.noise.purity and share_of_cells(np.array(state.noise.purity), self._model.ploidy).tolist()
         of_samples = [value for row in (purity, state.noise.scatter) for value in row or [nan] * point.eta.shape[1]]
         eta = self._model.eta_in_cells(point.eta[:nodes])
-        statistics = joint.total, joint.reads, joint.complete, nodes - 1, *scalars, *of_samples
+        guided = target.guidance.log_factor(point.parents, assignments) if target.guidance else 0.0
+        statistics = joint.total + guided, joint.reads, joint.complete + guided, nodes - 1, *scalars, *of_samples
         return Draw(state.parents[:nodes], assignments * in_tree, eta, statistics, origins)

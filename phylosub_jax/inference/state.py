@@ -9,6 +9,8 @@ from phylosub_jax.inference.curves.tables import CurveTables
 from phylosub_jax.inference.curves.target import ApproximatePosterior, Target
 from phylosub_jax.inference.paces import Acceptances
 from phylosub_jax.inference.steps import Point
+from phylosub_jax.model.cells import CellRates, Cells
+from phylosub_jax.model.guidance import Guidance
 from phylosub_jax.model.joint import Parameters
 from phylosub_jax.model.noise import Noise
 from phylosub_jax.model.priors.trees import TreePrior, UniformPrior, tree_prior
@@ -38,6 +40,7 @@ class State(NamedTuple):
     was_given_tree: bool = False  # then the warm-up does not cluster the SNVs afresh
     mobility: np.ndarray | None = None  # each SNV's, averaged over the warm-up; it sets how often the SNV is visited
     typical_purity: np.ndarray | None = None  # likewise, for the reference
+    cell_rates: CellRates | None = None
 
     @property
     def parameters(self) -> Parameters:
@@ -46,7 +49,10 @@ class State(NamedTuple):
     def target(self, tables: CurveTables, unreliable: np.ndarray | None = None) -> Target:
         frequency_prior = tables.model.frequency_prior(self.kappa, self.absence, self.noise)
         approximation = ApproximatePosterior.like(frequency_prior, self.typical_present, tables.tumour_share)
-        return Target(RowSums(tables, self.noise, unreliable, self.paces), self.prior, frequency_prior, approximation)
+        sums, model = RowSums(tables, self.noise, unreliable, self.paces), tables.model
+        cells = Cells(model.cell_calls, self.cell_rates) if model.cell_calls and self.cell_rates else None
+        guidance = Guidance(model.facts, cells) if model.facts or cells else None
+        return Target(sums, self.prior, frequency_prior, approximation, guidance)
 
     def at(self, point: Point) -> "State":
         return self._replace(
@@ -60,6 +66,8 @@ class State(NamedTuple):
     def packed(self) -> dict[str, np.ndarray]:
         fields = self._asdict() | self.noise._asdict() | {"noise": None, "reference": None, "acceptances": None}
         fields |= self.acceptances.packed() if self.acceptances else {}
+        if rates := fields.pop("cell_rates"):
+            fields |= {f"cells_{name}": value for name, value in rates._asdict().items()}
         fields |= {f"reference_{name}": value for name, value in self.reference._asdict().items()}
         fields["prior"] = self.prior[:3] if isinstance(self.prior, TreePrior) else ()
         return {name: np.asarray(value) for name, value in fields.items() if value is not None}
@@ -88,4 +96,5 @@ class State(NamedTuple):
             bool(arrays["was_given_tree"]),
             arrays.get("mobility"),
             arrays.get("typical_purity"),
+            CellRates(*(arrays[f"cells_{name}"] for name in CellRates._fields)) if "cells_errors" in arrays else None,
         )

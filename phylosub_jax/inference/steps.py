@@ -19,12 +19,15 @@ from phylosub_jax.inference.moves.proposal import Move
 from phylosub_jax.inference.moves.tree_moves import Scored, run_moves
 from phylosub_jax.inference.paces import Effort
 from phylosub_jax.maths.tree import shape_of
+from phylosub_jax.model.guidance import Guidance
 from phylosub_jax.model.joint import log_doubling_weights
 from phylosub_jax.model.noise import Cells, Noise
 from phylosub_jax.model.outliers import draw_log_shares
 from phylosub_jax.model.priors.doublings import DOUBLED
 from phylosub_jax.model.priors.frequencies import is_visible
 from phylosub_jax.model.priors.histories import log_rates, prior_counts, summed_choices
+
+_MOST_GUIDED_SNVS_FREED = 100  # in one run of the assignment block, since each that moves is tested in Python
 
 
 class Point(NamedTuple):
@@ -139,16 +142,36 @@ def change_assignments(rng: np.random.Generator, point: Point, target: Target, s
     """Every SNV's node and history at once, and each tested on its own."""
     tables, rows, current = target.curves, target.sums.rows, (point.assignments, point.rows)
     nodes, capacity = draw_nodes(rng, point, target), tight_node_capacity(len(point.parents), len(rows.snv))
-    proposed = propose_assignments(rng, target.sums.near.table, rows, nodes, current, capacity, stay)
+    staying, guided = np.full(len(point.rows), stay), np.empty(0, dtype=int)
+    if target.guidance:
+        guided, held = np.split(rng.permutation(target.guidance.snvs), [_MOST_GUIDED_SNVS_FREED])
+        staying[held] = True
+    proposed = propose_assignments(rng, target.sums.near.table, rows, nodes, current, capacity, staying)
 
     new = point_at(tables, point.parents, proposed.nodes, proposed.rows, point.eta, point.noise)
     log_ratio = snv_log_likelihoods(new, target) - snv_log_likelihoods(point, target) - proposed.log_ratio
     accept = -rng.standard_exponential(len(log_ratio)) < log_ratio
+    if target.guidance:
+        moving = guided[accept[guided] & (new.assignments != point.assignments)[guided]]
+        accept[moving] = _test_in_turn(rng, point, moving, new.assignments[moving], target.guidance)
     return point._replace(
         assignments=np.where(accept, new.assignments, point.assignments),
         rows=np.where(accept, new.rows, point.rows),
         cells=new.cells.where(accept[:, None], point.cells),
     )
+
+
+def _test_in_turn(
+    rng: np.random.Generator, point: Point, snvs: np.ndarray, proposed: np.ndarray, guidance: Guidance
+) -> list[bool]:
+    """The guidance ties its SNVs together, so each has a second test, given where the others are by then."""
+    nodes, passed = point.assignments.copy(), []
+    before = guidance.log_factor(point.parents, nodes)
+    for snv, node in zip(snvs, proposed, strict=True):
+        nodes[snv] = node
+        passed.append(-rng.standard_exponential() < (after := guidance.log_factor(point.parents, nodes)) - before)
+        nodes[snv], before = (node, after) if passed[-1] else (point.assignments[snv], before)
+    return passed
 
 
 def _table_error(point: Point, tree: LineageTree, target: Target) -> np.ndarray:

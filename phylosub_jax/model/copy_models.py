@@ -5,6 +5,7 @@ from typing import Protocol
 import numpy as np
 
 from phylosub_jax.data.counts import ReadCounts
+from phylosub_jax.maths.facts import Facts
 from phylosub_jax.maths.reads import log_read_kernel, prepare_reads
 from phylosub_jax.model.constants import DEFAULT, Constants
 from phylosub_jax.model.history_model import history_model
@@ -76,6 +77,7 @@ def read_model(data: ReadCounts, copy_model: str, outliers: bool, constants: Con
     singles = single_log_likelihoods(data, constants) if outliers else None
     model = COPY_MODELS[copy_model].build(data, singles, constants)
     model = model._replace(share_of_sources=expected_from_sources(data) / len(data.snvs))
+    model = model._replace(facts=Facts(data.facts) if data.facts else None, cell_calls=data.cells)
     if data.least_called is not None:
         model = model._replace(calling=Calling(data.least_called, data.total_reads.astype(float)))
     return model._replace(clusters=np.unique(data.clusters, return_inverse=True)[1]) if data.clusters else model

@@ -5,6 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import logit
 
+from phylosub_jax.data.guidance import CellCalls
+from phylosub_jax.maths.facts import Facts
 from phylosub_jax.maths.reads import NUMPY, Array, Curves, Reads, log_likelihood_at
 from phylosub_jax.model.constants import Constants
 from phylosub_jax.model.dosages import Dosages, share_of_dna
@@ -72,6 +74,8 @@ class ReadModel(NamedTuple):
     doubling: DoublingPrior | None = None  # if the copy numbers show one below the founder
     calling: Calling | None = None
     share_of_sources: float = 0.0  # of the SNVs, that the screening expects to be single outliers
+    facts: Facts | None = None
+    cell_calls: CellCalls | None = None
 
     def at_purity(self, purity: Array) -> "ReadModel":
         if purity is None or self.dosages is None:

@@ -7,12 +7,16 @@ from matplotlib.figure import Figure
 from phylosub_jax.analyses.agreement import Agreement, Side
 from phylosub_jax.data.faults import counted
 from phylosub_jax.maths.tree import children_of, subtree_matrix
-from phylosub_jax.plots.canvas import Canvas
-from phylosub_jax.plots.colours import DOUBT, FAINT, colour
+from phylosub_jax.plots.canvas import Canvas, Caption
+from phylosub_jax.plots.colours import DOUBT, FAINT
 from phylosub_jax.plots.style import shorten, styled
 
-_MARGIN, _TOP, _ROW, _TREE, _NOTES, _BANDS = 16, 58, 24, 110, 110, 170
+_MARGIN, _TOP, _ROW, _TREE, _NOTES, _BANDS = 14, 58, 24, 110, 116, 126
 _WIDTH = 2 * (_MARGIN + _TREE + _NOTES) + _BANDS
+_NOTES_BELOW = (
+    "Beside each lineage is the support for the edge above it, in its own answer and in the other.",
+    "An edge is dashed where the other answer gives it under 0.5.",
+)
 
 
 @styled
@@ -27,19 +31,18 @@ def plot_agreement(agreement: Agreement, ax: Axes | None = None) -> Figure:
         / (facing[:, 1:].sum(axis=1) + 1e-9),
     )
     bottom = max(*left.values(), *right.values(), _TOP)
-    canvas = Canvas(_WIDTH, bottom + 52, ax)
+    caption = Caption(_WIDTH - 2 * _MARGIN, notes=_NOTES_BELOW)
+    canvas = Canvas(_WIDTH, bottom + 20 + caption.height, ax, first.key)
     steps = np.linspace(0, 1, 30)
     for node, other in np.argwhere(overlaps).tolist():
         ys = left[node] + (right[other] - left[node]) * steps**2 * (3 - 2 * steps)
-        width, shade = 0.8 + 14 * (overlaps[node, other] / overlaps.max()) ** 0.7, colour(node)
+        width, shade = 0.8 + 14 * (overlaps[node, other] / overlaps.max()) ** 0.7, canvas.colour(node)
         xs = _MARGIN + _TREE + _NOTES + _BANDS * steps
         canvas.line(xs.tolist(), ys.tolist(), node or None, color=shade, lw=width, alpha=0.65)
     _draw_side(canvas, first, left, is_first=True)
     _draw_side(canvas, second, right, is_first=False)
-    key = "Beside each lineage: the support for the edge above it in its own answer, and in the other."
-    canvas.text(_MARGIN, bottom + 26, key, 8, color=FAINT)
-    canvas.text(_MARGIN, bottom + 38, "An edge is dashed where the other answer gives it under 0.5.", 8, color=FAINT)
-    return canvas.finish()
+    caption.draw(canvas, _MARGIN, bottom + 16)
+    return canvas.figure
 
 
 def _rows(side: Side, keys: np.ndarray) -> dict[int, float]:
@@ -58,12 +61,12 @@ def _draw_side(canvas: Canvas, side: Side, rows: dict[int, float], is_first: boo
 
     depths, edge = subtree_matrix(side.tree.parents).sum(axis=0) - 1, "left" if is_first else "right"
     xs = _MARGIN + depths * min(22, (_TREE - 12) / depths.max())
-    canvas.text(at(_MARGIN - 3), _MARGIN, shorten(side.name, 40), 10, ha=edge, weight="bold")
-    canvas.text(at(_MARGIN - 3), _TOP - _ROW - 2, "normal", 7.5, ha=edge, color=FAINT)
+    canvas.text(at(_MARGIN - 3), _MARGIN, shorten(side.name, 40), ha=edge, weight="bold")
+    canvas.text(at(_MARGIN - 3), _TOP - _ROW - 2, "normal", ha=edge, color=FAINT)
     for node, row in rows.items():
         marked, size = node if is_first and node else None, counted(int(side.sizes[node]), "SNV" if node else "outlier")
         canvas.text(
-            at(_MARGIN + _TREE + _NOTES - 4), row, size, 7.5, marked, ha="right" if is_first else "left", color=FAINT
+            at(_MARGIN + _TREE + _NOTES - 4), row, size, marked, ha="right" if is_first else "left", color=FAINT
         )
         if not node:
             continue
@@ -75,6 +78,6 @@ def _draw_side(canvas: Canvas, side: Side, rows: dict[int, float], is_first: boo
         canvas.line([at(xs[parent])] * 2, [above, row], color="#888888", lw=1)
         canvas.line([at(xs[parent]), at(xs[node])], [row, row], marked, lw=1.6, **style)
         twin = node if is_first else int(side.matches[node])
-        canvas.badge(at(xs[node]), row, twin, label=str(node))
+        canvas.badge(at(xs[node]), row, twin, label=str(side.key.ids[node]))
         supports = f"{side.support[node]:.2f} / {side.other_support[node]:.2f}"
-        canvas.text(at(_MARGIN + _TREE), row, supports, 8, marked, ha=edge, color=DOUBT if is_contested else FAINT)
+        canvas.text(at(_MARGIN + _TREE), row, supports, marked, ha=edge, color=DOUBT if is_contested else FAINT)

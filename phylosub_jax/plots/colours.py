@@ -3,6 +3,8 @@
 import numpy as np
 from matplotlib.colors import to_hex, to_rgb
 
+from phylosub_jax.posterior.key import Key
+
 NORMAL, INK, FAINT, DOUBT = "#d9d9d9", "#333333", "#666666", "#a84300"
 GAIN, LOSS, UNKNOWN = "#b2182b", "#2166ac", "#f5e3bd"
 
@@ -21,6 +23,7 @@ _PALETTE = (
     "#44aa99",
     "#664422",
 )
+_OF_SITES = "#ee3377", "#33bbee", "#117733", "#ddaa33", "#7744cc", "#cc3311", "#004488", "#99cc66", "#ffaabb", "#774411"
 
 
 def colour(lineage: int) -> str:
@@ -29,6 +32,15 @@ def colour(lineage: int) -> str:
         return NORMAL
     turn, index = divmod(lineage - 1, len(_PALETTE))
     return (_PALETTE[index], blend(_PALETTE[index], "white", 0.5), blend(_PALETTE[index], "black", 0.4))[turn % 3]
+
+
+def colour_of(key: Key, node: int) -> str:
+    return key.chosen_colours[node] or colour(key.ids[node])
+
+
+def site_colour(site: int) -> str:
+    """Unlike the first lineages' colours."""
+    return _OF_SITES[site % len(_OF_SITES)]
 
 
 def blend(first: str, second: str, share: float) -> str:

@@ -13,10 +13,13 @@ _SHOWN = {"shannon": ("Shannon diversity", INK, -0.1), "subclonal_share": ("subc
 
 @styled
 def plot_diversity(answers: Answers, ax: Axes | None = None) -> Figure:
-    samples, points = answers.data.samples, []
-    figure, axes = axes_or_new(ax, sample_axis_width(samples) + 1.5, 3.4)
+    samples, points = answers.data.ordered_samples, []
+    figure, axes = axes_or_new(ax, sample_axis_width(samples), 2.6)
     for name, (label, fill, shift) in _SHOWN.items():
-        (mean, low, high), x = answers.diversity[name], np.arange(len(samples)) + shift
+        (mean, low, high), x = (
+            np.array(answers.diversity[name])[:, answers.data.sample_order],
+            np.arange(len(samples)) + shift,
+        )
         axes.vlines(x, low, high, INK, lw=1)
         points += axes.plot(x, mean, "o", color=INK, mfc=fill, ms=4.5, label=label)
     axes.set(xlim=(-0.6, len(samples) - 0.4), ylabel="mean, with 90% interval")

@@ -8,29 +8,29 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba_array
 from matplotlib.figure import Figure
 
-from phylosub_jax.plots.canvas import Canvas, text_width
-from phylosub_jax.plots.colours import FAINT, UNKNOWN, colour, ink_on
-from phylosub_jax.plots.style import of_lineage, shorten, styled
+from phylosub_jax.plots.canvas import LINE_HEIGHT, Canvas, Caption, Entry, room_in, swatch, text_width
+from phylosub_jax.plots.colours import FAINT, UNKNOWN, ink_on
+from phylosub_jax.plots.style import shorten, styled
 from phylosub_jax.posterior.summaries import Summaries
 from phylosub_jax.posterior.thresholds import PROBABLY_LOST
 from phylosub_jax.posterior.trees.sampled import evenly_spaced
 from phylosub_jax.posterior.views import observed_cell_fractions
 
-_MARGIN, _WIDTH, _WIDEST_COLUMN, _GAP, _NARROWEST_BLOCK = 12, 640, 16, 3, 13
-_NAME_SIZE, _NAME_SPACING, _MOST_NAMED = 7.5, 10, 50
+_MARGIN, _WIDEST_COLUMN, _GAP, _NARROWEST_BLOCK, _NARROWEST_ASIDE = 10, 16, 2, 13, 40
+_NAME_SPACING = 10
 _MOST_COLUMNS, _MOST_MARKS = 2000, 1500  # more could not be told apart
 _SHADES, _UNKNOWN, _LOST = colormaps["Blues"], (to_rgba_array(UNKNOWN)[0] * 255).astype(np.uint8), "#d55e00"
 
 
 class Layout(NamedTuple):
-    """In points."""
+    """In the canvas's units."""
 
     blocks: dict[int, np.ndarray]  # each lineage's SNVs in order, then the outliers
     lefts: np.ndarray  # of each SNV's column
     widths: np.ndarray
 
 
-def lay_out(summaries: Summaries) -> Layout:
+def lay_out(summaries: Summaries, ax: Axes | None = None) -> Layout:
     """A small lineage is wider than its share, so that it can be seen. Lost SNVs come last in theirs."""
     nodes = [node for node in (*summaries.lineages, 0) if len(summaries.members[node])]
     levels, snvs = np.nan_to_num(observed_cell_fractions(summaries)).sum(axis=1), len(summaries.data.snvs)
@@ -39,10 +39,15 @@ def lay_out(summaries: Summaries) -> Layout:
         kinds[group] = number
     kinds[summaries.tail] = -1
     layout, left = Layout({}, np.empty(snvs), np.empty(snvs)), _MARGIN + _room_for_samples(summaries) + 5
-    for node in nodes:
+    room, sizes = (
+        room_in(ax) - left - _MARGIN - _GAP * (len(nodes) - 1),
+        [len(summaries.members[node]) for node in nodes],
+    )
+    least = np.minimum(np.where(nodes, _NARROWEST_BLOCK, _NARROWEST_ASIDE), room / len(nodes))
+    widths = least + np.multiply(sizes, min((room - least.sum()) / snvs, _WIDEST_COLUMN - _NAME_SPACING / 2))
+    for node, width in zip(nodes, widths, strict=True):
         members = summaries.members[node]
         layout.blocks[node] = members = members[np.lexsort((-levels[members], kinds[members]))]
-        width = max(min(_WIDTH / snvs, _WIDEST_COLUMN) * len(members), _NARROWEST_BLOCK if node else 38)
         layout.lefts[members] = left + width * np.arange(len(members)) / len(members)
         layout.widths[members], left = width / len(members), left + width + _GAP
     return layout
@@ -50,56 +55,55 @@ def lay_out(summaries: Summaries) -> Layout:
 
 @styled
 def plot_heat_map(summaries: Summaries, ax: Axes | None = None) -> Figure:
-    data, layout, fractions = summaries.data, lay_out(summaries), observed_cell_fractions(summaries)
-    row = _row_height(summaries)
-    order, left, right = (
-        np.concatenate(list(layout.blocks.values())),
-        layout.lefts.min(),
-        (layout.lefts + layout.widths).max(),
-    )
-    named = order if len(order) <= _MOST_NAMED else order[data.drivers[order]]
-    named = named[evenly_spaced(len(named), _MOST_NAMED)]
+    data, layout, samples = summaries.data, lay_out(summaries, ax), summaries.data.sample_order
+    fractions, row = observed_cell_fractions(summaries)[:, samples], float(np.clip(420 / len(samples), 4, 24))
+    order, left = np.concatenate(list(layout.blocks.values())), layout.lefts.min()
+    right, most_named = (layout.lefts + layout.widths).max(), int((room_in(ax) - left - _MARGIN) / _NAME_SPACING)
+    named = order if len(order) <= most_named else order[data.drivers[order]]
+    named = named[evenly_spaced(len(named), most_named)]
     names = [shorten(data.labels[snv], 24) for snv in named]
-    top = _MARGIN + 16 + (max((text_width(name, _NAME_SIZE, True) for name in names), default=-14) + 14)
-    bottom = top + row * len(data.samples)
+    top = _MARGIN + 16 + (max((text_width(name, True) for name in names), default=-14) + 14)
+    entries = [
+        Entry("observed cancer cell fraction", _draw_scale, 105),
+        swatch("lost there", _LOST, 3),
+        swatch("unknown", UNKNOWN),
+    ]
+    bottom, caption = top + row * len(samples), Caption(room_in(ax) - left - _MARGIN, entries)
 
-    canvas = Canvas(max(right, left + 400, left + _NAME_SPACING * len(named)) + _MARGIN, bottom + 48, ax)
-    for number, sample in enumerate(data.samples):
-        canvas.text(left - 5, top + row * (number + 0.5), shorten(sample, 24), min(9, row - 1.5), ha="right")
+    width = max(right, left + caption.width, left + _NAME_SPACING * len(named)) + _MARGIN
+    canvas = Canvas(width, bottom + 12 + caption.height, ax, summaries.key)
+    for number in range(0, len(samples), int(np.ceil(0.85 * LINE_HEIGHT / row))):
+        canvas.text(left - 5, top + row * (number + 0.5), shorten(data.samples[samples[number]], 24), ha="right")
     for node, members in layout.blocks.items():
         start, end = layout.lefts[members[0]], layout.lefts[members[-1]] + layout.widths[members[-1]]
         shown = fractions[members[evenly_spaced(len(members), _MOST_COLUMNS)]].T
-        # Bytes, because NumPy warns when a float image is drawn after its figure was sent to a worker.
         image = np.where(np.isnan(shown)[..., None], _UNKNOWN, _SHADES(np.nan_to_num(shown).clip(0, 1), bytes=True))
-        of_lineage(
-            canvas.axes.imshow(image, extent=(start, end, bottom, top), aspect="auto", interpolation="none"), node
+        canvas.image(image, (start, top, end - start, bottom - top), node)
+        canvas.rectangles([(start, top - 15, end - start, 13)], node, fc=canvas.colour(node))
+        titles = (
+            (summaries.key.title(node), str(summaries.key.ids[node]))
+            if node
+            else ("set aside" if len(summaries.tail) else "outliers",)
         )
-        canvas.rectangles([(start, top - 15, end - start, 13)], node, fc=colour(node))
-        title, ink = str(node or ("set aside" if len(summaries.tail) else "outliers")), ink_on(colour(node))
-        canvas.text(
-            (start + end) / 2, top - 8.5, title, 8, node, ha="center", color=ink, weight="bold" if node else "normal"
-        )
-        snvs, samples = np.nonzero(summaries.losses[members] > PROBABLY_LOST)
+        title = next((title for title in titles if text_width(shorten(title), bool(node)) < end - start + _GAP), "")
+        style = {"color": ink_on(canvas.colour(node)), "weight": "bold" if node else "normal"}
+        canvas.text((start + end) / 2, top - 8.5, shorten(title), node, ha="center", **style)
+        snvs, rows = np.nonzero(summaries.losses[members][:, samples] > PROBABLY_LOST)
         marks = evenly_spaced(len(snvs), max(_MOST_MARKS // len(layout.blocks), 1)) if len(snvs) else snvs
-        columns = zip(members[snvs[marks]], top + row * (samples[marks] + 0.5) - 1.5, strict=True)
+        columns = zip(members[snvs[marks]], top + row * (rows[marks] + 0.5) - 1.5, strict=True)
         canvas.rectangles([(layout.lefts[snv], y, max(layout.widths[snv], 1), 3) for snv, y in columns], node, fc=_LOST)
     centres = layout.lefts[named] + layout.widths[named] / 2
     for snv, name, centre, x in zip(named, names, centres, _spread(centres, left, right), strict=True):
         node, weight = int(summaries.tree.assignments[snv]), "bold" if data.drivers[snv] else "normal"
         canvas.line([centre, centre, x, x], [top - 15, top - 18, top - 25, top - 27], node, color=FAINT, lw=0.5)
-        canvas.text(x, top - 29, name, _NAME_SIZE, node, rotation=90, weight=weight)
-    _draw_key(canvas, left, bottom + 14)
-    return canvas.finish()
-
-
-def _row_height(summaries: Summaries) -> float:
-    return float(np.clip(420 / len(summaries.data.samples), 8.5, 24))
+        canvas.text(x, top - 29, name, node, rotation=90, weight=weight)
+    caption.draw(canvas, left, bottom + 8)
+    return canvas.figure
 
 
 @styled
 def _room_for_samples(summaries: Summaries) -> float:
-    size = min(9, _row_height(summaries) - 1.5)
-    return max(text_width(shorten(sample, 24), size) for sample in summaries.data.samples)
+    return max(text_width(shorten(sample, 24)) for sample in summaries.data.samples)
 
 
 def _spread(places: np.ndarray, left: float, right: float) -> np.ndarray:
@@ -113,13 +117,8 @@ def _spread(places: np.ndarray, left: float, right: float) -> np.ndarray:
     return ((pushed_right + pushed_left) / 2).clip(left, room) + steps
 
 
-def _draw_key(canvas: Canvas, left: float, top: float) -> None:
+def _draw_scale(canvas: Canvas, left: float, row: float) -> None:
     shades = _SHADES(np.linspace(0, 1, 20))
-    canvas.rectangles([(left + 5 * step, top, 5.2, 9) for step in range(len(shades))], fc=shades)
-    for x, text in ((0, "0"), (50, "0.5"), (100, "≥ 1")):
-        canvas.text(left + x, top + 17, text, 7.5, ha="center")
-    canvas.text(left + 108, top + 4.5, "observed cancer cell fraction", 8)
-    canvas.rectangles([(left + 250, top + 3, 12, 3)], fc=_LOST)
-    canvas.text(left + 266, top + 4.5, "lost there", 8)
-    canvas.rectangles([(left + 325, top, 12, 9)], fc=_UNKNOWN / 255)
-    canvas.text(left + 341, top + 4.5, "unknown", 8)
+    canvas.rectangles([(left + 8 + 3.7 * step, row - 4.5, 3.9, 9) for step in range(len(shades))], fc=shades)
+    canvas.text(left, row, "0")
+    canvas.text(left + 85, row, "≥ 1")

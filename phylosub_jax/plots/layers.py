@@ -11,7 +11,7 @@ import networkx as nx
 import numpy as np
 from scipy.optimize import isotonic_regression
 
-_GAP_BESIDE_BOX, _GAP_BESIDE_ARROW, _HEIGHT_OF_ARROWS = 7.0, 3.0, 38.0
+_GAP_BESIDE_BOX, _GAP_BESIDE_ARROW = 4.5, 2.5
 _SORTINGS, _RELAXATIONS = 6, 60
 
 
@@ -23,7 +23,7 @@ class Link(NamedTuple):
 
 
 class Layout(NamedTuple):
-    """In points, from the top left corner."""
+    """From the top left corner."""
 
     centres: np.ndarray  # of the boxes
     routes: list[np.ndarray]  # the points that each link passes, from its source's edge to its target's
@@ -31,7 +31,7 @@ class Layout(NamedTuple):
     extent: np.ndarray
 
 
-def lay_out(sizes: Sequence[tuple[float, float]], links: Sequence[Link]) -> Layout:
+def lay_out(sizes: Sequence[tuple[float, float]], links: Sequence[Link], between_rows: float = 34.0) -> Layout:
     """Boxes take the even rows. A link has a stop in each row that it crosses, and its label is on the lowest."""
     row_of = _rows_of_boxes(len(sizes), links)
     widths = [width + 2 * _GAP_BESIDE_BOX for width, _ in sizes]
@@ -47,7 +47,7 @@ def lay_out(sizes: Sequence[tuple[float, float]], links: Sequence[Link]) -> Layo
     rows, width_of = _sorted_rows(graph, row_of), np.array(widths)
     x = _horizontal_places(graph, rows, width_of)
     x -= (x - width_of / 2).min()
-    heights = np.where(np.arange(len(rows)) % 2, _HEIGHT_OF_ARROWS, 0.0)
+    heights = np.where(np.arange(len(rows)) % 2, between_rows, 0.0)
     np.maximum.at(heights, row_of[: len(sizes)], [height for _, height in sizes])
     places = np.column_stack([x, (np.cumsum(heights) - heights / 2)[row_of]])
 

@@ -4,7 +4,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from phylosub_jax.analyses.seeding.routes import Seeding
-from phylosub_jax.plots.colours import FAINT, INK
+from phylosub_jax.plots.colours import FAINT, INK, colour_of
 from phylosub_jax.plots.graphs import Arrow, Box, Drawing, side_by_side
 from phylosub_jax.plots.style import shorten, styled
 from phylosub_jax.posterior.thresholds import SETTLED
@@ -27,11 +27,13 @@ def plot_seeding(seeding: Seeding, ax: Axes | None = None) -> Figure:
             *route,
             0.5 + _WIDTH_OF_CERTAINTY * (chance := float(seeding.routes[route])),
             f"{chance:.2f}: lineage {seeding.travellers_in_words(*route, 2)}",
-            dashed=chance < SETTLED,
+            chance < SETTLED,
+            [colour_of(seeding.key, node) for node in seeding.likely_travellers(*route)],
         )
         for route in sorted(routes, key=lambda route: -seeding.routes[route])
     ]
-    return side_by_side([Drawing(boxes, arrows, "Routes with a probability of 0.1 or more; dashed under 0.9")], ax)
+    title = "Routes with a probability of 0.1 or more, in the colours of the lineages that took them; dashed under 0.9"
+    return side_by_side([Drawing(boxes, arrows, title)], seeding.key, ax)
 
 
 def _clonality(seeding: Seeding, site: int) -> str:

@@ -14,22 +14,23 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.patches import Patch
 
-from phylosub_jax.plots.colours import colour
 from phylosub_jax.progress import printable
 
 Arguments = ParamSpec("Arguments")
 Value = TypeVar("Value")
 Drawn = TypeVar("Drawn", bound=Artist)
 
+TEXT_SIZE, PAGE_WIDTH = 7, 7.2  # of all text, in points; and a journal's 183 mm, in inches
+
 _STYLE: Any = {
     "text.parse_math": False,
     "text.usetex": False,
     "font.family": "sans-serif",
     "font.sans-serif": ["DejaVu Sans", "Verdana"],
-    "font.size": 9,
-    "axes.titlesize": 10,
+    "font.size": TEXT_SIZE,
+    "axes.titlesize": TEXT_SIZE,
+    "axes.linewidth": 0.6,
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.formatter.use_mathtext": False,
@@ -98,27 +99,31 @@ def png_and_pdf(figure: Figure) -> dict[str, bytes]:
 
 
 def sample_axis_width(samples: Sequence[str]) -> float:
-    """In inches."""
-    return float(np.clip(3 + 0.13 * len(samples), 6, 15))
+    """In inches, with a legend."""
+    return float(np.clip(3.6 + 0.11 * len(samples), 5, PAGE_WIDTH))
 
 
 def label_samples(axes: Axes, samples: Sequence[str]) -> None:
-    step = -(-len(samples) // 100)
+    lines = axes.bbox.width * 72 / axes.figure.dpi / (1.25 * TEXT_SIZE)  # that fit side by side
+    step = int(np.ceil(len(samples) / lines))
     names = [shorten(name, 24) for name in samples[::step]]
-    upright = sum(map(len, names)) + 3 * len(names) > 60
-    axes.set_xticks(
-        range(0, len(samples), step),
-        names,
-        rotation=90 * upright,
-        fontsize=9 if len(names) <= 30 else 7,
-        parse_math=False,
-    )
+    upright = (max(map(len, names)) + 2) * len(names) > 1.8 * lines
+    axes.set_xticks(range(0, len(samples), step), names, rotation=90 * upright, parse_math=False)
 
 
 def axes_or_new(ax: Axes | None, width: float, height: float) -> tuple[Figure, Axes]:
     """The size, in inches, is that of a new figure."""
     axes = NotebookFigure(figsize=(width, height), layout="constrained").subplots() if ax is None else ax
-    return figure_of(axes), axes
+    return figure_of(axes := with_our_text(axes)), axes
+
+
+def with_our_text(axes: Axes) -> Axes:
+    """The user's own axes were made under other sizes."""
+    axes.tick_params(which="both", labelsize=TEXT_SIZE)
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.label.set_fontsize(TEXT_SIZE)
+        axis.offsetText.set_fontsize(TEXT_SIZE)
+    return axes
 
 
 def figure_of(axes: Axes) -> Figure:
@@ -127,13 +132,8 @@ def figure_of(axes: Axes) -> Figure:
 
 
 def add_legend(axes: Axes, handles: Sequence[Artist], owns_figure: bool, title: str | None = None) -> None:
-    style: dict[str, Any] = {"title": title, "ncols": -(-len(handles) // 14), "columnspacing": 1, "handlelength": 1}
+    style: dict[str, Any] = {"title": title, "ncols": -(-len(handles) // 18), "columnspacing": 1, "handlelength": 1}
     if owns_figure:
         axes.figure.legend(handles=handles, loc="outside right upper", **style)
     else:
         axes.legend(handles=handles, loc="upper left", bbox_to_anchor=(1, 1), **style)
-
-
-def lineage_legend(axes: Axes, nodes: Sequence[int], owns_figure: bool) -> None:
-    handles = [Patch(color=colour(node), label=str(node) if node else "none") for node in nodes]
-    add_legend(axes, handles, owns_figure, "lineage")

@@ -8,11 +8,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from phylosub_jax.data.faults import counted, listing
+from phylosub_jax.data.faults import counted
 from phylosub_jax.data.given.trees import top_down_nodes
-from phylosub_jax.plots.colours import NORMAL, colour
+from phylosub_jax.plots.colours import NORMAL, colour_of
 from phylosub_jax.plots.graphs import Arrow, Box, Drawing, side_by_side
 from phylosub_jax.plots.style import shorten, styled
+from phylosub_jax.posterior.key import Key
 from phylosub_jax.posterior.summaries import Summaries
 from phylosub_jax.posterior.thresholds import SETTLED
 from phylosub_jax.posterior.trees.support import Fates
@@ -28,13 +29,20 @@ def name_lines(names: Sequence[str], most: int, longest: int = 28) -> list[str]:
     )
 
 
+def heading_of(summaries: Summaries, node: int) -> list[str]:
+    size, key = counted(len(summaries.members[node]), "SNV"), summaries.key
+    return [shorten(key.title(node)), size] if key.names[node] else [f"{key.ids[node]}: {size}"]
+
+
 @styled
 def plot_beside(summaries: Summaries, reference: nx.DiGraph, ax: Axes | None = None) -> Figure:
     samples, with_phi = summaries.data.samples, len(summaries.data.samples) <= _MOST_SAMPLES_IN_BOX
     title = "Best tree" + (f", with φ in {', '.join(shorten(name, 14) for name in samples)}" if with_phi else "")
     if left_out := summaries.set_aside_in_words:
         title += f"; {left_out} set aside"
-    return side_by_side([_reference_tree(summaries, reference), _best_tree(summaries, with_phi, title)], ax)
+    return side_by_side(
+        [_reference_tree(summaries, reference), _best_tree(summaries, with_phi, title)], summaries.key, ax
+    )
 
 
 @styled
@@ -44,25 +52,27 @@ def plot_alternatives(summaries: Summaries, ax: Axes | None = None) -> Figure:
     for number, (fates, probability) in enumerate(summaries.alternatives):
         share = f"{probability:.1%}" if probability >= 0.001 else "under 0.1%"
         drawings.append(
-            _arrangement(fates, summaries.tree.parents, f"{'Alternative' if number else 'Best tree'}: {share}")
+            _arrangement(
+                fates, summaries.tree.parents, summaries.key, f"{'Alternative' if number else 'Best tree'}: {share}"
+            )
         )
-    return side_by_side(drawings, ax)
+    return side_by_side(drawings, summaries.key, ax)
 
 
-def _arrangement(fates: Fates, best_parents: np.ndarray, title: str) -> Drawing:
+def _arrangement(fates: Fates, best_parents: np.ndarray, key: Key, title: str) -> Drawing:
     """A box holds a lineage and those that are part of it."""
     (_, *aside), *groups = sorted(map(sorted, nx.connected_components(nx.Graph(enumerate(fates.host.tolist())))))
     box_of = {node: box for box, group in enumerate(groups, start=1) for node in group}
-    boxes, arrows = [Box(["0"], colour(0), True)], []
+    boxes, arrows = [Box(["0"], NORMAL, True)], []
     for box, group in enumerate(groups, start=1):
         main = min(group, key=lambda node: fates.host[node] != node)
-        label = " + ".join(f"{node}{' in two' * bool(fates.split_off[node])}" for node in group)
-        boxes.append(Box([label], colour(main), True, main))
+        label = " + ".join(f"{key.ids[node]}{' in two' * bool(fates.split_off[node])}" for node in group)
+        boxes.append(Box([label], colour_of(key, main), True, main))
         # A member that has no place of its own in the draws keeps its parent from the best tree.
         above = (box_of.get(node, 0) for node in (fates.above[main], *best_parents[group]))
         parent = next(other for other in above if other != box)
         arrows.append(Arrow(parent, box, dashed=box_of.get(best_parents[main], 0) not in (parent, box)))
-    return Drawing(boxes, arrows, title + f"; lineage {listing(list(map(str, aside)), 4)} set aside" * bool(aside))
+    return Drawing(boxes, arrows, title + f"; lineage {key.listed(aside, 4)} set aside" * bool(aside))
 
 
 def _best_tree(summaries: Summaries, with_phi: bool, title: str) -> Drawing:
@@ -74,8 +84,8 @@ def _best_tree(summaries: Summaries, with_phi: bool, title: str) -> Drawing:
         frequencies = ["φ " + " ".join(f"{value:.2f}" for value in phi[node])] * with_phi
         boxes.append(
             Box(
-                [f"{node}: {counted(len(names), 'SNV')}", *name_lines(names, most_names), *frequencies],
-                colour(node),
+                [*heading_of(summaries, node), *name_lines(names, most_names), *frequencies],
+                colour_of(summaries.key, node),
                 True,
             )
         )
@@ -96,7 +106,11 @@ def _reference_tree(summaries: Summaries, reference: nx.DiGraph) -> Drawing:
         frequencies = ["φ " + " ".join(f"{value:.2f}" for value in phi)] * (0 < len(phi) <= _MOST_SAMPLES_IN_BOX)
         names = name_lines([label_of.get(snv, str(snv)) for snv in snvs], 7)
         boxes.append(
-            Box([counted(len(snvs), "SNV"), *names, *frequencies], colour(lineage_counts.most_common(1)[0][0]), True)
+            Box(
+                [counted(len(snvs), "SNV"), *names, *frequencies],
+                colour_of(summaries.key, lineage_counts.most_common(1)[0][0]),
+                True,
+            )
         )
     return Drawing(
         boxes, [Arrow(parent, node) for node, parent in enumerate(parents.tolist()) if node], "Reference tree"

@@ -65,11 +65,8 @@ def trace_figure(traces: dict[str, np.ndarray], colours: list[str], size: tuple[
         )
     for distribution, trace in axes:
         trace.set_xlabel("draw" if trace is axes[-1, 1] else "")
-        distribution.set_title("its distribution", fontsize=10)
+        distribution.set_title("its distribution")
         distribution.xaxis.set_major_locator(MaxNLocator(3, integer=True))  # ArviZ's ticks overlap in so narrow a panel
-        trace.set_title(trace.get_title(), fontsize=10)
-        for panel in (distribution, trace):
-            panel.tick_params(labelsize=8)
     return figure
 
 

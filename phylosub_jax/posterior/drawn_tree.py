@@ -69,6 +69,11 @@ class DrawnTree:
     def _rows(self) -> np.ndarray:
         return self._fit.histories.first_rows + (0 if self._origins is None else np.maximum(self._origins, 0))
 
+    def are_lost(self, snvs: np.ndarray) -> np.ndarray:
+        """As (SNV, sample): whether some cells of its lineage have lost it."""
+        histories = self._fit.histories
+        return histories.lost[histories.of_row[self._rows[snvs]]]
+
     @cached_property
     def _copies_in_samples(self) -> tuple[np.ndarray, np.ndarray]:
         """With each sample's weight."""

@@ -78,7 +78,12 @@ def share_of_kinds(fits: dict[str, np.ndarray], kinds: list[str]) -> np.ndarray 
 
 def outlier_reasons(kinds: dict[int, str], groups: list[np.ndarray], data: ReadCounts) -> dict[int, str]:
     sources = data.screening.distinct_sources if data.screening else {}
-    told = _REASONS | {key: f"it fits a source of calls: {one.name(data.samples)}" for key, one in sources.items()}
+    told = _REASONS | {
+        key: f"it fits the {one.name(data.samples)}"
+        if one.kind == "tail"
+        else f"it looks like {one.name(data.samples)}"
+        for key, one in sources.items()
+    }
     reasons = {snv: told[kind] for snv, kind in kinds.items() if kind in told}
     for number, group in enumerate(groups, start=1):
         shared = f"it is in group {number}, whose {len(group):,} SNVs share frequencies that fit nowhere in the tree"

@@ -99,7 +99,7 @@ class Summaries(TreeFit):
 
     @cached_property
     def overruled_parents(self) -> dict[int, str]:
-        return overruled_parents(self.tree, self.support, self.evidence)
+        return overruled_parents(self.tree, self.support, self.evidence, self.key.ids)
 
     @cached_property
     def reasons(self) -> list[Reason]:

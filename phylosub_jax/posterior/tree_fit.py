@@ -18,6 +18,7 @@ from phylosub_jax.maths.reads import Reads
 from phylosub_jax.maths.tree import children_of, subtree_matrix
 from phylosub_jax.posterior import origins
 from phylosub_jax.posterior.frequencies import lineage_presence
+from phylosub_jax.posterior.key import Key
 from phylosub_jax.posterior.trees.sampled import outlier_probabilities
 from phylosub_jax.stored.record import Posterior
 
@@ -28,7 +29,7 @@ class TreeFit:
         self.data, self.draws = posterior.data, posterior.draws
         self.children = children_of(self.tree.parents)
         self.members = [np.flatnonzero(self.tree.assignments == node) for node in range(len(self.children))]
-        self.lineages = range(1, len(self.children))
+        self.lineages, self.key = range(1, len(self.children)), Key.of(posterior)
         self.histories, self.read_fit, self.doubling = posterior.histories, posterior.read_fit, posterior.doubling
         self.precision = self.read_fit.precision
         self.screening = self.data.screening or Screening(input_fingerprint=posterior.input_fingerprint)

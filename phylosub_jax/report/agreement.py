@@ -6,6 +6,8 @@ import pandas as pd
 from phylosub_jax.analyses.agreement import Agreement
 from phylosub_jax.data.faults import counted, listing
 
+_WORDS = {"lineage": "lineage", "snvs": "SNVs", "support": "support"}
+
 
 def match_table(agreement: Agreement) -> pd.DataFrame:
     """A lineage without a match has a row of its own."""
@@ -14,8 +16,8 @@ def match_table(agreement: Agreement) -> pd.DataFrame:
     pairs += [(0, node) for node in second.lineages if not second.matches[node]]
     rows = [
         (
-            a or None,
-            b or None,
+            first.key.ids[a] or None,
+            second.key.ids[b] or None,
             first.sizes[a] * (a > 0),
             second.sizes[b] * (b > 0),
             agreement.overlaps[a, b] * (a * b > 0),
@@ -31,16 +33,16 @@ def moved_table(agreement: Agreement) -> pd.DataFrame:
         "snv": np.array(agreement.snvs, dtype=object)[moved],
         "label": np.array(agreement.labels, dtype=object)[moved],
     }
-    first, second = (side.tree.assignments[moved] for side in (agreement.first, agreement.second))
-    return pd.DataFrame(names | {"lineage_a": np.where(first, first, -1), "lineage_b": np.where(second, second, -1)})
+    first, second = (side.key.of_snvs(side.tree.assignments[moved]) for side in (agreement.first, agreement.second))
+    return pd.DataFrame(names | {"lineage_a": first, "lineage_b": second})
 
 
 def edge_table(agreement: Agreement) -> pd.DataFrame:
     rows = [
         (
             name,
-            side.tree.parents[node],
-            node,
+            side.key.ids[side.tree.parents[node]],
+            side.key.ids[node],
             *(side.support[node], side.other_support[node])[::order],
             listing(_labels(agreement, side.tree.assignments == node), 3),
         )
@@ -62,9 +64,27 @@ def agreement_in_words(agreement: Agreement) -> list[str]:
         f"moved, and {agreement.pairs_that_differ:.1%} of their pairs are related differently."
     ]
     for side, other, unshared in zip((first, second), (second, first), agreement.unshared, strict=True):
-        edges = [f"{side.tree.parents[node]} → {node}" for node in side.lineages if side.is_contested(node)]
+        ids = side.key.ids
+        told += [
+            f"Lineage {ids[node]} of {side.name} is {len(parts)} lineages in {other.name}: {other.key.listed(parts)}."
+            for node, parts in agreement.parts_of(side).items()
+        ]
+        edges = [f"{ids[side.tree.parents[node]]} → {ids[node]}" for node in side.lineages if side.is_contested(node)]
         if edges:
             told.append(f"Edges of {side.name} that {other.name} does not support: {listing(edges, 10)}.")
         if unshared:
             told.append(f"Only {side.name} has {counted(unshared, 'more SNV')}, left out here.")
     return told
+
+
+def for_readers(agreement: Agreement) -> dict[str, pd.DataFrame]:
+    names = {"a": agreement.first.name, "b": agreement.second.name}
+    headings = {f"{kind}_{side}": f"{word} in {name}" for side, name in names.items() for kind, word in _WORDS.items()}
+    headings |= {"snvs_shared": "SNVs in both", "snvs": "SNVs", "snv": "SNV"}
+    edges = edge_table(agreement)
+    tables = {
+        "Which lineages match?": match_table(agreement),
+        "How well does each answer support each edge?": edges.assign(answer=edges["answer"].map(names)),
+        "Which SNVs moved?": moved_table(agreement).drop(columns="label").astype(object).replace({-1: "set aside"}),
+    }
+    return {heading: table.rename(columns=headings) for heading, table in tables.items()}

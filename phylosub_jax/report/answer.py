@@ -16,6 +16,8 @@ _CAUSES = {  # each with a title, and what it means for the result
         "The sampling",
         "What is not settled could change in another run. The table of lineages says what is.",
     ),
+    "known facts": ("Statements that the data contradict", "The tree obeys them, and is wrong wherever they are."),
+    "cells": ("Single cells that fit badly", "Their calls have a large say in the tree."),
     "sample identity": ("A sample's identity", "Another person's DNA gives lineages that are not the tumour's."),
     "ploidy": ("The ploidy", "It decides which SNVs are clonal, and whether the genome doubled."),
     "founders": ("More than one founder", "The samples may hold independent tumours, or lack the SNVs that join them."),
@@ -60,7 +62,8 @@ def _joined(words: list[str]) -> str:
 
 def _named(summaries: Summaries, node: int) -> str:
     names = summaries.branch_names[0][node]
-    return f"{node} ({listing(names, 2) or counted(len(summaries.members[node]), 'SNV')})"
+    known_by = summaries.key.names[node] or listing(names, 2) or counted(len(summaries.members[node]), "SNV")
+    return f"{summaries.key.ids[node]} ({known_by})"
 
 
 def _shape(summaries: Summaries) -> str:
@@ -74,9 +77,13 @@ def _shape(summaries: Summaries) -> str:
     if not families:
         return start
     if len(founders) == 1 and all(len(children) == 1 for _, children in families):
-        chain = " → ".join(map(str, summaries.lineages))
+        chain = " → ".join(map(str, summaries.key.ids[1:]))
         return f"{start} The rest form a single chain, each arising from the one before: {chain}."
-    told = [f"{node} gives rise to {_joined(list(map(str, children)))}" for node, children in families[:_MOST_FAMILIES]]
+    ids = list(map(str, summaries.key.ids))
+    told = [
+        f"{ids[node]} gives rise to {_joined([ids[child] for child in children])}"
+        for node, children in families[:_MOST_FAMILIES]
+    ]
     return f"{start} Lineage {'; '.join(told)}{'; and so on, as drawn below' * (len(families) > _MOST_FAMILIES)}."
 
 
@@ -97,7 +104,7 @@ def _edge_doubts(summaries: Summaries) -> list[str]:
         parent = int(summaries.tree.parents[node])
         if (share := support.parents[node, parent]) < SETTLED:
             options = [
-                f"under {above or 'the normal cells'} ({chance:.2f})"
+                f"under {summaries.key.ids[above] or 'the normal cells'} ({chance:.2f})"
                 for above, chance in [(parent, share), *summaries.rival_parents(node)]
             ]
             hosts, is_split = support.fates.host[:, node], support.fates.split_off[:, node] > 0
@@ -176,7 +183,7 @@ def _what_is_settled(summaries: Summaries) -> str:
         return "Do not rely on this tree yet: it has not converged"
     if not unsettled:
         return "Not converged, though every lineage and edge is settled: do not rely on single SNVs yet"
-    named = f"lineage{'s' * (len(unsettled) > 1)} {listing(list(map(str, unsettled)), 8)}"
+    named = f"lineage{'s' * (len(unsettled) > 1)} {summaries.key.listed(unsettled, 8)}"
     return (
         f"Not converged in part: do not rely on {named} ({counted(doubtful, 'SNV')}) yet. "
         f"The rest of the tree ({counted(in_tree - doubtful, 'SNV')}) is settled"

@@ -18,7 +18,7 @@ TABLE, DRIVERS, ORDERS, INDEX = "cohort.tsv", "drivers.tsv", "driver_order.tsv",
 
 _TREE_WIDTH, _TREE_HEIGHT, _MARGIN = 150, 56, 5
 _MOST_GENES = 40
-_TIMINGS = "truncal", "perhaps truncal", "subclonal", "outlier"  # a gene has the first that any of its SNVs has
+_TIMINGS = "truncal", "perhaps truncal", "subclonal", "tail", "outlier"  # a gene has the first that any of its SNVs has
 
 
 class Outcome(NamedTuple):
@@ -79,7 +79,7 @@ def write_overview(folder: Path, outcomes: list[Outcome], digests: dict[str, Dig
 
 def _timing(driver: dict[str, Any]) -> str:
     if driver["lineage"] < 0:
-        return "outlier"
+        return "tail" if driver.get("tail") else "outlier"
     return (
         "truncal" if driver["truncal"] >= SETTLED else "subclonal" if driver["truncal"] <= 1 - SETTLED else _TIMINGS[1]
     )
@@ -87,22 +87,22 @@ def _timing(driver: dict[str, Any]) -> str:
 
 def _branches(nodes: list[dict[str, Any]]) -> list[dict[str, Any]]:
     """A lineage continues its parent's row if it is the first child. Nodes are numbered depth first."""
-    ends, rows = [0.0], [0]
-    stub = sum(len(node["snvs"]) for node in nodes) / 25
-    for node in nodes[1:]:
-        ends.append(ends[node["parent"]] + len(node["snvs"]) + stub)
-        rows.append(rows[node["parent"]] if node["parent"] == node["id"] - 1 else max(rows) + 1)
+    ends, rows, number_of = [0.0], [0], {node["id"]: number for number, node in enumerate(nodes)}
+    stub, parents = sum(len(node["snvs"]) for node in nodes) / 25, [number_of.get(node["parent"], 0) for node in nodes]
+    for number, node in enumerate(nodes[1:], start=1):
+        ends.append(ends[parents[number]] + len(node["snvs"]) + stub)
+        rows.append(rows[parents[number]] if parents[number] == number - 1 else max(rows) + 1)
     step = min((_TREE_HEIGHT - 2 * _MARGIN) / max(*rows, 1), 14)
     xs = [round(_MARGIN + end * (_TREE_WIDTH - 2 * _MARGIN) / max(ends), 1) for end in ends]
     ys = [round(_TREE_HEIGHT / 2 + step * (row - max(rows) / 2), 1) for row in rows]
     return [
         {
-            "start": (xs[node["parent"]], ys[node["parent"]]),
-            "end": (xs[node["id"]], ys[node["id"]]),
-            "colour": colour(node["id"]),
+            "start": (xs[parents[number]], ys[parents[number]]),
+            "end": (xs[number], ys[number]),
+            "colour": node.get("colour") or colour(node["id"]),
             "is_doubtful": node["edge_support"] < SETTLED,
         }
-        for node in nodes[1:]
+        for number, node in enumerate(nodes[1:], start=1)
     ]
 
 

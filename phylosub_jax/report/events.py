@@ -23,7 +23,7 @@ _MOST_ROWS_ON_PAGE = 3000
 def event_table(summaries: Summaries) -> pd.DataFrame:
     rows = [
         record
-        | {"event": record["id"], "lineage": record["node"], "other_lineages": _rivals(event)}
+        | {"event": record["id"], "lineage": record["node"], "other_lineages": _rivals(summaries, event)}
         | {name: "; ".join(record[name]) for name in ("drivers", "lost_snvs")}
         for event, record in zip(summaries.events, event_records(summaries), strict=True)
     ]
@@ -39,7 +39,7 @@ def event_table(summaries: Summaries) -> pd.DataFrame:
 
 def event_records(summaries: Summaries) -> list[dict[str, Any]]:
     return [
-        {"id": number, "node": event.node, "kind": event.kind, "name": event.name}
+        {"id": number, "node": summaries.key.ids[event.node], "kind": event.kind, "name": event.name}
         | _place_fields(event.place)
         | {"copies": event.copies, "support": round(event.support, 4)}
         | _verdict(summaries, event)
@@ -73,7 +73,7 @@ def copy_number_table(summaries: Summaries) -> pd.DataFrame:
     copies, is_known = genomes.copies[segments, lineages + 1], genomes.is_explained[segments]
     has_alleles = is_known & genomes.has_alleles[segments]
     values = (
-        lineages + 1,
+        np.take(summaries.key.ids, lineages + 1),
         *(np.take(field, segments) for field in genomes.segments[:3]),
         *(pd.Series(own, dtype="Int64").where(has_alleles) for own in copies.T),
         pd.Series(copies.sum(axis=1), dtype="Int64").where(is_known),
@@ -86,7 +86,12 @@ def page_rows(summaries: Summaries) -> list[dict[str, Any]]:
     labels = summaries.data.labels
     rows = [
         _page_row(event, event.kind)
-        | {"lineage": event.node, "copies": event.copies, "support": event.support, "rivals": _rivals(event)}
+        | {
+            "lineage": summaries.key.ids[event.node],
+            "copies": event.copies,
+            "support": event.support,
+            "rivals": _rivals(summaries, event),
+        }
         | _verdict(summaries, event)
         | {
             "timing": event.timing,
@@ -107,6 +112,7 @@ def _page_row(event: Event | Unplaced, kind: str) -> dict[str, Any]:
         *event.name.split(),
         *([f"chr{place.chromosome}", *place.arms, *place.drivers] if place else ["wgd"]),
     ]
+    words += [place.chromosome] if place else []
     return {"name": event.name, "drivers": listing(place.drivers if place else [], 6), "words": " ".join(words).lower()}
 
 
@@ -123,5 +129,5 @@ def _rounded(timing: tuple[float, ...] | None) -> list[float | None]:
     return [None] * 4 if timing is None else [round(value, 4) for value in timing]
 
 
-def _rivals(event: Event) -> str:
-    return "; ".join(f"{node} ({share:.2f})" for node, share in event.rivals)
+def _rivals(summaries: Summaries, event: Event) -> str:
+    return "; ".join(f"{summaries.key.ids[node]} ({share:.2f})" for node, share in event.rivals)

@@ -6,7 +6,7 @@ import numpy as np
 
 from phylosub_jax.data.faults import listing
 from phylosub_jax.maths.tree import CloneTree, children_of
-from phylosub_jax.plots.colours import colour
+from phylosub_jax.plots.colours import NORMAL, colour_of
 from phylosub_jax.plots.trees import name_lines
 from phylosub_jax.posterior.summaries import Summaries
 
@@ -19,21 +19,23 @@ def newick(summaries: Summaries) -> str:
     labels = ["0:0"]
     for node in summaries.lineages:
         names = [summaries.data.snvs[snv] for snv in summaries.members[node]]
-        labels.append(f"{_quoted(f'{node}: {listing(names, _MOST_NAMES_IN_LABEL)}')}:{len(names)}")
+        labels.append(f"{_quoted(f'{summaries.key.ids[node]}: {listing(names, _MOST_NAMES_IN_LABEL)}')}:{len(names)}")
     return _nested(summaries.children, labels) + "\n"
 
 
 def dot(summaries: Summaries) -> str:
     lines = [
         '  node [shape=box, style=rounded, penwidth=2, fontname="Helvetica"];',
-        f'  0 [label="normal cells", color="{colour(0)}"];',
+        f'  0 [label="normal cells", color="{NORMAL}"];',
     ]
     for node in summaries.lineages:
-        parent = summaries.tree.parents[node]
+        parent, key = summaries.tree.parents[node], summaries.key
         names = name_lines([summaries.data.labels[snv] for snv in summaries.members[node]], 10, longest=200)
-        label = r"\n".join(name.translate(_DOT_ESCAPES) for name in [f"lineage {node}", *names])
-        lines.append(f'  {node} [label="{label}", color="{colour(node)}"];')
-        lines.append(f'  {parent} -> {node} [label=" {summaries.support.parents[node, parent]:.2f}"];')
+        label = r"\n".join(name.translate(_DOT_ESCAPES) for name in [f"lineage {key.title(node)}", *names])
+        lines.append(f'  {key.ids[node]} [label="{label}", color="{colour_of(key, node)}"];')
+        lines.append(
+            f'  {key.ids[parent]} -> {key.ids[node]} [label=" {summaries.support.parents[node, parent]:.2f}"];'
+        )
     return "\n".join(["digraph best_tree {", *lines, "}", ""])
 
 

@@ -8,10 +8,11 @@ from markupsafe import Markup
 from matplotlib.figure import Figure
 
 from phylosub_jax.analyses.answers import Answers
-from phylosub_jax.data.samples.names import are_times
 from phylosub_jax.plots import (
     agreement,
+    cells,
     chains,
+    clone_map,
     composition,
     diversity,
     driver_order,
@@ -21,7 +22,9 @@ from phylosub_jax.plots import (
     partial_order,
     reads,
     seeding,
+    sites,
     spectra,
+    time_course,
     trees,
 )
 
@@ -32,7 +35,11 @@ _PLOTS: dict[str, Callable[[Answers], Figure]] = {
     "alternative_trees": trees.plot_alternatives,
     "partial_order": partial_order.plot_partial_order,
     "composition": composition.plot_composition,
-    "fish": composition.plot_fish,
+    "clone_map": clone_map.plot_clone_map,
+    "tree_by_site": sites.plot_tree_by_site,
+    "fish": time_course.plot_fish,
+    "courses": time_course.plot_courses,
+    "cells": cells.plot_cells,
     "allele_frequencies": reads.plot_allele_frequencies,
     "fit": reads.plot_fit,
     "traces": chains.plot_traces,
@@ -42,8 +49,17 @@ _PLOTS: dict[str, Callable[[Answers], Figure]] = {
 
 
 def plots_for(answers: Answers) -> dict[str, Callable[[], Figure]]:
-    applies = {"fish": are_times(answers.data), "genomes": answers.genomes is not None}
+    data = answers.data
+    applies = {
+        "fish": data.are_times,
+        "courses": answers.growth is not None,
+        "genomes": answers.genomes is not None,
+        "cells": data.cells is not None,
+        "tree_by_site": bool(data.anatomy or data.input_sites),
+    }
     plots = {name: partial(plot, answers) for name, plot in _PLOTS.items() if applies.get(name, True)}
+    if pairs := reads.telling_pairs(answers):
+        plots["sample_pairs"] = partial(reads.plot_sample_pairs, answers, pairs)
     if answers.seeding:
         plots["seeding"] = partial(seeding.plot_seeding, answers.seeding)
     if answers.driver_order.has_pairs:
@@ -62,6 +78,9 @@ def inline_svg(svg: bytes, name: str) -> Markup:
     text = re.sub(r"(?s)<metadata>.*?</metadata>|<!--.*?-->", "", svg.decode()[svg.index(b"<svg") :])
     text = re.sub(r'(<(?:g|image)\b[^<>]*?) id="lineage-(\d+)-\d+"', r'\1 data-lineage="\2"', text)
     text = re.sub(r'<g id="[^"]*"', "<g", text)
+    text = re.sub(
+        r'width="([\d.]+)pt" height="[\d.]+pt"', r'style="--width: \1pt"', text, count=1
+    )  # the page enlarges it
     # Ids are shared by the whole page, in which a closed figure must not hold another's clip path.
     text = re.sub(r"<[^<>]*>", lambda tag: re.sub(r'( id="|url\(#|href="#)', rf"\1{name}-", tag[0]), text)
     return Markup(re.sub(r">\s+<", "><", text))

@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from phylosub_jax.analyses.answers import Answers
 from phylosub_jax.analyses.seeding.labellings import Costs
 from phylosub_jax.data.counts import ReadCounts
-from phylosub_jax.data.faults import counted
-from phylosub_jax.posterior.summaries import Summaries
+from phylosub_jax.data.faults import counted, listing
+from phylosub_jax.report.guidance import cells_in_words
 
 _CITATION = (
     "Jiao W, Vembu S, Deshwar AG, Stein L, Morris Q (2014). Inferring clonal evolution of tumors from single "
@@ -27,12 +28,18 @@ _FREQUENCY_PRIORS = {
 }
 
 
-def methods_of(summaries: Summaries) -> str:
-    sentences = *_model(summaries), *_screening(summaries), *_sampling(summaries), *_analyses(summaries)
+def methods_of(summaries: Answers) -> str:
+    sentences = (
+        *_model(summaries),
+        *_screening(summaries),
+        *_guidance(summaries),
+        *_sampling(summaries),
+        *_analyses(summaries),
+    )
     return f"{' '.join(filter(None, sentences))}\n\n{_CITATION}"
 
 
-def _model(summaries: Summaries) -> list[str]:
+def _model(summaries: Answers) -> list[str]:
     data, posterior, settings = summaries.data, summaries.posterior, summaries.posterior.settings
     noise = "binomial" if settings.noise == "binomial" else "beta-binomial, with a precision learned from the data"
     has_histories = posterior.has_histories
@@ -73,7 +80,7 @@ def _model(summaries: Summaries) -> list[str]:
     ]
 
 
-def _screening(summaries: Summaries) -> list[str]:
+def _screening(summaries: Answers) -> list[str]:
     screening, samples = summaries.screening, summaries.data.samples
     sources = [
         f"{source.name(samples)} ({counted(size, 'SNV')})"
@@ -99,6 +106,19 @@ def _screening(summaries: Summaries) -> list[str]:
     return told
 
 
+def _guidance(summaries: Answers) -> list[str]:
+    facts = summaries.data.facts
+    return [
+        cells_in_words(summaries),
+        "Each SNV had its own rates of error, and the cells' proportions were not tied to those of the bulk samples."
+        * bool(summaries.data.cells),
+        f"The posterior was conditioned on {counted(len(facts), 'prior statement')}: "
+        f"{listing([fact.text for fact in facts], 10)}." * bool(facts),
+        "Every other chain started from the best tree of an earlier fit."
+        * bool(summaries.data.earlier and not summaries.data.clusters),
+    ]
+
+
 def _software(versions: dict[str, str]) -> str:
     names = {"jax": "JAX", "numpyro": "NumPyro", "arviz": "ArviZ"}
     known = [f"{name} {versions[package]}" for package, name in names.items() if package in versions]
@@ -110,7 +130,7 @@ def _depths(data: ReadCounts) -> str:
     return f"The median read depth was {np.median(known):,.0f}." if len(known) else ""
 
 
-def _analyses(summaries: Summaries) -> list[str]:
+def _analyses(summaries: Answers) -> list[str]:
     anatomy, costs = summaries.data.anatomy, Costs()
     of_seeding = anatomy and (
         f"Migrations between {len(anatomy.names)} sites, with {anatomy.primary} as the primary, were inferred on a "
@@ -126,11 +146,17 @@ def _analyses(summaries: Summaries) -> list[str]:
         f"Each lineage's shares of {len(summaries.data.additions.signatures or ())} given mutational signatures were "
         "fitted on a subset of the sampled trees, each time to a Bayesian bootstrap sample of its SNVs."
         * bool(summaries.data.additions.signatures),
+        "A driver counted as clonal in a site if, in each of its samples, at least 95% of the tumour cells carried it."
+        * bool(summaries.data.drivers.any()),
+        "Growth rates are changes per day in the logarithm of a lineage's cancer cell fraction, with its descendants"
+        f"{', times the burden of tumour' * growth.is_absolute}, given the reported tree."
+        if (growth := summaries.growth)
+        else "",
         "Estimates are posterior means with central 90% credible intervals.",
     ]
 
 
-def _sampling(summaries: Summaries) -> list[str]:
+def _sampling(summaries: Answers) -> list[str]:
     settings, diagnostics = summaries.posterior.settings, summaries.posterior.diagnostics
     chains, draws = summaries.draws.parents.shape[:2]
     by_paper = settings.sampler == "paper"

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from phylosub_jax.analyses.answers import Answers
 from phylosub_jax.plots.style import png_and_pdf, render
-from phylosub_jax.report import agreement, events, exports, order, page, seeding, spectra, tables
+from phylosub_jax.report import agreement, clinical, events, exports, guidance, order, page, seeding, spectra, tables
 from phylosub_jax.report.figures import plots_for
 from phylosub_jax.report.methods import methods_of
 from phylosub_jax.report.publishing import (
@@ -54,7 +54,7 @@ def write_outputs(
         files = {name: tables.table_text(table) for name, table in _tables_of(answers)}
         files |= {name: export(answers) for name, export in _EXPORTS.items()}
         if report:
-            files[REPORT] = page.report_html(answers, svgs)
+            files[REPORT] = page.report_html(answers, svgs, files)
         files[ADDITIONS] = additions_text(answers.posterior)
         files[SUMMARY] = json.dumps(summary_of(answers), indent=1, allow_nan=False) + "\n"
         for name, text in files.items():
@@ -71,6 +71,14 @@ def _tables_of(answers: Answers) -> Iterator[tuple[str, pd.DataFrame]]:
     yield "diversity.tsv", order.diversity_table(answers)
     if answers.driver_order.names:
         yield "driver_order.tsv", order.order_table(answers)
+    if answers.driver_spread.genes:
+        yield "drivers.tsv", clinical.driver_table(answers)
+    if answers.growth:
+        yield "growth.tsv", clinical.growth_table(answers)
+    if answers.data.facts:
+        yield "known_facts.tsv", guidance.fact_table(answers)
+    if answers.data.cells:
+        yield "cell_lineages.tsv", guidance.cell_table(answers)
     if answers.seeding:
         yield "seeding.tsv", seeding.route_table(answers.seeding)
         yield "seeded_sites.tsv", seeding.site_table(answers.seeding)

@@ -37,6 +37,11 @@ FIGURES = (
     "given_tree",
     "spectra",
     "signatures",
+    "clone_map",
+    "tree_by_site",
+    "sample_pairs",
+    "courses",
+    "cells",
 )
 FIGURE_FORMATS = "svg", "png", "pdf"
 OUTPUTS = (
@@ -47,6 +52,7 @@ OUTPUTS = (
     "inferred_purity.tsv",
     "spectra.tsv",
     "signatures.tsv",
+    *(f"{name}.tsv" for name in ("drivers", "growth", "known_facts", "cell_lineages")),
     "events.tsv",
     "lineage_copy_number.tsv",
     *(f"{name}.tsv" for name in ("seeding", "seeded_sites", "driver_order", "diversity", "given_tree_edges")),

@@ -14,6 +14,11 @@ def rounded(value: float | None) -> float | None:
 
 
 def rival_records(summaries: Summaries) -> list[dict[str, Any]]:
+    ids = summaries.key.ids
+    named = (
+        rival._replace(lineage=rival.lineage and ids[rival.lineage], other=rival.other and ids[rival.other])
+        for rival in summaries.rivals
+    )
     return [
         {
             "kind": rival.kind,
@@ -26,7 +31,7 @@ def rival_records(summaries: Summaries) -> list[dict[str, Any]]:
             "mcse": rounded(rival.error),
             "score_gap": rounded(rival.score_gap),
         }
-        for rival in summaries.rivals
+        for rival in named
     ]
 
 

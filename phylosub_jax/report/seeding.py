@@ -20,7 +20,7 @@ def route_table(seeding: Seeding) -> pd.DataFrame:
             names[source],
             names[target],
             routes[source, target],
-            "; ".join(map(str, seeding.likely_travellers(source, target))),
+            seeding.key.joined(seeding.likely_travellers(source, target)),
             routes[target, source],
             {source, target} in open_pairs,
             "; ".join(
@@ -86,7 +86,7 @@ def _of_metastasis(seeding: Seeding, site: int) -> Iterator[str]:
         yield f"{names[site]} {lack} to say where it came from."
         return
     clones = "It was seeded by {} with probability {:.2f}.".format(*seeding.clonality(site))
-    if traces := [str(node) for node in np.flatnonzero(seeding.traces[:, site])]:
+    if traces := [str(seeding.key.ids[node]) for node in np.flatnonzero(seeding.traces[:, site])]:
         clones += f" Of lineage {listing(traces, 6)} it has only a trace, which may not be cells."
     if chances.max() < SETTLED:
         yield f"The data cannot tell which site seeded {names[site]}: {' or '.join(told) or 'none is likely'}. {clones}"

@@ -8,9 +8,11 @@ import numpy as np
 
 from phylosub_jax.analyses.answers import Answers
 from phylosub_jax.maths.tree import sum_subtrees
+from phylosub_jax.plots.colours import colour_of
 from phylosub_jax.posterior.summaries import Summaries
 from phylosub_jax.report.answer import verdict_line
 from phylosub_jax.report.events import event_records, unplaced_records
+from phylosub_jax.report.guidance import cell_record, fact_table
 from phylosub_jax.report.order import order_table
 from phylosub_jax.report.rivals import rival_records, rounded
 from phylosub_jax.report.seeding import seeding_record
@@ -42,6 +44,8 @@ def summary_of(summaries: Answers) -> dict[str, Any]:
         "drivers": _drivers(summaries),
         "driver_order": order_table(summaries).round(4).to_dict("records"),
         "seeding": summaries.seeding and seeding_record(summaries.seeding),
+        "known": fact_table(summaries).replace({np.nan: None}).to_dict("records"),
+        "cells": cell_record(summaries),
         "fixed_clusters": None if data.clusters is None else len(set(data.clusters)),
         "given_tree": _given_tree(summaries),
         "highest_likelihood_draw": _highest_likelihood_draw(summaries),
@@ -56,7 +60,7 @@ def summary_of(summaries: Answers) -> dict[str, Any]:
         "rules": [
             {
                 "kind": kind,
-                "lineages": list(nodes),
+                "lineages": [summaries.key.ids[node] for node in nodes],
                 "rule": rule,
                 "samples": [data.samples[sample] for sample in samples],
             }
@@ -65,6 +69,7 @@ def summary_of(summaries: Answers) -> dict[str, Any]:
         "checks": [
             finding._asdict()
             | {
+                "lineages": [summaries.key.ids[node] for node in finding.lineages],
                 "snvs": [data.snvs[snv] for snv in finding.snvs],
                 "samples": [data.samples[sample] for sample in finding.samples],
             }
@@ -93,8 +98,10 @@ def warnings_of(summaries: Summaries) -> list[str]:
 def best_tree_nodes(summaries: Summaries) -> list[dict[str, Any]]:
     return [
         {
-            "id": node,
-            "parent": parent if node else None,
+            "id": summaries.key.ids[node],
+            "parent": summaries.key.ids[parent] if node else None,
+            "name": summaries.key.names[node] or None,
+            "colour": colour_of(summaries.key, node),
             "snvs": [summaries.data.snvs[snv] for snv in summaries.members[node] if node],
             **{name: estimate.mean[node].round(8).tolist() for name, estimate in summaries.lineage_frequencies.items()},
             **{name: chances[node].round(4).tolist() for name, chances in summaries.presence.items()},
@@ -134,7 +141,8 @@ def _drivers(summaries: Summaries) -> list[dict[str, Any]]:
             "snv": data.snvs[snv],
             "label": data.labels[snv],
             "gene": data.genes[snv],
-            "lineage": int(summaries.tree.assignments[snv]) or -1,
+            "lineage": summaries.key.ids[summaries.tree.assignments[snv]] or -1,
+            "tail": bool(snv in summaries.tail),
             "truncal": round(float(truncal), 4),
         }
         for snv, truncal in zip(snvs, summaries.truncal_probabilities(snvs), strict=True)

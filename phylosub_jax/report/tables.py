@@ -23,9 +23,9 @@ def snv_table(summaries: Summaries) -> pd.DataFrame:
     columns = {
         "snv": data.snvs,
         "label": data.labels,
-        "lineage": np.where(in_tree, summaries.tree.assignments, -1),
+        "lineage": summaries.key.of_snvs(summaries.tree.assignments),
         "support": summaries.support.snvs,
-        "cluster": np.where(in_tree, summaries.clusters, -1),
+        "cluster": np.where(in_tree, _cluster_ids(summaries), -1),
         "misfit": summaries.checks.misfit.any(axis=1),
         "misfit_samples": ["; ".join(compress(data.samples, row)) for row in summaries.checks.misfit.tolist()],
         "uninformative": ~data.total_reads.any(axis=1),
@@ -52,13 +52,19 @@ def snv_table(summaries: Summaries) -> pd.DataFrame:
         | _frequency_columns(summaries.snv_frequencies, data.samples)
         | origins
         | names
-        | _site_columns(data)
+        | site_columns(data)
         | errors
         | {"lost_by": removing_events(summaries), "tail": summaries.tail_probabilities}
     )
 
 
-def _site_columns(data: ReadCounts) -> dict[str, Any]:
+def _cluster_ids(summaries: Summaries) -> np.ndarray:
+    """A cluster that is no lineage is numbered after them all."""
+    ids = summaries.key.ids
+    return np.r_[ids, max(ids) + 1 + np.arange(summaries.clusters.max())][summaries.clusters]
+
+
+def site_columns(data: ReadCounts) -> dict[str, Any]:
     sites = data.sites
     positions = sites.position if sites else np.full(len(data.snvs), -1)
     return {
@@ -77,12 +83,14 @@ def purity_table(summaries: Summaries) -> pd.DataFrame:
 
 def lineage_table(summaries: Summaries) -> pd.DataFrame:
     nodes, parents = np.array(summaries.lineages), summaries.tree.parents[1:]
+    ids = summaries.posterior.lineage_ids
     columns = {
-        "lineage": nodes,
-        "parent": parents,
+        "lineage": ids[nodes],
+        "parent": ids[parents],
         "edge_support": summaries.support.parents[nodes, parents],
         "other_parents": [
-            "; ".join(f"{node} ({share:.2f})" for node, share in summaries.rival_parents(lineage)) for lineage in nodes
+            "; ".join(f"{ids[node]} ({share:.2f})" for node, share in summaries.rival_parents(lineage))
+            for lineage in nodes
         ],
         "rule": [reason.rule for reason in summaries.reasons[: len(nodes)]],
         "lineage_support": summaries.support.lineages[1:],
@@ -95,11 +103,12 @@ def lineage_table(summaries: Summaries) -> pd.DataFrame:
     }
     later = frequencies | verdict_columns(summaries)
     overruled = summaries.overruled_parents
-    readings = lineage_readings(summaries.tree.parents, summaries.posterior.best_tree_draws)
+    readings = lineage_readings(summaries.tree.parents, summaries.posterior.best_tree_draws, ids)
     why = {
         "why_not_likeliest": [overruled.get(node, "") for node in nodes],
         "phi_rhat": [max((one.rhat for one in some), default=np.nan) for some in readings],
         "phi_ess": [min((one.ess for one in some), default=np.nan) for some in readings],
+        "name": summaries.key.names[1:],
     }
     return pd.DataFrame(columns | {name: values[1:] for name, values in later.items()} | why)
 
@@ -117,7 +126,12 @@ def relation_table(summaries: Summaries) -> pd.DataFrame:
 
 def rule_table(summaries: Summaries) -> pd.DataFrame:
     rows = [
-        (kind, *nodes, rule, "; ".join(summaries.data.samples[sample] for sample in samples))
+        (
+            kind,
+            *(summaries.key.ids[node] for node in nodes),
+            rule,
+            "; ".join(summaries.data.samples[sample] for sample in samples),
+        )
         for kind, nodes, rule, samples in summaries.reasons
     ]
     return pd.DataFrame(rows, columns=["kind", "lineage_a", "lineage_b", "rule", "samples"])
@@ -157,7 +171,9 @@ def fishplot_table(summaries: Summaries) -> pd.DataFrame:
         (subtree_matrix(parents) @ millionths)[1:] / 10**4,
         columns=[f"percent:{name}" for name in summaries.data.samples],
     )
-    return pd.concat([pd.DataFrame({"lineage": summaries.lineages, "parent": parents[1:]}), table], axis=1)
+    # fishplot knows a parent by its row, which is its id too unless the run began from another.
+    links = pd.DataFrame({"lineage": summaries.key.ids[1:], "parent": parents[1:]})
+    return pd.concat([links, table.iloc[:, summaries.data.sample_order]], axis=1)
 
 
 def table_text(table: pd.DataFrame, digits: int | None = 6) -> str:

@@ -6,6 +6,7 @@ from phylosub_jax.analyses.answers import Answers
 from phylosub_jax.data.faults import counted, listing
 from phylosub_jax.progress import printable
 from phylosub_jax.report.answer import drivers_set_aside
+from phylosub_jax.report.guidance import cells_in_words, facts_in_words
 from phylosub_jax.report.seeding import seeding_in_words
 
 _MOST_SAMPLES_SHOWN = 6
@@ -25,12 +26,14 @@ def tree_text(summaries: Answers) -> str:
         parent = summaries.tree.parents[node]
         last = node == summaries.children[parent][-1]
         stack += [(child, indent + ("  " if last else "│ ")) for child in reversed(summaries.children[node])]
-        rivals = "".join(f", or below {rival} {share:.2f}" for rival, share in summaries.rival_parents(node)[:2])
+        rivals = "".join(
+            f", or below {summaries.key.ids[rival]} {share:.2f}" for rival, share in summaries.rival_parents(node)[:2]
+        )
         frequencies = " ".join(f"{value:.3f}" for value in phi[node, :_MOST_SAMPLES_SHOWN])
         snvs = sorted(summaries.members[node], key=lambda snv: not drivers[snv])
         shown = listing([data.labels[snv] for snv in snvs], 4)
         details = f"φ {frequencies}  {shown}  (edge support {summaries.support.parents[node, parent]:.2f}{rivals})"
-        rows.append((f"{indent}{'└─' if last else '├─'}{node}", details))
+        rows.append((f"{indent}{'└─' if last else '├─'}{summaries.key.title(node)}", details))
     width = max(len(branch) for branch, _ in rows[1:])
     lines += [f"{branch:<{width}}  {details}".rstrip() for branch, details in rows]
     lines += summaries.overruled_parents.values()
@@ -41,12 +44,16 @@ def tree_text(summaries: Answers) -> str:
     if summaries.genomes:
         kinds = Counter(event.kind for event in summaries.events)
         doubled = [
-            f"in lineage {event.node} (support {event.support:.2f})" for event in summaries.events if not event.place
+            f"in lineage {summaries.key.ids[event.node]} (support {event.support:.2f})"
+            for event in summaries.events
+            if not event.place
         ]
         changes = f"Copy number: {kinds['gain']:,} gained and {kinds['loss']:,} lost stretches"
         lines.append(changes + f"; a genome doubling {' and '.join(doubled)}" * bool(doubled))
     if summaries.seeding:
         lines += ["", *seeding_in_words(summaries.seeding)]
+    if data.facts or data.cells:
+        lines += ["", *filter(None, [*facts_in_words(summaries), cells_in_words(summaries)])]
     if data.clusters:
         lines += ["", "The clusters were given, and kept fixed."]
     if summaries.comparison:

@@ -77,8 +77,9 @@ def _best_tree(posterior: Posterior) -> xr.Dataset:
     axes = *DRAW, "lineage", "sample"
     return xr.Dataset(
         {name: (axes, draws) for name, draws in ({"eta": posterior.best_tree_draws} | values).items()},
-        {axis: np.arange(size) for axis, size in zip(axes[:3], shape, strict=False)}
-        | {"parent": ("lineage", tree.parents), "assignment": ("snv", tree.assignments)},
+        {axis: np.arange(size) for axis, size in zip(DRAW, shape, strict=False)}
+        | {"lineage": (ids := posterior.lineage_ids), "assignment": ("snv", ids[tree.assignments])}
+        | {"parent": ("lineage", np.append(-1, ids[tree.parents[1:]]))},
     )
 
 

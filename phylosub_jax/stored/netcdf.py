@@ -3,7 +3,7 @@
 import json
 import sys
 from contextlib import AbstractContextManager, nullcontext
-from dataclasses import asdict, fields
+from dataclasses import asdict, fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +14,7 @@ import xarray as xr
 from phylosub_jax.data.additions import Additions
 from phylosub_jax.data.annotations import Annotations
 from phylosub_jax.data.counts import CopyNumber, Genotypes, Marks, ReadCounts, Segments, Sites
+from phylosub_jax.data.guidance import CellCalls, EarlierRun, Fact
 from phylosub_jax.data.screening import Screening
 from phylosub_jax.errors import InputError
 from phylosub_jax.inference.draws import EFFORT, STATISTICS, Draws, Predictions
@@ -23,7 +24,16 @@ from phylosub_jax.settings import Settings
 from phylosub_jax.stored.groups import CELL, DRAW, arviz_groups
 from phylosub_jax.stored.migrations import MIGRATIONS
 from phylosub_jax.stored.migrations.contents import Contents
-from phylosub_jax.stored.record import Diagnostics, DoublingPlaces, Histories, Posterior, ReadFit, SubclonalDoubling
+from phylosub_jax.stored.record import (
+    CellFit,
+    Diagnostics,
+    DoublingPlaces,
+    FactCost,
+    Histories,
+    Posterior,
+    ReadFit,
+    SubclonalDoubling,
+)
 
 FORMAT_VERSION = 4
 _UNSAMPLED = {"kappa": 1.0, "precision": np.inf, "absence": 0.0, "dosage_error": 0.0, "outliers": 0.0}
@@ -41,6 +51,8 @@ def write_posterior(posterior: Posterior, path: Path) -> None:
     }
     if posterior.doubling is not None:
         groups["doubling"] = _doubling_group(posterior.doubling)
+    if data.cells and posterior.cell_fit:
+        groups["cells"] = _cells_group(data.cells, posterior.cell_fit)
     described = {
         "settings": posterior.settings.model_dump(),
         "diagnostics": asdict(posterior.diagnostics),
@@ -57,6 +69,7 @@ def write_posterior(posterior: Posterior, path: Path) -> None:
             "fingerprint": posterior.input_fingerprint,
             "screening": data.screening and data.screening.model_dump(mode="json"),
         },
+        "guidance": {"facts": data.facts, "costs": posterior.fact_costs, "earlier": data.earlier},
     }
     attributes = {"format_version": FORMAT_VERSION} | {name: json.dumps(value) for name, value in described.items()}
     encoding = {
@@ -101,11 +114,24 @@ def read_posterior(path: Path) -> Posterior:
 def _posterior_in(contents: Contents) -> Posterior:
     described, groups = contents.attributes, contents.groups
     best, data = groups["best_tree"], _input_in(contents)
+    guidance, cells, node_of = (
+        described.get("guidance", {}),
+        groups.get("cells"),
+        pd.Index(best["lineage"].values).get_indexer,
+    )
+    data = replace(
+        data,
+        facts=tuple(Fact(kind, tuple(a), tuple(b), *rest) for kind, a, b, *rest in guidance.get("facts", ())),
+        cells=None
+        if cells is None
+        else CellCalls(tuple(map(str, cells["cell"].values)), cells["panel_snv"].values, cells["call"].values),
+        earlier=EarlierRun._make(map(tuple, guidance["earlier"])) if guidance.get("earlier") else None,
+    )
     return Posterior(
         data,
         Settings(**described["settings"]),
         _draws_in(groups, data),
-        CloneTree(best["parent"].values, best["assignment"].values),
+        CloneTree(node_of(best["parent"].values), node_of(best["assignment"].values)),
         best["eta"].values,
         _histories_in(groups["histories"]),
         _fit_in(groups["fit"]),
@@ -115,7 +141,19 @@ def _posterior_in(contents: Contents) -> Posterior:
         described["versions"],
         described["constants"],
         described["input"]["fingerprint"],
+        best["lineage"].values,
+        tuple(map(FactCost._make, guidance.get("costs", ()))),
+        None if cells is None else CellFit(cells["probability"].values, cells["rate"].values),
     )
+
+
+def _cells_group(cells: CellCalls, fit: CellFit) -> xr.Dataset:
+    variables = {
+        "call": (("panel_snv", "cell"), cells.calls),
+        "probability": (("cell", "node_or_doublet"), fit.probabilities),
+        "rate": (("rate_draw", "rate_kind"), fit.rates),
+    }
+    return xr.Dataset(variables, {"cell": np.array(cells.names, dtype=object), "panel_snv": cells.snvs})
 
 
 def _input_group(data: ReadCounts) -> xr.Dataset:

@@ -107,12 +107,29 @@ class SubclonalDoubling(NamedTuple):
     places: DoublingPlaces | None  # None unless the best tree has it
 
 
+class FactCost(NamedTuple):
+    unforced: float  # the share of short chains without any facts in which it holds of most of its SNVs or pairs
+    log_likelihood: float | None  # by how much the reads fit better without it; measured if it rarely holds
+
+    @property
+    def is_contradicted(self) -> bool:
+        """A rare arrangement may be just one of many that fit as well."""
+        return self.unforced < 0.02 and (self.log_likelihood is None or self.log_likelihood >= 5)
+
+
+class CellFit(NamedTuple):
+    """Given the best tree."""
+
+    probabilities: np.ndarray  # (cell, node), and a last column for a doublet of two branches
+    rates: np.ndarray  # (draw, 3): the mean rates of dropout and of false calls, and the rate of doublets
+
+
 @dataclass(frozen=True, eq=False)
 class Posterior:
     data: ReadCounts
     settings: Settings  # with the seed, noise and warm-up that were used
     draws: Draws
-    best_tree: CloneTree  # numbered top-down; these numbers are the lineage ids of every output
+    best_tree: CloneTree  # numbered top-down
     best_tree_draws: np.ndarray  # of η, as (chain, draw, node, sample), with the best tree held fixed
     histories: Histories
     read_fit: ReadFit
@@ -122,6 +139,9 @@ class Posterior:
     versions: dict[str, str]
     constants: dict[str, Any]  # of the model that was fitted; only a record, which nothing is computed from
     input_fingerprint: str
+    lineage_ids: np.ndarray  # what every output calls each node: its own number, unless the run began from another
+    fact_costs: tuple[FactCost, ...] = ()
+    cell_fit: CellFit | None = None
 
     @property
     def best_tree_eta(self) -> np.ndarray:

@@ -44,6 +44,10 @@ def decide_settings(data: ReadCounts, settings: Settings) -> tuple[Settings, lis
         decided = decided.model_copy(update={"founders": "one"})
     if by_paper and data.clusters:
         raise InputError("the paper's sampler cannot keep clusters fixed; leave out --clusters or --sampler paper")
+    if by_paper and (data.facts or data.cells or data.earlier):
+        raise InputError("the paper's sampler takes only bulk reads, without --known, --cells or --from")
+    if decided.outliers == "off" and _has_known_artefacts(data):
+        raise InputError("a known artefact is set aside as an outlier, which --outliers off rules out")
     if data.given_tree is not None:
         check_scorable(data.given_tree, decided)
     learns_noise = settings.noise == "auto" and decided.noise == "beta-binomial"
@@ -123,7 +127,13 @@ def _reason_for_histories(data: ReadCounts) -> str | None:
     return None
 
 
+def _has_known_artefacts(data: ReadCounts) -> bool:
+    return any(fact.statement == "artefact" for fact in data.facts)
+
+
 def _choose_outliers(data: ReadCounts, settings: Settings) -> Choice:
+    if _has_known_artefacts(data):
+        return "on", "some SNVs are known to be artefacts"
     if data.given_tree is not None and not data.given_tree.assignments.all():
         return "on", "the given tree has some"
     if data.clusters:
@@ -142,8 +152,8 @@ def _choose_tree_prior(data: ReadCounts, settings: Settings) -> Choice:
         getattr(settings, name) != Settings.model_fields[name].default for name in ("alpha0", "gamma", "depth_decay")
     ):
         return "stick-breaking", "its parameters were set"
-    if settings.copy_model == "pyclone" and settings.outliers == "off" and not data.clusters:
-        return "stick-breaking", "the paper uses it, and there are no histories, outliers or fixed clusters"
+    if settings.copy_model == "pyclone" and settings.outliers == "off" and not (data.clusters or data.cells):
+        return "stick-breaking", "the paper uses it, and there are no histories, outliers, cells or fixed clusters"
     return "uniform", "it leaves the choice between forks and chains to the reads"
 
 

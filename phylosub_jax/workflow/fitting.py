@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Iterator
 from concurrent.futures import Executor
+from dataclasses import replace
 from importlib import import_module
 from itertools import pairwise
 from pathlib import Path
@@ -14,6 +15,7 @@ from threadpoolctl import threadpool_limits
 
 from phylosub_jax.data.counts import ReadCounts
 from phylosub_jax.data.description import headline
+from phylosub_jax.data.given.guiding import with_guidance
 from phylosub_jax.data.reading import read
 from phylosub_jax.errors import InputError
 from phylosub_jax.inference.chains.chain import Job, new_chain, sample_frequencies
@@ -28,14 +30,16 @@ from phylosub_jax.model.screening.screen import screened
 from phylosub_jax.posterior.arviz_bridge import arviz
 from phylosub_jax.posterior.convergence.stopping_rule import ConvergenceTest, Search
 from phylosub_jax.progress import Outlook, Reporter
-from phylosub_jax.settings import Settings, gather_options
+from phylosub_jax.settings import Settings, gather_options, make_read_options
 from phylosub_jax.stored.record import Diagnostics
 from phylosub_jax.workflow.defaults import decide_settings
+from phylosub_jax.workflow.guided import costs_of_facts, inherited, starting_tree
 from phylosub_jax.workflow.recording import Recording
 
 if TYPE_CHECKING:
     from phylosub_jax.workflow.result import Result
 
+_FOR_ANY_DATA = "known", "cells", "start_from"
 _FIRST_TEST, _GROWTH_BETWEEN_TESTS = 120, 1.2  # frequent tests stop sooner, but cost time and pass by luck more often
 _FIXED_TREE_CHAINS = range(2)  # whatever the number of workers, so that it does not change the result
 _FIRST_FIXED_TREE_DRAWS, _FIXED_TREE_GROWTH = 100, 1.5
@@ -55,8 +59,10 @@ def fit(data: Any, *, config: str | Path | None = None, quiet: bool = False, **o
     for_reading, settings = gather_options(config, **options)
     if not isinstance(data, ReadCounts):
         data = read(data, **for_reading)
-    elif for_reading:
-        raise InputError(f"{', '.join(for_reading)} must be given to read(), or pass the file itself to fit()")
+    elif unread := [name for name in for_reading if name not in _FOR_ANY_DATA]:
+        raise InputError(f"{', '.join(unread)} must be given to read(), or pass the file itself to fit()")
+    else:
+        data = with_guidance(data, make_read_options(**for_reading))
     return fit_counts(data, settings, Reporter(quiet))
 
 
@@ -89,16 +95,21 @@ def fit_counts(
         recording = Recording(data, settings, job.model, draws)
         most = _MOST_FIXED_TREE_DRAWS * draws.statistics["lineages"].size * diagnostics.converged
         for eta in _frequencies_on_best_tree(recording, job, draws, executor):
-            failures = test.failures_on_best_tree(recording.best_tree, eta)
+            failures = test.failures_on_best_tree(
+                recording.best_tree, eta, inherited(data.earlier, recording.best_tree)[0]
+            )
             if not failures or eta.shape[1] >= most or time.monotonic() > deadline:
                 break
+        if data.facts:
+            reporter.update("Weighing the known facts", 1, 1)
+        costs = costs_of_facts(job, recording.best_tree, draws, executor)
 
     from phylosub_jax.report.summary import warnings_of
     from phylosub_jax.workflow.result import Result
 
     search = Search(meeting.searches, meeting.found_by, runner.was_hurried)
     diagnostics = test.conclude(diagnostics, search, failures * diagnostics.converged)
-    result = Result(recording.posterior(recording.best_tree, eta, diagnostics, tuple(notes)))
+    result = Result(replace(recording.posterior(recording.best_tree, eta, diagnostics, tuple(notes)), fact_costs=costs))
     for warning in warnings_of(result._summaries)[len(data.warnings) :]:
         reporter.warn(warning)
     return result
@@ -106,7 +117,8 @@ def fit_counts(
 
 def job_of(data: ReadCounts, settings: Settings, constants: Constants) -> Job:
     key = data.fingerprint(), settings.model_dump_json(), constants
-    return Job(repr(key), model_of(data, settings, constants), settings, choose_tracked_snvs(len(data.snvs)))
+    model, tracked = model_of(data, settings, constants), choose_tracked_snvs(len(data.snvs))
+    return Job(repr(key), model, settings, tracked, starting_tree(data))
 
 
 def _sample(

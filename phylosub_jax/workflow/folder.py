@@ -8,8 +8,10 @@ from typing import Any
 
 from phylosub_jax.analyses.answers import Answers
 from phylosub_jax.data.assembly import read_additions, with_additions
+from phylosub_jax.data.given.looks import read_looks, read_sample_order
 from phylosub_jax.errors import InputError
 from phylosub_jax.progress import Reporter
+from phylosub_jax.read_options import table_source
 from phylosub_jax.report.outputs import write_outputs
 from phylosub_jax.report.publishing import ADDITIONS, POSTERIOR, claimed, finish_publishing, has_report
 from phylosub_jax.settings import make_read_options
@@ -28,9 +30,16 @@ def open_run(path: Path) -> Posterior:
     return with_stored_additions(read_posterior(path), path.parent / ADDITIONS)
 
 
-def with_options(posterior: Posterior, reporter: Reporter, **options: Any) -> Posterior:
+def with_options(
+    posterior: Posterior, reporter: Reporter, lineages: Any = None, samples: Any = None, **options: Any
+) -> Posterior:
     """With those of `phylosub report`, and any new warnings told."""
-    data = with_additions(posterior.data, read_additions(posterior.data, make_read_options(**options)))
+    additions = read_additions(posterior.data, make_read_options(**options))
+    if lineages is not None:
+        additions |= read_looks(table_source(lineages), posterior.lineage_ids[1:].tolist())
+    if samples is not None:
+        additions |= read_sample_order(posterior.data, make_read_options(samples=samples).samples or ())
+    data = with_additions(posterior.data, additions)
     for warning in data.warnings:
         if warning not in posterior.data.warnings:
             reporter.warn(warning)

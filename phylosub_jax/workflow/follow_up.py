@@ -19,7 +19,7 @@ from phylosub_jax.posterior.summaries import Summaries
 from phylosub_jax.report import agreement as of_agreement
 from phylosub_jax.report.answer import doubts_about
 from phylosub_jax.report.side_outputs import SideOutput
-from phylosub_jax.report.tracking import control_warnings, tracking_in_words, tracking_table
+from phylosub_jax.report.tracking import control_warnings, tracking_for_readers, tracking_in_words, tracking_table
 
 
 class _Answer:
@@ -56,7 +56,16 @@ class Tracking(_Answer):
         }
         tables = {"tracking.tsv": tracking_table(found)}
         title = "Is the tumour still there?"
-        self._output = SideOutput("tracking", title, tracking_in_words(found), warnings, found.notes, tables, record)
+        self._output = SideOutput(
+            "tracking",
+            title,
+            tracking_in_words(found),
+            warnings,
+            found.notes,
+            tables,
+            tracking_for_readers(found),
+            record,
+        )
 
     @property
     def table(self) -> pd.DataFrame:
@@ -96,11 +105,18 @@ class Comparison(_Answer):
             doubt for run, name in zip(runs, names, strict=False) for doubt in doubts_about(run, name)
         ]
         notes, statements = (
-            [f"Answer a is {names[0]}, and b is {names[1]}."],
+            [f"In the files, a stands for {names[0]}, and b for {names[1]}."],
             of_agreement.agreement_in_words(agreement),
         )
         self._output = SideOutput(
-            "comparison", "Do the two answers agree?", statements, warnings, notes, tables, record
+            "comparison",
+            "Do the two answers agree?",
+            statements,
+            warnings,
+            notes,
+            tables,
+            of_agreement.for_readers(agreement),
+            record,
         )
 
     @property

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import expit, softmax
 
 from phylosub_jax.data.counts import ReadCounts
-from phylosub_jax.inference.draws import Draws, Predictions
+from phylosub_jax.inference.draws import Draws, Predictions, SpacedDraw
 from phylosub_jax.inference.model_choice import at_typical_purity, modelled_data, typical_parameters
 from phylosub_jax.maths.estimates import fitted_fractions, overdispersion_discount, read_evidence
 from phylosub_jax.maths.tree import CloneTree, shape_of, subtree_matrix
@@ -27,6 +27,7 @@ from phylosub_jax.posterior.trees.best import in_display_order, least_error_tree
 from phylosub_jax.settings import Settings
 from phylosub_jax.stored.record import Diagnostics, DoublingPlaces, Histories, Posterior, ReadFit, SubclonalDoubling
 from phylosub_jax.workflow.defaults import versions
+from phylosub_jax.workflow.guided import fit_cells, inherited
 
 _MOST_DRAWS_COMPARED = 300
 _MOST_GROUPS_SCORED = 3  # the largest; each costs a fit of the whole tree
@@ -53,9 +54,9 @@ class Recording:
         likeliest = np.lexsort((-self._probabilities, rows.snv))[rows.first[:-1]]
         if draws.origins is None or not self.model.has_open_genotypes:
             return likeliest, None
-        trees, origins, *_ = zip(*draws.spaced_draws(_MOST_DRAWS_COMPARED), strict=True)
-        best = int(pair_scores(draws, list(trees), np.arange(len(likeliest))).argmax())
-        return np.where(origins[best] >= 0, rows.first[:-1] + origins[best], likeliest), trees[best]
+        best = self._best_draw()
+        assert best.origins is not None
+        return np.where(best.origins >= 0, rows.first[:-1] + best.origins, likeliest), best.tree
 
     @cached_property
     def best_tree(self) -> CloneTree:
@@ -66,7 +67,15 @@ class Recording:
         if self._settings.sampler == "paper":
             return in_display_order(draws.full_tree(*draws.highest_likelihood()), evidence)
         many_founders = self._settings.founders == "many" or draws.chance_of_several_founders() > 0.5
-        return least_error_tree(draws, evidence, many_founders, self.model.clusters is not None, self._drawn_with)
+        tree = least_error_tree(draws, evidence, many_founders, self.model.clusters is not None, self._drawn_with)
+        facts = self.model.facts
+        if facts and facts.shares_broken(tuple(tree.parents.tolist()), tree.assignments[facts.snvs]).any():
+            return in_display_order(self._best_draw().tree, evidence)
+        return tree
+
+    def _best_draw(self) -> SpacedDraw:
+        drawn = list(self._draws.spaced_draws(_MOST_DRAWS_COMPARED))
+        return drawn[pair_scores(self._draws, [one.tree for one in drawn], np.arange(len(self._data.snvs))).argmax()]
 
     def posterior(
         self, tree: CloneTree, eta: np.ndarray, diagnostics: Diagnostics, notes: tuple[str, ...]
@@ -75,8 +84,10 @@ class Recording:
         mean = eta.reshape(-1, *eta.shape[2:]).mean(axis=0)
         phi = (subtree_matrix(tree.parents) @ mean)[tree.assignments]
         parameters, predictions = self.parameters, self._draws.predictions
+        (ids, looks), calls = inherited(self._data.earlier, tree), self._data.cells
+        kept = self._data.additions.model_copy(update={"lineages": None})  # they named the lineages of another fit
         posterior = Posterior(
-            self._data,
+            replace(self._data, additions=kept | looks),
             self._settings,
             replace(self._draws, predictions=predictions and self._completed(predictions)),
             tree,
@@ -89,6 +100,8 @@ class Recording:
             versions(),
             self.model.constants.record(),
             self._data.fingerprint(),
+            ids,
+            cell_fit=fit_cells(np.random.default_rng(self._settings.seed), calls, tree) if calls else None,
         )
         gaps = self._gaps_if_kept(TreeFit(posterior), parameters)
         return replace(posterior, read_fit=posterior.read_fit._replace(gap_if_kept=gaps))

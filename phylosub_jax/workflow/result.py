@@ -18,27 +18,33 @@ from phylosub_jax.analyses.agreement import compare_runs, compare_with_tree
 from phylosub_jax.analyses.answers import Answers
 from phylosub_jax.analyses.seeding.routes import Seeding
 from phylosub_jax.analyses.spectra import Exposures, Spectra
+from phylosub_jax.analyses.tracking.design import design_panel
 from phylosub_jax.data.counts import ReadCounts
+from phylosub_jax.data.faults import listing
 from phylosub_jax.data.given.tree_files import read_tree
 from phylosub_jax.data.given.trees import as_given_tree, as_graph
 from phylosub_jax.errors import InputError
+from phylosub_jax.plots.cells import plot_cells
 from phylosub_jax.plots.chains import plot_autocorrelation, plot_traces
-from phylosub_jax.plots.composition import plot_composition, plot_fish
+from phylosub_jax.plots.clone_map import plot_clone_map
+from phylosub_jax.plots.composition import plot_composition
 from phylosub_jax.plots.diversity import plot_diversity
 from phylosub_jax.plots.driver_order import plot_driver_order
 from phylosub_jax.plots.genomes import plot_genomes
 from phylosub_jax.plots.heat_map import plot_heat_map
 from phylosub_jax.plots.overview import plot_overview
 from phylosub_jax.plots.partial_order import plot_partial_order
-from phylosub_jax.plots.reads import plot_allele_frequencies, plot_fit
+from phylosub_jax.plots.reads import plot_allele_frequencies, plot_fit, plot_sample_pairs
 from phylosub_jax.plots.seeding import plot_seeding
+from phylosub_jax.plots.sites import plot_tree_by_site
 from phylosub_jax.plots.spectra import plot_signatures, plot_spectra
+from phylosub_jax.plots.time_course import plot_courses, plot_fish
 from phylosub_jax.plots.trees import plot_alternatives, plot_beside
 from phylosub_jax.posterior.arviz_bridge import inference_data
 from phylosub_jax.posterior.summaries import MOST_RANKED
 from phylosub_jax.posterior.trees.rules import snv_numbers
 from phylosub_jax.progress import Reporter
-from phylosub_jax.report import tables
+from phylosub_jax.report import clinical, guidance, tables
 from phylosub_jax.report.answer import doubts_about
 from phylosub_jax.report.events import copy_number_table, event_table
 from phylosub_jax.report.methods import methods_of
@@ -70,14 +76,14 @@ class Result:
 
     @property
     def best_tree(self) -> nx.DiGraph:
-        """Node 0 is the normal cells. Nodes have `snvs`, `phi`, `eta` and `ccf`; edges have `support`.
+        """Node 0 is the normal cells. Nodes have `snvs`, `phi`, `eta`, `ccf`, `name` and `colour`; edges, `support`.
 
         SNVs that are in no node are in `graph["outliers"]` or `graph["tail"]`. Outliers that go together are in
         `graph["outlier_groups"]` too.
         """
         graph = nx.DiGraph(samples=list(self.data.samples), **outlier_names(self._summaries))
         for node in best_tree_nodes(self._summaries):
-            graph.add_node(node["id"], **{name: node[name] for name in ("snvs", "phi", "eta", "ccf")})
+            graph.add_node(node["id"], **{name: node[name] for name in ("snvs", "phi", "eta", "ccf", "name", "colour")})
             if node["parent"] is not None:
                 graph.add_edge(node["parent"], node["id"], support=node["edge_support"])
         return graph
@@ -161,6 +167,34 @@ class Result:
         """The content of `driver_order.tsv`, with any `drivers` in place of the run's list."""
         return order_table(self._with(drivers=drivers))
 
+    def drivers(self, drivers: Any = None) -> pd.DataFrame:
+        """The content of `drivers.tsv`: how likely each driver gene is truncal, clonal in each site, or hit twice."""
+        return clinical.driver_table(self._with(drivers=drivers))
+
+    def growth(self, dates: Any = None) -> pd.DataFrame:
+        """The content of `growth.tsv`. `dates` is a file or a DataFrame, by default those of the fit."""
+        return clinical.growth_table(self._dated(dates))
+
+    def known_facts(self) -> pd.DataFrame:
+        """The content of `known_facts.tsv`: what each statement of `known` cost in evidence."""
+        return guidance.fact_table(self._summaries)
+
+    def cells(self) -> pd.DataFrame:
+        """The content of `cell_lineages.tsv`: each single cell's lineage, with its probability."""
+        return guidance.cell_table(self._with_cells())
+
+    def panel(self, size: int) -> pd.DataFrame:
+        """The SNVs that best follow the tumour and each lineage in plasma, as `phylosub panel` writes them."""
+        return clinical.panel_table(answers := self._with(), design_panel(answers, size))
+
+    def annotated(self, **options: Any) -> "Result":
+        """The same fit with the options of `phylosub report`, such as `lineages`, `samples`, `dates` and `drivers`.
+
+        Example:
+            result.annotated(lineages=pd.DataFrame({"lineage": [2], "name": ["relapse"], "colour": ["crimson"]}))
+        """
+        return Result(with_options(self._posterior, Reporter(quiet=False), **options))
+
     def diversity(self) -> pd.DataFrame:
         """The content of `diversity.tsv`."""
         return diversity_table(self._summaries)
@@ -243,8 +277,29 @@ class Result:
         return plot_composition(self._summaries, ax)
 
     def plot_fish(self, *, ax: Axes | None = None) -> Figure:
-        """Each lineage inside its parent, across the samples in their given order."""
+        """Each lineage inside its parent, across the samples. With dates, the axis is time."""
         return plot_fish(self._summaries, ax)
+
+    def plot_courses(self, dates: Any = None, *, ax: Axes | None = None) -> Figure:
+        """Each lineage's size over time, with its intervals."""
+        return plot_courses(self._dated(dates), ax)
+
+    def plot_clone_map(self, samples: Sequence[str] | None = None, *, ax: Axes | None = None) -> Figure:
+        """The nested clones of each sample, or of these, with areas that follow their cancer cell fractions."""
+        return plot_clone_map(self._summaries, self._samples(samples), ax)
+
+    def plot_tree_by_site(self, *, ax: Axes | None = None) -> Figure:
+        """The best tree, with each branch in the colours of the sites that hold it."""
+        return plot_tree_by_site(self._summaries, ax)
+
+    def plot_sample_pair(self, first: str, second: str, *, ax: Axes | None = None) -> Figure:
+        """One sample's cancer cell fractions against another's, for each SNV and each lineage."""
+        pair = self._samples([first, second])
+        return plot_sample_pairs(self._summaries, [(pair[0], pair[1])], ax)
+
+    def plot_cells(self, *, ax: Axes | None = None) -> Figure:
+        """The single cells' calls, with the cells and the SNVs in the order of the tree."""
+        return plot_cells(self._with_cells(), ax)
 
     def plot_fit(self, *, ax: Axes | None = None) -> Figure:
         """Observed against fitted allele fractions, with misfits ringed."""
@@ -277,6 +332,22 @@ class Result:
     def plot_signatures(self, signatures: str | Path | None = None, *, ax: Axes | None = None) -> Figure:
         """Each lineage's shares of the commonest signatures."""
         return plot_signatures(self._exposures(signatures), ax)
+
+    def _samples(self, names: Sequence[str] | None) -> list[int]:
+        samples = self.data.samples
+        if unknown := [name for name in names or () if name not in samples]:
+            raise InputError(f"there is no sample {unknown[0]!r}; the samples are {listing(samples, 20)}")
+        return [samples.index(name) for name in names or self.data.ordered_samples]
+
+    def _dated(self, dates: Any) -> Answers:
+        if (answers := self._with(dates=dates)).growth is None:
+            raise InputError("this needs samples with tumour from at least two dates; give a table of sample and date")
+        return answers
+
+    def _with_cells(self) -> Answers:
+        if self.data.cells is None:
+            raise InputError("this run had no single cells; fit it with cells=FILE")
+        return self._summaries
 
     def _spectra(self) -> Spectra:
         if (spectra := self._summaries.spectra) is None:

@@ -10,6 +10,7 @@ import pytest
 from scipy.special import softmax
 
 import phylosub_jax as ps
+from phylosub_jax.data.guidance import Fact
 from phylosub_jax.inference import founding, noise_steps, steps
 from phylosub_jax.inference.blocks import presence, runtime, sequential
 from phylosub_jax.inference.curves import tables as curve_tables
@@ -28,10 +29,14 @@ from phylosub_jax.inference.moves import (
     split_merge,
     tree_moves,
 )
+from phylosub_jax.inference.moves.guided import move_guided_snv
 from phylosub_jax.inference.moves.tree_moves import MOVES
 from phylosub_jax.inference.paces import COLUMNS
+from phylosub_jax.maths.facts import Facts
 from phylosub_jax.maths.tree import renumber, shape_of
+from phylosub_jax.model.cells import Cells
 from phylosub_jax.model.copy_models import read_model
+from phylosub_jax.model.guidance import Guidance
 from phylosub_jax.model.joint import Parameters, log_joint
 from phylosub_jax.model.noise import Noise
 from phylosub_jax.model.priors.frequencies import FrequencyPrior
@@ -39,6 +44,7 @@ from phylosub_jax.model.priors.trees import TreePrior, tree_prior
 from phylosub_jax.settings import Settings
 from tests import enumeration_doubling as doubling
 from tests import enumeration_errors as errors
+from tests import enumeration_guided as guided
 from tests import enumeration_solid as solid
 from tests.enumeration import Enumeration, Problem, path_to
 from tests.helpers import write
@@ -68,12 +74,20 @@ PACES = {
     common_parent.join_or_part_siblings: 25,
 }
 REFERENCE = Noise(50.0, 0.1, (0.5, 0.75), (0.0, 0.1))  # of the tables, and so not that of any start
+TRUNCAL = (Fact("truncal", (0,), (), "", 1),)
 NEEDING_FORKS = [rearrange.regraft, common_parent.join_or_part_siblings]
 ON_SOLID_ONLY = [rearrange.exchange, redraw_histories.redraw_histories]
 
 
 @cache
 def enumerated(name):
+    if name == "guided":
+        found = Enumeration(PROBLEMS["flat"], *HYPERPARAMETERS)
+        found.probabilities *= [
+            guided.obeys(guided.FACTS[0], *tree) * guided.likelihood_of_cells(*tree) for tree in found.trees
+        ]
+        found.probabilities /= found.probabilities.sum()
+        return found
     if name in STATED_PURITY:
         return errors.ErrorEnumeration(STATED_PURITY[name])
     if name == "doubling":
@@ -81,7 +95,14 @@ def enumerated(name):
     return solid.SolidEnumeration() if name == "solid" else Enumeration(PROBLEMS[name], *HYPERPARAMETERS)
 
 
+def guidance_of(name):
+    facts = {"guided": guided.FACTS, "solid-guided": TRUNCAL}.get(name)
+    return facts and Guidance(Facts(facts), Cells(guided.CALLS, guided.RATES) if name == "guided" else None)
+
+
 def exact_draws(name, rng, count):
+    if name == "solid-guided":
+        return (draw for draw in exact_draws("solid", rng, 2 * count) if guided.obeys(TRUNCAL[0], *draw[:2]))
     if name in WITH_HISTORIES:
         return enumerated(name).draws(rng, count)
     draws = (enumerated(name).draw(rng) for _ in range(count))
@@ -89,6 +110,7 @@ def exact_draws(name, rng, count):
 
 
 def set_up(name, folder):
+    name = {"guided": "flat", "solid-guided": "solid"}.get(name, name)
     if name in WITH_HISTORIES:
         if name == "doubling":
             counts, segments = doubling.tables()
@@ -119,6 +141,8 @@ def drift(tmp_path, sampling):
         approximation = ApproximatePosterior.like(frequency_prior, np.full(2, 3.0), tables.tumour_share)
         paces = np.resize([0.4, 2.0, 0.8, 1.5], (len(COLUMNS), len(model.variant))).T  # unequal, as if learnt
 
+        guidance = guidance_of(name)
+
         def batches():
             """More starts for a step that seldom moves."""
             for _ in range(_MOST_BATCHES):
@@ -133,7 +157,8 @@ def drift(tmp_path, sampling):
             point = steps.point_at(tables, tuple(parents.tolist()), numbers[list(labels)], rows, eta[order], noise)
             sums = RowSums(tables, noise, steps.draw_unreliable(rng, point, tables), paces)
             tied = model.frequency_prior(*frequency_prior[:2], noise)
-            moved = step(rng, point, Target(sums, prior, tied, approximation))
+            moved = step(rng, point, Target(sums, prior, tied, approximation, guidance))
+            assert not guidance or np.isfinite(guidance.log_factor(moved.parents, moved.assignments))
             assert np.bincount(moved.assignments)[1:].all() and moved.assignments.max() == len(moved.eta) - 1
             assert np.allclose(moved.eta[shape_of(moved.parents).order].sum(axis=0), 1) and moved.eta.min() >= 0
             changes.append(statistics(moved, model) - statistics(point, model))
@@ -250,6 +275,28 @@ def test_move_of_groups_or_histories(drift, name, move, starts):
 @sizes(NAMES)
 def test_jax_block(drift, name, block, starts):
     assert drift(name, block, starts) < LIMIT
+
+
+def guided_move(rng, point, target):
+    return steps.change_tree(rng, point, target, {move_guided_snv: 5})[0]
+
+
+@pytest.mark.parametrize("starts", [QUICK, pytest.param(THOROUGH, marks=pytest.mark.slow)])
+@pytest.mark.parametrize(
+    ("name", "step"),
+    [
+        *itertools.product(["guided", "solid-guided"], [guided_move, all_moves, assignment_block]),
+        ("solid-guided", sequential_block),
+    ],
+)
+def test_steps_under_known_facts_and_cells(drift, name, step, starts):
+    assert drift(name, step, starts) < LIMIT
+
+
+def test_guided_snvs_that_skip_their_second_test_are_caught(drift, monkeypatch):
+    right = steps._test_in_turn
+    monkeypatch.setattr(steps, "_test_in_turn", lambda *at: right(*at[:-1], Guidance(at[-1].facts, None)))
+    assert drift("guided", thrice(assignment_block), 4 * QUICK) > LIMIT
 
 
 @pytest.mark.parametrize("step", [noise_steps.change_purity, noise_steps.change_scatter])

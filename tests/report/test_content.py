@@ -9,7 +9,6 @@ import pandas as pd
 import pytest
 
 import phylosub_jax as ps
-from phylosub_jax.data.samples.names import are_times
 from phylosub_jax.plots.heat_map import lay_out, plot_heat_map
 from phylosub_jax.plots.style import render
 from phylosub_jax.posterior.views import observed_cell_fractions, whereabouts
@@ -80,8 +79,8 @@ def test_the_methods_tell_what_was_run(solid, fork):
 )
 def test_samples_are_times_by_their_names_or_the_option(names, options, expected):
     table = table_of({"A": (0.5, 0.5)}).assign(sample=names)
-    assert are_times(ps.read(table, **options)) == expected
-    assert are_times(ps.read(table.rename(columns={"sample": "timepoint"})))
+    assert ps.read(table, **options).are_times == expected
+    assert ps.read(table.rename(columns={"sample": "timepoint"})).are_times
 
 
 def test_a_cohort_shows_which_drivers_are_truncal(solid, tmp_path):

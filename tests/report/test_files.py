@@ -1,5 +1,6 @@
 import io
 import json
+import re
 import shutil
 from xml.etree import ElementTree
 
@@ -23,9 +24,11 @@ def test_every_output_is_written_and_nothing_else(odd_names):
     _, folder = odd_names
     of_segments = {"events.tsv", "lineage_copy_number.tsv", *(name for name in OUTPUTS if "genomes." in name)}
     of_sites_or_a_tree = {name for name in OUTPUTS if "seed" in name or "given_tree" in name}
-    of_alleles = {name for name in OUTPUTS if "spectra." in name or "signatures." in name}
+    of_other_inputs = {
+        name for name in OUTPUTS if re.search("spectra|signatures|growth|courses|known|cell|by_site", name)
+    }
     written = {path.relative_to(folder).as_posix() for path in folder.rglob("*") if path.is_file()}
-    assert written == set(OUTPUTS) - of_segments - of_sites_or_a_tree - of_alleles
+    assert written == set(OUTPUTS) - of_segments - of_sites_or_a_tree - of_other_inputs
 
 
 def test_biopython_reads_the_tree_back(odd_names):

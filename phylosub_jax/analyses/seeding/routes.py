@@ -7,7 +7,7 @@ import numpy as np
 from phylosub_jax.analyses.seeding.labellings import Costs, Labellings, weigh_labellings
 from phylosub_jax.data.counts import Anatomy
 from phylosub_jax.data.faults import listing
-from phylosub_jax.posterior.face import DrawnTree, Summaries
+from phylosub_jax.posterior.face import DrawnTree, Key, Summaries
 
 _TREES = 96  # the Monte Carlo error of a route is then at most 0.05
 _NOT_CLEAR, _WORTH_TELLING = 0.9, 0.1
@@ -32,6 +32,7 @@ class Seeding(NamedTuple):
         np.ndarray
     )  # (lineage of the best tree, site): whether the reads show it, but too faintly to be sure of cells
     has_reads: np.ndarray
+    key: Key
 
     def likely_travellers(self, source: int, target: int) -> list[int]:
         """Those that take the route in at least half the cases in which any does; or else the likeliest."""
@@ -47,7 +48,9 @@ class Seeding(NamedTuple):
 
     def travellers_in_words(self, source: int, target: int, most: int) -> str:
         chances = self.travellers[source, target]
-        return listing([f"{node} ({chances[node]:.2f})" for node in self.likely_travellers(source, target)], most)
+        return listing(
+            [f"{self.key.ids[node]} ({chances[node]:.2f})" for node in self.likely_travellers(source, target)], most
+        )
 
     def open_directions(self) -> list[tuple[int, int]]:
         """Pairs of sites that are probably linked, but either way; the likelier source first."""
@@ -70,7 +73,7 @@ def infer_seeding(summaries: Summaries, anatomy: Anatomy, costs: Costs | None = 
         found.append(_summarise(weigh_labellings(rng, tree.shape, evidence, costs), tree, evidence, lineages))
     means = [np.mean(values, axis=0).clip(max=1) for values in zip(*found, strict=True)]
     has_reads = summaries.data.total_reads.any(axis=0) @ anatomy.membership > 0
-    return Seeding._make([anatomy, *means, _traces(summaries, anatomy), has_reads])
+    return Seeding._make([anatomy, *means, _traces(summaries, anatomy), has_reads, summaries.key])
 
 
 def _traces(summaries: Summaries, anatomy: Anatomy) -> np.ndarray:

@@ -43,12 +43,18 @@ def _broken_sums(summaries: Summaries, panel: Panel, pools: Pools, error_rate: f
             excess = phi[below, sample].sum() - max(phi[parent, sample], 0)
             if excess > _STANDARD_ERRORS * np.sqrt(variances[[parent, *below], sample].sum()):
                 message = (
-                    f"In {panel.samples[sample]}, the reads of lineage {listing(list(map(str, below)), 8)} add up to "
-                    f"φ = {phi[below, sample].sum():.2g}, but their ancestor {parent} has "
+                    f"In {panel.samples[sample]}, the reads of lineage {summaries.key.listed(below, 8)} add up to "
+                    f"φ = {phi[below, sample].sum():.2g}, but their ancestor {summaries.key.ids[parent]} has "
                     f"{max(phi[parent, sample], 0):.2g}. The tree is wrong there, the copy number has changed, or an "
                     "SNV is from clonal haematopoiesis. Fit all samples together to find out."
                 )
-                yield Contradiction("sum rule", panel.samples[sample], [int(parent), *below], [], message)
+                yield Contradiction(
+                    "sum rule",
+                    panel.samples[sample],
+                    [summaries.key.ids[node] for node in (parent, *below)],
+                    [],
+                    message,
+                )
 
 
 def _nearest_measured(summaries: Summaries, parent: int, is_measured: np.ndarray) -> Iterator[int]:
@@ -68,10 +74,11 @@ def _discordant_snvs(summaries: Summaries, panel: Panel, noise: Noise) -> Iterat
                 lone += apart.tolist()
                 continue
             message = (
-                f"In {name}, the SNVs of lineage {node} do not share one frequency. It may be two lineages that the "
-                "first samples could not tell apart, or its copy number has changed. Its φ there means little."
+                f"In {name}, the SNVs of lineage {summaries.key.ids[node]} do not share one frequency. It may be two "
+                "lineages that the first samples could not tell apart, or its copy number has changed. Its φ there "
+                "means little."
             )
-            yield Contradiction("split", name, [node], [data.snvs[snv] for snv in apart], message)
+            yield Contradiction("split", name, [summaries.key.ids[node]], [data.snvs[snv] for snv in apart], message)
         if lone:
             message = (
                 f"In {name}, {counted(len(lone), 'SNV')} stood far apart from the rest of the lineage, and did not "
@@ -79,4 +86,10 @@ def _discordant_snvs(summaries: Summaries, panel: Panel, noise: Noise) -> Iterat
                 "haematopoiesis, and too few from a deletion."
             )
             lineages = np.unique(summaries.tree.assignments[lone]).tolist()
-            yield Contradiction("lone SNV", name, lineages, [data.snvs[snv] for snv in lone], message)
+            yield Contradiction(
+                "lone SNV",
+                name,
+                [summaries.key.ids[node] for node in lineages],
+                [data.snvs[snv] for snv in lone],
+                message,
+            )

@@ -11,7 +11,7 @@ from phylosub_jax.analyses.tracking.panel import Panel, panel_of
 from phylosub_jax.analyses.tracking.pooling import Pools, pool_reads
 from phylosub_jax.analyses.tracking.sampler import GIVEN_LEVEL_SPREAD, SAMPLE_ERROR_SCALE, Chains, Priors
 from phylosub_jax.data.counts import ReadCounts
-from phylosub_jax.posterior.face import Estimate, Summaries
+from phylosub_jax.posterior.face import Estimate, Key, Summaries
 
 _TREES = 32
 _BLANK_BELOW = 0.5
@@ -36,6 +36,7 @@ class Measurements(NamedTuple):
     positive_controls: dict[str, float]  # with their tumour fractions
     contradictions: list[Contradiction]
     notes: list[str]
+    key: Key
 
 
 def measure(summaries: Summaries, new: ReadCounts, controls: tuple[str, ...], error_rate: float | None) -> Measurements:
@@ -90,6 +91,7 @@ def measure(summaries: Summaries, new: ReadCounts, controls: tuple[str, ...], er
         },
         contradictions(summaries, whole, noise, of_best, float(learnt.mean)),
         [*panel.notes, _background_note(learnt)],
+        summaries.key,
     )
 
 

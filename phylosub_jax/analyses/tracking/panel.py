@@ -70,7 +70,7 @@ def panel_of(summaries: Summaries, new: ReadCounts, controls: tuple[str, ...], e
         (len(new.snvs) - len(rows), "of the new samples not in the run"),
     )
     notes = [f"{counted(int(count), 'SNV')} {fate}." for count, fate in counts if count]
-    if unsteady := [str(node) for node in summaries.lineages if not has_enough[node]]:
+    if unsteady := [str(summaries.key.ids[node]) for node in summaries.lineages if not has_enough[node]]:
         notes.append(
             f"Most SNVs of lineage {listing(unsteady)} have more copies in some cells than in others. Their mean in "
             "the first samples is used, so φ is off by as much as the new cells differ from that."

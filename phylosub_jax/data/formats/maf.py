@@ -4,6 +4,7 @@ import re
 from functools import partial
 
 from phylosub_jax.data.formats.count_columns import CountColumns
+from phylosub_jax.data.formats.date_columns import DateColumns
 from phylosub_jax.data.formats.locus_columns import LocusColumns
 from phylosub_jax.data.formats.mark_columns import MarkColumns, OrientationColumns
 from phylosub_jax.data.formats.snv_columns import AnnotationColumns
@@ -34,7 +35,7 @@ def read_maf(sheet: Sheet, found: Observations) -> None:
     )
     optional = [sheet.column(*keys) for keys in _OPTIONAL]
     annotations, where = AnnotationColumns(sheet, optional[2]), partial(sheet.where, position)
-    marks, orientations = MarkColumns(sheet), OrientationColumns(sheet)
+    marks, orientations, dates = MarkColumns(sheet), OrientationColumns(sheet), DateColumns(sheet, found)
     for cells in sheet:
         barcode, first, gene, filters, status, normal, patient = (
             "" if column is None or cells[column].lower() in _NO_VALUE else cells[column] for column in optional
@@ -49,6 +50,7 @@ def read_maf(sheet: Sheet, found: Observations) -> None:
         if (start := sheet.parse(cells, position, required(parse_count))) is None:
             continue
         found.sample_number(sample, where())
+        dates.read(cells, sample)
         alternate = cells[second] if cells[second] not in ("", cells[reference]) else first
         label, (variant, total) = "" if gene == "Unknown" else gene, counts.read(cells)
         snv = snv_at(

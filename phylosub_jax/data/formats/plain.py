@@ -5,6 +5,7 @@ from functools import partial
 
 from phylosub_jax.data.copy_number.columns import KARYOTYPE
 from phylosub_jax.data.formats.count_columns import COUNTS, CountColumns
+from phylosub_jax.data.formats.date_columns import DateColumns
 from phylosub_jax.data.formats.locus_columns import LocusColumns
 from phylosub_jax.data.formats.mark_columns import OrientationColumns
 from phylosub_jax.data.formats.snv_columns import NAMES, SnvColumns
@@ -36,12 +37,13 @@ def read_plain(sheet: Sheet, found: Observations, read_more: Callable[[list[str]
     names, found.lacks_sample_column = SnvColumns(sheet, counts.numbers), sample_column is None
     if sample_column is not None and sheet.keys[sample_column] == "timepoint":
         found.times = True
-    where = partial(sheet.where, names.column)
+    where, dates = partial(sheet.where, names.column), DateColumns(sheet, found)
     for cells in sheet:
         sample = found.unnamed_sample("sample1") if sample_column is None else cells[sample_column]
         if found.wants(sample, "" if patient is None else cells[patient]) and (snv := names.read(cells)):
             reads, (locus, copies) = counts.read(cells), loci.read(cells, sample)
             found.add(snv, sample, *reads, locus, where, copies, orientations.read(cells))
+            dates.read(cells, sample)
             if read_more:
                 read_more(cells)
 

@@ -6,6 +6,7 @@ from pathlib import Path
 from phylosub_jax.data.additions import Additions
 from phylosub_jax.data.counts import Anatomy, ReadCounts
 from phylosub_jax.data.faults import Faults, listing
+from phylosub_jax.data.samples.names import spelled_as
 from phylosub_jax.data.text import columns
 from phylosub_jax.data.text.leftovers import legacy_text_warning
 from phylosub_jax.data.text.numbers import MISSING
@@ -31,7 +32,7 @@ def check_anatomy(data: ReadCounts) -> Additions:
     names, warnings = list(dict.fromkeys(data.sites_of_samples)), []
     if (primary := data.additions.primary) is None:
         raise InputError(f"say which site is the primary, with --primary; the sites are {listing(names, 20)}")
-    anatomy = Anatomy(data.sites_of_samples, _spelled_as(primary, names) or primary)
+    anatomy = Anatomy(data.sites_of_samples, spelled_as(primary, names) or primary)
     if anatomy.primary not in names:
         warnings.append(
             f"No sample is from the primary site {primary!r}, so it is taken to be unsampled, and routes from it rest "
@@ -44,14 +45,8 @@ def check_anatomy(data: ReadCounts) -> Additions:
     return Additions.of("primary", anatomy.primary, warnings=warnings)
 
 
-def _spelled_as(name: str, known: list[str]) -> str | None:
-    """The known name itself, or the only one that differs from it in case or punctuation alone."""
-    alike = [other for other in known if column_key(other) == column_key(name) != ""]
-    return name if name in known else alike[0] if len(alike) == 1 else None
-
-
 def _of_each_sample(data: ReadCounts, listed: dict[str, str], source: str) -> tuple[str, ...]:
-    names = [_spelled_as(sample, list(listed)) for sample in data.samples]
+    names = [spelled_as(sample, list(listed)) for sample in data.samples]
     if missing := [sample for sample, name in zip(data.samples, names, strict=True) if name is None]:
         raise InputError(
             f"{source}: no site for {listing(missing, 10)}; it lists {listing(list(listed), 10) or 'none'}"

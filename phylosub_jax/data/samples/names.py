@@ -1,9 +1,12 @@
 """The samples' names: those for samples that their files leave unnamed, and whether they stand for times."""
 
 import re
+from collections.abc import Sequence
+from contextlib import suppress
+from datetime import date
 from pathlib import Path
 
-from phylosub_jax.data.counts import ReadCounts
+from phylosub_jax.data.text.sheet import column_key
 
 _EXTENSIONS = re.compile(r"(\.(vcf|maf|tsv|csv|txt|xlsx|ssm|b?gz))+$", re.IGNORECASE)
 _KIND_OF_VARIANT = re.compile(r"(^|[._-])(somatic[._-])?(snvs?|snps?|indels?)(?=$|[._-])", re.IGNORECASE)
@@ -15,6 +18,7 @@ _A_TIME = re.compile(
     r"|follow[ _-]?up|day|week|month|year|cycle|time(point)?|tp)[ _.-]?\d*|d\d+|\d{4}-\d\d(-\d\d)?",
     re.IGNORECASE,
 )
+_A_DAY = re.compile(r"(d|day)?[ _.]?(-?\d{1,5})", re.IGNORECASE)
 
 
 def is_placeholder(sample: str) -> bool:
@@ -40,7 +44,26 @@ def names_from_paths(paths: list[Path]) -> dict[Path, str]:
     return {path: "/".join(filter(None, key[shared:])) for path, key in keys.items()}
 
 
-def are_times(data: ReadCounts) -> bool:
-    """As the user or the input says, or else by the samples' names."""
-    by_names = all(map(_A_TIME.fullmatch, data.samples))
-    return len(data.samples) > 1 and (by_names if data.times is None else data.times)
+def spelled_as(name: str, known: list[str]) -> str | None:
+    """The known name itself, or the only one that differs from it in case or punctuation alone."""
+    alike = [other for other in known if column_key(other) == column_key(name) != ""]
+    return name if name in known else alike[0] if len(alike) == 1 else None
+
+
+def look_like_times(samples: Sequence[str]) -> bool:
+    return all(map(_A_TIME.fullmatch, samples))
+
+
+def days_in_names(samples: Sequence[str], are_times: bool) -> list[float] | None:
+    """For names like day 157 or 2021-03-28. Bare numbers are days if they start at 0 and do not merely count."""
+    with suppress(ValueError):
+        days = [float(date.fromisoformat(name * (len(name) == 10)).toordinal()) for name in samples]
+        return [day - min(days) for day in days]
+    matches = [match for name in samples if (match := _A_DAY.fullmatch(name))]
+    days = [float(match[2]) for match in matches]
+    if len(matches) < len(samples):
+        return None
+    # D1 and D2 are as often two draws or donors as two days.
+    is_spelled = all((match[1] or "").lower() == "day" for match in matches)
+    is_marked = are_times or min(days) == 0 or all(match[1] for match in matches)
+    return days if is_spelled or (is_marked and max(days) - min(days) > 2 * len(days)) else None

@@ -16,6 +16,8 @@ SAMPLE = (
     "biopsy",
 )
 PATIENT = ("patient", "patientid", "caseid", "donorid", "individualid")
+TIME = ("date", "day", "days", "sampledate", "collectiondate", "daysfromdiagnosis", "dayssincediagnosis")
+BURDEN = ("burden", "tumourburden", "tumorburden")
 CHROMOSOME = ("chromosome", "chrom", "chr", "contig", "seqnames", "chromosomeindex")
 POSITION = ("position", "pos", "startposition", "start")
 REFERENCE_ALLELE = ("referenceallele", "refallele", "ref", "reference")

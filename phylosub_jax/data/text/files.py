@@ -102,3 +102,7 @@ def decode(content: bytes, source: str) -> Text:
             continue
         return Text(content, encoding, is_legacy)
     raise InputError(f"{source}: cannot decode the text; the file is damaged, or needs saving as UTF-8")
+
+
+def read_text(path: Path) -> str:
+    return decode(read_bytes(path), str(path)).lines().read()

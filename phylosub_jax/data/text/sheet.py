@@ -34,7 +34,7 @@ class Sheet:
         self.source, self.line, self.header, self.faults = source, line, header, faults
         self.keys = [column_key(heading) for heading in header]
         self.path: Path | None = None
-        self.decimal_commas = self.is_legacy_text = self.has_long_rows = False
+        self.decimal_commas = self.is_legacy_text = self.has_long_rows = self.has_short_rows = False
         self._rows = rows
         self._passed_over: dict[int, list[int]] = {}  # by the column that was taken instead
         self._unread, self._blank = set(range(len(header))), set(range(len(header)))
@@ -64,6 +64,8 @@ class Sheet:
             self.line = line
             if not self._is_data(cells):
                 continue
+            if self.has_short_rows:
+                cells += [""] * (width - len(cells))
             if len(cells) < width:
                 self.fault(len(cells), f"the row ends after {len(cells)} of {width} columns")
             elif len(cells) > width and not self.has_long_rows and any(cells[width:]):

@@ -36,9 +36,9 @@ class Proposed(NamedTuple):
 
 def propose_assignments(
     rng: np.random.Generator, table: RowTable, rows: Rows, nodes: Nodes, current: tuple[np.ndarray, np.ndarray],
-    capacity: int, stay: bool,
+    capacity: int, stay: np.ndarray,
 ) -> Proposed:  # fmt: skip
-    """Gibbs on the table. With `stay`, only the histories change.
+    """Gibbs on the table. The SNVs that `stay` marks change only their histories.
 
     In a random order of the SNVs, each node's first one stays, and every other may join only the nodes whose first
     SNV precedes it. That keeps those SNVs first, and no node empties but node 0, which may.

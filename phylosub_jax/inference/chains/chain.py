@@ -39,6 +39,7 @@ class Job(NamedTuple):
     model: ReadModel
     settings: Settings  # as `decide_settings` returns them
     tracked_snvs: np.ndarray
+    start: CloneTree | None = None  # for every other chain; the rest start afresh, so that they can still disagree
 
 
 class Chain(NamedTuple):

@@ -125,9 +125,8 @@ class Runner:
         checkpoint, seed = self._checkpoint, self._job.settings.seed or 0
         starts = checkpoint.starting_trees() if checkpoint else {}
         for number in range(len(self.chains), len(self.chains) + count):
-            self.chains.append(
-                (checkpoint and checkpoint.load_search(number)) or new_chain(seed, number, starts.get(number))
-            )
+            start = starts.get(number, self._job.start if number % 2 == 0 and number < len(self.segments) else None)
+            self.chains.append((checkpoint and checkpoint.load_search(number)) or new_chain(seed, number, start))
 
     def _meet_if_due(self) -> None:
         """A resumed run holds the meeting again, for the chains that have no draws yet."""

@@ -9,6 +9,7 @@ import numpy as np
 from phylosub_jax.inference.curves.peaks import above_zero, find_peaks, log_share_below_one
 from phylosub_jax.inference.curves.tables import CurveTables, Rung
 from phylosub_jax.inference.paces import COLUMNS
+from phylosub_jax.maths.facts import ABSENT
 from phylosub_jax.maths.places import Place
 from phylosub_jax.maths.tree import VACANT, Shape, renumber, shape_of
 from phylosub_jax.model.noise import Cells, Noise
@@ -130,6 +131,7 @@ class RowSums:
         if row not in self.near.lineages_alone:
             lineage = Lineage(self, np.array([row]), self.near.curves[row].astype(float), self.tables.features[row])
             prepare([lineage])
+            lineage.snvs = self.rows.snv[lineage.members]
             del lineage.sums, lineage.curve  # proposals read neither, and the sums would keep dropped tables
             self.near.lineages_alone[row] = lineage
         return self.near.lineages_alone[row]
@@ -292,6 +294,14 @@ class LineageTree:
         snvs, (nodes, rows) = self.lineages[0].sums.rows.snv[members], np.empty((2, len(members)), dtype=np.int32)
         nodes[snvs], rows[snvs] = np.repeat(present, [self.sizes[node] for node in present]), members
         return nodes, rows
+
+    @cached_property
+    def nodes_of_snvs(self) -> np.ndarray:
+        """Also for a tree that lacks some SNVs."""
+        nodes = np.full(len(self.lineages[0].sums.tables.as_single), ABSENT)
+        for node in (0, *self.nodes):
+            nodes[self.lineages[node].snvs] = node
+        return nodes
 
     def with_lineages(self, replacements: dict[int, Lineage]) -> "LineageTree":
         return LineageTree(self.parents, tuple(replacements.get(node, old) for node, old in enumerate(self.lineages)))

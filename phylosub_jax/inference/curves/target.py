@@ -12,6 +12,7 @@ from phylosub_jax.inference.curves.lineages import Lineage, LineageTree, RowSums
 from phylosub_jax.inference.curves.tables import CurveTables
 from phylosub_jax.maths.places import Places, places_in
 from phylosub_jax.maths.tree import VACANT, shape_of
+from phylosub_jax.model.guidance import Guidance
 from phylosub_jax.model.joint import PartitionPrior
 from phylosub_jax.model.priors.doublings import DoublingPrior
 from phylosub_jax.model.priors.frequencies import FrequencyPrior, PurityGuide
@@ -131,6 +132,7 @@ class Target(NamedTuple):
     prior: TreePrior | UniformPrior
     frequency_prior: FrequencyPrior
     approximation: ApproximatePosterior
+    guidance: Guidance | None = None
 
     @property
     def curves(self) -> CurveTables:
@@ -165,13 +167,15 @@ class Target(NamedTuple):
         return self.prior.founder_cost + self.other_tumours.snv_cost * snvs
 
     def log_prior(self, tree: LineageTree) -> float:
-        """The prior of the tree, the outliers and the histories. Its factor for a doubling is approximate."""
+        """Of the tree, the outliers and the histories, given any guidance. Its factor for a doubling is approximate."""
         partition = Partition.of(tree.parents, tree.sizes)
         total = float(self.partition_prior.log_density(partition, self.sums.noise.dosage_error))
         if self.sums.has_histories:
             total += sum(tree.lineages[node].log_history_prior(tree.parents[node]) for node in tree.nodes)
         if (pools := self.curves.model.pools).unasked:
             total += pools.log_dependence(np.sum([tree.lineages[node].answers for node in tree.nodes], axis=0))
+        if self.guidance:
+            total += self.guidance.log_factor(tree.parents, tree.nodes_of_snvs)
         return total + self.approximate_doubling_factor(tree)
 
     def approximate_doubling_factor(self, tree: LineageTree) -> float:

@@ -67,6 +67,10 @@ class Options:
             self.gains = np.append(self.gains, lineage.log_area_as_group)
             self.log_weights = np.append(self.log_weights, lineage.log_area_as_group - cost)
         self.scores = setting.sharpness * self.log_weights
+        if target.guidance:
+            above, below = tree.shape.subtrees.T[self.places.parents], self.places.adoption @ tree.shape.subtrees
+            guided = target.guidance.scores(tree.parents, tree.nodes_of_snvs, lineage.snvs, above, below)
+            self.scores += guided[: len(self.scores)]
 
 
 class Placement(NamedTuple):

@@ -13,6 +13,7 @@ from phylosub_jax.inference.curves.target import Target
 from phylosub_jax.inference.moves.common_parent import join_or_part_siblings
 from phylosub_jax.inference.moves.free_nodes import repropose, with_ancestors
 from phylosub_jax.inference.moves.gather_dissolve import gather_or_dissolve
+from phylosub_jax.inference.moves.guided import move_guided_snv
 from phylosub_jax.inference.moves.proposal import Move, Proposal, Setting
 from phylosub_jax.inference.moves.rearrange import exchange, refresh, regraft, reinsert, reinsert_several, swap
 from phylosub_jax.inference.moves.redraw_histories import redraw_histories, redraw_histories_in_place
@@ -35,7 +36,14 @@ MOVES: dict[Move, float] = {  # each with the attempts in a round that a rate of
 }
 # The warm-up has only to find a good mode, which the first two mostly do, and not to pass between equal ones.
 WARMUP_MOVES = MOVES | {exchange: 0.08, redraw_histories: 0.08, split_or_merge: 0.3, gather_or_dissolve: 0.4}
-_CHANGING_CLUSTERS = split_or_merge, split_or_merge_at_random, gather_or_dissolve, join_or_part_siblings
+_CHANGING_CLUSTERS = (
+    split_or_merge,
+    split_or_merge_at_random,
+    gather_or_dissolve,
+    join_or_part_siblings,
+    move_guided_snv,
+)
+_MOST_GUIDED_MOVES = 12  # in a round
 
 # With few samples the sequential block founds most small lineages. It holds all other φ, which many seldom allow.
 _MANY_SAMPLES, _LEAST_SHARE_OF_GATHERING = 14, 0.35
@@ -54,8 +62,10 @@ class Scored(NamedTuple):
     doubling_error: float
 
 
-def moves_for(is_warmup: bool, keeps_clusters: bool, snvs: int, samples: int) -> dict[Move, float]:
+def moves_for(is_warmup: bool, keeps_clusters: bool, snvs: int, samples: int, guided: int) -> dict[Move, float]:
+    """`guided` is the number of SNVs that known facts or cells speak of."""
     moves = dict(WARMUP_MOVES if is_warmup else MOVES)
+    moves |= {move_guided_snv: min(guided, _MOST_GUIDED_MOVES)} if guided else {}
     for move in (split_or_merge, gather_or_dissolve):
         moves[move] *= np.clip(snvs * samples / _COUNTS_THAT_COST_AS_THE_MOVES, 1, _MOST_EXTRA_PACE)
     moves[gather_or_dissolve] *= np.clip((samples / _MANY_SAMPLES) ** 2, _LEAST_SHARE_OF_GATHERING, 1)

@@ -23,4 +23,5 @@ def log_mass_near(rng: np.random.Generator, point: Point, target: Target, log_de
 def _log_chance_of_assignments(rng: np.random.Generator, point: Point, target: Target) -> float:
     snvs = target.sums.rows.snv
     scores = option_scores(draw_nodes(rng, point, target), target, np.arange(len(snvs)))
-    return float((scores[point.assignments, point.rows] - log_sums_by_snv(scores, snvs)).sum())
+    log_chances = scores[point.assignments, point.rows] - log_sums_by_snv(scores, snvs)
+    return float(np.delete(log_chances, target.guidance.snvs if target.guidance else []).sum())  # those are held fast

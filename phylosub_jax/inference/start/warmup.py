@@ -1,13 +1,16 @@
 """A chain's first state, and the jumps that only its warm-up may make."""
 
+from functools import partial
+
 import numpy as np
 
-from phylosub_jax.inference.curves.lineages import Lineage, LineageTree, prepare
+from phylosub_jax.inference.curves.lineages import Lineage, LineageTree
 from phylosub_jax.inference.curves.tables import CurveTables
 from phylosub_jax.inference.curves.target import Target
 from phylosub_jax.inference.moves.free_nodes import draw_frequencies
 from phylosub_jax.inference.start.biases import centred_rows
 from phylosub_jax.inference.start.clustering import starting_clusters
+from phylosub_jax.inference.start.guided import cut_by_cells, guided_tree
 from phylosub_jax.inference.start.search import (
     approximate_log_posterior,
     lineages_around_doubling,
@@ -17,6 +20,7 @@ from phylosub_jax.inference.start.search import (
 from phylosub_jax.inference.state import State, count_present
 from phylosub_jax.inference.steps import change_assignments, draw_unreliable, point_at
 from phylosub_jax.maths.tree import OUTSIDE, CloneTree
+from phylosub_jax.model.cells import CellRates
 from phylosub_jax.model.noise import Noise
 from phylosub_jax.model.priors.trees import TreePrior, tree_prior
 from phylosub_jax.settings import Settings
@@ -45,7 +49,10 @@ def state_on(rng: np.random.Generator, tree: CloneTree, tables: CurveTables, set
         state = on_tree(rng, state, target.sums.tree(shape, nodes, rows), target)
         point = point_at(tables, shape, nodes, rows, state.eta, state.noise)
         rows = change_assignments(rng, point, target, stay=True).rows
-    return state._replace(rows=rows, was_given_tree=True)
+    state = state._replace(rows=rows, was_given_tree=True)
+    if target.guidance and target.guidance.log_factor(shape, nodes) == -np.inf:
+        return on_tree(rng, state, guided_tree(rng, nodes, rows, target, partial(_search, rng, target=target)), target)
+    return state
 
 
 def state_without_tree(rng: np.random.Generator, tables: CurveTables, settings: Settings) -> State:
@@ -62,7 +69,8 @@ def state_without_tree(rng: np.random.Generator, tables: CurveTables, settings: 
     may_scatter = precision is not None and model.constants.sample_is_scattered and tables.samples > 1
     noise = Noise(precision, dosage_error, purity, (0.0,) * tables.samples if may_scatter else None)
     present = np.full(tables.samples, _FIRST_PRESENT)
-    return State(nothing, nothing, nothing, nothing, prior, 1.0, absence, noise, present)
+    rates = CellRates.first_guess(len(model.cell_calls.snvs)) if model.cell_calls else None
+    return State(nothing, nothing, nothing, nothing, prior, 1.0, absence, noise, present, cell_rates=rates)
 
 
 def adapted(state: State, log_density: float, mobility: np.ndarray) -> State:
@@ -87,11 +95,16 @@ def cluster(rng: np.random.Generator, state: State, tables: CurveTables, share_c
         singles, *clusters = starting_clusters(rng, target)
         if share_cut:
             clusters = [part for rows in clusters for part in _cut_at_times(rng, rows, share_cut)]
-    prepare(lineages := [target.sums.lineage(rows) for rows in clusters])
-    nodes = target.sums.singles(singles), *lineages
+    nodes, rows = np.empty((2, target.snvs), dtype=int)
+    for node, members in enumerate([singles, *clusters]):
+        nodes[target.sums.rows.snv[members]], rows[target.sums.rows.snv[members]] = node, members
+    if target.guidance and target.guidance.cells and fixed is None:
+        nodes = cut_by_cells(rng, nodes, target.guidance.cells)
     # The first tree only has to last until the noise is roughly known.
-    tree = search_trees(rng, nodes, target, 1) if share_cut else _search(rng, nodes, target)
-    return on_tree(rng, state, tree, target)
+    search = (
+        partial(search_trees, rng, target=target, searches=1) if share_cut else partial(_search, rng, target=target)
+    )
+    return on_tree(rng, state, guided_tree(rng, nodes, rows, target, search), target)
 
 
 def with_more_scatter(state: State, lowest_precision: float) -> State:

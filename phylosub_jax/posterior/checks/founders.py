@@ -4,7 +4,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from phylosub_jax.data.faults import listing
 from phylosub_jax.maths.estimates import pooled_moments
 from phylosub_jax.posterior.checks.findings import Finding, snv_names
 from phylosub_jax.posterior.tree_fit import TreeFit
@@ -26,7 +25,7 @@ def _several_founders(fit: TreeFit) -> Iterator[Finding]:
     chance, founders = fit.draws.chance_of_several_founders(), fit.children[0]
     if len(founders) > 1:
         message = (
-            f"The best tree has {len(founders)} founders, lineages {listing(list(map(str, founders)), 10)}, which "
+            f"The best tree has {len(founders)} founders, lineages {fit.key.listed(founders)}, which "
             f"share no SNV; there are several with probability {chance:.2f}. They may be independent tumours, or "
             f"branches whose common SNVs are missing. Check {_WHAT_TO_CHECK} --founders one rules this out."
         )
@@ -56,7 +55,7 @@ def _outgrown_parents(fit: TreeFit, breaks: dict[int, list[int]]) -> list[Findin
     if not nodes:
         return []
     message = (
-        f"One founder fits badly: lineage {listing([str(node) for node in nodes])} outgrows its parent, but would fit "
+        f"One founder fits badly: lineage {fit.key.listed(nodes, 5)} outgrows its parent, but would fit "
         f"as an independent clone. Try --founders many, and check {_WHAT_TO_CHECK}"
     )
     samples = sorted({sample for node in nodes for sample in breaks[fit.tree.parents[node]]})

@@ -17,6 +17,7 @@ from phylosub_jax.maths.tree import CloneTree
 from phylosub_jax.posterior.checks.copy_number import copy_number_findings, doubling_findings
 from phylosub_jax.posterior.checks.findings import Finding, sample_names, tail_probabilities
 from phylosub_jax.posterior.checks.founders import clones_set_aside, founder_findings
+from phylosub_jax.posterior.checks.guidance import cell_findings, fact_findings
 from phylosub_jax.posterior.checks.outliers import outlier_findings, screening_findings
 from phylosub_jax.posterior.checks.tumour_content import tumour_content_findings
 from phylosub_jax.posterior.tree_fit import TreeFit
@@ -28,7 +29,19 @@ _PRECISIONS = np.geomspace(10, 1e6, 21)  # among which that within lineages is c
 _FEWEST_RESIDUALS = 8  # fewer say nothing of the scatter
 _UNLIKE_FROM, _LEAST_SCATTER = 3.0, 0.01  # times the variance of the reads without the sample's own scatter; and that
 _ORDER = (
-    *("sample identity", "founders", "ploidy", "purity", "sum rule", "snvs", "samples", "weak sample", "artefact"),
+    *(
+        "known facts",
+        "cells",
+        "sample identity",
+        "founders",
+        "ploidy",
+        "purity",
+        "sum rule",
+        "snvs",
+        "samples",
+        "weak sample",
+        "artefact",
+    ),
     *("neutral tail", "outliers", "copy number"),
 )
 
@@ -55,7 +68,7 @@ def check_model(fit: TreeFit) -> Checks:
     set_aside = list(clones_set_aside(fit))
     of_copies, against_copies = copy_number_findings(fit, level)
     findings += [*founder_findings(fit, breaks), *set_aside, *outlier_findings(fit), *of_copies]
-    findings += doubling_findings(fit)
+    findings += [*doubling_findings(fit), *fact_findings(fit), *cell_findings(fit)]
     # Where an independent clone was set aside, or the sample is not what it should be, the founder is no measure of it.
     excuses = [*set_aside, *(finding for finding in of_input if finding.kind in ("sample identity", "samples"))]
     findings += tumour_content_findings(fit, [sample for finding in excuses for sample in finding.samples])
@@ -150,7 +163,7 @@ def _precision_within_lineages(fit: TreeFit) -> Array:
 def _sum_rule_finding(fit: TreeFit, nodes: list[int], snvs: np.ndarray, samples: list[int]) -> Finding:
     data, sample = fit.data, samples[0]
     means = fit.free_moments[0][:, sample] * fit.posterior.scale[sample]
-    children, whole = listing([str(node) for node in nodes[1:]], 10), f"lineage {nodes[0]}" if nodes[0] else "all cells"
+    children, whole = fit.key.listed(nodes[1:]), f"lineage {fit.key.ids[nodes[0]]}" if nodes[0] else "all cells"
     # A few SNVs with a wrong copy number are a likelier cause than many, so the smallest lineages come first.
     lineages = fit.tree.assignments[snvs]
     snvs = snvs[np.argsort(np.bincount(lineages)[lineages], kind="stable")]

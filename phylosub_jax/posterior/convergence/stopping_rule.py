@@ -95,9 +95,9 @@ class ConvergenceTest:
             not unsettled, verdict, stopped_by, rhat if np.isfinite(rhat) else None, ess, *pairs[:2], tuple(unsettled)
         )
 
-    def failures_on_best_tree(self, tree: CloneTree, eta: np.ndarray) -> list[str]:
+    def failures_on_best_tree(self, tree: CloneTree, eta: np.ndarray, ids: np.ndarray) -> list[str]:
         """`eta` is (chain, draw, node, sample)."""
-        return self._failures([one for readings in lineage_readings(tree.parents, eta) for one in readings], None)
+        return self._failures([one for readings in lineage_readings(tree.parents, eta, ids) for one in readings], None)
 
     def conclude(self, of_draws: Diagnostics, search: Search, on_best_tree: list[str]) -> Diagnostics:
         """Chains that agree prove little if they all started from one warm-up."""
@@ -205,11 +205,11 @@ def frequencies_pass(draws: Draws, snv: int, settings: Settings) -> bool:
     return all(reading.rhat <= settings.max_rhat and reading.ess >= settings.min_ess for reading in readings)
 
 
-def lineage_readings(parents: np.ndarray, eta: np.ndarray) -> list[list[Reading]]:
+def lineage_readings(parents: np.ndarray, eta: np.ndarray, ids: np.ndarray) -> list[list[Reading]]:
     """For each lineage of a fixed tree, the worst of its φ and η. `eta` is (chain, draw, node, sample)."""
     traces = np.concatenate([subtree_matrix(parents) @ eta, eta], axis=3).transpose(2, 3, 0, 1)
     return [
-        worst_readings(f"the frequency of lineage {node} in the best tree", traces[node])
+        worst_readings(f"the frequency of lineage {ids[node]} in the best tree", traces[node])
         for node in range(1, len(parents))
     ]
 

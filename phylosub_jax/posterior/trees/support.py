@@ -7,6 +7,7 @@ against each of these shares.
 """
 
 from collections import Counter
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -99,23 +100,23 @@ def edge_support_in(tree: CloneTree, other: CloneTree) -> np.ndarray:
     return edge_support(tree, Trees(other.parents[None], other.assignments[None]))
 
 
-def overruled_parents(tree: CloneTree, support: Support, evidence: Evidence) -> dict[int, str]:
+def overruled_parents(tree: CloneTree, support: Support, evidence: Evidence, ids: Sequence[int]) -> dict[int, str]:
     """A sentence for each such lineage."""
     found = {}
     for node, chances in enumerate(support.parents[1:], start=1):
         taken, likeliest = int(tree.parents[node]), int(chances.argmax())
         if chances[likeliest] - chances[taken] >= _LEAST_GAP:
             found[node] = (
-                f"Lineage {node} is drawn under {taken or 'the normal cells'} ({chances[taken]:.2f}), though "
-                f"{likeliest or 'no other lineage'} is more often its parent ({chances[likeliest]:.2f}), because "
-                f"{_reason(tree, node, likeliest, evidence)}."
+                f"Lineage {ids[node]} is drawn under {ids[taken] or 'the normal cells'} ({chances[taken]:.2f}), though "
+                f"{ids[likeliest] or 'no other lineage'} is more often its parent ({chances[likeliest]:.2f}), because "
+                f"{_reason(tree, node, likeliest, evidence, ids)}."
             )
     return found
 
 
-def _reason(tree: CloneTree, node: int, parent: int, evidence: Evidence) -> str:
+def _reason(tree: CloneTree, node: int, parent: int, evidence: Evidence, ids: Sequence[int]) -> str:
     if subtree_matrix(tree.parents)[node, parent]:
-        return f"the best tree has {parent} among its descendants"
+        return f"the best tree has {ids[parent]} among its descendants"
     moved = CloneTree(np.where(np.arange(len(tree.parents)) == node, parent, tree.parents), tree.assignments)
     if breach(moved, evidence) > breach(tree, evidence):
         return "beside the best tree's other edges that would break the sum rule"

@@ -1,6 +1,5 @@
 // Names reach the page only through textContent, so they stay text.
 const table = JSON.parse(document.getElementById("snv-rows").textContent);
-const [LABEL, ID, GENE, FLAGS, LINEAGE, SUPPORT, LEFT, WIDTH] = Array(8).keys();
 const MOST_POINTERS = 200;
 const search = document.getElementById("search");
 const status = document.getElementById("marked");
@@ -9,11 +8,14 @@ const events = [...document.querySelectorAll("#event-table tbody tr")];
 const inOrder = new Intl.Collator("en", { numeric: true }).compare;
 let marked = { name: null, lineages: new Set(), rows: new Set() };
 
+function textOf(row, column) {
+  return column === REMARK ? table.remarks[row[column]] : row[column];
+}
+
 function makeRow(row) {
   const line = document.createElement("tr");
   line.dataset.lineage = row[LINEAGE];
   line.snv = row;
-  line.tabIndex = 0;
   for (const column of headings.map((heading) => Number(heading.dataset.column))) {
     const cell = line.insertCell();
     if (column === LINEAGE) {
@@ -21,33 +23,46 @@ function makeRow(row) {
       chip.className = `chip lineage-${row[LINEAGE]}`;
       chip.textContent = row[LINEAGE] || "none";
     } else {
-      cell.textContent = column < LINEAGE ? row[column] : row[column].toFixed(2);
+      cell.textContent = column > LINEAGE ? row[column].toFixed(2) : textOf(row, column);
       cell.classList.toggle("doubtful", column === SUPPORT && row[SUPPORT] < SETTLED);
     }
   }
   return line;
 }
 
-// An event is found by whole words, so that 8q does not find 18q.
 function showEvents(query) {
   if (!events.length) return "";
-  const asked = query.replace(/^\+/, "gain ").replace(/^[-−]/, "loss ").replace(/\bchr(\w+[pq])\b/, "$1").split(/\s+/);
-  for (const row of events) {
-    const words = row.dataset.words.split(" ");
-    row.hidden = query !== `lineage ${row.dataset.lineage}` && !asked.every((word) => !word || words.includes(word));
+  for (const row of events) row.hidden = !isEventFound(query, row);
+  const shown = events.filter((row) => !row.hidden);
+  document.getElementById("events").hidden = !shown.length;
+  enterAt(shown[0]);
+  return `; ${shown.length.toLocaleString("en")} of ${events.length.toLocaleString("en")} events`;
+}
+
+// A table is one stop for the Tab key, and the arrow keys move within it.
+function enterAt(row) {
+  for (const other of row?.parentElement.rows ?? []) other.tabIndex = other === row ? 0 : -1;
+}
+
+function moveFocus(event) {
+  if (!event.target.matches("tbody tr")) return;
+  const rows = [...event.target.parentElement.rows].filter((row) => !row.hidden);
+  const here = rows.indexOf(event.target);
+  const next = rows[{ ArrowDown: here + 1, ArrowUp: here - 1, Home: 0, End: rows.length - 1 }[event.key]];
+  if (next) {
+    event.preventDefault();
+    enterAt(next);
+    next.focus();
   }
-  const count = events.filter((row) => !row.hidden).length;
-  document.getElementById("events").hidden = !count;
-  return `; ${count.toLocaleString("en")} of ${events.length.toLocaleString("en")} events`;
 }
 
 function showRows() {
-  const query = search.value.trim().toLowerCase();
-  const found = table.rows.filter((row) =>
-    `${row[LABEL]} ${row[ID]}`.toLowerCase().includes(query)
-    || query === `lineage ${row[LINEAGE]}`
-    || row[FLAGS].split(", ").includes(query));
-  document.querySelector("#snv-table tbody").replaceChildren(...found.slice(0, table.shown).map(makeRow));
+  const query = parseQuery(search.value, table.names);
+  const found = findSnvs(query, table.rows, table.remarks);
+  const rows = found.slice(0, table.shown).map(makeRow);
+  document.querySelector("#snv-table tbody").replaceChildren(...rows);
+  document.getElementById("snv-results").hidden = !found.length;
+  enterAt(rows[0]);
   document.getElementById("matches").textContent =
     `${found.length.toLocaleString("en")} of ${table.rows.length.toLocaleString("en")} SNVs`
     + (found.length > table.shown ? `; the first ${table.shown} are shown` : "")
@@ -60,7 +75,7 @@ function sortBy(heading) {
   const sign = heading.ariaSort === "ascending" ? -1 : 1;
   for (const other of headings) other.ariaSort = null;
   heading.ariaSort = sign > 0 ? "ascending" : "descending";
-  table.rows.sort((a, b) => sign * (column < LINEAGE ? inOrder(a[column], b[column]) : a[column] - b[column]));
+  table.rows.sort((a, b) => sign * (column < LINEAGE ? inOrder(textOf(a, column), textOf(b, column)) : a[column] - b[column]));
   showRows();
 }
 
@@ -107,11 +122,11 @@ function choose(target) {
   }
 }
 
-document.body.classList.add("scripted");
 document.addEventListener("click", (event) => choose(event.target));
 document.addEventListener("keydown", (event) => {
   if (event.key === "Enter") choose(event.target);
   if (event.key === "Escape") mark(null);
+  moveFocus(event);
 });
 status.querySelector("button").addEventListener("click", () => mark(null));
 search.addEventListener("input", showRows);

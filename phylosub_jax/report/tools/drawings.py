@@ -1,5 +1,7 @@
 """fishplot, timescape, cloneMap and clonevol, which draw a tree with its frequencies."""
 
+from functools import partial
+
 import numpy as np
 
 from phylosub_jax.errors import InputError
@@ -27,11 +29,11 @@ def timescape(summaries: Summaries) -> Files:
     times = plain_names(summaries.data.samples, reserved=["T0"])  # timescape puts a T0 of its own first
     own = own_millionths(summaries) / MILLION
     rows = [
-        (time, node_name(node), f"{own[node, sample]:.6f}")
-        for sample, time in enumerate(times)
+        (times[sample], node_name(summaries, node), f"{own[node, sample]:.6f}")
+        for sample in summaries.data.sample_order
         for node in rooted_nodes(summaries)
     ]
-    edges = (map(node_name, edge) for edge in rooted_edges(summaries))
+    edges = (map(partial(node_name, summaries), edge) for edge in rooted_edges(summaries))
     return {
         "timescape.prevalences.csv": table([("timepoint", "clone_id", "clonal_prev"), *rows], ","),
         "timescape.edges.csv": table([("source", "target"), *edges], ","),
@@ -49,10 +51,12 @@ def clonemap(summaries: Summaries) -> Files:
         # A founder without children is written as its own parent.
         alone = [node for node in nodes if not parents[node] and node not in parents[nodes]]
         edges = [(parents[node] or node, node) for node in nodes if parents[node] or node in alone]
-        named = (map(node_name, edge) for edge in edges)  # with integers, cloneMap fails on a founder with one child
+        named = (
+            map(partial(node_name, summaries), edge) for edge in edges
+        )  # with integers, cloneMap fails on a founder with one child
         files[f"clonemap.tree.sample-{sample}.tsv"] = table([("parent", "child"), *named])
         files[f"clonemap.ccf.sample-{sample}.tsv"] = table(
-            [("clones", "CCF"), *((node_name(node), f"{fractions[node, number]:.6f}") for node in nodes)]
+            [("clones", "CCF"), *((node_name(summaries, node), f"{fractions[node, number]:.6f}") for node in nodes)]
         )
     if not files:
         raise InputError("clonemap has nothing to draw: no lineage is clearly present in any sample")

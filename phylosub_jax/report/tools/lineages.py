@@ -19,8 +19,8 @@ def rooted_edges(summaries: Summaries) -> list[tuple[int, int]]:
     return [(int(summaries.tree.parents[node]), node) for node in rooted_nodes(summaries)[1:]]
 
 
-def node_name(node: int) -> str:
-    return f"L{node}" if node else "normal"
+def node_name(summaries: Summaries, node: int) -> str:
+    return f"L{summaries.key.ids[node]}" if node else "normal"
 
 
 def own_millionths(summaries: Summaries) -> np.ndarray:

@@ -48,7 +48,7 @@ def metient(summaries: Summaries) -> Files:
             number,
             site,
             nodes.index(node),
-            node_name(node),
+            node_name(summaries, node),
             int(present[node, number]),
             "metastasis" if number else "primary",
             len(summaries.members[node]) if node else 0,
@@ -76,9 +76,9 @@ def _sites_of_nodes(summaries: Summaries, sites: list[str], present: np.ndarray)
     """MACHINA and MACH2 know only sites that hold a node. They put the root in the primary, so it can be that node."""
     nodes, present = rooted_nodes(summaries), present.copy()
     present[nodes[0], 0] |= not present[:, 0].any()
-    observed = {node_name(node): [sites[site] for site in np.flatnonzero(present[node])] for node in nodes}
+    observed = {node_name(summaries, node): [sites[site] for site in np.flatnonzero(present[node])] for node in nodes}
     return {node: seen for node, seen in observed.items() if seen}
 
 
 def _named_edges(summaries: Summaries) -> list[tuple[str, str]]:
-    return [(node_name(parent), node_name(child)) for parent, child in rooted_edges(summaries)]
+    return [(node_name(summaries, parent), node_name(summaries, child)) for parent, child in rooted_edges(summaries)]

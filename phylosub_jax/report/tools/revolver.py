@@ -1,5 +1,7 @@
 """REVOLVER: one patient's rows of a cohort, and the best tree as an adjacency matrix."""
 
+from functools import partial
+
 from phylosub_jax.errors import InputError
 from phylosub_jax.posterior.summaries import Summaries
 from phylosub_jax.report.spreadsheets import as_text
@@ -29,9 +31,9 @@ def revolver(summaries: Summaries, patient: str) -> Files:
                 unseen.remove(genes[snv])
             variant = variants[snv] if is_driver else snvs[snv]
             flags = str(is_driver).upper(), str(parents[node] == 0).upper()
-            rows.append((snvs[snv], as_text(patient), variant, node_name(node), *flags, shares))
-    adjacency = [(node_name(node), *(parents[1:] == node).astype(int)) for node in summaries.lineages]
+            rows.append((snvs[snv], as_text(patient), variant, node_name(summaries, node), *flags, shares))
+    adjacency = [(node_name(summaries, node), *(parents[1:] == node).astype(int)) for node in summaries.lineages]
     return {
         "revolver.tsv": table([_COLUMNS, *rows]),
-        "revolver.tree.tsv": table([("parent", *map(node_name, summaries.lineages)), *adjacency]),
+        "revolver.tree.tsv": table([("parent", *map(partial(node_name, summaries), summaries.lineages)), *adjacency]),
     } | renamings("revolver", data.samples, samples)

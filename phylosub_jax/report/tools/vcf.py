@@ -25,7 +25,7 @@ def vcf(summaries: Summaries) -> Files:
     sites, files = summaries.data.sites, {}
     for node in summaries.lineages:
         if sites and (snvs := [snv for snv in summaries.members[node].tolist() if _is_complete(sites, snv)]):
-            files[f"lineage_{node}.vcf"] = _text(summaries, sites, snvs)
+            files[f"lineage_{summaries.key.ids[node]}.vcf"] = _text(summaries, sites, snvs)
     if not files:
         raise InputError(f"a VCF needs {_NEEDS}, and the input gives them for no SNV in the tree")
     return files

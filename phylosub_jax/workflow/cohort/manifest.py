@@ -10,7 +10,7 @@ from phylosub_jax.data.text.numbers import MISSING
 from phylosub_jax.data.text.opening import open_sheet
 from phylosub_jax.data.text.sheet import column_key
 from phylosub_jax.errors import InputError
-from phylosub_jax.read_options import ReadOptions, SampleFile, with_paths_under
+from phylosub_jax.read_options import PATH_OPTIONS, ReadOptions, SampleFile, with_paths_under
 from phylosub_jax.report.cohort import DRIVERS, INDEX, ORDERS, TABLE
 from phylosub_jax.settings import Settings
 
@@ -18,7 +18,7 @@ _OPTIONS = {
     column_key(name): name
     for name in Settings.model_fields | ReadOptions.model_fields
     if name not in ("patient", "jobs", "format_version")
-}
+} | {"from": "start_from"}
 _NOT_A_FOLDER_NAME = re.compile(r"^$|^\.|[/\\\x00-\x1f]|^.{200}")
 
 
@@ -60,7 +60,7 @@ def read_manifest(path: Path) -> tuple[list[Patient], list[str]]:
             if option in ("segments", "purity") and (files := _files_in(option, value, folder)):
                 patient.options[option] = list(dict.fromkeys([*patient.options.get(option, []), *files]))
                 continue
-            if option in ("clusters", "tree", "drivers", "sites"):
+            if option in PATH_OPTIONS:
                 value = with_paths_under(folder, {option: value})[option]
             elif (
                 option in ("purity", "error_rate")

@@ -94,8 +94,10 @@ def test_one_excursion_among_the_outliers_fails():
 def test_the_best_trees_frequencies_must_pass_too():
     draws, test = healthy(), ConvergenceTest(None, Settings())
     tree = CloneTree(draws.parents[0, 0], np.arange(1, 4))
-    assert test.failures_on_best_tree(tree, draws.eta) == []
-    diagnostics = judge(draws, test.failures_on_best_tree(tree, np.sort(draws.eta, axis=1)))
+    assert test.failures_on_best_tree(tree, draws.eta, tree.parents + 1) == []
+    diagnostics = judge(
+        draws, test.failures_on_best_tree(tree, np.sort(draws.eta, axis=1), np.arange(len(tree.parents)))
+    )
     assert not diagnostics.converged and "in the best tree" in diagnostics.verdict
 
 

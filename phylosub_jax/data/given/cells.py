@@ -1,0 +1,102 @@
+"""Reads the genotypes of single cells or colonies: a matrix with names, either way round, or SCITE's without."""
+
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from phylosub_jax.data.counts import ReadCounts
+from phylosub_jax.data.faults import Faults, counted, listing
+from phylosub_jax.data.given.snv_lookup import SnvLookup
+from phylosub_jax.data.guidance import UNKNOWN, CellCalls
+from phylosub_jax.data.limits import check_limit
+from phylosub_jax.data.text.files import read_text
+from phylosub_jax.data.text.numbers import MISSING
+from phylosub_jax.data.text.opening import open_sheet
+from phylosub_jax.data.text.sheet import Sheet
+from phylosub_jax.errors import InputError
+
+_HINT = "Cells are a table with a row for each cell and a column for each SNV, or the other way round."
+# SCITE and Tapestri write 2 for a homozygous call, and 3 for none.
+_NUMBERS = {"0": 0, "1": 1, "2": 1, "3": UNKNOWN, "-1": UNKNOWN}
+_CALLS = {number + ending: call for number, call in _NUMBERS.items() for ending in ("", ".0", ",0", ".00")}
+_CALLS |= {"false": 0, "true": 1} | dict.fromkeys(MISSING | {"?"}, UNKNOWN)
+
+
+def read_cells(data: ReadCounts, source: Any, notes: list[str], warnings: list[str]) -> CellCalls:
+    """From a file or a DataFrame."""
+    lookup = SnvLookup(data.snvs, data.labels)
+
+    def names_snvs(cells: list[str]) -> bool:
+        return any(cell.lower() not in _CALLS and lookup.find(cell) is not None for cell in cells[1:])
+
+    def has_only_calls(cells: list[str]) -> bool:
+        return len(cells) > 1 and all(cell.lower() in _CALLS for cell in cells) and bool(cells[0])
+
+    if hasattr(source, "index") and not isinstance(source.index[0] if len(source) else "", int | np.integer):
+        source = source.reset_index()
+    tests = names_snvs, has_only_calls, lambda cells: len(cells) > 2, lambda cells: len(cells) > 1
+    sheet = open_sheet(source, tests, Faults(), _HINT)
+    if is_bare := has_only_calls(header := sheet.header):
+        sheet = sheet.under([f"cell{number + 1}" for number in range(len(header))])
+    elif len(sheet.peek()) == len(header) + 1 and sheet.peek()[-1]:  # as R writes the names of rows
+        sheet = sheet.under(["", *header], first_row_is_data=False)
+    has_row_names = not is_bare and lookup.find(sheet.header[0]) is None
+    rows, calls = _read_matrix(sheet, has_row_names)
+    columns = sheet.header[has_row_names:]
+    if names_snvs(header):
+        snvs, cells, calls = columns, rows, calls.T
+    else:
+        snvs, cells = _names_for_scite(source, len(calls), data, warnings) if is_bare else rows, columns
+
+    found = [lookup.find(name) for name in snvs]
+    if repeated := [data.snvs[snv] for snv, count in Counter(found).items() if count > 1 and snv is not None]:
+        raise InputError(f"{sheet.source} has these SNVs more than once: {listing(repeated)}")
+    kept = sorted((snv, row) for row, snv in enumerate(found) if snv is not None and (calls[row] != UNKNOWN).any())
+    if not kept:
+        raise InputError(
+            f"{sheet.source} has no call at an SNV of the input. Its rows are named like {listing(rows, 2)}, its "
+            f"columns like {listing(columns, 2)}, and the input's SNVs like {listing(data.snvs, 2)}."
+        )
+    if strangers := [name for name, snv in zip(snvs, found, strict=True) if snv is None]:
+        warnings.append(
+            f"These names of {sheet.name} are no SNVs of the input, and are not used: {listing(strangers)}."
+        )
+    panel, numbers = np.array(kept).T
+    notes.append(f"{sheet.name} has {counted(len(cells), 'cell')}, with calls at {counted(len(panel), 'SNV')}.")
+    return CellCalls(tuple(cells), panel, calls[numbers])
+
+
+def _read_matrix(sheet: Sheet, has_row_names: bool) -> tuple[list[str], np.ndarray]:
+    names, rows = list[str](), list[bytes]()
+    sheet.has_short_rows = True
+    for cells in sheet:
+        names.append(cells[0] if has_row_names else f"cell{len(names) + 1}")
+        calls = [_CALLS.get(cell.lower()) for cell in cells[has_row_names : len(sheet.header)]]
+        if None in calls:
+            column = calls.index(None) + has_row_names
+            sheet.fault(column, f"{cells[column][:40]!r} is no call; write 1, 0, or nothing where it is unknown")
+        else:
+            rows.append(np.array(calls, dtype=np.int8).tobytes())
+        check_limit("calls of single cells", len(names) * len(calls), sheet.source)
+    sheet.faults.raise_if_any()
+    if not rows:
+        raise InputError(f"{sheet.source} has no rows under its header. {_HINT}")
+    return names, np.frombuffer(b"".join(rows), dtype=np.int8).reshape(len(rows), -1)
+
+
+def _names_for_scite(source: Any, rows: int, data: ReadCounts, warnings: list[str]) -> list[str]:
+    """Its matrix has a row for each mutation, and their names stand in a file beside it."""
+    beside = source.with_suffix(".geneNames") if isinstance(source, Path) else None
+    if beside and beside.is_file():
+        if len(names := [name for name in map(str.strip, read_text(beside).splitlines()) if name]) != rows:
+            raise InputError(f"{beside} has {counted(len(names), 'name')}, but its matrix has {counted(rows, 'row')}")
+        return names
+    if rows != len(data.snvs):
+        raise InputError(
+            f"the matrix of cells has no names, so it is read as SCITE's, with a row for each SNV. But it has {rows:,} "
+            f"rows for {len(data.snvs):,} SNVs. Add names, or list the rows' SNVs in {beside or 'a .geneNames file'}."
+        )
+    warnings.append("The matrix of cells has no names, so its rows are taken for the input's SNVs, in their order.")
+    return list(data.snvs)
