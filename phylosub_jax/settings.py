@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, TypeVar, get_args
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
 
+from phylosub_jax.data.text.files import read_text
 from phylosub_jax.errors import InputError
 from phylosub_jax.read_options import ReadOptions, with_paths_under
 
@@ -129,11 +130,7 @@ def validated(model: type[Model], values: dict[str, Any]) -> Model:
 
 def _read_config(path: Path) -> dict[str, Any]:
     try:
-        raw = path.read_bytes()
-        text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig", errors="replace")
-        values = tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
-    except OSError as error:
-        raise InputError(f"{path}: cannot read the config file: {error.strerror}") from None
+        values = tomllib.loads(read_text(path))
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path}: not valid TOML: {error}") from None
     return with_paths_under(path.parent, {option_named(name): value for name, value in values.items()})

@@ -5,17 +5,13 @@ import itertools
 import numpy as np
 
 from phylosub_jax.data.guidance import CellCalls, Fact
-from phylosub_jax.model.cells import CellRates
+from phylosub_jax.model.cells import CellState
 from tests.enumeration import path_to
 
 FACTS = (Fact("before", (0,), (2,), "", 1),)
 CALLS = CellCalls(tuple("abcde"), np.array([1, 2, 3]), np.int8([[1, 1, 0, 0, -1], [0, 0, 1, 1, 1], [1, 0, 0, 1, 0]]))
-RATES = CellRates(
-    np.array([[0.3, 0.2, 0.4], [0.1, 0.2, 0.15]]),
-    np.zeros(2),
-    np.array(0.3),
-    np.array([0.5, 2, 1, 0.7]),
-    np.array([1, 2, 0]),
+STATE = CellState(
+    np.array([0.3, 0.12]), np.array(0.3), np.array([[0.3, 0.6, 0.8], [0.5, 0.2, 0.7]]), np.array([0.5, -1, 1, 0.2])
 )
 
 
@@ -35,24 +31,23 @@ def obeys(fact, parents, labels):
     return all((a in path_to(parents, b), b in path_to(parents, a)) == wanted for a, b in itertools.product(*nodes))
 
 
-def likelihood_of_cells(parents, labels, calls=CALLS, rates=RATES):
-    """The rates may have a last axis of draws."""
+def likelihood_of_cells(parents, labels, weights, errors, doublet, calls=CALLS):
+    """`weights` are by node. They and the rates may have a last axis of draws."""
     nodes = [labels[snv] for snv in calls.snvs]
     kept = [snv for snv, node in enumerate(nodes) if is_in_tree(parents, node)]
-    weights = {nodes[snv]: rates.weights[snv] for snv in sorted(kept, key=lambda snv: -rates.ranks[snv])}
-    weights[0], total = rates.weights[-1], 1.0
+    weights, total = {node: weights[node] for node in (0, *(nodes[snv] for snv in kept))}, 1.0
 
     def chance(cell, hosts):
         found = np.prod([weights[host] / sum(weights.values()) for host in hosts], axis=0)
         for snv in (snv for snv in kept if cell[snv] >= 0):
             has_it = any(nodes[snv] in path_to(parents, host) for host in hosts)
-            called = 1 - rates.errors[0, snv] if has_it else rates.errors[1, snv]
+            called = 1 - errors[0, snv] if has_it else errors[1, snv]
             found = found * (called if cell[snv] else 1 - called)
         return found
 
     for cell in calls.calls.T:
         single, double = (sum(chance(cell, hosts) for hosts in itertools.product(weights, repeat=n)) for n in (1, 2))
-        total = total * ((1 - rates.doublet) * single + rates.doublet * double)
+        total = total * ((1 - doublet) * single + doublet * double)
     grid = np.linspace(0, 1, 2001)
     for row in np.delete(calls.calls, kept, axis=0):
         total = total * np.trapezoid(grid ** np.sum(row == 1) * (1 - grid) ** np.sum(row == 0), grid)

@@ -12,7 +12,7 @@ def _option(panel: str, text: str, metavar: str | None = None) -> Any:
     return Option(help=text, metavar=metavar, rich_help_panel=panel, show_default=False)
 
 
-Inputs = Annotated[list[Path] | None, Argument(metavar="INPUT...", help="One patient's files.", show_default=False)]
+Inputs = Annotated[list[Path] | None, Argument(metavar="INPUT", help="One patient's files.", show_default=False)]
 Output = Annotated[Path, Option("--output", "-o", metavar="DIR", help="The folder to write to.", show_default=False)]
 Run = Annotated[Path, Argument(metavar="DIR", help="The folder of a finished run.")]
 Config = Annotated[Path | None, Option(metavar="FILE.toml", help="Options in a file. Flags override it.")]

@@ -9,6 +9,7 @@ _ONE_LETTER = dict(zip(_THREE_LETTERS.split(), "ARNDCQEGHILKMFPSTWYVU*", strict=
 _RESIDUE = re.compile("|".join(_ONE_LETTER))
 _SYMBOL = re.compile(r"(?!(?i:chr(\d+|X|Y|MT?)|snv|ssm|mut|var)$)[A-Z][\w.-]+")
 _NOTHING = frozenset({"", ".", "-", "na", "n/a", "nan", "null", "none", "unknown", "__unknown__", "p.?"})
+_NO_DRIVER = _NOTHING | {"#n/a", "<na>", "0", "0.0", "false", "f", "n", "inconclusive"}
 
 
 class Annotation(NamedTuple):
@@ -40,6 +41,11 @@ class Annotations(NamedTuple):
     protein: tuple[str, ...]
     is_driver: tuple[bool, ...]
     own_label: tuple[str, ...]  # without the annotation; stored checkpoints of formats 1 to 3 know their input by it
+
+
+def says_driver(cell: str) -> bool:
+    """Of a cell in a column such as `driver` or `oncogenic`."""
+    return cell.lower() not in _NO_DRIVER and not re.search(r"neutral|passenger|benign|^no[nt]?\b", cell.lower())
 
 
 def short_protein(change: str) -> str:

@@ -1,7 +1,9 @@
 """From gathered observations and the user's options to validated read counts."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import replace
+from itertools import chain
+from pathlib import Path
 
 import numpy as np
 
@@ -28,7 +30,7 @@ from phylosub_jax.data.plausibility import screen
 from phylosub_jax.data.positions import is_mitochondrial, sites_of
 from phylosub_jax.data.samples.purity import all_purities, offer_purity, purities_in_files
 from phylosub_jax.data.substitutions import trinucleotide
-from phylosub_jax.data.text.leftovers import legacy_text_warning
+from phylosub_jax.data.text.leftovers import code_page_warnings
 from phylosub_jax.errors import InputError, SeveralPatientsError
 from phylosub_jax.read_options import ReadOptions
 
@@ -98,7 +100,8 @@ def assemble(found: Observations, format_name: str, source: str) -> ReadCounts:
     data = with_additions(data, _dates_in_input(found, data))
     if options.samples and data.dates:  # then the user's order outranks that of time
         data = with_additions(data, read_sample_order(data, data.samples))
-    return with_guidance(with_additions(data, read_additions(data, options)), options)
+    patient = [name for names in found.patients.values() if options.patient in (None, *names) for name in names]
+    return with_guidance(with_additions(data, read_additions(data, options, patient)), options)
 
 
 def _dates_in_input(found: Observations, data: ReadCounts) -> Additions:
@@ -110,8 +113,8 @@ def _dates_in_input(found: Observations, data: ReadCounts) -> Additions:
         return Additions.of("dates", Dates(days=(None,) * len(data.samples)), warnings=[warning])
 
 
-def read_additions(data: ReadCounts, options: ReadOptions) -> Additions:
-    """Those that the options give."""
+def read_additions(data: ReadCounts, options: ReadOptions, patient: Collection[str] = ()) -> Additions:
+    """Those that the options give. `patient` holds the names that the input has for the patient."""
     additions = Additions(times=options.times, primary=options.primary or None)
     if options.sites is not None:
         additions |= read_sites(data, options.sites)
@@ -123,7 +126,9 @@ def read_additions(data: ReadCounts, options: ReadOptions) -> Additions:
         additions |= read_dates(data, options.dates)
     if options.signatures is not None:
         additions |= read_signatures(data, options.signatures.expanduser())
-    return additions if options.drivers is None else additions | read_drivers(data, options.drivers)
+    if options.drivers is not None:
+        additions |= read_drivers(data, options.drivers, {*patient, *filter(None, [options.patient])})
+    return additions
 
 
 def with_additions(data: ReadCounts, additions: Additions) -> ReadCounts:
@@ -186,11 +191,10 @@ def _tell_assumptions(found: Observations, used: list[Locus], error_rate: float)
 
 
 def _tell_encodings(found: Observations, samples: list[str]) -> None:
-    names = (text for snv in found.snvs for text in (snv.name, snv.label, snv.annotation.gene))
-    if found.legacy_files and all(map(str.isascii, [*samples, *found.patients, *found.samples_passed_over, *names])):
-        found.notes.append(f"{listing(found.legacy_files)}: not UTF-8, which changed no name.")
-    else:
-        found.warnings += map(legacy_text_warning, found.legacy_files)
+    for file, code_page in found.code_pages.items():
+        of_snvs = (text for snv in found.snvs for text in (snv.name, snv.label, snv.annotation.gene))
+        names = chain(samples, found.patients, found.samples_passed_over, of_snvs)
+        found.warnings += code_page_warnings(file, code_page, names)
 
 
 def _left_out(found: Observations) -> list[str]:
@@ -212,7 +216,8 @@ def _check_patient(found: Observations, source: str) -> None:
             "Choose one with --patient, or its samples with --samples."
         )
     is_known = any(options.patient in names for names in found.patients.values())
-    if options.patient is not None and not is_known and not found.faults.count:
+    is_for_drivers = not patients and isinstance(options.drivers, Path)
+    if options.patient is not None and not (is_known or is_for_drivers or found.faults.count):
         known = (
             f"the patients are {listing(patients, 20)}"
             if patients

@@ -74,7 +74,7 @@ class Observations:
         self.uncalled_sites: dict[str, list[Count]] = defaultdict(list)  # by `place_key`, without alleles
         self.left_out: Counter[str] = Counter()  # records, by reason
         self.left_out_at: dict[str, list[str]] = defaultdict(list)  # the first of those that the user did not ask for
-        self.legacy_files: list[str] = []  # that are not UTF-8
+        self.code_pages: dict[str, str | None] = {}  # by file
         self.notes: list[str] = []
         self.warnings: list[str] = []
         self._spellings: dict[str, str] = {}

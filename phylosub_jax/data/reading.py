@@ -4,7 +4,6 @@ import os
 import re
 from collections.abc import Callable
 from contextlib import suppress
-from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -19,10 +18,12 @@ from phylosub_jax.data.formats.lists import parameters_path, read_pairtree, read
 from phylosub_jax.data.formats.maf import read_maf
 from phylosub_jax.data.formats.plain import is_nearly_plain, is_plain, read_machina, read_plain, read_tumourevo
 from phylosub_jax.data.formats.sample_sheets import is_sample_sheet, read_sample_sheet
+from phylosub_jax.data.formats.vcf.header import is_vcf
 from phylosub_jax.data.formats.wide import is_wide, read_wide
 from phylosub_jax.data.observations import Observations, Snv
 from phylosub_jax.data.positions import snv_at
 from phylosub_jax.data.samples.names import names_from_paths
+from phylosub_jax.data.samples.normals import undeclared_normals
 from phylosub_jax.data.samples.purity_files import read_purities
 from phylosub_jax.data.text.files import decode, read_bytes
 from phylosub_jax.data.text.leftovers import tell_leftovers
@@ -38,7 +39,6 @@ _HINT = (
 )
 _PURITY_FILE = re.compile(r"purity|cellularity", re.IGNORECASE)
 _MOST_BYTES_OF_PURITIES = 10**5
-_VCF_START = re.compile(r"##fileformat=VCF|#CHROM\tPOS\tID\tREF\tALT", re.IGNORECASE)
 
 
 class Format(NamedTuple):
@@ -102,14 +102,29 @@ def _read(source: Any, read_options: ReadOptions, sought: list[Snv] | None) -> R
     sources = [item for item in sources if not (isinstance(item, Path) and item in companions)]
     purity_files = [item for item in sources if len(sources) > 1 and _is_purity_file(item)]
     sources = [item for item in sources if not (isinstance(item, Path) and item in purity_files)]
-    found, formats = Observations(read_options, several_files=len(sources) > 1), []
-    found.sought = sought
-    found.purity_files = list(map(SampleFile, purity_files))
+    found, formats = _observe(sources, purity_files, read_options, sought)
+    is_open = sought is None and not (read_options.normal or read_options.samples or found.faults.count)
+    if is_open and not any(name.startswith("VCF") for name in formats) and (normals := undeclared_normals(found)):
+        options = read_options.model_copy(update={"normal": (*normals, *found.normals)})
+        found, formats = _observe(sources, purity_files, options, sought)
+        found.warnings.append(
+            f"Taken for the normal sample, and not fitted: {listing(list(normals))}. The name suggests it, and there "
+            "are hardly any variant reads. Give --normal none to keep it."
+        )
+    names = listing([str(item) if isinstance(item, Path) else "DataFrame" for item in sources or purity_files])
+    return assemble(found, ", ".join(dict.fromkeys(formats)), names)
+
+
+def _observe(
+    sources: list[Any], purity_files: list[Path], options: ReadOptions, sought: list[Snv] | None
+) -> tuple[Observations, list[str]]:
+    """With the formats that were read."""
+    found, formats = Observations(options, several_files=len(sources) > 1), []
+    found.sought, found.purity_files = sought, list(map(SampleFile, purity_files))
     sample_names = names_from_paths([item for item in sources if isinstance(item, Path)])
     for item in sources:
         formats += _read_one(item, sample_names.get(item) if isinstance(item, Path) else None, found)
-    names = listing([str(item) if isinstance(item, Path) else "DataFrame" for item in sources or purity_files])
-    return assemble(found, ", ".join(dict.fromkeys(formats)), names)
+    return found, formats
 
 
 def _checked(source: Any) -> Any:
@@ -138,8 +153,8 @@ def _read_one(source: Any, sample: str | None, found: Observations, may_list_fil
         content = read_bytes(source) if isinstance(source, Path) else None
         if content is not None and not is_binary_table(content):
             text = decode(content, str(source))
-            found.legacy_files += [source.name] * text.is_legacy
-            if any(_VCF_START.match(line.lstrip()) for line in islice(text.lines(), 5)):
+            found.code_pages[source.name] = text.code_page
+            if is_vcf(text):
                 from phylosub_jax.data.formats.vcf.records import read_vcf
 
                 return [read_vcf(text, source, found)]

@@ -4,6 +4,7 @@ from math import inf, nan
 from typing import Any
 
 import numpy as np
+from cachetools import LRUCache
 
 from phylosub_jax.inference import noise_steps, steps
 from phylosub_jax.inference.curves.tables import CurveTables
@@ -51,7 +52,7 @@ class SplitMergeSampler:
         """`chains` is how many take turns in this process, which keeps the tables of each."""
         self._model, self._settings = model, settings
         self._tables = CurveTables(model, device, chains=chains)
-        self._warmup, self._other_tables = settings.warmup or 0, dict[Noise, CurveTables]()
+        self._warmup, self._other_tables = settings.warmup or 0, LRUCache[Noise, CurveTables](settings.chains)
         self._latest: tuple[State, Point] | None = None  # spares the next sweep a pass over the reads
 
     def start(self, rng: np.random.Generator, tree: CloneTree | None = None) -> State:
@@ -94,7 +95,7 @@ class SplitMergeSampler:
             if target.guidance and (cells := target.guidance.cells):
                 cells = cells.redrawn(rng, point.parents, point.assignments[cells.snvs])
                 state, target = (
-                    state._replace(cell_rates=cells.rates),
+                    state._replace(cell_state=cells.state),
                     target._replace(guidance=Guidance(self._model.facts, cells)),
                 )
 
@@ -177,18 +178,15 @@ class SplitMergeSampler:
     def _tables_of(self, state: State) -> CurveTables:
         if (reference := state.reference) == Noise():
             return self._tables
-        kept = self._other_tables
-        if reference not in kept:
-            kept[reference] = CurveTables(self._model, self._tables.device, reference, self._tables)
-        kept[reference] = kept.pop(reference)
-        if len(kept) > self._settings.chains:
-            del kept[next(iter(kept))]
-        return kept[reference]
+        if reference not in self._other_tables:
+            self._other_tables[reference] = CurveTables(self._model, self._tables.device, reference, self._tables)
+        return self._other_tables[reference]
 
     def _point(self, state: State) -> Point:
         if self._latest is not None and self._latest[0] is state:
             return self._latest[1]
-        return steps.point_at(self._tables, tuple(state.parents.tolist()), *state[1:4], state.noise)
+        parents = tuple(state.parents.tolist())
+        return steps.point_at(self._tables, parents, state.assignments, state.rows, state.eta, state.noise)
 
     def _update_priors(self, rng: np.random.Generator, state: State, point: Point) -> State:
         if isinstance(prior := state.prior, TreePrior):

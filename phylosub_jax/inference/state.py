@@ -9,7 +9,7 @@ from phylosub_jax.inference.curves.tables import CurveTables
 from phylosub_jax.inference.curves.target import ApproximatePosterior, Target
 from phylosub_jax.inference.paces import Acceptances
 from phylosub_jax.inference.steps import Point
-from phylosub_jax.model.cells import CellRates, Cells
+from phylosub_jax.model.cells import Cells, CellState
 from phylosub_jax.model.guidance import Guidance
 from phylosub_jax.model.joint import Parameters
 from phylosub_jax.model.noise import Noise
@@ -40,7 +40,7 @@ class State(NamedTuple):
     was_given_tree: bool = False  # then the warm-up does not cluster the SNVs afresh
     mobility: np.ndarray | None = None  # each SNV's, averaged over the warm-up; it sets how often the SNV is visited
     typical_purity: np.ndarray | None = None  # likewise, for the reference
-    cell_rates: CellRates | None = None
+    cell_state: CellState | None = None
 
     @property
     def parameters(self) -> Parameters:
@@ -50,7 +50,7 @@ class State(NamedTuple):
         frequency_prior = tables.model.frequency_prior(self.kappa, self.absence, self.noise)
         approximation = ApproximatePosterior.like(frequency_prior, self.typical_present, tables.tumour_share)
         sums, model = RowSums(tables, self.noise, unreliable, self.paces), tables.model
-        cells = Cells(model.cell_calls, self.cell_rates) if model.cell_calls and self.cell_rates else None
+        cells = Cells(model.cell_calls, self.cell_state) if model.cell_calls and self.cell_state else None
         guidance = Guidance(model.facts, cells) if model.facts or cells else None
         return Target(sums, self.prior, frequency_prior, approximation, guidance)
 
@@ -66,7 +66,7 @@ class State(NamedTuple):
     def packed(self) -> dict[str, np.ndarray]:
         fields = self._asdict() | self.noise._asdict() | {"noise": None, "reference": None, "acceptances": None}
         fields |= self.acceptances.packed() if self.acceptances else {}
-        if rates := fields.pop("cell_rates"):
+        if rates := fields.pop("cell_state"):
             fields |= {f"cells_{name}": value for name, value in rates._asdict().items()}
         fields |= {f"reference_{name}": value for name, value in self.reference._asdict().items()}
         fields["prior"] = self.prior[:3] if isinstance(self.prior, TreePrior) else ()
@@ -96,5 +96,5 @@ class State(NamedTuple):
             bool(arrays["was_given_tree"]),
             arrays.get("mobility"),
             arrays.get("typical_purity"),
-            CellRates(*(arrays[f"cells_{name}"] for name in CellRates._fields)) if "cells_errors" in arrays else None,
+            CellState(*(arrays[f"cells_{name}"] for name in CellState._fields)) if "cells_means" in arrays else None,
         )

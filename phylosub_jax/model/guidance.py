@@ -25,7 +25,7 @@ class Guidance:
     def log_factor(self, parents: tuple[int, ...], nodes: np.ndarray) -> float:
         if self.facts and self.facts.shares_broken(parents, nodes[self.facts.snvs]).any():
             return -np.inf
-        return self.cells.log_likelihood(parents, nodes[self.cells.snvs]) if self.cells else 0.0
+        return self.cells.log_factor(parents, nodes[self.cells.snvs]) if self.cells else 0.0
 
     def scores(
         self, parents: tuple[int, ...], nodes: np.ndarray, snvs: np.ndarray, above: np.ndarray, below: np.ndarray

@@ -1,6 +1,7 @@
 """The best tree in other programs' formats."""
 
 import re
+from urllib.parse import quote
 
 import numpy as np
 
@@ -15,11 +16,13 @@ _DOT_ESCAPES = str.maketrans({"\\": "\\\\", '"': '\\"', "&": "&amp;"})
 
 
 def newick(summaries: Summaries) -> str:
-    """A node's label is its id and its SNVs; a branch's length is its number of SNVs."""
-    labels = ["0:0"]
+    """A node's label is its id and its first SNVs, and a comment lists them all. A length is a number of SNVs."""
+    snvs = summaries.data.snvs
+    labels = ["0:0" + _comment("outliers", [snvs[snv] for snv in np.flatnonzero(summaries.tree.assignments <= 0)])]
     for node in summaries.lineages:
-        names = [summaries.data.snvs[snv] for snv in summaries.members[node]]
-        labels.append(f"{_quoted(f'{summaries.key.ids[node]}: {listing(names, _MOST_NAMES_IN_LABEL)}')}:{len(names)}")
+        names = [snvs[snv] for snv in summaries.members[node]]
+        label = _quoted(f"{summaries.key.ids[node]}: {listing(names, _MOST_NAMES_IN_LABEL)}")
+        labels.append(f"{label}:{len(names)}{_comment('snvs', names)}")
     return _nested(summaries.children, labels) + "\n"
 
 
@@ -53,6 +56,11 @@ def _nested(children: list[list[int]], labels: list[str]) -> str:
         below = ",".join(written.pop(child) for child in children[node])
         written[node] = (f"({below})" if below else "") + labels[node]
     return written[0] + ";"
+
+
+def _comment(key: str, names: list[str]) -> str:
+    """In the extended Newick format NHX, with names encoded as in a URL."""
+    return f"[&&NHX:{key}={'|'.join(quote(name, safe='') for name in names)}]" if names else ""
 
 
 def _quoted(label: str) -> str:

@@ -14,7 +14,7 @@ from phylosub_jax.inference.chains.chain import Job, advance, new_chain
 from phylosub_jax.inference.draws import STATISTICS, Draws, Segment
 from phylosub_jax.maths.facts import Facts
 from phylosub_jax.maths.tree import CloneTree, without_empty_nodes
-from phylosub_jax.model.cells import CellRates, Cells
+from phylosub_jax.model.cells import Cells, CellState, Genotypes
 from phylosub_jax.posterior.trees.sampled import overlaps
 from phylosub_jax.stored.record import CellFit, FactCost
 
@@ -51,16 +51,16 @@ def inherited(earlier: EarlierRun | None, tree: CloneTree) -> tuple[np.ndarray, 
 
 def fit_cells(rng: np.random.Generator, calls: CellCalls, tree: CloneTree) -> CellFit:
     """Given the best tree."""
-    cells, parents = Cells(calls, CellRates.first_guess(len(calls.snvs))), tuple(tree.parents.tolist())
+    cells, parents = Cells(calls, CellState.first_guess(len(calls.snvs))), tuple(tree.parents.tolist())
     nodes, total, rates = tree.assignments[calls.snvs], np.zeros((len(parents) + 1, len(calls.names))), []
     for draw in range(-_CELL_WARMUP, _CELL_DRAWS):
         cells = cells.redrawn(rng, parents, nodes)
         if draw >= 0:
-            genotypes = cells.genotypes(parents, nodes)
-            single, double = np.split(cells.probabilities(genotypes, nodes), [len(genotypes.hosts)])
+            genotypes = Genotypes(parents, nodes)
+            single, double = np.split(cells.probabilities(genotypes), [len(genotypes.hosts)])
             total[genotypes.hosts] += single
             total[-1] += double.sum(axis=0)
-            rates.append([*cells.rates.means, cells.rates.doublet])
+            rates.append([*cells.state.means, cells.state.doublet])
     return CellFit((total / _CELL_DRAWS).T.astype(np.float32), np.array(rates))
 
 

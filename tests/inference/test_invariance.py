@@ -83,8 +83,11 @@ ON_SOLID_ONLY = [rearrange.exchange, redraw_histories.redraw_histories]
 def enumerated(name):
     if name == "guided":
         found = Enumeration(PROBLEMS["flat"], *HYPERPARAMETERS)
+        cells = Cells(guided.CALLS, guided.STATE)  # tests/model/test_guidance.py holds its factor to the enumeration
         found.probabilities *= [
-            guided.obeys(guided.FACTS[0], *tree) * guided.likelihood_of_cells(*tree) for tree in found.trees
+            guided.obeys(guided.FACTS[0], parents, labels)
+            * np.exp(cells.log_factor(parents, np.take(labels, cells.snvs)))
+            for parents, labels in found.trees
         ]
         found.probabilities /= found.probabilities.sum()
         return found
@@ -97,7 +100,7 @@ def enumerated(name):
 
 def guidance_of(name):
     facts = {"guided": guided.FACTS, "solid-guided": TRUNCAL}.get(name)
-    return facts and Guidance(Facts(facts), Cells(guided.CALLS, guided.RATES) if name == "guided" else None)
+    return facts and Guidance(Facts(facts), Cells(guided.CALLS, guided.STATE) if name == "guided" else None)
 
 
 def exact_draws(name, rng, count):

@@ -8,7 +8,7 @@ from phylosub_jax.data.guidance import OF_PAIRS, Fact
 from phylosub_jax.maths.facts import ABSENT, Facts
 from phylosub_jax.maths.places import places_in
 from phylosub_jax.maths.tree import OUTSIDE, shape_of
-from phylosub_jax.model.cells import CellRates, Cells
+from phylosub_jax.model.cells import Cells, CellState, Genotypes
 from tests import enumeration_guided as guided
 from tests.enumeration import all_trees
 
@@ -54,27 +54,46 @@ def test_a_place_is_ruled_out_just_if_it_breaks_a_fact():
                 assert guided.obeys(fact, grown, (*labels, new)) == (breach == 0)
 
 
+def errors_from_the_prior(rng, means, count):
+    shapes = np.array([8, 1])[:, None, None]
+    return rng.beta(shapes, shapes * (1 / means.reshape(2, 1, -1) - 1), (2, 3, count))
+
+
 def test_the_cells_likelihood_is_the_sum_over_what_each_could_be():
-    cells = Cells(guided.CALLS, guided.RATES)
+    cells, weights = Cells(guided.CALLS, guided.STATE), np.array([0.7, 0.5, 2, 1, 3, 1])
+    errors = np.array([[0.3, 0.2, 0.4], [0.1, 0.2, 0.15]])
     for parents, labels in WITH_OUTLIERS:
-        expected = np.log(guided.likelihood_of_cells(parents, labels))
-        assert cells.log_likelihood(parents, np.take(labels, cells.snvs)) == pytest.approx(expected, abs=1e-4)
+        expected = np.log(guided.likelihood_of_cells(parents, labels, weights, errors, 0.3))
+        genotypes = Genotypes(parents, np.take(labels, cells.snvs))
+        shares = weights[genotypes.hosts] / weights[genotypes.hosts].sum()
+        assert cells.log_likelihood(genotypes, shares, errors) == pytest.approx(expected, abs=1e-4)
+
+
+@pytest.mark.statistical
+@pytest.mark.parametrize("tree", WITH_OUTLIERS[:: len(WITH_OUTLIERS) // 6])
+def test_the_factor_of_a_tree_has_the_marginal_likelihood_as_its_mean(tree):
+    rng, count, state = np.random.default_rng(0), 100_000, guided.STATE
+    errors = errors_from_the_prior(rng, state.means, count)
+    expected = np.mean(guided.likelihood_of_cells(*tree, rng.exponential(size=(6, count)), errors, 0.3))
+    states = [state._replace(quantiles=rng.random((2, 3)), deviates=rng.standard_normal(4)) for _ in range(3000)]
+    factors = np.exp([Cells(guided.CALLS, one).log_factor(tree[0], np.array(tree[1][1:])) for one in states])
+    assert factors.mean() == pytest.approx(
+        expected, rel=0.015 + 4 * factors.std() / factors.mean() / len(states) ** 0.5
+    )
+    assert factors.std() < 2 * factors.mean()
 
 
 @pytest.mark.statistical
 def test_the_cells_rates_follow_their_posterior():
     rng, count, tree = np.random.default_rng(0), 200_000, ((-1, 0, 1, 1), (1, 2, 3, 3))
     means = np.array([rng.choice(np.geomspace(*ends, 40), count) for ends in [(0.005, 0.6), (1e-4, 0.15)]])
-    shapes = np.array([8, 1])[:, None, None]
-    errors = rng.beta(shapes, shapes * (1 / means[:, None] - 1), (2, 3, count))
-    prior = CellRates(errors, means, rng.beta(1, 19, count), rng.exponential(size=(4, count)), np.arange(3))
-
-    def quantities(rates):
-        hosts = rates.weights[[3, 0, 1 + int(rates.ranks[2] < rates.ranks[1])]]
-        return np.array([*itertools.chain(*rates.errors), *rates.means, rates.doublet, *(hosts / hosts.sum(axis=0))])
-
-    expected = np.average(quantities(prior), 1, guided.likelihood_of_cells(*tree, rates=prior))
-    cells, drawn = Cells(guided.CALLS, guided.RATES), []
+    errors, doublet = errors_from_the_prior(rng, means, count), rng.beta(1, 19, count)
+    weights = rng.exponential(size=(4, count))
+    prior = [*itertools.chain(*errors), *means, doublet, *(weights[[0, 2, 3]] / weights[[0, 2, 3]].sum(axis=0))]
+    expected = np.average(prior, 1, guided.likelihood_of_cells(*tree, weights, errors, doublet))
+    cells, nodes, drawn = Cells(guided.CALLS, CellState.first_guess(3)), np.array(tree[1][1:]), []
     for _ in range(12_000):
-        drawn.append(quantities((cells := cells.redrawn(rng, tree[0], np.array(tree[1][1:]))).rates))
+        cells = cells.redrawn(rng, tree[0], nodes)
+        shares, rates = cells.parameters(Genotypes(tree[0], nodes))
+        drawn.append([*rates.ravel(), *cells.state.means, cells.state.doublet, *shares])
     assert np.mean(drawn, axis=0) == pytest.approx(expected, rel=0.06, abs=0.004)

@@ -49,7 +49,7 @@ def test_the_heat_map_is_drawn_cleanly_after_its_trip_to_a_worker(solid):
 
 def test_branches_are_as_long_as_their_snvs_and_carry_their_drivers(solid):
     (axes,) = with_marked(solid, "twig1").plot_tree().axes
-    branches = [line for line in axes.lines if line.get_gid() and np.ptp(line.get_ydata()) == 0]
+    branches = [line for line in axes.lines if line.get_gid() and np.ptp(line.get_xdata()) > 0]
     lengths, sizes = [np.ptp(line.get_xdata()) for line in branches], solid.lineages()["snv_count"]
     assert np.corrcoef(lengths, sizes)[0, 1] > 0.9999
     (name,) = (text for text in axes.texts if "twig" in text.get_text() or "trunk" in text.get_text())

@@ -82,7 +82,7 @@ def test_a_gene_or_lineage_is_marked_in_every_view(odd_names, visit):
     page.click("#snv-table tbody td")
     assert marked(page) == [[1]] * 8 and page.inner_text("#marked span") == "</script><b>: lineage 1"
     pointer, block = (page.locator(f"#heat_map {part}").first.bounding_box() for part in (".pointer", "image"))
-    assert pointer == pytest.approx(block, abs=4)
+    assert pointer == pytest.approx(block, abs=5)  # the outline is drawn around it
     page.fill("#search", "")
     page.locator('#best_tree [data-lineage="3"] text', has_text="3").first.click()
     assert marked(page) == [[3]] * 8 and page.locator(".pointer").count() == 0

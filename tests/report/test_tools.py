@@ -47,6 +47,7 @@ def shaped(fork):
             "sites": Sites(("10", "2", "2") * 3, np.arange(900, 0, -100), ("c",) * 9, ("T",) * 9, nowhere, nowhere),
         }
         data, tree = replace(posterior.data, **given | changes), CloneTree(parents, assignments)
+        posterior = replace(posterior, lineage_ids=np.arange(len(parents)))
         return Summaries(replace(posterior, data=data, best_tree=tree, best_tree_draws=eta[None, None].astype(float)))
 
     return build

@@ -57,7 +57,7 @@ def test_a_result_opens_whole_with_its_numbers(stored, tmp_path):
         same = [name for name in old if not re.fullmatch(REDEFINED.get(path.name, ""), name)]
         pd.testing.assert_frame_equal(new[same], old[same], atol=2e-4, check_dtype=False, obj=path.name)
     assert (now["seeding"] or {}).get("sites") == (before.get("seeding") or {}).get("sites")
-    assert now["drivers"] == before.get("drivers", [])
+    assert now["drivers"] == [driver | {"tail": False} for driver in before.get("drivers", [])]
     ps.load(tmp_path / "once").save(tmp_path / "twice", report=False)
     assert tables_in(tmp_path / "once") == tables_in(tmp_path / "twice")
 

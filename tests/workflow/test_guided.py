@@ -73,6 +73,7 @@ def test_every_output_calls_a_lineage_by_its_id(metastatic, tmp_path):
     result.track(table_of({"A": (0.2,), "B": (0.1,)}, copies=8)).save(tmp_path)
     for path in tmp_path.glob("*.*"):
         text = path.read_bytes().decode(errors="ignore") if path.suffix != ".nc" else ""
+        text = re.sub(r'[\w+/\n]{70,}| d="[^"]*"', "", text)  # packed data, and drawings
         assert not re.findall(
             r'(?i)(?:lineages?[ -]|data-lineage="|\bL|"(?:node|parent|other)": )[1-9]\b(?!”)',
             text.split('"highest_lik')[0],

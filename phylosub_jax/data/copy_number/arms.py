@@ -10,6 +10,8 @@ _HUMAN = {
     "19": (26, 59), "20": (28, 64), "21": (12, 47), "22": (15, 51), "X": (61, 156), "Y": (10, 57),
 }  # fmt: skip
 _ACROCENTRIC = "13", "14", "15", "21", "22"  # callers see only their long arm
+# These long arms begin with a block of heterochromatin, in which callers see nothing.
+_END_OF_HETEROCHROMATIN = {"1": 144, "9": 68, "16": 46}
 _SLACK = 6
 _MOST_OF_AN_ARM = 0.8
 
@@ -28,10 +30,10 @@ def arms_of(chromosome: str, start: int, end: int) -> dict[str, float]:
     if chromosome not in _HUMAN:
         return {}
     (centromere, length), first, last = _HUMAN[chromosome], start / 1e6, end / 1e6
-    arms = (
-        {"q": (centromere, length)} if chromosome in _ACROCENTRIC else {"p": (0, centromere), "q": (centromere, length)}
-    )
-    covered = {arm: min(last, high) - max(first, low) for arm, (low, high) in arms.items()}
+    arms = {"p": (0, centromere), "q": (_END_OF_HETEROCHROMATIN.get(chromosome, centromere), length)}
+    if chromosome in _ACROCENTRIC:
+        del arms["p"]
+    covered = {arm: max(min(last, high) - max(first, low), 0) for arm, (low, high) in arms.items()}
     touched = [arm for arm in arms if covered[arm] > _SLACK] or ["p" if first + last < 2 * centromere else "q"]
     return {chromosome + arm: covered[arm] / (arms[arm][1] - arms[arm][0]) if arm in arms else 0 for arm in touched}
 

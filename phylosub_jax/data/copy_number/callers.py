@@ -31,6 +31,9 @@ class Caller(NamedTuple):
     shares_of_all_cells: bool = False  # and not of the tumour cells
     normal_state_has_share_one: bool = False  # whatever the purity
     starts_at_zero: bool = False
+    numbers_x: bool = False
+    takes_all_samples: bool = False
+    masks: tuple[tuple[str, float], ...] = ()  # a column, and the value in it that marks a segment as not measured
     subclonal_flags: Keys = ()  # that mark a state as subclonal without giving the other one
     purity_files: tuple[tuple[str, str], ...] = ()  # how its name ends for the segments, and for the purity
     extras: str | None = ""  # a pattern for the headings that look as if they mattered, and do not
@@ -79,6 +82,7 @@ CALLERS = (  # the first that fits is taken
         rest_is_normal=True,
         shares_of_all_cells=True,
         normal_state_has_share_one=True,
+        numbers_x=True,
         purity_files=((r"\.cncf\.t\w+", ".out"),),
         extras="^[tl]cn$",
     ),
@@ -87,6 +91,12 @@ CALLERS = (  # the first that fits is taken
         marks=(("cnt",), ("a",), ("b",)),
         states=(StateKeys(total=("cnt",), alleles=(("a", "b"),)),),
         purity_files=((r"segments\.txt", "confints_CP.txt"), (r"segments\.txt", "alternative_solutions.txt")),
+    ),
+    Caller(
+        "SAVANA",
+        marks=(("copynumber",), ("sumofbinlengths",)),
+        states=(StateKeys(minor=("minorallelecopynumber",), total=("copynumber",), may_dip_below_zero=True),),
+        purity_files=((r"segmented_absolute_copy_number\.tsv", "fitted_purity_ploidy.tsv"),),
     ),
     Caller(
         "PURPLE",
@@ -143,6 +153,35 @@ CALLERS = (  # the first that fits is taken
         states=(USUAL_STATE._replace(share=columns.STATE_SHARE),),
         row_per_state=True,
         purity_files=tuple((r"(segments(_raw)?|cnvs)\.txt", f"{name}.txt") for name in ("purityploidy", "metrics")),
+    ),
+    Caller("DRAGEN", (("cn",), ("mcn",)), (StateKeys(minor=("mcn",), total=("cn",)),)),
+    Caller(
+        "HATCHet",
+        marks=(("cnclonea",),),
+        states=(StateKeys(share=("u",), alleles=(("cnclonea", "cncloneb"),)),),
+        row_per_state=True,
+    ),
+    Caller(
+        "PureCN",
+        marks=(("c",), ("m", "segmean")),
+        states=(StateKeys(minor=("m",), total=("c",)),),
+        purity_files=((r"_(loh\.csv|dnacopy\.seg)", ".csv"),),
+    ),
+    Caller(
+        "Refphase",
+        marks=(("cna",), ("cnb",)),
+        states=(StateKeys(alleles=(("cna", "cnb"),), may_dip_below_zero=True),),
+        purity_files=((r"segmentation\.tsv", "sample-data-updated.tsv"),),
+        takes_all_samples=True,
+        extras="was_cn|integer",
+        sample=(*columns.SAMPLE, "groupname"),
+    ),
+    # Wakhan fills what it could not call with zeros, and gives masked regions 3300 copies.
+    Caller(
+        "Wakhan",
+        marks=(("hp1copynumberstate",), ("hp2copynumberstate",)),
+        states=(StateKeys(alleles=(("hp1copynumberstate", "hp2copynumberstate"),)),),
+        masks=tuple(mask for n in (1, 2) for mask in ((f"hp{n}confidence", 0), (f"hp{n}copynumberstate", 3300))),
     ),
     Caller("segment table", (), (USUAL_STATE._replace(share=columns.STATE_SHARE),), row_per_state=True, extras=None),
 )

@@ -6,26 +6,16 @@ from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
-from phylosub_jax.data.copy_number.callers import (
-    ASCAT_NGS_HEADER,
-    Caller,
-    caller_of,
-    could_be_ascat_ngs_row,
-    is_ascat_ngs_row,
-)
+from phylosub_jax.data.copy_number.callers import Caller, caller_of
 from phylosub_jax.data.copy_number.columns import StateColumns, parse_normal_copies
+from phylosub_jax.data.copy_number.layouts import HINT, open_segments
 from phylosub_jax.data.copy_states import Copies, State, mean_copies, with_normal_rest
-from phylosub_jax.data.faults import Faults
 from phylosub_jax.data.positions import plain_chromosome
 from phylosub_jax.data.text import columns
-from phylosub_jax.data.text.numbers import MISSING, parse_count, parse_probability, required
-from phylosub_jax.data.text.opening import open_sheet
+from phylosub_jax.data.text.numbers import MISSING, parse_count, parse_number, parse_probability, required
 from phylosub_jax.errors import InputError
 
-_HINT = (
-    "A segment table needs the columns chromosome, start and end, with major and minor or total_cn, "
-    "unless it is a known caller's own."
-)
+_LOG_RATIO = re.compile(r"log2|logr|seg(ment)?mean")
 
 
 class Span(NamedTuple):
@@ -55,11 +45,7 @@ class Segment(NamedTuple):
 
 class SegmentTable:
     def __init__(self, path: Path) -> None:
-        sheet = open_sheet(path, [lambda header: caller_of(header) is not None, is_ascat_ngs_row], Faults(), _HINT)
-        if is_ascat_ngs_row(sheet.header):
-            sheet = open_sheet(path, [could_be_ascat_ngs_row], Faults(), _HINT).under(ASCAT_NGS_HEADER)
-        self.path, self.sheet = path, sheet
-        self.sheet.drop_row_names()
+        self.path, self.sheet = path, open_segments(path)
         caller = caller_of(self.sheet.header)
         assert caller is not None
         self.caller: Caller = caller
@@ -78,11 +64,22 @@ class SegmentTable:
     def chromosomes(self) -> set[str]:
         return {one.span.chromosome for some in self.listings.values() for one in some}
 
+    def numbered_x(self, of_snvs: set[str]) -> dict[str, str]:
+        """FACETS numbers X after the last autosome, so a mouse's is 20. A table that ends at 22 is human."""
+        last = max((int(name[:9]) for name in self.chromosomes if name.isdecimal()), default=0)
+        is_x = self.caller.numbers_x and last >= 20 and last != 22 and "X" not in self.chromosomes
+        return {str(last): "X"} if is_x and str(last - 1) in self.chromosomes and str(last) not in of_snvs else {}
+
     def rename_chromosomes(self, names: dict[str, str]) -> None:
         for some in self.listings.values():
             for number, one in enumerate(some):
                 if one.span.chromosome in names:
                     some[number] = one._replace(span=one.span._replace(chromosome=names[one.span.chromosome]))
+
+    @property
+    def has_own_purity_file(self) -> bool:
+        """A table of several samples was joined from several files, unless its caller takes them all at once."""
+        return len(self.listings) == 1 or self.caller.takes_all_samples
 
     def purity_file(self) -> Path | None:
         """The one that the caller writes beside its segments."""
@@ -136,10 +133,14 @@ class SegmentTable:
             sheet.column(*keys) for keys in (caller.sample, columns.NORMAL_COPIES, columns.PURITY)
         )
         self._flags = [sheet.require(key) for key in caller.subclonal_flags if key in sheet.keys]
+        self._masks = [(sheet.require(key), value) for key, value in caller.masks if key in sheet.keys]
         self._states = StateColumns(sheet, caller.states)
         if not self._states.first.numbers:
             hint = (
-                "Log ratios are no copy numbers; for CNVkit, run its `call` first." if "log2" in sheet.keys else _HINT
+                "Log ratios are no copy numbers, since those depend on the purity and the ploidy. Give the output of a "
+                "caller that estimates both, such as PureCN, ABSOLUTE or CNVkit's `call`."
+                if any(map(_LOG_RATIO.search, sheet.keys))
+                else HINT
             )
             raise InputError(f"{sheet.where(None)}: no copy number among {', '.join(sheet.header[:30])}. {hint}")
 
@@ -148,6 +149,8 @@ class SegmentTable:
         earlier: dict[tuple[str | None, Span], Listing] = {}
         for cells in sheet:
             span, states = self._span(cells), self._states.read(cells)
+            if any(sheet.parse(cells, column, parse_number) == value for column, value in self._masks):
+                states = [State(None, None)]
             sample = None if self._sample is None else cells[self._sample]
             normal = sheet.parse(cells, self._normal, lambda text: None if text == "0" else parse_normal_copies(text))
             purity = sheet.parse(cells, self._purity, parse_probability)

@@ -13,7 +13,7 @@ from phylosub_jax.data.observations import Observations, Snv
 from phylosub_jax.data.positions import numbered_sex_chromosomes, place_of
 from phylosub_jax.data.samples.matching import Source, pair_with_samples
 from phylosub_jax.data.samples.purity import offer_purity, purities_in_files, stated_purities
-from phylosub_jax.data.text.leftovers import legacy_text_warning, tell_leftovers
+from phylosub_jax.data.text.leftovers import code_page_warnings, tell_leftovers
 from phylosub_jax.errors import InputError
 from phylosub_jax.read_options import SampleFile
 
@@ -25,10 +25,11 @@ def apply_segments(
 
     Returns the start and end that each SNV's segments have in common, or -1 for an SNV in none; and all segments.
     """
-    tables, of_snvs = [SegmentTable(file.path) for file in files], (place_of(snv)[0] for snv in found.snvs)
+    tables, of_snvs = [SegmentTable(file.path) for file in files], {place_of(snv)[0] for snv in found.snvs}
     meant = numbered_sex_chromosomes(of_snvs, *(table.chromosomes for table in tables))
     for table in tables:
         table.rename_chromosomes(meant)
+        table.rename_chromosomes(table.numbered_x(of_snvs))
     places = _Places(found.snvs, meant)
     sources = _sources(files, tables, samples, found)
     for sample, (number, names) in sources.items():
@@ -86,8 +87,7 @@ def _sources(
                 f"{table.path.name} is one sample's, but is used for all {len(samples)}. "
                 "Give --segments once for each sample."
             )
-        if table.sheet.is_legacy_text and not all(map(str.isascii, names[number])):
-            found.warnings.append(legacy_text_warning(table.path.name))
+        found.warnings += code_page_warnings(table.path.name, table.sheet.code_page, names[number])
         tell_leftovers(table.sheet, found, table.caller.extras)
     return sources
 
@@ -100,7 +100,7 @@ def _learn_purity(table: SegmentTable, names: list[str], sample: str, found: Obs
     elif (share := table.purity.get(names[0] if names else None)) is not None:
         offer_purity(found, sample, share, table.path.name)
         found.notes.append(f"{table.path.name} gives the purity.")
-    elif found.options.purity is None and len(table.listings) == 1 and (path := table.purity_file()):
+    elif found.options.purity is None and table.has_own_purity_file and (path := table.purity_file()):
         for share in purities_in_files([SampleFile(path, sample)], found, [sample]).values():
             offer_purity(found, sample, share, path.name)
 

@@ -19,6 +19,11 @@ _ALLELE = re.compile(r"[ACGTN]+|-", re.IGNORECASE)
 _SHORT_OF_DEPTH = "Where reference and variant reads sum to less than the depth, their sum is used."
 
 
+def kinds_of_count(keys: set[str]) -> int:
+    """Two are enough to give the reads."""
+    return sum(not keys.isdisjoint(names) for names in COUNTS) + 2 * (not keys.isdisjoint(columns.ALLELIC_DEPTHS))
+
+
 class CountColumns:
     def __init__(self, sheet: Sheet, found: Observations) -> None:
         self._sheet, self._notes = sheet, found.notes
@@ -32,7 +37,9 @@ class CountColumns:
             return not _ALLELE.fullmatch(text) and (text.lower() in MISSING or not re.search(r"[^\W\deE]", text))
 
         self.numbers = [sheet.column(*filter(holds_counts, keys)) for keys in COUNTS]
-        if self.numbers[:3].count(None) < 2:
+        has_counts = self.numbers[:3].count(None) < 2
+        self._both = None if has_counts else sheet.column(*columns.ALLELIC_DEPTHS)
+        if has_counts or self._both is not None:
             self.numbers[3] = None
         elif None in self.numbers[2:]:
             has = (
@@ -52,6 +59,9 @@ class CountColumns:
         """Variant and total reads."""
         sheet, numbers = self._sheet, self.numbers
         reference, variant, total = [sheet.parse(cells, column, self._parse) for column in numbers[:3]]
+        if self._both is not None:
+            reference, variant = sheet.parse(cells, self._both, _parse_allelic_depths) or (None, None)
+            total = total if reference is None else None  # a caller's depth and its AD count different reads
         if total is not None and (reference or 0) + (variant or 0) > total:
             parts = " and ".join(
                 f"{count} {name}"
@@ -69,3 +79,11 @@ class CountColumns:
         if total is not None and (fraction := sheet.parse(cells, numbers[3], parse_probability)) is not None:
             return round(fraction * total), total
         return (variant if reference is None or total is None else total - reference), total
+
+
+def _parse_allelic_depths(text: str) -> tuple[int | None, int | None]:
+    """Reference and variant reads. A single number is the variant's, as VarScan writes it."""
+    *reference, variant = (parse_count(part.strip()) for part in text.split(","))
+    if len(reference) > 1:
+        raise ValueError(f"{text[:40]!r} has several alternate alleles; split the VCF with `bcftools norm -m -` first")
+    return reference[0] if reference else None, variant

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import partial
 
 from phylosub_jax.data.copy_number.columns import KARYOTYPE
-from phylosub_jax.data.formats.count_columns import COUNTS, CountColumns
+from phylosub_jax.data.formats.count_columns import COUNTS, CountColumns, kinds_of_count
 from phylosub_jax.data.formats.date_columns import DateColumns
 from phylosub_jax.data.formats.locus_columns import LocusColumns
 from phylosub_jax.data.formats.mark_columns import OrientationColumns
@@ -20,7 +20,7 @@ _TUMOUREVO["karyotype"] = KARYOTYPE
 
 def is_plain(header: list[str]) -> bool:
     keys = set(map(column_key, header))
-    return not keys.isdisjoint(NAMES) and sum(not keys.isdisjoint(names) for names in COUNTS) >= 2
+    return not keys.isdisjoint(NAMES) and kinds_of_count(keys) >= 2
 
 
 def is_nearly_plain(header: list[str]) -> bool:

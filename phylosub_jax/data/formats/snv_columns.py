@@ -1,6 +1,6 @@
 """The name, place and annotation of the SNV in a row of a table."""
 
-from phylosub_jax.data.annotations import Annotation
+from phylosub_jax.data.annotations import Annotation, says_driver
 from phylosub_jax.data.formats.mark_columns import MarkColumns
 from phylosub_jax.data.observations import Snv
 from phylosub_jax.data.positions import snv_at
@@ -9,7 +9,6 @@ from phylosub_jax.data.text.numbers import MISSING, parse_count, required
 from phylosub_jax.data.text.sheet import Sheet
 
 NAMES = (*columns.SNV, "variant", *columns.GENE, *columns.POSITION)
-_NO_DRIVER = MISSING | {"0", "0.0", "false", "f", "no", "n", "passenger", "unknown", "inconclusive"}
 
 
 class AnnotationColumns:
@@ -19,7 +18,7 @@ class AnnotationColumns:
 
     def _parse(self, cells: list[str]) -> Annotation:
         gene, protein, driver = ("" if column is None else cells[column] for column in self._numbers)
-        return Annotation.of(gene, protein, driver.lower() not in _NO_DRIVER and "neutral" not in driver.lower())
+        return Annotation.of(gene, protein, says_driver(driver))
 
 
 class SnvColumns:

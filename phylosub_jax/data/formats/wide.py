@@ -3,15 +3,19 @@
 import re
 from functools import partial
 
-from phylosub_jax.data.formats.count_columns import COUNTS, CountColumns
+from phylosub_jax.data.formats.count_columns import COUNTS, CountColumns, kinds_of_count
 from phylosub_jax.data.formats.locus_columns import LocusColumns
 from phylosub_jax.data.formats.snv_columns import NAMES, SnvColumns
 from phylosub_jax.data.observations import Observations
+from phylosub_jax.data.samples.names import is_named_like_a_normal
 from phylosub_jax.data.text import columns
 from phylosub_jax.data.text.sheet import Sheet, column_key
 
-_COUNT_KEYS = frozenset(key for keys in COUNTS for key in keys)
-_ROLES = _COUNT_KEYS | {*columns.MAJOR, *columns.MINOR, *columns.TOTAL_COPIES, *columns.NORMAL_COPIES, *columns.PURITY}
+_COUNT_KEYS = frozenset(key for keys in (*COUNTS, columns.ALLELIC_DEPTHS) for key in keys)
+# In primary_tumor_ref_count, the word tumor belongs to the sample's name.
+_ROLES = {key for key in _COUNT_KEYS if not key.startswith("tumo")}.union(
+    columns.MAJOR, columns.MINOR, columns.TOTAL_COPIES, columns.NORMAL_COPIES, columns.PURITY
+)
 _ALLELES = {*columns.REFERENCE_ALLELE, *columns.VARIANT_ALLELE}
 _SEPARATOR = re.compile(r"[\W_]+")
 _LONGEST_HEADING = 200
@@ -22,10 +26,14 @@ Roles = dict[str, dict[int, str]]  # by sample, the key that each of its columns
 
 def is_wide(header: list[str]) -> bool:
     keys = set(map(column_key, header))
-    if keys.isdisjoint(NAMES) or not keys.isdisjoint(columns.SAMPLE) or _kinds_of_count(keys - _ALLELES) > 1:
+    if keys.isdisjoint(NAMES) or not keys.isdisjoint(columns.SAMPLE):
         return False
+    samples = _samples_of(header)
+    if kinds_of_count(keys - _ALLELES) > 1:  # a plain table's headings, unless they are those of one tumour of several
+        tumours = [column_key(name) for name in samples if not is_named_like_a_normal(name)]
+        return len(tumours) > 1 and not {"t", "tumor", "tumour"}.isdisjoint(tumours)
     # Columns named ref and alt may be the counts of a single sample.
-    return len(_samples_of(header)) > (_kinds_of_count(keys) > 1 and keys.isdisjoint(columns.POSITION))
+    return len(samples) > (kinds_of_count(keys) > 1 and keys.isdisjoint(columns.POSITION))
 
 
 def read_wide(sheet: Sheet, found: Observations) -> None:
@@ -50,10 +58,6 @@ def read_wide(sheet: Sheet, found: Observations) -> None:
                 found.add(snv, sample, *reads, locus, where, copies)
 
 
-def _kinds_of_count(keys: set[str]) -> int:
-    return sum(not keys.isdisjoint(names) for names in COUNTS)
-
-
 def _samples_of(header: list[str]) -> Roles:
     """Those with two kinds of count. Names come first or last, whichever gives more samples."""
     ways: list[Roles] = []
@@ -62,7 +66,7 @@ def _samples_of(header: list[str]) -> Roles:
         for column, heading in enumerate(header):
             if split := _split(heading, name_is_first):
                 samples.setdefault(split[0], {})[column] = split[1]
-        ways.append({name: own for name, own in samples.items() if _kinds_of_count(set(own.values())) > 1})
+        ways.append({name: own for name, own in samples.items() if kinds_of_count(set(own.values())) > 1})
     return max(ways, key=len)
 
 

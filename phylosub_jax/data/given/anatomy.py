@@ -8,7 +8,7 @@ from phylosub_jax.data.counts import Anatomy, ReadCounts
 from phylosub_jax.data.faults import Faults, listing
 from phylosub_jax.data.samples.names import spelled_as
 from phylosub_jax.data.text import columns
-from phylosub_jax.data.text.leftovers import legacy_text_warning
+from phylosub_jax.data.text.leftovers import code_page_warnings
 from phylosub_jax.data.text.numbers import MISSING
 from phylosub_jax.data.text.opening import open_sheet
 from phylosub_jax.data.text.sheet import column_key
@@ -68,6 +68,5 @@ def _read_sites(path: Path, data: ReadCounts, warnings: list[str]) -> dict[str, 
         if cells[site].lower() not in MISSING and sites.setdefault(cells[sample], cells[site]) != cells[site]:
             sheet.fault(site, f"sample {cells[sample]!r} had the site {sites[cells[sample]]!r} before")
     sheet.faults.raise_if_any()
-    if sheet.is_legacy_text and not all(map(str.isascii, [*sites, *sites.values()])):
-        warnings.append(legacy_text_warning(sheet.name))
+    warnings += code_page_warnings(sheet.name, sheet.code_page, [*sites, *sites.values()])
     return sites

@@ -7,7 +7,7 @@ from phylosub_jax.data.formats.snv_columns import NAMES, SnvColumns
 from phylosub_jax.data.given.snv_lookup import SnvLookup
 from phylosub_jax.data.observations import Observations
 from phylosub_jax.data.text.files import read_json
-from phylosub_jax.data.text.leftovers import legacy_text_warning
+from phylosub_jax.data.text.leftovers import code_page_warnings
 from phylosub_jax.data.text.numbers import MISSING
 from phylosub_jax.data.text.opening import open_sheet
 from phylosub_jax.data.text.sheet import column_key
@@ -75,6 +75,5 @@ def _from_table(path: Path, found: Observations, lookup: SnvLookup) -> list[tupl
     rows = [(names.read(cells), cells[cluster].removesuffix(".0")) for cells in sheet]
     sheet.faults.raise_if_any()
     listed = [(snv.name, name) for snv, name in rows if snv and name.lower() not in _UNCLUSTERED]
-    if sheet.is_legacy_text and not all(text.isascii() for pair in listed for text in pair):
-        found.warnings.append(legacy_text_warning(sheet.name))
+    found.warnings += code_page_warnings(sheet.name, sheet.code_page, (text for pair in listed for text in pair))
     return listed

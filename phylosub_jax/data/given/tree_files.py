@@ -1,9 +1,11 @@
 """A user's tree from a file: JSON, Newick, or a table of parents and children."""
 
+import io
 import re
 from collections import defaultdict
 from pathlib import Path
 from typing import Any
+from urllib.parse import unquote
 
 import networkx as nx
 
@@ -21,7 +23,8 @@ from phylosub_jax.errors import InputError
 
 _HINT = "A tree is JSON like summary.json's, Pairtree's params.json, Newick, or a table of parent and child."
 _PARENT, _CHILD = ("parent", "from", "ancestor"), ("child", "to", "lineage", "node", "clone", "cluster", "id")
-_NEWICK_TOKEN = re.compile(r"\[[^\]]*\]|:[^(),;\[]*|'(?:[^']|'')*'|[(),;]|[^(),;:\[]+")
+_INNER_SPACE = re.compile(r"(?<=[^\s(),:;\]']) (?= *[^\s(),:;\['])")
+_LISTED, _OUR_LABEL = re.compile(r":(snvs|outliers)=([^:]+)"), re.compile(r"^\d+: ")
 
 Edges = list[tuple[Any, Any]]
 
@@ -81,7 +84,7 @@ def _read_graph(path: Path, data: ReadCounts, notes: list[str]) -> nx.DiGraph:
     for snv, cluster in zip(data.snvs, data.clusters or (), strict=False):
         members[cluster].append(snv)
     text = "" if is_binary_table(raw := read_bytes(path)) else decode(raw, str(path)).lines().read().strip()
-    return _graph_of(_newick_edges(text) if text.startswith("(") else _table_edges(path, notes), members)
+    return _newick_graph(text, members) if text.startswith("(") else _graph_of(_table_edges(path, notes), members)
 
 
 def _graph_of(edges: Edges, members: dict[str, list[str]]) -> nx.DiGraph:
@@ -115,23 +118,35 @@ def _table_edges(path: Path, notes: list[str]) -> Edges:
     return edges
 
 
-def _newick_edges(text: str) -> Edges:
-    """A node without a label is named by a number."""
-    labels: list[Any] = [0]
-    parents, current = [-1], 0
-    for token in map(str.strip, _NEWICK_TOKEN.findall(text.rstrip(";"))):
-        if token in (",", ")"):
-            current = parents[current]
-        if current < 0 or token == ";":
-            raise InputError("the brackets do not match, or there are several trees")
-        if token in (",", "("):
-            parents.append(current)
-            labels.append(current := len(labels))
-        elif token and token[0] not in "):[":
-            labels[current] = token[1:-1].replace("''", "'") if token[0] == "'" else token
-    if current:
-        raise InputError("a bracket is left open")
-    return [(labels[parent], label) for parent, label in zip(parents[1:], labels[1:], strict=True)]
+def _newick_graph(text: str, members: dict[str, list[str]]) -> nx.DiGraph:
+    """A node without a label is named by a number. Our own files list each node's SNVs in a comment."""
+    from Bio import Phylo
+    from Bio.Phylo.NewickIO import NewickError
+
+    try:
+        # Biopython would keep only the last word of an unquoted label, and by default takes 1 for a confidence.
+        text = _INNER_SPACE.sub("\0", text)
+        root = Phylo.read(io.StringIO(text), "newick", comments_are_confidence=True).root
+    except (NewickError, ValueError, RecursionError) as error:
+        raise InputError(f"this is not one tree in Newick ({error})") from None
+    clades, edges, names, outliers = [root], [], {}, []
+    for number, clade in enumerate(clades):
+        names[id(clade)] = name = clade.name.replace("\0", " ") if clade.name else number
+        listed = {key: list(map(unquote, snvs.split("|"))) for key, snvs in _LISTED.findall(clade.comment or "")}
+        outliers += listed.get("outliers", [])
+        if "snvs" in listed or (isinstance(name, str) and _OUR_LABEL.match(name)):
+            members[str(name)] = listed.get("snvs") or _snvs_in_label(str(name))
+        clades += clade.clades
+        edges += [(clade, child) for child in clade.clades]
+    graph = _graph_of([(names[id(parent)], names[id(child)]) for parent, child in edges], members)
+    graph.graph["outliers"] = outliers
+    return graph
+
+
+def _snvs_in_label(label: str) -> list[str]:
+    if re.search(r" and [\d,]+ more$", label):
+        raise InputError("its labels list only some of each lineage's SNVs; give the run's summary.json instead")
+    return _OUR_LABEL.sub("", label).split(", ")
 
 
 def _drop_empty_lineages(graph: nx.DiGraph) -> None:

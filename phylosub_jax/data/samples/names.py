@@ -12,7 +12,9 @@ _EXTENSIONS = re.compile(r"(\.(vcf|maf|tsv|csv|txt|xlsx|ssm|b?gz))+$", re.IGNORE
 _KIND_OF_VARIANT = re.compile(r"(^|[._-])(somatic[._-])?(snvs?|snps?|indels?)(?=$|[._-])", re.IGNORECASE)
 _PLACEHOLDER = re.compile(r"tumou?r|sample_?1?|unknown", re.IGNORECASE)
 
-
+_LIKE_A_NORMAL = re.compile(
+    r"(?<![a-z])(n|gl|bc|norm|normal|germline|blood|buffy|buffycoat|pbmc|saliva|control|ctrl)(?![a-z])", re.IGNORECASE
+)
 _A_TIME = re.compile(
     r"(diagnosis|dx|baseline|(pre|post|on)[ _-]?(treatment|therapy|tx|op)?|relapse|remission|progression|recurrence"
     r"|follow[ _-]?up|day|week|month|year|cycle|time(point)?|tp)[ _.-]?\d*|d\d+|\d{4}-\d\d(-\d\d)?",
@@ -23,6 +25,10 @@ _A_DAY = re.compile(r"(d|day)?[ _.]?(-?\d{1,5})", re.IGNORECASE)
 
 def is_placeholder(sample: str) -> bool:
     return bool(_PLACEHOLDER.fullmatch(sample))
+
+
+def is_named_like_a_normal(sample: str) -> bool:
+    return bool(_LIKE_A_NORMAL.search(sample))
 
 
 def names_from_paths(paths: list[Path]) -> dict[Path, str]:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from phylosub_jax.data.faults import Faults
 from phylosub_jax.data.text import columns
 from phylosub_jax.data.text.files import decode, read_bytes
-from phylosub_jax.data.text.numbers import parse_probability
+from phylosub_jax.data.text.numbers import parse_number, parse_probability
 from phylosub_jax.data.text.opening import is_binary_table, open_sheet
 from phylosub_jax.data.text.sheet import Sheet, column_key
 from phylosub_jax.errors import InputError
@@ -18,7 +18,7 @@ _NUMBER = r"(\d*[.,]?\d+(?:e-?\d+)?|NA)"
 # TitanCNA and ascatNgs give the share of normal cells; FACETS' wrappers give the purity.
 _STATEMENT = re.compile(rf"[#\s]*(normal ?contamination(?: estimate)?|purity)\s*[:=\s]\s*{_NUMBER}\s*", re.IGNORECASE)
 _MOST_LINES_OF_STATEMENTS = 200
-_PURITY = (*columns.PURITY, "aberrantcellfraction", "rho")
+_PURITY = (*columns.PURITY, "aberrantcellfraction", "rho", "cellpurity")
 _SEXES = {"male": "male", "female": "female", "m": "male", "f": "female", "xy": "male", "xx": "female"}
 
 
@@ -77,6 +77,8 @@ def _from_table(sheet: Sheet) -> Purities:
             rows = rows[1:2]  # Battenberg's FRAC_GENOME solution; Sequenza's estimate, between its two bounds
         elif "slpp" in sheet.keys:
             rows = rows[:1]  # Sequenza lists its best solution first
+        elif (rank := sheet.column("rank", "solutionrank")) is not None:  # SAVANA's and Wakhan's
+            rows = [row for row in rows if sheet.parse(row[2], rank, parse_number) == 1]
     values: dict[str | None, float] = {}
     for name, share, _, line in rows:
         sheet.line = line

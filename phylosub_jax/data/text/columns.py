@@ -18,7 +18,7 @@ SAMPLE = (
 PATIENT = ("patient", "patientid", "caseid", "donorid", "individualid")
 TIME = ("date", "day", "days", "sampledate", "collectiondate", "daysfromdiagnosis", "dayssincediagnosis")
 BURDEN = ("burden", "tumourburden", "tumorburden")
-CHROMOSOME = ("chromosome", "chrom", "chr", "contig", "seqnames", "chromosomeindex")
+CHROMOSOME = ("chromosome", "chrom", "chr", "contig", "seqnames", "chromosomename", "chrname", "chromosomeindex")
 POSITION = ("position", "pos", "startposition", "start")
 REFERENCE_ALLELE = ("referenceallele", "refallele", "ref", "reference")
 VARIANT_ALLELE = ("variantallele", "alternativeallele", "altallele", "alt", "var", "variant")
@@ -40,6 +40,7 @@ VARIANT_READS = tuple(
     for noun in _READS
 )
 TOTAL_READS = (*("total" + noun for noun in _READS), "depth", "readdepth", "tdepth", "total", "dp", "coverage")
+ALLELIC_DEPTHS = ("ad", "allelicdepths")  # as a VCF has them: reference reads, a comma, and variant reads
 ALLELE_FRACTION = (
     "vaf",
     "af",

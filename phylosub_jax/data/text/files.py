@@ -1,6 +1,5 @@
 """From a path to text, however the file was packed and encoded."""
 
-import codecs
 import gzip
 import io
 import json
@@ -8,37 +7,27 @@ import zlib
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import chardet
+
 from phylosub_jax.data.limits import check_limit, check_unpacked
 from phylosub_jax.errors import InputError
 
 _CHUNK = 2**24
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-)
-_LEGACY = "phylosub-windows-1252"
-
-
-def _as_windows_1252(error: Any) -> tuple[str, int]:
-    """The five bytes that it leaves undefined stay distinct, so that two names never become one."""
-    byte = error.object[error.start : error.start + 1]
-    return byte.decode("cp1252", "ignore") or byte.decode("latin-1"), error.start + 1
-
-
-codecs.register_error(_LEGACY, _as_windows_1252)
+# A table has too few letters to choose among more: with every code page on offer, côlon is not recognised as French.
+_ENCODINGS = "ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252", "cp1251", "cp932"
+_BINARY_FORMATS = {
+    b"BCF\x02": "this is a BCF file; convert it with `bcftools view -Oz -o calls.vcf.gz`",
+    b"BAM\x01": "this is a BAM file of reads; give the SNVs that a variant caller found in them",
+}
 
 
 class Text(NamedTuple):
-    content: bytes
-    encoding: str
-    is_legacy: bool = False  # some bytes are not UTF-8, and are read as Windows-1252
+    content: bytes  # in UTF-8
+    code_page: str | None  # the one that was guessed, if the file was not in Unicode
 
     def lines(self) -> io.TextIOWrapper:
         """With every kind of line end turned into a newline."""
-        return io.TextIOWrapper(io.BytesIO(self.content), self.encoding, _LEGACY if self.is_legacy else None)
+        return io.TextIOWrapper(io.BytesIO(self.content), "utf-8")
 
 
 def read_bytes(path: Path) -> bytes:
@@ -84,24 +73,14 @@ def _unpack(packed: bytes, source: str) -> bytes:
 def decode(content: bytes, source: str) -> Text:
     if not content or content.isspace():
         raise InputError(f"{source}: the file is empty")
-    head = content[:4096]
-    candidates = [encoding for mark, encoding in _MARKS if head.startswith(mark)][:1]
-    if not candidates and b"\0" in head:
-        even, odd = head[::2].count(0), head[1::2].count(0)
-        if abs(even - odd) < len(head) / 4:
-            raise InputError(f"{source}: this is not a text file; save it as CSV or TSV")
-        candidates = ["utf-16-be" if even > odd else "utf-16-le"]
-    (encoding,) = candidates or ["utf-8"]
-    for is_legacy in (False, True)[: 1 + encoding.startswith("utf-8")]:
-        decoder = codecs.getincrementaldecoder(encoding)(_LEGACY if is_legacy else "strict")
-        try:
-            for start in range(0, len(content), _CHUNK):
-                if "\0" in decoder.decode(content[start : start + _CHUNK], start + _CHUNK >= len(content)):
-                    raise InputError(f"{source}: the file holds NUL bytes, so it is damaged or not text")
-        except UnicodeError:
-            continue
-        return Text(content, encoding, is_legacy)
-    raise InputError(f"{source}: cannot decode the text; the file is damaged, or needs saving as UTF-8")
+    if advice := _BINARY_FORMATS.get(content[:4]):
+        raise InputError(f"{source}: {advice}")
+    encoding = chardet.detect(content, max_bytes=len(content), compat_names=False, include_encodings=_ENCODINGS)[
+        "encoding"
+    ]
+    if encoding is None or "\0" in (text := content.decode(encoding, "backslashreplace")):
+        raise InputError(f"{source}: the file is damaged, or is not a text file; save it as CSV or TSV")
+    return Text(text.encode(), encoding if encoding.startswith("cp") else None)
 
 
 def read_text(path: Path) -> str:

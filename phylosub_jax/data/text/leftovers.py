@@ -1,6 +1,7 @@
 """Says what a table holds beyond what was read from it."""
 
 import re
+from collections.abc import Iterable
 from typing import Protocol
 
 from phylosub_jax.data.faults import listing
@@ -47,8 +48,11 @@ def tell_leftovers(sheet: Sheet, remarks: Remarks, known_extras: str | None) -> 
         remarks.notes.append(f"These columns of {sheet.name} are not needed: {listing(rest, 8)}.")
 
 
-def legacy_text_warning(name: str) -> str:
-    return (
-        f"{name} is not UTF-8, or only partly so. Its other bytes were read as Windows-1252, which may have changed "
-        "names; check them, or save the file as UTF-8."
-    )
+def code_page_warnings(file: str, code_page: str | None, names: Iterable[str]) -> list[str]:
+    """A wrong guess at the code page matters only to names with letters beyond ASCII."""
+    if code_page is None or all(map(str.isascii, names)):
+        return []
+    return [
+        f"{file} is not UTF-8. It was read as {code_page}, which is a guess and may have changed some names. "
+        "Check them, or save the file as UTF-8."
+    ]

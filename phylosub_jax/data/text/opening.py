@@ -25,8 +25,6 @@ def open_sheet(source: Any, tests: HeaderTests, faults: Faults, hint: str, conte
         name, (sheet, first_row) = "DataFrame", _from_frame(source, tests, faults)
     else:
         name, content = str(source), read_bytes(source) if content is None else content
-        if content.startswith(_OLD_EXCEL):
-            raise InputError(f"{name}: this is an old or encrypted Excel file; save it as .xlsx or CSV")
         if is_binary_table(content):
             sheet, first_row = _from_workbook(content, name, tests, faults)
         else:
@@ -52,9 +50,9 @@ def _from_text(text: Text, path: Path, tests: HeaderTests, faults: Faults) -> tu
                         without_blank_end(header := _split_header(line, delimiter))
                     ):
                         sheet = Sheet(str(path), number, header, _rows(lines, number, delimiter, str(path)), faults)
-                        sheet.path, sheet.decimal_commas, sheet.is_legacy_text = path, delimiter == ";", text.is_legacy
+                        sheet.path, sheet.decimal_commas, sheet.code_page = path, delimiter == ";", text.code_page
                         return sheet, ""
-                if line.strip(_DELIMITERS + ' "\n') and not line.startswith("#"):
+                if line.strip(_DELIMITERS + ' "\n') and not line.startswith(("#", "@")):  # GATK has @
                     titles.append(line.strip())
                 if len(titles) > _MOST_TITLE_ROWS:
                     break

@@ -34,7 +34,8 @@ class Sheet:
         self.source, self.line, self.header, self.faults = source, line, header, faults
         self.keys = [column_key(heading) for heading in header]
         self.path: Path | None = None
-        self.decimal_commas = self.is_legacy_text = self.has_long_rows = self.has_short_rows = False
+        self.code_page: str | None = None  # if it had to be guessed
+        self.decimal_commas = self.has_long_rows = self.has_short_rows = False
         self._rows = rows
         self._passed_over: dict[int, list[int]] = {}  # by the column that was taken instead
         self._unread, self._blank = set(range(len(header))), set(range(len(header)))
@@ -47,7 +48,7 @@ class Sheet:
         """For a table whose own first row is no header, or not one that we know."""
         rows = chain([(self.line, self.header)] * first_row_is_data, self._rows)
         sheet = Sheet(self.source, self.line, header, rows, self.faults)
-        sheet.path, sheet.decimal_commas, sheet.is_legacy_text = self.path, self.decimal_commas, self.is_legacy_text
+        sheet.path, sheet.decimal_commas, sheet.code_page = self.path, self.decimal_commas, self.code_page
         return sheet
 
     def read_all_columns(self) -> None:

@@ -1,57 +1,34 @@
-"""The rows of each sheet of an .xlsx workbook."""
+"""The rows of each sheet of a workbook."""
 
 import io
-import re
-import warnings
 import zipfile
-from collections.abc import Iterator
-from typing import IO, Any
+from typing import Any
+
+from python_calamine import CalamineError, CalamineWorkbook
 
 from phylosub_jax.data.limits import check_limit, check_unpacked
 from phylosub_jax.errors import InputError
 
-_CHUNK = 2**22
-# Only those that state their place can go, since the others' order is their place.
-_EMPTY_CELL, _EMPTY_ROW = (
-    re.compile(rb"<%s (?=[^>]*\br=)[^>]*(?:/>|></%s>)" % (tag, tag)) for tag in (rb"(?:\w+:)?c", rb"(?:\w+:)?row")
-)
+_BYTES_OF_A_CELL = 8
 
 
-def workbook_rows(content: bytes, source: str) -> dict[str, list[tuple[Any, ...]]]:
-    import openpyxl
-
+def workbook_rows(content: bytes, source: str) -> dict[str, list[list[Any]]]:
     try:
-        with warnings.catch_warnings(action="ignore"):
-            book, pages = openpyxl.load_workbook(_without_empty_cells(content, source), True, data_only=True), {}
-            for page in book.worksheets:
-                page.reset_dimensions()  # the stored ones are often wrong
-                pages[page.title] = list(page.iter_rows(values_only=True))
-            return pages
-    except InputError:
-        raise
-    except Exception as error:  # openpyxl lets the errors of zip, zlib and XML through as they come
-        raise InputError(f"{source}: not a readable .xlsx workbook ({error})") from None
+        if zipfile.is_zipfile(io.BytesIO(content)):
+            _check_size(content, source)
+        book, pages = CalamineWorkbook.from_filelike(io.BytesIO(content)), {}
+        for title in book.sheet_names:
+            page = book.get_sheet_by_name(title, load_merged_cells=False)
+            rows, columns = page.end or (0, 0)
+            check_unpacked(rows * columns * _BYTES_OF_A_CELL, len(content), source)
+            pages[title] = page.to_python(skip_empty_area=False)
+        return pages
+    except (CalamineError, zipfile.BadZipFile) as error:
+        raise InputError(f"{source}: not a readable workbook ({error})") from None
 
 
-def _without_empty_cells(content: bytes, source: str) -> io.BytesIO:
-    """Formatting whole rows or columns can store millions of them, and openpyxl would make an object of each."""
-    slim = io.BytesIO()
-    with zipfile.ZipFile(io.BytesIO(content)) as archive, zipfile.ZipFile(slim, "w") as copy:
-        check_limit("bytes in a file, unpacked", sum(member.file_size for member in archive.infolist()), source)
-        for name in archive.namelist():
-            with archive.open(name) as original, copy.open(name, "w", force_zip64=True) as kept:
-                for chunk in _whole_rows(original):
-                    kept.write(_EMPTY_ROW.sub(b"", _EMPTY_CELL.sub(b"", chunk)) if "worksheets/" in name else chunk)
-                    check_unpacked(slim.tell(), len(content), source)
-    return slim
-
-
-def _whole_rows(stream: IO[bytes]) -> Iterator[bytes]:
-    """Chunks that end with a row, where they hold one."""
-    rest = b""
-    while chunk := stream.read(_CHUNK):
-        head, end, rest = (rest + chunk).rpartition(b"row>")
-        if not end:
-            head, rest = rest, b""
-        yield head + end
-    yield rest
+def _check_size(content: bytes, source: str) -> None:
+    """A sheet may be mostly formatted empty cells, which take no memory, so it is measured once it is read."""
+    members = zipfile.ZipFile(io.BytesIO(content)).infolist()
+    check_limit("bytes in a file, unpacked", sum(member.file_size for member in members), source)
+    check_unpacked(sum(one.file_size for one in members if "worksheets/" not in one.filename), len(content), source)

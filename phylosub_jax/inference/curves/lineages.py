@@ -1,8 +1,7 @@
 """Sets of SNVs with their summed curves, and trees of such sets: what the tree moves work on."""
 
-import functools
-from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, NamedTuple
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,25 +20,6 @@ _SIZE_THAT_COULD_HIDE = 20  # smaller nodes get that first rate only in proporti
 
 
 _CHOICES, _LOG_WEIGHT = slice(-1), -1
-
-
-class _CachedProperty:
-    """`cached_property` without the lock that Python 3.11's takes on every first use, which the tree moves feel."""
-
-    def __init__(self, compute: Callable[[Any], Any]) -> None:
-        self._compute, self._name = compute, compute.__name__
-
-    def __get__(self, instance: Any, owner: type | None = None) -> Any:
-        if instance is None:
-            return self
-        value = instance.__dict__[self._name] = self._compute(instance)
-        return value
-
-
-if TYPE_CHECKING:
-    cached_property = functools.cached_property
-else:
-    cached_property = _CachedProperty
 
 
 class SeedRates(NamedTuple):

@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 
 import jax
 import numpy as np
+from cachetools import LRUCache
 
 from phylosub_jax.inference.blocks.assignments import RowTable
 from phylosub_jax.inference.blocks.likelihood import Likelihood
@@ -38,15 +39,11 @@ class TableStore:
     """For the `chains` that take turns in one process."""
 
     def __init__(self, bytes_per_table: int, chains: int) -> None:
-        self._most = max(_BYTES_KEPT / bytes_per_table, _TABLES_OF_A_CHAIN * chains)
-        self._tables: dict[Hashable, Any] = {}
+        self._tables: LRUCache = LRUCache(max(_BYTES_KEPT / bytes_per_table, _TABLES_OF_A_CHAIN * chains))
 
     def get(self, key: Hashable, make: Callable[[], Table]) -> Table:
-        if (table := self._tables.pop(key, None)) is None:
-            table = make()
-        while len(self._tables) >= self._most:
-            del self._tables[next(iter(self._tables))]
-        self._tables[key] = table
+        if (table := self._tables.get(key)) is None:
+            table = self._tables[key] = make()
         return table
 
 

@@ -20,7 +20,7 @@ from phylosub_jax.inference.start.search import (
 from phylosub_jax.inference.state import State, count_present
 from phylosub_jax.inference.steps import change_assignments, draw_unreliable, point_at
 from phylosub_jax.maths.tree import OUTSIDE, CloneTree
-from phylosub_jax.model.cells import CellRates
+from phylosub_jax.model.cells import CellState
 from phylosub_jax.model.noise import Noise
 from phylosub_jax.model.priors.trees import TreePrior, tree_prior
 from phylosub_jax.settings import Settings
@@ -69,8 +69,8 @@ def state_without_tree(rng: np.random.Generator, tables: CurveTables, settings: 
     may_scatter = precision is not None and model.constants.sample_is_scattered and tables.samples > 1
     noise = Noise(precision, dosage_error, purity, (0.0,) * tables.samples if may_scatter else None)
     present = np.full(tables.samples, _FIRST_PRESENT)
-    rates = CellRates.first_guess(len(model.cell_calls.snvs)) if model.cell_calls else None
-    return State(nothing, nothing, nothing, nothing, prior, 1.0, absence, noise, present, cell_rates=rates)
+    cells = CellState.first_guess(len(model.cell_calls.snvs)) if model.cell_calls else None
+    return State(nothing, nothing, nothing, nothing, prior, 1.0, absence, noise, present, cell_state=cells)
 
 
 def adapted(state: State, log_density: float, mobility: np.ndarray) -> State:

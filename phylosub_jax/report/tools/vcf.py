@@ -5,7 +5,8 @@ from urllib.parse import quote
 
 from phylosub_jax.data.counts import Sites
 from phylosub_jax.data.faults import counted, listing
-from phylosub_jax.data.positions import chromosome_rank, plain_chromosome
+from phylosub_jax.data.observations import Snv
+from phylosub_jax.data.positions import chromosome_rank, plain_chromosome, sites_of
 from phylosub_jax.errors import InputError
 from phylosub_jax.posterior.summaries import Summaries
 from phylosub_jax.report.tools.text import Files
@@ -22,7 +23,7 @@ _HEADER = (
 
 def vcf(summaries: Summaries) -> Files:
     """A lineage without a record gets no file."""
-    sites, files = summaries.data.sites, {}
+    sites, files = _sites(summaries), {}
     for node in summaries.lineages:
         if sites and (snvs := [snv for snv in summaries.members[node].tolist() if _is_complete(sites, snv)]):
             files[f"lineage_{summaries.key.ids[node]}.vcf"] = _text(summaries, sites, snvs)
@@ -32,13 +33,19 @@ def vcf(summaries: Summaries) -> Files:
 
 
 def vcf_omissions(summaries: Summaries) -> list[str]:
-    sites, in_tree = summaries.data.sites, summaries.tree.assignments > 0
+    sites, in_tree = _sites(summaries), summaries.tree.assignments > 0
     names = [
         name
         for snv, name in enumerate(summaries.data.snvs)
         if in_tree[snv] and not (sites and _is_complete(sites, snv))
     ]
     return [f"The VCFs lack {counted(len(names), 'SNV')}, as a record needs {_NEEDS}: {listing(names)}."] * bool(names)
+
+
+def _sites(summaries: Summaries) -> Sites | None:
+    """Results of formats 1 and 2 store none, but their names may hold them."""
+    data = summaries.data
+    return data.sites or sites_of([Snv(*names) for names in zip(data.snvs, data.labels, strict=True)], None)
 
 
 def _is_complete(sites: Sites, snv: int) -> bool:

@@ -1,11 +1,12 @@
 """The table that lists a cohort's patients."""
 
+import os
 import re
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from phylosub_jax.data.faults import Faults, listing
-from phylosub_jax.data.text.leftovers import legacy_text_warning
+from phylosub_jax.data.text.leftovers import code_page_warnings
 from phylosub_jax.data.text.numbers import MISSING
 from phylosub_jax.data.text.opening import open_sheet
 from phylosub_jax.data.text.sheet import column_key
@@ -19,6 +20,7 @@ _OPTIONS = {
     for name in Settings.model_fields | ReadOptions.model_fields
     if name not in ("patient", "jobs", "format_version")
 } | {"from": "start_from"}
+_TOTALS = re.compile(r"((grand |sub ?)?totals?|sum|count|mean|average)\b[^_-]*|n ?= ?\d+", re.IGNORECASE)
 _NOT_A_FOLDER_NAME = re.compile(r"^$|^\.|[/\\\x00-\x1f]|^.{200}")
 
 
@@ -43,8 +45,12 @@ def read_manifest(path: Path) -> tuple[list[Patient], list[str]]:
     name_column, input_column = sheet.require("patient"), sheet.require("input")
     option_columns = {_OPTIONS[key]: sheet.require(key) for key in sheet.keys if key in _OPTIONS}
     folder, patients = path.absolute().parent, dict[str, Patient]()
+    warnings = []
     for cells in sheet:
         name = cells[name_column]
+        if _TOTALS.fullmatch(name) and not os.path.isfile(folder / cells[input_column]):
+            warnings.append(f"The manifest's row {name!r} names no input file, and is taken for a row of totals.")
+            continue
         patient = patients.setdefault(name.casefold(), Patient(name, [], {}))
         if _NOT_A_FOLDER_NAME.search(name) or name.casefold() in (TABLE, DRIVERS, ORDERS, INDEX):
             sheet.fault(name_column, f"{name!r} cannot name a folder")
@@ -74,7 +80,7 @@ def read_manifest(path: Path) -> tuple[list[Patient], list[str]]:
     sheet.faults.raise_if_any()
     if not patients:
         raise InputError(f"{path}: the manifest lists no patients")
-    warnings = [legacy_text_warning(sheet.name)] * sheet.is_legacy_text
+    warnings += code_page_warnings(sheet.name, sheet.code_page, patients)
     if unused := sheet.unread_headings():
         warnings.append(f"These columns of the manifest name no option, and are not used: {listing(unused, 20)}.")
     return list(patients.values()), warnings

@@ -1,8 +1,11 @@
 """The inputs of other tree builders, MAFs as they come, and what is said about the rest of a file."""
 
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import phylosub_jax as ps
+from phylosub_jax.data.text.files import decode
 from tests.data.formats.test_variant_calls import counts
 from tests.data.samples import MAF, TABLES, tsv
 from tests.helpers import write
@@ -107,10 +110,9 @@ def test_text_that_is_not_utf8(tmp_path):
     def read(*parts):
         return ps.read(write(tmp_path, b"snv,sample,alt_counts,depth,note\n" + b"".join(parts)))
 
-    mixed = read("A,récidive,9,40,\n".encode(), "B,récidive,9,40,\n".encode("cp1252"))
-    assert mixed.samples == ("récidive",) and "not UTF-8" in mixed.warnings[0]
-    japanese = read("A,原発,9,40,\nA,再発,3,40,\n".encode("shift_jis"))
-    assert len(japanese.samples) == 2 and "not UTF-8" in japanese.warnings[0]
+    for name, code_page in (("Rückfall", "cp1252"), ("рецидив", "cp1251"), ("再発の肝臓", "cp932")):
+        guessed = read(f"A,{name},9,40,\nB,{name},9,40,\n".encode(code_page))
+        assert guessed.samples == (name,) and code_page in guessed.warnings[0]
     assert not read("A,x,9,40,café\n".encode("cp1252")).warnings
 
 
@@ -145,3 +147,10 @@ def test_decifer_with_a_column_added(tmp_path):
     data = ps.read(write(tmp_path, text), purity=0.8)
     assert first_cell(data) == (12, 42, 2.5, 1.5, 1)
     assert any("checked" in text for text in (*data.notes, *data.warnings))
+
+
+@settings(max_examples=150, derandomize=True, deadline=None)
+@given(st.lists(st.text(st.characters(exclude_categories=["C"]), max_size=12), min_size=1, max_size=4))
+def test_utf8_is_never_taken_for_a_code_page(names):
+    content = ("snv,sample,alt_counts,depth\n" + "".join(f"A,{name},9,40\n" for name in names)).encode()
+    assert decode(content, "table") == (content, None)

@@ -63,7 +63,7 @@ def test_each_kind_of_tree_file(tmp_path, kind):
 
 
 @pytest.mark.parametrize(
-    ("text", "cause"), [("((A1,B1);", "left open"), ("(Q)R;", "names no SNV"), ("A1,B1\nB1,A1\n", "one root")]
+    ("text", "cause"), [("((A1,B1);", "2 open vs 1 close"), ("(Q)R;", "names no SNV"), ("A1,B1\nB1,A1\n", "one root")]
 )
 def test_bad_trees(tmp_path, text, cause):
     with pytest.raises(ps.InputError, match=cause):

@@ -12,7 +12,7 @@ def data_of(seed=1, **options):
     return ps.simulate(**TUMOUR | options, seed=seed).data
 
 
-@pytest.mark.parametrize(("error", "options"), [(2, {}), (2, {"trunk_gains": 4}), (0.5, {"doubling": True})])
+@pytest.mark.parametrize(("error", "options"), [(2, {}), (0.5, {"doubling": True})])
 def test_a_wrong_ploidy_is_put_right(error, options):
     given, true = data_of(ploidy_error=error, **options), data_of(**options)
     data = screened(given, Settings())
@@ -20,6 +20,11 @@ def test_a_wrong_ploidy_is_put_right(error, options):
     assert data.purity == pytest.approx(true.purity, abs=1e-5)
     assert np.array(data.copy_number) == pytest.approx(np.array(true.copy_number))
     assert data.fingerprint() == given.fingerprint() != true.fingerprint()
+
+
+def test_a_false_doubling_that_could_be_a_late_one_is_named_and_not_refitted():
+    doubt = screened(data_of(ploidy_error=2, trunk_gains=4), Settings()).screening.ploidy
+    assert (doubt.factor, doubt.is_told, doubt.is_fitted) == (0.5, True, False) and doubt.probability > 0.5
 
 
 @pytest.mark.parametrize("seed", [1, 2, 3])

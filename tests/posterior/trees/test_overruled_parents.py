@@ -22,5 +22,7 @@ CHAIN, FORK, TURNED = np.array([[-1, 0, 1, 2], [-1, 0, 1, 1], [-1, 0, 3, 1]])
 def test_a_likelier_parent_is_passed_over_with_a_reason(best, usual, phi, expected):
     tree, depth = CloneTree(best, ASSIGNMENTS), np.full((3, 1), 5000.0)
     support = measure_support(tree, Trees(np.array([best, usual, usual]), np.tile(ASSIGNMENTS, (3, 1))))
-    found = overruled_parents(tree, support, Evidence(signal := depth * np.array(phi)[:, None], depth, signal))
+    found = overruled_parents(
+        tree, support, Evidence(signal := depth * np.array(phi)[:, None], depth, signal), range(4)
+    )
     assert found.keys() == expected.keys() and all(expected[node] in found[node] for node in found)

@@ -43,3 +43,9 @@ def test_a_patient_has_a_file_of_segments_and_of_purity_for_each_sample(tmp_path
     segments = [(tmp_path / "a.cns", None), (tmp_path / "b.cns", None), (tmp_path / "c.cns", "c")]
     purities = [(tmp_path / "a.txt", None), (tmp_path / "b.txt", None)]
     assert patient.options == {"segments": segments, "purity": purities, "drivers": "TP53"}
+
+
+def test_a_row_of_totals_is_no_patient(tmp_path):
+    write(tmp_path, "", "sum.tsv")
+    patients, warnings = read_manifest(write(tmp_path, "patient,input\nP1,a.tsv\nSum,sum.tsv\nGrand Total,2\n"))
+    assert [patient.name for patient in patients] == ["P1", "Sum"] and "Grand Total" in warnings[0]

@@ -15,6 +15,8 @@ _SNPEFF_FIELDS = "Allele|Annotation|Impact|Gene_Name|Gene_ID|Feature_Type|Featur
 _LIST_OF_FIELDS = re.compile(r"(?:Format|fields are|annotations): *'?([^\"']*\|[^\"']*)")
 _DRIVER_FLAG = re.compile(r"(?:^|;)(?:DRIVER|REPORTED)(?:;|$)")  # the second is PURPLE's
 _PLAIN_GENE = re.compile(r"(?:^|;)(?:GENE|Gene|Gene\.refGene)=([^;,]+)")
+# PAVE writes the gene, its transcript, four other fields, and then the protein change.
+_PAVE = re.compile(r"(?:^|;)IMPACT=([^;,]+),(?:ENS|N[MR]_)[^;,]*,(?:[^;,]*,){4}([^;,]*)")
 _FIELD = re.compile(r"(?:^|;)([^;=]+)=([^;]*)")
 _CONTEXT = "tnc", *columns.CONTEXT  # the first is SAGE's
 
@@ -35,8 +37,11 @@ class Annotator:
             return Annotation(), SnvMarks()
         candidates = [entry for key, text in self._entry.findall(info) for entry in self._entries(key, text, allele)]
         best = max(candidates, key=_merit, default={})
-        plain = None if best else _PLAIN_GENE.search(info)
-        annotation = Annotation.of(plain[1] if plain else _gene(best), _protein(best), bool(_DRIVER_FLAG.search(info)))
+        if not best and (impact := _PAVE.search(info)):
+            best = {"symbol": impact[1], "hgvsp": impact[2]}
+        elif not best and (plain := _PLAIN_GENE.search(info)):
+            best = {"symbol": plain[1]}
+        annotation = Annotation.of(_gene(best), _protein(best), bool(_DRIVER_FLAG.search(info)))
         return annotation, _marks([*best.items(), *_FIELD.findall(info)], allele)
 
     def _entries(self, key: str, text: str, allele: Allele) -> list[dict[str, str]]:

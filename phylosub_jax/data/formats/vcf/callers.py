@@ -47,6 +47,10 @@ def _by_flag(info: Fields, tumours: list[Fields]) -> str | None:
     return None if "SOMATIC" in info else "germline"
 
 
+def _by_germline_tag(info: Fields, tumours: list[Fields]) -> str | None:
+    return "germline" if (_text(info, "GermlineStatus") or "").lower().startswith("germline") else None
+
+
 _BASE_COUNTS = "AU CU GU TU"
 
 CALLERS = (  # the first that fits is taken; several also write an AD or a DP4, so those come last
@@ -70,6 +74,9 @@ CALLERS = (  # the first that fits is taken; several also write an AD or a DP4, 
     Caller("SomaticSniper", "BCOUNT DP4", counts.by_base_list, normal_column=0, status=_by_code_of_tumours),
     Caller("SomaticSeq", "DP4", counts.by_strands, "somaticseq", normal_column=0),
     Caller("Octopus", "AD", counts.by_allelic_depths, r"^(?=.*\boctopus=)(?=.*(cancer|id=somatic,))", status=_by_flag),
+    Caller("SAGE", "AD DP", counts.by_share_of_depth, "sageversion=", normal_column=0),
+    Caller("DRAGEN", "AD SQ", counts.by_allelic_depths, normal_column=0, status=_by_germline_tag),
+    Caller("DRAGEN", "AD", counts.by_allelic_depths, "id=germlinestatus,", status=_by_germline_tag),
     Caller("Mutect2", "AD", counts.by_allelic_depths, r"mutect|\btumor_sample="),
     Caller("bcftools", "AD", counts.by_allelic_depths, r"bcftools(_call)?version", calls_germline=True),
     Caller("", "AD", counts.by_allelic_depths, calls_germline=True),

@@ -62,6 +62,12 @@ def by_allelic_depths(fields: Fields, allele: Allele) -> Counts:
     return _of_alleles([depth or 0 for depth in depths], allele)
 
 
+def by_share_of_depth(fields: Fields, allele: Allele) -> Counts:
+    """SAGE's AD leaves out the reads that match neither allele's context, which at a repeat can be most of them."""
+    counts, depth = by_allelic_depths(fields, allele), _values(fields, "DP", 1)
+    return counts and (counts[0], max([counts[1], *depth]))
+
+
 def by_local_alleles(fields: Fields, allele: Allele) -> Counts:
     """An allele that the sample does not list has no reads in it."""
     listed = _values(fields, "LAA")

@@ -3,11 +3,18 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterator
+from itertools import islice
 from pathlib import Path
 
+from phylosub_jax.data.text.files import Text
 from phylosub_jax.errors import InputError
 
 FIXED_COLUMNS = ("#CHROM", "POS", "ID", "REF", "ALT", "QUAL", "FILTER", "INFO", "FORMAT")
+_START = re.compile(r"##fileformat=VCF|#CHROM\tPOS\tID\tREF\tALT", re.IGNORECASE)
+
+
+def is_vcf(text: Text) -> bool:
+    return any(_START.match(line.lstrip()) for line in islice(text.lines(), 5))
 
 
 class Header:

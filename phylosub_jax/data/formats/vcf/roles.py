@@ -84,7 +84,9 @@ def _normals(header: Header, caller: Caller, info: dict, found: Observations) ->
             )
         return normals
     column = 1 if caller.name == "VarDict" and "STATUS" in info else caller.normal_column
-    if not normals and len(samples) == 2 and column is not None and not (header.is_merged and named):
+    is_pair = len(samples) == 2 and not (header.is_merged and named)
+    # A file is named after its tumour, so this one has none in that column: a lone tumour with its RNA, say.
+    if is_pair and not normals and column is not None and not header.path.name.startswith(f"{samples[column]}."):
         return [samples[column]]
     is_open = len(samples) > 1 or (caller.name == "FreeBayes" and found.several_files)
     if is_open and not (normals or named or found.options.samples):
