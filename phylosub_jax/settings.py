@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, TypeVar, get_args
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
 
-from phylosub_jax.data.text.files import read_text
+from phylosub_jax.decoding import decode
 from phylosub_jax.errors import InputError
 from phylosub_jax.read_options import ReadOptions, with_paths_under
 
@@ -130,7 +130,10 @@ def validated(model: type[Model], values: dict[str, Any]) -> Model:
 
 def _read_config(path: Path) -> dict[str, Any]:
     try:
-        values = tomllib.loads(read_text(path))
+        content = path.read_bytes()
+        values = tomllib.loads(decode(content, str(path)).lines().read()) if content.strip() else {}
+    except OSError as error:
+        raise InputError(f"{path}: cannot read the config file: {error.strerror}") from None
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path}: not valid TOML: {error}") from None
     return with_paths_under(path.parent, {option_named(name): value for name, value in values.items()})

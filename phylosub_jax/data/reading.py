@@ -18,17 +18,18 @@ from phylosub_jax.data.formats.lists import parameters_path, read_pairtree, read
 from phylosub_jax.data.formats.maf import read_maf
 from phylosub_jax.data.formats.plain import is_nearly_plain, is_plain, read_machina, read_plain, read_tumourevo
 from phylosub_jax.data.formats.sample_sheets import is_sample_sheet, read_sample_sheet
-from phylosub_jax.data.formats.vcf.header import is_vcf
 from phylosub_jax.data.formats.wide import is_wide, read_wide
 from phylosub_jax.data.observations import Observations, Snv
 from phylosub_jax.data.positions import snv_at
 from phylosub_jax.data.samples.names import names_from_paths
 from phylosub_jax.data.samples.normals import undeclared_normals
 from phylosub_jax.data.samples.purity_files import read_purities
-from phylosub_jax.data.text.files import decode, read_bytes
+from phylosub_jax.data.text.files import read_bytes
 from phylosub_jax.data.text.leftovers import tell_leftovers
 from phylosub_jax.data.text.opening import is_binary_table, open_sheet
 from phylosub_jax.data.text.sheet import Sheet, column_key
+from phylosub_jax.data.text.vcf_header import is_vcf
+from phylosub_jax.decoding import decode
 from phylosub_jax.errors import InputError
 from phylosub_jax.read_options import ReadOptions, SampleFile
 from phylosub_jax.settings import make_read_options

@@ -6,11 +6,12 @@ from pathlib import Path
 
 from phylosub_jax.data.copy_number.callers import ASCAT_NGS_HEADER, caller_of, could_be_ascat_ngs_row, is_ascat_ngs_row
 from phylosub_jax.data.faults import Faults
-from phylosub_jax.data.formats.vcf.header import Header, cells_of, is_vcf
-from phylosub_jax.data.text.files import Text, decode, read_bytes
+from phylosub_jax.data.text.files import read_bytes
 from phylosub_jax.data.text.numbers import parse_probability, required
 from phylosub_jax.data.text.opening import is_binary_table, open_sheet
 from phylosub_jax.data.text.sheet import Rows, Sheet
+from phylosub_jax.data.text.vcf_header import Header, cells_of, is_vcf
+from phylosub_jax.decoding import Text, decode
 from phylosub_jax.errors import InputError
 
 HINT = (

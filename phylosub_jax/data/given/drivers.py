@@ -11,9 +11,10 @@ from phylosub_jax.data.counts import ReadCounts
 from phylosub_jax.data.faults import Faults, counted, listing
 from phylosub_jax.data.given.snv_lookup import SnvLookup
 from phylosub_jax.data.text import columns
-from phylosub_jax.data.text.files import decode, read_bytes
+from phylosub_jax.data.text.files import read_bytes
 from phylosub_jax.data.text.opening import is_binary_table, open_sheet
 from phylosub_jax.data.text.sheet import column_key
+from phylosub_jax.decoding import decode
 from phylosub_jax.errors import SeveralPatientsError
 
 _HINT = "Drivers are a gene or SNV on each line, or a table with a column gene or snv."

@@ -15,10 +15,11 @@ from phylosub_jax.data.faults import Faults, counted, listing
 from phylosub_jax.data.given.clusters import clusters_in_parameters
 from phylosub_jax.data.given.snv_lookup import SnvLookup
 from phylosub_jax.data.given.trees import as_given_tree, as_graph, root_of
-from phylosub_jax.data.text.files import decode, read_bytes, read_json
+from phylosub_jax.data.text.files import read_bytes, read_json
 from phylosub_jax.data.text.numbers import MISSING, required
 from phylosub_jax.data.text.opening import is_binary_table, open_sheet
 from phylosub_jax.data.text.sheet import column_key
+from phylosub_jax.decoding import decode
 from phylosub_jax.errors import InputError
 
 _HINT = "A tree is JSON like summary.json's, Pairtree's params.json, Newick, or a table of parent and child."

@@ -7,10 +7,11 @@ from typing import NamedTuple
 
 from phylosub_jax.data.faults import Faults
 from phylosub_jax.data.text import columns
-from phylosub_jax.data.text.files import decode, read_bytes
+from phylosub_jax.data.text.files import read_bytes
 from phylosub_jax.data.text.numbers import parse_number, parse_probability
 from phylosub_jax.data.text.opening import is_binary_table, open_sheet
 from phylosub_jax.data.text.sheet import Sheet, column_key
+from phylosub_jax.decoding import decode
 from phylosub_jax.errors import InputError
 
 _HINT = "A purity file is a caller's own, a table with a purity column, or rows of a sample and its purity."

@@ -7,9 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from phylosub_jax.data.faults import Faults
-from phylosub_jax.data.text.files import Text, decode, read_bytes
+from phylosub_jax.data.text.files import read_bytes
 from phylosub_jax.data.text.sheet import Rows, Sheet, without_blank_end
 from phylosub_jax.data.text.workbooks import workbook_rows
+from phylosub_jax.decoding import Text, decode
 from phylosub_jax.errors import InputError
 
 HeaderTests = Sequence[Callable[[list[str]], bool]]  # each is tried on all the first rows before the next is

@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import phylosub_jax as ps
-from phylosub_jax.data.text.files import decode
+from phylosub_jax.decoding import decode
 from tests.data.formats.test_variant_calls import counts
 from tests.data.samples import MAF, TABLES, tsv
 from tests.helpers import write

@@ -6,10 +6,10 @@ from functools import cache
 from phylosub_jax.data.annotations import Annotation
 from phylosub_jax.data.formats.mark_columns import population_frequency
 from phylosub_jax.data.formats.vcf.counts import Allele
-from phylosub_jax.data.formats.vcf.header import Header
 from phylosub_jax.data.observations import SnvMarks
 from phylosub_jax.data.text import columns
 from phylosub_jax.data.text.sheet import column_key
+from phylosub_jax.data.text.vcf_header import Header
 
 _SNPEFF_FIELDS = "Allele|Annotation|Impact|Gene_Name|Gene_ID|Feature_Type|Feature_ID|BioType|Rank|HGVS.c|HGVS.p"
 _LIST_OF_FIELDS = re.compile(r"(?:Format|fields are|annotations): *'?([^\"']*\|[^\"']*)")

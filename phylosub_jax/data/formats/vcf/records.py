@@ -14,13 +14,13 @@ from phylosub_jax.data.faults import listing
 from phylosub_jax.data.formats.vcf.annotators import Annotator
 from phylosub_jax.data.formats.vcf.callers import CALLERS, INFO_CALLERS, Caller
 from phylosub_jax.data.formats.vcf.counts import Allele, Counts, Fields, orientation_of
-from phylosub_jax.data.formats.vcf.header import FIXED_COLUMNS, Header, cells_of
 from phylosub_jax.data.formats.vcf.roles import Roles, cast_roles
 from phylosub_jax.data.loci import Locus
 from phylosub_jax.data.normal_sample import InNormal
 from phylosub_jax.data.observations import FAILED_FILTER, Count, Observations, place_key
 from phylosub_jax.data.positions import snv_at
-from phylosub_jax.data.text.files import Text
+from phylosub_jax.data.text.vcf_header import FIXED_COLUMNS, Header, cells_of
+from phylosub_jax.decoding import Text
 
 _BASES = re.compile(r"[ACGTN]+")
 _ANY_OTHER_ALLELE = ("<*>", "<NON_REF>", "<X>", ".")

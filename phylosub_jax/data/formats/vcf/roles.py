@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 from phylosub_jax.data.faults import listing
 from phylosub_jax.data.formats.vcf.callers import Caller
-from phylosub_jax.data.formats.vcf.header import Header
 from phylosub_jax.data.observations import Observations
 from phylosub_jax.data.samples.names import is_placeholder
+from phylosub_jax.data.text.vcf_header import Header
 from phylosub_jax.errors import InputError
 
 _NORMAL_NAME = re.compile(r"normal|germline", re.IGNORECASE)
