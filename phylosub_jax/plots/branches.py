@@ -6,7 +6,7 @@ import numpy as np
 
 from phylosub_jax.data.faults import counted
 from phylosub_jax.plots.canvas import Canvas, Entry, fitting_names, text_width
-from phylosub_jax.plots.colours import DOUBT, FAINT
+from phylosub_jax.plots.colours import DOUBT, FAINT, INK
 from phylosub_jax.plots.event_marks import EventMarks
 from phylosub_jax.plots.style import shorten
 from phylosub_jax.posterior.summaries import Summaries
@@ -19,21 +19,24 @@ _STUB, _LONGEST_PATH, _SHORTEST_PATH = 11, 230, 25  # every branch has a stub be
 class Branches:
     """A row for each lineage. Only its ancestors' lines cross a row, so all to the right of its branch is free."""
 
-    def __init__(self, summaries: Summaries, room: float, with_events: bool = True) -> None:
+    def __init__(self, summaries: Summaries, room: float, with_events: bool = True, is_compact: bool = False) -> None:
+        """In a compact tree, the genes stand after their branch and not above it."""
         self._summaries, parents, nodes = summaries, summaries.tree.parents, range(len(summaries.children))
         sizes, paths, depths = [len(members) for members in summaries.members], *np.zeros((2, len(parents)))
         for node in summaries.lineages:
             paths[node], depths[node] = paths[parents[node]] + sizes[node], depths[parents[node]] + 1
-        self._notes = [[], *(self._notes_on(node) for node in summaries.lineages)]
+        names, self._are_drivers = summaries.branch_names
+        self._notes = [[], *(self._notes_on(node, names[node] * is_compact) for node in summaries.lineages)]
         after = [11 + sum(text_width(text, is_name) + 5 for text, _, is_name in notes) for notes in self._notes]
         free = (room - MARGIN - _STUB * depths - after)[1:] * paths.max() / paths[1:]
         longest = np.clip(min(free.min(), 0.55 * room), _SHORTEST_PATH, _LONGEST_PATH)
         self._per_snv = min(longest / paths.max(), 30)
         self._ends = MARGIN + self._per_snv * paths + _STUB * depths
-        names, self._are_drivers = summaries.branch_names
         starts = self._ends[parents.clip(0)] + 6
         self._names = [
-            fitting_names([shorten(name, 22) for name in some], min(room - start, 250), self._are_drivers)
+            fitting_names(
+                [shorten(name, 22) for name in some if not is_compact], min(room - start, 250), self._are_drivers
+            )
             for some, start in zip(names, starts, strict=True)
         ]
         events = summaries.events * with_events
@@ -95,11 +98,13 @@ class Branches:
             ),
         ]
 
-    def _notes_on(self, node: int) -> list[tuple[str, str, bool]]:
+    def _notes_on(self, node: int, genes: list[str]) -> list[tuple[str, str, bool]]:
         """Each with its colour, and whether it is the lineage's name."""
         notes = [
             (shorten(self._summaries.key.names[node], 24), "black", True),
-            (counted(len(self._summaries.members[node]), "SNV"), FAINT, False),
+            (fitting_names([shorten(gene, 16) for gene in genes], 70), INK, False)
+            if genes
+            else (counted(len(self._summaries.members[node]), "SNV"), FAINT, False),
             (f"support {self._support(node):.2f}" * (self._support(node) < SETTLED), DOUBT, False),
         ]
         return [note for note in notes if note[0]]

@@ -32,6 +32,10 @@ def room_in(ax: Axes | None) -> float:
     return _UNITS_PER_INCH * (PAGE_WIDTH if ax is None else float(ax.bbox.width / ax.figure.dpi))
 
 
+def height_of(ax: Axes | None) -> float:
+    return np.inf if ax is None else _UNITS_PER_INCH * float(ax.bbox.height / ax.figure.dpi)
+
+
 def text_width(text: str, bold: bool = False) -> float:
     """With room to spare, for a viewer that draws the text in another font."""
     font = FontProperties(size=TEXT_SIZE / UNIT, weight="bold" if bold else "normal")

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from phylosub_jax.plots.branches import MARGIN, Branches
-from phylosub_jax.plots.canvas import LINE_HEIGHT, Canvas, Caption, Entry, room_in, text_width
+from phylosub_jax.plots.canvas import LINE_HEIGHT, Canvas, Caption, Entry, height_of, room_in, text_width
 from phylosub_jax.plots.colours import blend
 from phylosub_jax.plots.event_marks import key_of_events
 from phylosub_jax.plots.style import shorten, styled
@@ -30,21 +30,25 @@ def plot_overview(summaries: Summaries, ax: Axes | None = None) -> Figure:
     has_numbers = _COLUMN_WITH_NUMBER * len(samples) <= 0.52 * room
     column = _COLUMN_WITH_NUMBER if has_numbers else min(_PLAIN_COLUMN, 0.6 * room / len(samples))
     title = "Cancer cell fraction" + ", %" * has_numbers
-    tree = Branches(summaries, room - 12 - column * len(samples))
-    longest = max(map(text_width, samples))
-    upright = longest > column - 3
-    grid_left, top = tree.right + 12, MARGIN + 28 + (longest - 6) * upright
+    longest, tree_room = max(map(text_width, samples)), room - 12 - column * len(samples)
+    upright, tree = longest > column - 3, Branches(summaries, tree_room)
+    top = MARGIN + 28 + (longest - 6) * upright
+    if is_compact := top + tree.row_height * len(summaries.children) > height_of(ax):
+        tree, top = Branches(summaries, tree_room, is_compact=True), top - 20
+    grid_left = tree.right + 12
     rows = top + tree.row_height * (np.arange(len(summaries.children)) - 0.35)
     states = [Entry(state, partial(_draw_symbol, state), 12) for state in _KEY]
     caption = Caption(
-        room - MARGIN, [*states, *tree.key(), *key_of_events(summaries.events)], [_WEAK] * bool(is_weak.any())
+        room - MARGIN,
+        [*states, *tree.key(), *key_of_events(summaries.events)],
+        [f"Boxes: {title.lower()}."] * is_compact + [_WEAK] * bool(is_weak.any()),
     )
     bottom, right = rows[-1] + tree.row_height / 2, grid_left + column * len(samples)
     title_left = max(min(grid_left, room - text_width(title, bold=True)), MARGIN)
     width = max(right, title_left + text_width(title, bold=True), MARGIN + caption.width) + MARGIN
 
     canvas = Canvas(width, bottom + 12 + caption.height, ax, summaries.key)
-    canvas.text(title_left, MARGIN, title, weight="bold")
+    canvas.text(title_left, MARGIN, "" if is_compact else title, weight="bold")
     for number in range(0, len(samples), int(np.ceil(0.85 * LINE_HEIGHT / column))):
         x, style = grid_left + column * (number + 0.5) - 1.5, {"rotation": 90} if upright else {"ha": "center"}
         canvas.text(x, top - (4 if upright else 9), samples[number], None, **style)

@@ -85,7 +85,7 @@ def _name_bands(
         if not any((np.abs(place - other[:2]) < (size + other[2:]) / 2).all() for other in taken):
             taken.append(np.r_[place, size])
             shade = colour_of(answers.key, node)
-            backing = None if fits else {"fc": shade, "ec": "white", "lw": 0.5, "boxstyle": "round,pad=0.15"}
+            backing = {"fc": shade, "ec": "none" if fits else "white", "lw": 0.5, "boxstyle": "round,pad=0.15"}
             label = axes.text(place[0], place[1], text, ha="center", va="center", color=ink_on(shade), bbox=backing)
             of_lineage(label, answers.key.ids[node])
 
@@ -148,9 +148,14 @@ def plot_courses(answers: Answers, ax: Axes | None = None) -> Figure:
             colour_of(key, node),
             growth.is_seen[node],
         )
+        # A line between two limits of detection would look like growth.
+        steps = [[day, day + 1] for day in np.flatnonzero(is_seen[:-1] | is_seen[1:])]
         for artist in (
-            axes.fill_between(growth.days, low, high, color=shade, alpha=0.2, lw=0),
-            *axes.plot(growth.days, mean, color=shade, lw=1),
+            *(axes.fill_between(growth.days[at], low[at], high[at], color=shade, alpha=0.2, lw=0) for at in steps),
+            *(
+                axes.plot(growth.days[at], mean[at], "-" if is_seen[at].all() else ":", color=shade, lw=1)[0]
+                for at in steps
+            ),
             *axes.plot(growth.days[is_seen], mean[is_seen], "o", color=shade, ms=3),
             *axes.plot(growth.days[~is_seen], mean[~is_seen], "v", color=shade, mfc="white", ms=4),
         ):
@@ -163,5 +168,7 @@ def plot_courses(answers: Answers, ax: Axes | None = None) -> Figure:
         lambda value, _: f"{value:g}" if top < 20 * bottom and f"{value:e}"[0] in "25" else ""
     )
     _mark_time(axes, growth.dates, *axes.get_xlim())
+    if not growth.is_seen[1:].all():
+        axes.set_xlabel("day (an open triangle is a lineage that was not seen, at its limit)")
     lineage_legend(axes, key, answers.lineages, ax is None)
     return figure

@@ -14,10 +14,13 @@ _MOST_DOUBTS, _MOST_FAMILIES = 8, 6
 _CAUSES = {  # each with a title, and what it means for the result
     "sampling": (
         "The sampling",
-        "What is not settled could change in another run. The table of lineages says what is.",
+        "The chains do not yet agree on everything. The table of lineages marks the parts that could still change.",
     ),
-    "known facts": ("Statements that the data contradict", "The tree obeys them, and is wrong wherever they are."),
-    "cells": ("Single cells that fit badly", "Their calls have a large say in the tree."),
+    "known facts": (
+        "Statements that the data contradict",
+        "The tree obeys your statements, so a wrong one makes it wrong.",
+    ),
+    "cells": ("Single cells that fit badly", "The cells' calls weigh heavily in the tree, so errors in them matter."),
     "sample identity": ("A sample's identity", "Another person's DNA gives lineages that are not the tumour's."),
     "ploidy": ("The ploidy", "It decides which SNVs are clonal, and whether the genome doubled."),
     "founders": ("More than one founder", "The samples may hold independent tumours, or lack the SNVs that join them."),
@@ -182,9 +185,9 @@ def _what_is_settled(summaries: Summaries) -> str:
     if 2 * doubtful > in_tree:
         return "Do not rely on this tree yet: it has not converged"
     if not unsettled:
-        return "Not converged, though every lineage and edge is settled: do not rely on single SNVs yet"
+        return "Not converged, though the chains agree on every lineage and edge: do not rely on single SNVs yet"
     named = f"lineage{'s' * (len(unsettled) > 1)} {summaries.key.listed(unsettled, 8)}"
     return (
         f"Not converged in part: do not rely on {named} ({counted(doubtful, 'SNV')}) yet. "
-        f"The rest of the tree ({counted(in_tree - doubtful, 'SNV')}) is settled"
+        f"The chains agree on the rest of the tree ({counted(in_tree - doubtful, 'SNV')})"
     )

@@ -103,7 +103,7 @@ def panel_in_words(answers: Answers, design: Design, size: int) -> list[str]:
     missed = answers.key.listed([node for node in answers.lineages if not counts[node]], 30)
     told = [
         f"The panel has {counted(len(design.snvs), 'SNV')}: {shares}.",
-        "No other SNV is in the tree and kept by its cells." * (len(design.snvs) < size),
+        "Every other SNV is an outlier, has no reads, or has been lost." * (len(design.snvs) < size),
         f"It has none of lineage {missed}, for lack of room or of SNVs that are sure of their place." * bool(missed),
     ]
     return list(filter(None, told))

@@ -10,6 +10,7 @@ from phylosub_jax.maths.tree import CloneTree, children_of
 from phylosub_jax.plots.colours import NORMAL, colour_of
 from phylosub_jax.plots.trees import name_lines
 from phylosub_jax.posterior.summaries import Summaries
+from phylosub_jax.report.summary import outlier_names
 
 _MOST_NAMES_IN_LABEL = 50
 _DOT_ESCAPES = str.maketrans({"\\": "\\\\", '"': '\\"', "&": "&amp;"})
@@ -18,11 +19,13 @@ _DOT_ESCAPES = str.maketrans({"\\": "\\\\", '"': '\\"', "&": "&amp;"})
 def newick(summaries: Summaries) -> str:
     """A node's label is its id and its first SNVs, and a comment lists them all. A length is a number of SNVs."""
     snvs = summaries.data.snvs
-    labels = ["0:0" + _comment("outliers", [snvs[snv] for snv in np.flatnonzero(summaries.tree.assignments <= 0)])]
+    aside = outlier_names(summaries)
+    groups = [("group", names) for names in aside["outlier_groups"]]
+    labels = ["0:0" + _comment(("outliers", aside["outliers"] + aside["tail"]), *groups)]
     for node in summaries.lineages:
         names = [snvs[snv] for snv in summaries.members[node]]
         label = _quoted(f"{summaries.key.ids[node]}: {listing(names, _MOST_NAMES_IN_LABEL)}")
-        labels.append(f"{label}:{len(names)}{_comment('snvs', names)}")
+        labels.append(f"{label}:{len(names)}{_comment(('snvs', names))}")
     return _nested(summaries.children, labels) + "\n"
 
 
@@ -58,9 +61,10 @@ def _nested(children: list[list[int]], labels: list[str]) -> str:
     return written[0] + ";"
 
 
-def _comment(key: str, names: list[str]) -> str:
+def _comment(*lists: tuple[str, list[str]]) -> str:
     """In the extended Newick format NHX, with names encoded as in a URL."""
-    return f"[&&NHX:{key}={'|'.join(quote(name, safe='') for name in names)}]" if names else ""
+    fields = [f":{key}={'|'.join(quote(name, safe='') for name in names)}" for key, names in lists if names]
+    return f"[&&NHX{''.join(fields)}]" if fields else ""
 
 
 def _quoted(label: str) -> str:

@@ -41,7 +41,7 @@ def _difference(rival: Rival) -> str:
         told = f"The outliers of group {rival.group} are a lineage under {other}."
         if rival.score_gap is None:
             return told
-        return f"{told} That tree scores {abs(rival.score_gap):.1f} {'higher' if rival.score_gap > 0 else 'lower'}."
+        return f"{told} That tree's log likelihood differs from the best tree's by {rival.score_gap:+.1f}."
     return {
         "other parent": f"Lineage {rival.lineage} is under {other}.",
         "merged": f"Lineage {rival.lineage} is mostly part of {other}.",

@@ -73,8 +73,9 @@ def decide_settings(data: ReadCounts, settings: Settings) -> tuple[Settings, lis
     if decided.lower_error_rate and (rates := lower_error_rates(data)).min() < DEFAULT_ERROR_RATE:
         lowered = np.count_nonzero(rates < DEFAULT_ERROR_RATE)
         notes.append(
-            f"The reads rule out an error rate of {DEFAULT_ERROR_RATE:g} in {lowered} of {len(rates)} samples, "
-            f"so there it is lowered to what they allow, at least {rates.min():.2g}."
+            f"In {lowered} of {len(rates)} samples, absent SNVs have fewer variant reads than an error rate of "
+            f"{DEFAULT_ERROR_RATE:g} would give. Each of those samples gets the highest rate that fits its reads, and "
+            f"the lowest of these is {rates.min():.2g}."
         )
     if data.screening and data.screening.threshold:
         notes.append(data.screening.threshold.in_words(data.samples))
@@ -101,7 +102,7 @@ def _choose_frequency_prior(data: ReadCounts, settings: Settings) -> Choice:
     if _samples(data) < 2:
         return "flat", "it takes reads in two samples for a lineage to be absent from one"
     if _is_amplicon(data):
-        return "flat", "in reads this deep, a prior that expects absence can take one SNV's bias for a lineage"
+        return "flat", "with reads this deep, the other priors can mistake one SNV's technical bias for a lineage"
     return "spike", "there are several samples, and a lineage is often absent from some"
 
 
@@ -123,7 +124,7 @@ def _reason_for_histories(data: ReadCounts) -> str | None:
         hint = "the purity that copy number needs is inferred from the reads, so give it if you can"
         return f"the input has copy number; {hint}"
     if (data.genotypes.weight.max(axis=2) < _SURE_GENOTYPE).any():
-        return "the input leaves genotypes open, and an SNV has the same one in every sample"
+        return "the input allows several genotypes, and an SNV must have the same one in all samples"
     return None
 
 
@@ -153,7 +154,7 @@ def _choose_tree_prior(data: ReadCounts, settings: Settings) -> Choice:
     ):
         return "stick-breaking", "its parameters were set"
     if settings.copy_model == "pyclone" and settings.outliers == "off" and not (data.clusters or data.cells):
-        return "stick-breaking", "the paper uses it, and there are no histories, outliers, cells or fixed clusters"
+        return "stick-breaking", "the paper uses it, and this input needs none of our additions to its model"
     return "uniform", "it leaves the choice between forks and chains to the reads"
 
 

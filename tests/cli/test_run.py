@@ -52,3 +52,9 @@ def test_check_describes_the_input_or_prints_its_table(tmp_path):
     assert phylosub("check", write(tmp_path, text), "--table").stdout == text
     described = phylosub("check", write(tmp_path, text)).stdout
     assert "plain table" in described and "SNVs:    2" in described and "1,000" in described
+
+
+def test_help_shows_no_type_after_a_flag():
+    for words in ([], ["run"], ["simulate"]):
+        text = phylosub(*words, "--help").stdout
+        assert "--help" in text and "bool" not in text.lower()

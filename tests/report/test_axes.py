@@ -61,3 +61,10 @@ def test_files_are_fit_for_print(metastatic):
 def test_the_best_tree_is_in_idata_by_sample(metastatic):
     phi = metastatic.idata["best_tree"]["phi"].sel(lineage=1, sample="s2")
     assert float(phi.mean()) == pytest.approx(metastatic.best_tree.nodes[1]["phi"][1], abs=1e-5)
+
+
+def test_a_tree_in_a_low_panel_has_no_text_on_other_text(metastatic):
+    figure = Figure(figsize=(3.5, 2.3))
+    metastatic.annotated(drivers=["A1", "B1", "C1"]).plot_tree(ax=figure.add_axes((0, 0, 1, 1)))
+    boxes = [text.get_window_extent().padded(-1) for text in figure.axes[0].texts]
+    assert [box.count_overlaps(boxes) for box in boxes] == [1] * len(boxes)

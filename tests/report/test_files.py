@@ -11,6 +11,7 @@ import pytest
 from Bio import Phylo
 
 import phylosub_jax as ps
+from phylosub_jax.data.given.tree_files import read_tree
 from phylosub_jax.report.publishing import OUTPUTS
 from tests.helpers import fit, phylosub, phylosub_here, table_of
 from tests.report.names import GENES, SAMPLES, SNVS
@@ -99,3 +100,11 @@ def test_the_smallest_result_has_a_report(tmp_path, sampler):
     fit(table_of({"A": (0.5,)}), chains=1, draws=1, warmup=0, sampler=sampler).save(tmp_path)
     assert "Do not rely on this tree yet" in (tmp_path / "report.html").read_text(encoding="utf-8")
     assert len(ps.load(tmp_path).best_tree) == 2
+
+
+def test_our_newick_is_read_back_as_the_same_tree(odd_names, solid, tmp_path, monkeypatch):
+    monkeypatch.setattr("phylosub_jax.report.exports._MOST_NAMES_IN_LABEL", 3)
+    solid.save(tmp_path, report=False)
+    for result, folder in (odd_names, (solid, tmp_path)):
+        tree = read_tree(result.data, folder / "best_tree.nwk")
+        assert tree.tree == read_tree(result.data, folder / "summary.json").tree and not any(tree.warnings.values())

@@ -132,3 +132,10 @@ def test_format_2_keeps_histories_outliers_and_copy_number():
     assert snvs.query("multiplicity > 1").index.tolist() == ["gained1"]
     assert "germline" in snvs.loc["germline1", "outlier_reason"]
     assert result.data.copy_number.minor[result.data.snvs.index("lost1")].tolist() == [1, 0.4]
+
+
+def test_a_format_2_result_is_exported_as_vcf_from_its_names_beside_other_exports(tmp_path):
+    result = ps.load(HERE / "v2-positions" / "result")
+    others = result.export("fishplot", tmp_path)
+    records = [line.split("\t") for path in result.export("vcf", tmp_path) for line in path.read_text().splitlines()]
+    assert ["1", "10000", "1:10000:C>T", "C", "T"] in [record[:5] for record in records] and others[0].exists()

@@ -25,7 +25,7 @@ from phylosub_jax.errors import InputError
 _HINT = "A tree is JSON like summary.json's, Pairtree's params.json, Newick, or a table of parent and child."
 _PARENT, _CHILD = ("parent", "from", "ancestor"), ("child", "to", "lineage", "node", "clone", "cluster", "id")
 _INNER_SPACE = re.compile(r"(?<=[^\s(),:;\]']) (?= *[^\s(),:;\['])")
-_LISTED, _OUR_LABEL = re.compile(r":(snvs|outliers)=([^:]+)"), re.compile(r"^\d+: ")
+_OUR_LABEL = re.compile(r"^\d+: ")
 
 Edges = list[tuple[Any, Any]]
 
@@ -130,18 +130,21 @@ def _newick_graph(text: str, members: dict[str, list[str]]) -> nx.DiGraph:
         root = Phylo.read(io.StringIO(text), "newick", comments_are_confidence=True).root
     except (NewickError, ValueError, RecursionError) as error:
         raise InputError(f"this is not one tree in Newick ({error})") from None
-    clades, edges, names, outliers = [root], [], {}, []
+    clades, edges, names = [root], [], {}
     for number, clade in enumerate(clades):
         names[id(clade)] = name = clade.name.replace("\0", " ") if clade.name else number
-        listed = {key: list(map(unquote, snvs.split("|"))) for key, snvs in _LISTED.findall(clade.comment or "")}
-        outliers += listed.get("outliers", [])
-        if "snvs" in listed or (isinstance(name, str) and _OUR_LABEL.match(name)):
-            members[str(name)] = listed.get("snvs") or _snvs_in_label(str(name))
+        if (listed := _listed_in(clade.comment, "snvs")) or _OUR_LABEL.match(str(name)):
+            members[str(name)] = listed[0] if listed else _snvs_in_label(str(name))
         clades += clade.clades
         edges += [(clade, child) for child in clade.clades]
     graph = _graph_of([(names[id(parent)], names[id(child)]) for parent, child in edges], members)
-    graph.graph["outliers"] = outliers
+    outliers = [snv for snvs in _listed_in(root.comment, "outliers") for snv in snvs]
+    graph.graph = {"outliers": outliers, "outlier_groups": _listed_in(root.comment, "group")}
     return graph
+
+
+def _listed_in(comment: str | None, key: str) -> list[list[str]]:
+    return [list(map(unquote, snvs.split("|"))) for snvs in re.findall(rf":{key}=([^:]+)", comment or "")]
 
 
 def _snvs_in_label(label: str) -> list[str]:

@@ -31,8 +31,9 @@ def copy_number_findings(fit: TreeFit, level: float) -> tuple[list[Finding], np.
         cells[np.ix_(snvs, np.array(findings[-1].samples))] = True
     if snvs_left := np.flatnonzero(cells.any(axis=1) & ~named).tolist():
         message = (
-            f"The reads of {counted(len(snvs_left), 'SNV')} follow no history that the copy number allows: "
-            f"{snv_names(fit, snvs_left)}. Such an SNV stays in its lineage, but counts for little there. "
+            f"The reads of {counted(len(snvs_left), 'SNV')} do not match the given copy number, whichever copies "
+            f"carry the SNV: {snv_names(fit, snvs_left)}. Such an SNV stays in its lineage, but its reads in those "
+            "samples have little say in the lineage's frequency. "
             f"Check the copy number of its locus{', and its given cluster' * bool(fit.data.clusters)}."
         )
         lineages = np.unique(fit.tree.assignments[snvs_left]).tolist()
@@ -66,8 +67,8 @@ def _region_finding(fit: TreeFit, snvs: np.ndarray, misfits: np.ndarray) -> Find
     cause = "contradict the given copy number" if is_given else "suggest a change of copy number that was not given"
     message = (
         f"In {_region_name(fit, snvs)}, the reads of {counted(len(snvs), 'SNV')} {cause}, in "
-        f"{sample_names(fit, samples)}: {snv_names(fit, snvs.tolist(), 5)}. They stay in their lineages, but count "
-        f"for less there. {'Check' if is_given else 'Give'} the copy number of that region."
+        f"{sample_names(fit, samples)}: {snv_names(fit, snvs.tolist(), 5)}. They stay in their lineages, but those "
+        f"reads get less weight. {'Check' if is_given else 'Give'} the copy number of that region."
     )
     return Finding("copy number", message, np.unique(fit.tree.assignments[snvs]).tolist(), snvs.tolist(), samples)
 

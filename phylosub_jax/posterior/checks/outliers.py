@@ -43,10 +43,13 @@ def outlier_findings(fit: TreeFit) -> Iterator[Finding]:
         kinds = Counter(fit.outlier_kinds[snv] for snv in snvs)
         told = ", ".join(f"{count:,} {_IN_WORDS[kind]}" for kind, count in kinds.most_common())
         message = (
-            f"{counted(len(snvs), 'outlier')} set aside ({told}): {snv_names(fit, snvs)}. An outlier is a false "
-            "call, or has a wrong copy number. snvs.tsv gives each one's probability and reason, and --outliers off "
-            "keeps all SNVs in the tree."
+            f"{counted(len(snvs), 'outlier')} set aside ({told}): {snv_names(fit, snvs)}. An outlier is an SNV "
+            "that fits no lineage, most often because it is a false call or has a wrong copy number. snvs.tsv gives "
+            "each one's probability and reason, and --outliers off keeps all SNVs in the tree."
         )
         if doubtful := [snv for snv in snvs if fit.outlier_probabilities[snv] < _SURELY_AN_OUTLIER]:
-            message += f" Under {_SURELY_AN_OUTLIER:.0%} sure, and perhaps real: {snv_names(fit, doubtful)}."
+            message += (
+                f" These may be real, since their probability of being outliers is under {_SURELY_AN_OUTLIER}: "
+                f"{snv_names(fit, doubtful)}."
+            )
         yield Finding("outliers", message, [], snvs, [])

@@ -29,9 +29,9 @@ def tumour_content_findings(fit: TreeFit, unjudged: list[int]) -> Iterator[Findi
     if samples := np.flatnonzero(judged & ~weak & (share < LEAST_TUMOUR)).tolist():
         message = (
             f"Only a trace of tumour in {sample_names(fit, samples)}: "
-            f"{listing([f'{share[sample]:.2g}' for sample in samples], 10)} of the cells. The background error can "
-            "rival its lineages, so cancer cell fractions there mean little. Leave it out with --samples, and measure "
-            "it with `phylosub track`."
+            f"{listing([f'{share[sample]:.2g}' for sample in samples], 10)} of the cells. Sequencing errors can "
+            "be as frequent as its variant reads, so cancer cell fractions there mean little. Leave it out with "
+            "--samples, and measure it with `phylosub track`."
         )
         yield Finding("weak sample", message, [], [], samples)
     if samples := np.flatnonzero(weak).tolist():
@@ -94,7 +94,7 @@ def _fitting_purity(fit: TreeFit, share: np.ndarray) -> np.ndarray:
 def _purity_finding(fit: TreeFit, samples: list[int], stated: np.ndarray, fitting: np.ndarray) -> Finding:
     names = fit.data.samples
     told = [f"{names[sample]} ({stated[sample]:g} stated, {fitting[sample]:.2f} would fit)" for sample in samples]
-    follows = "The tree follows the reads. " * (not fit.posterior.has_tumour_shares)
+    follows = "The tree uses the purity that fits. " * (not fit.posterior.has_tumour_shares)
     message = (
         f"The stated purity does not fit the reads in {listing(told, 10)}. {follows}Check the purity and the copy "
         "number that was called with it, and that no clonal SNVs were filtered out."

@@ -85,7 +85,7 @@ class ConvergenceTest:
         self._forecast(draws, readings, pairs)
         unsettled = self._failures(readings, pairs) + _frozen_chains(draws)
         if chains == 1:
-            unsettled.append("one chain has no other to agree with")
+            unsettled.append("it takes at least two chains to test convergence")
         rhat, ess = max(reading.rhat for reading in readings), min(reading.ess for reading in readings)
         verdict = self._verdict(unsettled, stopped_by, count) if unsettled else (
             f"Converged: {chains} chains of {count:,} draws agree, with R-hat at most {rhat:.3f} "
@@ -120,7 +120,7 @@ class ConvergenceTest:
         elif search.found_by == 1 < chains:
             verdict += f" Also, {reasons[0]}. {advice}"
         elif of_draws.converged and search.found_by < search.warmups:
-            verdict += f" Of {search.warmups} independent warm-ups, {search.found_by} found these trees unaided."
+            verdict += f" Of {search.warmups} independent warm-ups, {search.found_by} found these trees on their own."
         return replace(
             of_draws,
             converged=of_draws.converged and not reasons,

@@ -120,4 +120,4 @@ def _reason(tree: CloneTree, node: int, parent: int, evidence: Evidence, ids: Se
     moved = CloneTree(np.where(np.arange(len(tree.parents)) == node, parent, tree.parents), tree.assignments)
     if breach(moved, evidence) > breach(tree, evidence):
         return "beside the best tree's other edges that would break the sum rule"
-    return "with the other edges as drawn, this place relates more pairs of SNVs as the sampled trees do"
+    return "given the other edges, this place agrees with the sampled trees on more pairs of SNVs"
