@@ -10,7 +10,6 @@ from phylosub_jax.maths.tree import CloneTree, children_of
 from phylosub_jax.plots.colours import NORMAL, colour_of
 from phylosub_jax.plots.trees import name_lines
 from phylosub_jax.posterior.summaries import Summaries
-from phylosub_jax.report.summary import outlier_names
 
 _MOST_NAMES_IN_LABEL = 50
 _DOT_ESCAPES = str.maketrans({"\\": "\\\\", '"': '\\"', "&": "&amp;"})
@@ -19,9 +18,8 @@ _DOT_ESCAPES = str.maketrans({"\\": "\\\\", '"': '\\"', "&": "&amp;"})
 def newick(summaries: Summaries) -> str:
     """A node's label is its id and its first SNVs, and a comment lists them all. A length is a number of SNVs."""
     snvs = summaries.data.snvs
-    aside = outlier_names(summaries)
-    groups = [("group", names) for names in aside["outlier_groups"]]
-    labels = ["0:0" + _comment(("outliers", aside["outliers"] + aside["tail"]), *groups)]
+    groups = [("group", [snvs[snv] for snv in group]) for group in summaries.outlier_groups]
+    labels = ["0:0" + _comment(("outliers", [snvs[snv] for snv in summaries.members[0]]), *groups)]
     for node in summaries.lineages:
         names = [snvs[snv] for snv in summaries.members[node]]
         label = _quoted(f"{summaries.key.ids[node]}: {listing(names, _MOST_NAMES_IN_LABEL)}")

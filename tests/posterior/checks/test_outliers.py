@@ -33,7 +33,7 @@ def test_a_doubtful_outlier_is_called_perhaps_real(solid, chance, is_named):
     tree_fit = copy.copy(solid._summaries)
     tree_fit.outlier_probabilities = np.where(np.array(solid.data.snvs) == "germline1", chance, 1.0)
     [finding] = [finding for finding in outlier_findings(tree_fit) if finding.kind == "outliers"]
-    assert finding.message.endswith("perhaps real: germline1.") == is_named == ("perhaps real" in finding.message)
+    assert finding.message.endswith("0.9: germline1.") == is_named == ("may be real" in finding.message)
 
 
 def test_a_small_lineage_that_fits_stays(solid):

@@ -65,7 +65,7 @@ def test_a_twig_that_one_chain_lacks_leaves_the_trunk_settled(tmp_path):
     assert not result.converged
     assert table["lineage_settled"].tolist() == table["edge_settled"].tolist() == [True, True, False]
     assert table["edge_mcse"].tolist() == pytest.approx([0, 0, 0.25])
-    assert "lineage 3 (2 SNVs) yet. The rest of the tree (28 SNVs) is settled" in result.summary()["verdict"]
+    assert "lineage 3 (2 SNVs) yet. The chains agree on the rest of the tree (28 SNVs)" in result.summary()["verdict"]
     assert [(key, one["probability"], one["snv_count"]) for key, one in rivals(result).items()] == [
         (("merged", 3, 2), 0.25, 2)
     ]
