@@ -35,4 +35,6 @@ def test_every_output_column_is_described(with_events, tmp_path):
     names = {name for path in tmp_path.glob("*.tsv") for name in path.read_text().splitlines()[0].split("\t")}
     names = {re.sub(r"(_low|_high)?:.*", ":SAMPLE", name) for name in names}
     names |= set(json.loads((tmp_path / "summary.json").read_text()))
-    assert [name for name in names if f"`{name}`" not in page("outputs.md") + page("questions.md")] == []
+    assert [
+        name for name in names if f"`{name}`" not in "".join(map(page, ["outputs.md", "questions.md", "curation.md"]))
+    ] == []
