@@ -45,7 +45,7 @@ def _names(data: ReadCounts, chosen: np.ndarray) -> str:
 
 def _ends_in_totals(data: ReadCounts) -> bool:
     name = data.snvs[-1].partition(":")[0]  # where SNVs are named after their place, the positions were summed too
-    return bool(_TOTAL.fullmatch(name) and data.total_reads[-1].sum() == data.total_reads[:-1].sum())
+    return bool(_TOTAL.fullmatch(name) and data.total_reads[-1].sum() in (0, data.total_reads[:-1].sum()))
 
 
 def _respelled(names: tuple[str, ...], noun: str) -> Iterator[str]:

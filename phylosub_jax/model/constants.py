@@ -1,4 +1,4 @@
-"""The constants of the bulk reads' model. docs/model.md says what each means, and docs/benchmarks.md how they were chosen."""
+"""The constants of the bulk model. docs/model.md says what each means, and docs/benchmarks.md how they were chosen."""
 
 from dataclasses import asdict, dataclass
 from typing import Any

@@ -1,5 +1,6 @@
 """Reads the genotypes of single cells or colonies: a matrix with names, either way round, or SCITE's without."""
 
+import re
 from collections import Counter
 from pathlib import Path
 from typing import Any
@@ -14,10 +15,11 @@ from phylosub_jax.data.limits import check_limit
 from phylosub_jax.data.text.files import read_text
 from phylosub_jax.data.text.numbers import MISSING
 from phylosub_jax.data.text.opening import open_sheet
-from phylosub_jax.data.text.sheet import Sheet
+from phylosub_jax.data.text.sheet import Sheet, column_key
 from phylosub_jax.errors import InputError
 
 _HINT = "Cells are a table with a row for each cell and a column for each SNV, or the other way round."
+_CELL = re.compile(r"|(cell|colony|barcode)(id|name|barcode)?")
 # SCITE and Tapestri write 2 for a homozygous call, and 3 for none.
 _NUMBERS = {"0": 0, "1": 1, "2": 1, "3": UNKNOWN, "-1": UNKNOWN}
 _CALLS = {number + ending: call for number, call in _NUMBERS.items() for ending in ("", ".0", ",0", ".00")}
@@ -29,7 +31,9 @@ def read_cells(data: ReadCounts, source: Any, notes: list[str], warnings: list[s
     lookup = SnvLookup(data.snvs, data.labels)
 
     def names_snvs(cells: list[str]) -> bool:
-        return any(cell.lower() not in _CALLS and lookup.find(cell) is not None for cell in cells[1:])
+        return any(cell.lower() not in _CALLS and lookup.find(cell) is not None for cell in cells[1:]) or (
+            lookup.find(cells[0]) is not None and any(_CELL.fullmatch(column_key(cell)) for cell in cells[1:] if cell)
+        )
 
     def has_only_calls(cells: list[str]) -> bool:
         return len(cells) > 1 and all(cell.lower() in _CALLS for cell in cells) and bool(cells[0])
@@ -42,9 +46,14 @@ def read_cells(data: ReadCounts, source: Any, notes: list[str], warnings: list[s
         sheet = sheet.under([f"cell{number + 1}" for number in range(len(header))])
     elif len(sheet.peek()) == len(header) + 1 and sheet.peek()[-1]:  # as R writes the names of rows
         sheet = sheet.under(["", *header], first_row_is_data=False)
-    has_row_names = not is_bare and lookup.find(sheet.header[0]) is None
-    rows, calls = _read_matrix(sheet, has_row_names)
-    columns = sheet.header[has_row_names:]
+    if names_snvs(header):  # then any other column is the cells' names, or a note on them
+        wanted = [column for column, name in enumerate(sheet.header) if lookup.find(name) is not None]
+        others = [column for column in range(len(sheet.header)) if column not in wanted]
+        names = min(others, key=lambda column: not _CELL.fullmatch(sheet.keys[column]), default=None)
+    else:
+        wanted, others, names = list(range(not is_bare, len(sheet.header))), [], None if is_bare else 0
+    rows, calls = _read_matrix(sheet, names, wanted)
+    columns = [sheet.header[column] for column in wanted]
     if names_snvs(header):
         snvs, cells, calls = columns, rows, calls.T
     else:
@@ -59,7 +68,8 @@ def read_cells(data: ReadCounts, source: Any, notes: list[str], warnings: list[s
             f"{sheet.source} has no call at an SNV of the input. Its rows are named like {listing(rows, 2)}, its "
             f"columns like {listing(columns, 2)}, and the input's SNVs like {listing(data.snvs, 2)}."
         )
-    if strangers := [name for name, snv in zip(snvs, found, strict=True) if snv is None]:
+    strangers = [name for name, snv in zip(snvs, found, strict=True) if snv is None]
+    if strangers := strangers + [sheet.header[column] for column in others if column != names]:
         warnings.append(
             f"These names of {sheet.name} are no SNVs of the input, and are not used: {listing(strangers)}."
         )
@@ -68,14 +78,16 @@ def read_cells(data: ReadCounts, source: Any, notes: list[str], warnings: list[s
     return CellCalls(tuple(cells), panel, calls[numbers])
 
 
-def _read_matrix(sheet: Sheet, has_row_names: bool) -> tuple[list[str], np.ndarray]:
+def _read_matrix(sheet: Sheet, name_column: int | None, columns: list[int]) -> tuple[list[str], np.ndarray]:
     names, rows = list[str](), list[bytes]()
     sheet.has_short_rows = True
     for cells in sheet:
-        names.append(cells[0] if has_row_names else f"cell{len(names) + 1}")
-        calls = [_CALLS.get(cell.lower()) for cell in cells[has_row_names : len(sheet.header)]]
+        if name_column is not None and cells[name_column].lower() in ("total", "totals", "sum"):
+            continue
+        names.append(f"cell{len(names) + 1}" if name_column is None else cells[name_column])
+        calls = [_CALLS.get(cells[column].lower()) for column in columns]
         if None in calls:
-            column = calls.index(None) + has_row_names
+            column = columns[calls.index(None)]
             sheet.fault(column, f"{cells[column][:40]!r} is no call; write 1, 0, or nothing where it is unknown")
         else:
             rows.append(np.array(calls, dtype=np.int8).tobytes())

@@ -18,6 +18,8 @@ from phylosub_jax.errors import InputError
 
 _HINT = "Dates are a table with the columns sample and date or day, and perhaps burden, treatment and end."
 _YEAR_FIRST = re.compile(r"(\d{4})[-/.]?(\d\d?)[-/.]?(\d\d?)([ T].*)?")
+_WITH_A_MONTH = re.compile(r"(\d\d?\W+[a-z]{3,9}|[a-z]{3,9}\W+\d\d?)\W+\d{4}", re.IGNORECASE)
+_FIRST_SERIAL = 20_000  # a spreadsheet may write a date as its number of days since 1900
 _YEAR_LAST = re.compile(r"(\d\d?)([-/.])(\d\d?)[-/.](\d{4})( .*)?")
 
 
@@ -66,7 +68,8 @@ def dates_of(
         )
     days = _as_days([*(visit.time for visit in own if visit), *(time for _, *times in treatments for time in times)])
     # Only the intervals matter, and the dates themselves could identify a patient.
-    first = min(days[visit.time] for visit in own if visit) if _are_dates(list(days)) else 0.0
+    first = min(days[visit.time] for visit in own if visit)
+    first = first if _are_dates(list(days)) or first > _FIRST_SERIAL else 0.0
     burdens = tuple(visit and parse_number(visit.burden.removesuffix("%").rstrip()) for visit in own)
     if any(burden is not None and burden < 0 for burden in burdens):
         raise ValueError("a burden is negative")
@@ -83,7 +86,8 @@ def dates_of(
 
 
 def _are_dates(times: list[str]) -> bool:
-    return any(len(time) > 7 and (_YEAR_FIRST.fullmatch(time) or _YEAR_LAST.fullmatch(time)) for time in times)
+    forms = _YEAR_FIRST, _YEAR_LAST, _WITH_A_MONTH
+    return any(len(time) > 7 and form.fullmatch(time) for time in times for form in forms)
 
 
 def _as_days(times: list[str]) -> dict[str, float]:
@@ -105,4 +109,8 @@ def _as_date(text: str, day_first: bool) -> date:
         return date(int(match[4]), int(month), int(day))
     if len(text) > 7 and (match := _YEAR_FIRST.fullmatch(text)):
         return date(*map(int, match.groups()[:3]))
+    if _WITH_A_MONTH.fullmatch(text):
+        import pandas as pd  # slow to import
+
+        return pd.Timestamp(text).date()
     raise ValueError(text)

@@ -1,6 +1,7 @@
 """Rows of text under a header."""
 
 import re
+import unicodedata
 from collections.abc import Callable, Iterable, Iterator
 from itertools import chain, islice
 from pathlib import Path
@@ -19,7 +20,7 @@ _MOST_REMEMBERED = 20_000  # bounds the memory where rows never repeat
 
 def column_key(heading: str) -> str:
     """Headings match whatever their case, spaces and punctuation."""
-    return re.sub(r"[\W_]+", "", heading.casefold())
+    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", heading).casefold())
 
 
 def without_blank_end(cells: list[str]) -> list[str]:

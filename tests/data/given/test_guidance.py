@@ -113,3 +113,18 @@ def test_samples_named_by_day_are_put_in_that_order(names, order):
     table = table_of({"A": (0.5,) * 4})
     data = ps.read(table.assign(sample=names))
     assert data.sample_order.tolist() == (order or [0, 1, 2, 3]) and (data.dates is None) == (order is None)
+
+
+def test_a_matrix_of_cells_may_have_notes_totals_and_its_names_in_any_column(tmp_path):
+    counts = write(tmp_path, "snv,alt_counts,depth\nTP53,9,40\nKRAS,5,40\n")
+    cells = write(tmp_path, "KRAS,note,cell,TP53\n0,small,c1,1\n1,,c2,1\n1,,Total,2\n", "cells.csv")
+    data = ps.read(counts, cells=cells)
+    assert (data.cells.names, data.cells.calls.tolist()) == (("c1", "c2"), [[1, 1], [0, 1]])
+    assert "note" in " ".join(data.warnings)
+
+
+@pytest.mark.parametrize("times", [("28 Mar 2021", "May 22 2022"), ("44283", "44703")])
+def test_dates_with_a_months_name_or_as_a_spreadsheet_counts_them(tmp_path, times):
+    counts = write(tmp_path, "snv,sample,alt_counts,depth\nA,a,9,40\nA,b,5,40\n")
+    dates = write(tmp_path, "sample,date\na,{}\nb,{}\n".format(*times), "dates.csv")
+    assert ps.read(counts, dates=dates).dates.days == (0, 420)
