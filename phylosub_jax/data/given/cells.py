@@ -31,8 +31,10 @@ def read_cells(data: ReadCounts, source: Any, notes: list[str], warnings: list[s
     lookup = SnvLookup(data.snvs, data.labels)
 
     def names_snvs(cells: list[str]) -> bool:
-        return any(cell.lower() not in _CALLS and lookup.find(cell) is not None for cell in cells[1:]) or (
-            lookup.find(cells[0]) is not None and any(_CELL.fullmatch(column_key(cell)) for cell in cells[1:] if cell)
+        """A row that begins with an SNV is no header, unless a later column is that of the cells' names."""
+        has_names_later = any(key and _CELL.fullmatch(key) for key in map(column_key, cells[1:]))
+        return any(
+            cell.lower() not in _CALLS and lookup.find(cell) is not None for cell in cells[not has_names_later :]
         )
 
     def has_only_calls(cells: list[str]) -> bool:
@@ -82,7 +84,9 @@ def _read_matrix(sheet: Sheet, name_column: int | None, columns: list[int]) -> t
     names, rows = list[str](), list[bytes]()
     sheet.has_short_rows = True
     for cells in sheet:
-        if name_column is not None and cells[name_column].lower() in ("total", "totals", "sum"):
+        if name_column is not None and column_key(cells[name_column]) in ("total", "totals", "sum"):
+            continue
+        if name_column is not None and not column_key(cells[name_column]) and not any(cells[at] for at in columns):
             continue
         names.append(f"cell{len(names) + 1}" if name_column is None else cells[name_column])
         calls = [_CALLS.get(cells[column].lower()) for column in columns]
