@@ -65,10 +65,9 @@ class SplitMergeSampler:
             state = self._jump_if_due(rng, state, warmup_sweep)
         tables, point, keeps_clusters = self._tables_of(state), self._point(state), self._model.clusters is not None
         guided = sum(len(part.snvs) for part in (self._model.facts, self._model.cell_calls) if part)
-        moves, effort = (
-            moves_for(warmup_sweep is not None, keeps_clusters, len(state.rows), tables.samples, guided),
-            Effort(),
-        )
+        cell_count = len(self._model.cell_calls.names) if self._model.cell_calls else 0
+        moves = moves_for(warmup_sweep is not None, keeps_clusters, len(state.rows), tables.samples, guided, cell_count)
+        effort = Effort()
         has_clustered = warmup_sweep is None or warmup_sweep >= schedule.clustering_sweep(self._warmup)
         if warmup_sweep is not None and has_clustered:
             effort = Effort((state.acceptances or Acceptances.unknown(len(state.rows))).for_another_sweep())

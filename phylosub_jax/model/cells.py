@@ -30,7 +30,6 @@ _MEANS = np.array([np.geomspace(0.005, 0.6, 40), np.geomspace(1e-4, 0.15, 40)])
 _DOUBLET_PRIOR = 1.0, 19.0
 _FIRST_RATES, _FIRST_DOUBLET = (0.15, 0.02), 0.05
 _MOST_CELLS_IN_PROPOSALS = 300
-_STEPS_OF_THE_ROUGH_FIT = 3  # of expectation-maximisation
 _WEIGHT_OF_A_COUNT = 0.7  # in q, which must allow for not knowing what each cell is
 _EDGE = 1e-12  # keeps quantiles and rates off 0 and 1
 
@@ -130,14 +129,16 @@ class Cells:
     def _rough_fit(self, genotypes: Genotypes) -> tuple[np.ndarray, np.ndarray]:
         """The parameters of q: of a Dirichlet for the shares, and of a beta for each rate. It must not look at ε."""
         shares, errors = np.full(len(genotypes.hosts), 1 / len(genotypes.hosts)), self._mean_errors
-        for _ in range(_STEPS_OF_THE_ROUGH_FIT):
-            masses, _ = self._masses(genotypes, shares, errors, self._some_calls)
+        # Steps of expectation-maximisation. With many cells, the first are on a few, and a further one is on all.
+        has_many = self._some_calls.size < self._calls.size
+        for calls in [self._some_calls] * 2 + [self._calls] * (1 + has_many):
+            masses, _ = self._masses(genotypes, shares, errors, calls)
             masses /= masses.sum(axis=0)
             chances = genotypes.chances(shares, float(self.state.doublet))
             cells = genotypes.cells_of_hosts(
                 chances * (masses.sum(axis=1) / np.bincount(genotypes.looks, chances))[genotypes.looks]
             )
-            counts = _wrong_and_right(genotypes, masses @ self._some_calls.T)
+            counts = _wrong_and_right(genotypes, masses @ calls.T)
             shares, errors = (1 + cells) / (1 + cells).sum(), (self._prior + counts)[0] / (self._prior + counts).sum(0)
         return 1 + _WEIGHT_OF_A_COUNT * cells, self._prior + _WEIGHT_OF_A_COUNT * counts
 

@@ -71,9 +71,8 @@ def growth_in_words(answers: Answers) -> list[str]:
             if not growth.is_seen[node, step : step + 2].all():
                 pace = f"at least every {times[2]:,.3g} days; it was not seen on one of those days"
             change = "doubled" if mean[node, step] > 0 else "halved"
-            told.append(
-                f"From day {days[step]:g} to day {days[step + 1]:g}, lineage {answers.key.title(node)} {change} {pace}."
-            )
+            name = f"{answers.key.ids[node]} ({answers.key.names[node]})".removesuffix(" ()")
+            told.append(f"From day {days[step]:g} to day {days[step + 1]:g}, lineage {name} {change} {pace}.")
     kind = (
         "The rates are of each lineage's amount, which is its share of the tumour cells times the burden that you gave."
         if growth.is_absolute

@@ -114,7 +114,7 @@ def _guidance(summaries: Answers) -> list[str]:
         * bool(summaries.data.cells),
         f"The posterior was conditioned on {counted(len(facts), 'prior statement')}: "
         f"{listing([fact.text for fact in facts], 10)}." * bool(facts),
-        "Every other chain started from the best tree of an earlier fit."
+        "Half of the chains started from the best tree of an earlier fit."
         * bool(summaries.data.earlier and not summaries.data.clusters),
     ]
 

@@ -224,7 +224,7 @@ def test_an_unconverged_time_series_says_so_first_and_names_its_sites(metastatic
     page = visit(tmp_path / "result" / "report.html")
     verdict = page.get_by_text(re.compile("not converged", re.IGNORECASE)).first
     assert verdict.bounding_box()["y"] < page.locator("#best_tree").bounding_box()["y"]
-    assert "liver, s2" in page.inner_text("#sites") and "The rates are relative" in page.inner_text("body")
+    assert "liver (s2)" in page.inner_text("#sites") and "The rates are relative" in page.inner_text("body")
     assert all("day" in page.locator(f"#{name} svg").text_content() for name in ("fish", "courses"))
     assert "× separate branches" in page.locator("#driver_order").text_content() and page.evaluate(CLASHES) == []
 

@@ -44,6 +44,8 @@ _CHANGING_CLUSTERS = (
     move_guided_snv,
 )
 _MOST_GUIDED_MOVES = 12  # in a round
+# Thousands of cells leave no doubt of an SNV's place, so they need this move mostly in the warm-up, to find it.
+_CELLS_THAT_LEAVE_DOUBT, _LEAST_SHARE_IN_WARMUP, _LEAST_SHARE_LATER = 600, 0.6, 0.12
 
 # With few samples the sequential block founds most small lineages. It holds all other φ, which many seldom allow.
 _MANY_SAMPLES, _LEAST_SHARE_OF_GATHERING = 14, 0.35
@@ -62,10 +64,14 @@ class Scored(NamedTuple):
     doubling_error: float
 
 
-def moves_for(is_warmup: bool, keeps_clusters: bool, snvs: int, samples: int, guided: int) -> dict[Move, float]:
-    """`guided` is the number of SNVs that known facts or cells speak of."""
+def moves_for(
+    is_warmup: bool, keeps_clusters: bool, snvs: int, samples: int, guided: int, cells: int
+) -> dict[Move, float]:
+    """`guided` is the number of SNVs that known facts or single cells speak of."""
     moves = dict(WARMUP_MOVES if is_warmup else MOVES)
-    moves |= {move_guided_snv: min(guided, _MOST_GUIDED_MOVES)} if guided else {}
+    least = _LEAST_SHARE_IN_WARMUP if is_warmup else _LEAST_SHARE_LATER
+    share = np.clip(_CELLS_THAT_LEAVE_DOUBT / (cells or 1), least, 1)
+    moves |= {move_guided_snv: share * min(guided, _MOST_GUIDED_MOVES)} if guided else {}
     for move in (split_or_merge, gather_or_dissolve):
         moves[move] *= np.clip(snvs * samples / _COUNTS_THAT_COST_AS_THE_MOVES, 1, _MOST_EXTRA_PACE)
     moves[gather_or_dissolve] *= np.clip((samples / _MANY_SAMPLES) ** 2, _LEAST_SHARE_OF_GATHERING, 1)

@@ -123,7 +123,7 @@ def _cut_at_times(rng: np.random.Generator, rows: np.ndarray, chance: float) -> 
 
 def search_again(rng: np.random.Generator, state: State, tables: CurveTables) -> State:
     """The lineages have improved since the last search, and another arrangement may now be far better."""
-    point = point_at(tables, tuple(state.parents.tolist()), *state[1:4], state.noise)
+    point = point_at(tables, tuple(state.parents.tolist()), state.assignments, state.rows, state.eta, state.noise)
     target = state.target(tables, draw_unreliable(rng, point, tables))
     if (centred := centred_rows(tables.model, state.assignments, state.rows)) is not None:
         state = on_tree(rng, state, target.sums.tree(*point[:2], centred), target)
