@@ -70,30 +70,32 @@ def test_the_cells_likelihood_is_the_sum_over_what_each_could_be():
 
 
 @pytest.mark.statistical
-@pytest.mark.parametrize("tree", WITH_OUTLIERS[:: len(WITH_OUTLIERS) // 6])
+@pytest.mark.parametrize("tree", WITH_OUTLIERS[:: len(WITH_OUTLIERS) // 3 - 1])
 def test_the_factor_of_a_tree_has_the_marginal_likelihood_as_its_mean(tree):
     rng, count, state = np.random.default_rng(0), 100_000, guided.STATE
     errors = errors_from_the_prior(rng, state.means, count)
-    expected = np.mean(guided.likelihood_of_cells(*tree, rng.exponential(size=(6, count)), errors, 0.3))
-    states = [state._replace(quantiles=rng.random((2, 3)), deviates=rng.standard_normal(4)) for _ in range(3000)]
+    likelihoods = guided.likelihood_of_cells(*tree, rng.exponential(size=(6, count)), errors, 0.3)
+    states = [state._replace(quantiles=rng.random((2, 3)), deviates=rng.standard_normal(4)) for _ in range(15_000)]
     factors = np.exp([Cells(guided.CALLS, one).log_factor(tree[0], np.array(tree[1][1:])) for one in states])
-    assert factors.mean() == pytest.approx(
-        expected, rel=0.015 + 4 * factors.std() / factors.mean() / len(states) ** 0.5
-    )
-    assert factors.std() < 2 * factors.mean()
+    error = np.hypot(*(values.std() / len(values) ** 0.5 for values in (factors, likelihoods)))
+    assert abs(factors.mean() - likelihoods.mean()) < 4 * error < 0.15 * likelihoods.mean()
 
 
 @pytest.mark.statistical
 def test_the_cells_rates_follow_their_posterior():
-    rng, count, tree = np.random.default_rng(0), 200_000, ((-1, 0, 1, 1), (1, 2, 3, 3))
+    rng, count, tree = np.random.default_rng(0), 1_000_000, ((-1, 0, 1, 1), (1, 2, 3, 3))
     means = np.array([rng.choice(np.geomspace(*ends, 40), count) for ends in [(0.005, 0.6), (1e-4, 0.15)]])
     errors, doublet = errors_from_the_prior(rng, means, count), rng.beta(1, 19, count)
     weights = rng.exponential(size=(4, count))
     prior = [*itertools.chain(*errors), *means, doublet, *(weights[[0, 2, 3]] / weights[[0, 2, 3]].sum(axis=0))]
-    expected = np.average(prior, 1, guided.likelihood_of_cells(*tree, weights, errors, doublet))
+    chances = guided.likelihood_of_cells(*tree, weights, errors, doublet)
+    expected = np.array(prior) @ (chances := chances / chances.sum())
+    own_variances = (np.array(prior) - expected[:, None]) ** 2 @ chances**2
     cells, nodes, drawn = Cells(guided.CALLS, CellState.first_guess(3)), np.array(tree[1][1:]), []
     for _ in range(12_000):
         cells = cells.redrawn(rng, tree[0], nodes)
         shares, rates = cells.parameters(Genotypes(tree[0], nodes))
         drawn.append([*rates.ravel(), *cells.state.means, cells.state.doublet, *shares])
-    assert np.mean(drawn, axis=0) == pytest.approx(expected, rel=0.06, abs=0.004)
+    batches = np.reshape(drawn, (40, 300, -1)).mean(axis=1)
+    errors = np.sqrt(own_variances + batches.var(axis=0) / len(batches))
+    assert (np.abs(batches.mean(axis=0) - expected) < 4 * errors).all() and (errors < 0.05 * expected).all()

@@ -40,7 +40,9 @@ def _unrelated_samples(data: ReadCounts) -> tuple[int, ...]:
     is_clear = (variant >= np.maximum(_CLEAR_FRACTION * total, _CLEAR_READS)).astype(np.float32)
     is_seen, is_known = (variant >= np.maximum(0.01 * total, 2)).astype(np.float32), (total >= 10).astype(np.float32)
     compared, shared = is_clear.T @ is_known, is_clear.T @ is_seen
-    is_apart = (compared >= _FEWEST_CLEAR_SNVS) & (shared <= _MOST_SHARED_IF_UNRELATED * compared)
+    is_sharing = shared > _MOST_SHARED_IF_UNRELATED * compared
+    is_apart = (compared >= _FEWEST_CLEAR_SNVS) & ~is_sharing
     is_apart &= is_apart.T
-    partners = (~is_apart)[np.diag(compared) >= _FEWEST_CLEAR_SNVS].sum(axis=0)
+    is_judged = np.diag(compared) >= _FEWEST_CLEAR_SNVS
+    partners = (~is_apart & (is_judged | is_sharing)).sum(axis=1) * is_judged
     return tuple(np.flatnonzero(is_apart.any(axis=0) & ((partners < partners.max()) | (partners == 1))).tolist())

@@ -61,7 +61,8 @@ def test_two_founders_keep_their_lineages():
     table = table_of({"A": (0.7, 0.6, 0), "a": (0.3, 0, 0), "B": (0, 0, 0.6), "b": (0, 0, 0.2)}, copies=5)
     result = fit(table, **QUICK)
     assert lineage_sets(result) == {frozenset(named(name, 5)) for name in "AaBb"}
-    assert list(found := findings(result)) == ["founders"] and result.summary()["several_founders"] > 0.95
+    assert set(found := findings(result)) == {"founders", "sample identity"}
+    assert found["sample identity"]["samples"] == ["s3"] and result.summary()["several_founders"] > 0.95
     assert set(found["founders"]["snvs"]) == named("A", 5) | named("B", 5)
     assert fit(table, founders="one", **QUICK).best_tree.out_degree(0) == 1
 
