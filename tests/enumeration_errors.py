@@ -125,7 +125,7 @@ class ErrorEnumeration:
     """All that is continuous is integrated by Monte Carlo over its prior."""
 
     def __init__(self, stated, points=30_000):
-        rng, self._stated = np.random.default_rng(0), stated
+        rng = np.random.default_rng(0)
         self._drawn = {count: draw_from_prior(rng, count, points, stated) for count in range(1, len(NAMES) + 1)}
         self._free, self._fit = rng.random((len(NAMES), points, 2)), cache(self._fit)
         minor = TOTAL - 1
@@ -159,7 +159,7 @@ class ErrorEnumeration:
     def _allowed(self, parents, lineages):
         eta, purity, *_ = self._drawn[lineages]
         visible = prod(eta[node].any(axis=1) | (parents.count(node) > 1) for node in range(1, lineages + 1))
-        without_tumour = np.where((eta[0] == 1) & (self._stated is not None), solid.CALLER_IS_WRONG, 1)
+        without_tumour = np.where(eta[0] == 1, solid.CALLER_IS_WRONG, 1)
         return visible * (without_tumour * (purity % 1 > 0)).prod(axis=1)
 
     def draws(self, rng, count):

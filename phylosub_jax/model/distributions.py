@@ -191,7 +191,7 @@ class SpikeDirichlet(dist.Distribution):
         """The guide's penalty on samples without tumour. `log_prob` leaves it out, and so integrates to 1."""
         if self.prior.guide is None:
             return jnp.zeros(jnp.shape(value)[:-1])
-        return jnp.where((value[..., 1:] > 0).any(axis=-1), 0, jnp.log(self.prior.guide.chance_of_none(JAX)))
+        return jnp.where((value[..., 1:] > 0).any(axis=-1), 0, jnp.log(self.prior.guide.chance_of_none))
 
     def log_tilt(self, eta: Array) -> Array:
         """What `concentration` leaves out of the density while the same lineages have cells. η is (node, sample)."""

@@ -28,7 +28,7 @@ def history_model(data: ReadCounts, singles: np.ndarray | None, constants: Const
     altered = ((total != normal) | (major > 1)).any(axis=1)
     infers_purity = bool((total != normal).any())
     ploidy = np.maximum(total.sum(axis=0) / normal.sum(axis=0), 0.1) if infers_purity else np.ones(len(data.samples))
-    purity, guide = np.ones(len(data.samples)), PurityGuide.flat(len(data.samples))
+    purity, guide = np.ones(len(data.samples)), PurityGuide.flat(len(data.samples), constants)
     if data.purity is not None or altered.any():
         own = _tumours_own(data, singles)
         profile = PurityProfile(variant[own], reference[own], normal[own], total[own], major[own], constants)

@@ -54,6 +54,7 @@ def test_a_result_opens_whole_with_its_numbers(stored, tmp_path):
     result.save(tmp_path / "once", report=False)
     for path in (stored / "result").glob("*.tsv"):
         old, new = (pd.read_csv(folder / path.name, sep="\t") for folder in (path.parent, tmp_path / "once"))
+        old = old.replace("chr16:0–50 Mb", "16p", regex=True)  # heterochromatin no longer counts towards an arm
         same = [name for name in old if not re.fullmatch(REDEFINED.get(path.name, ""), name)]
         pd.testing.assert_frame_equal(new[same], old[same], atol=2e-4, check_dtype=False, obj=path.name)
     assert (now["seeding"] or {}).get("sites") == (before.get("seeding") or {}).get("sites")

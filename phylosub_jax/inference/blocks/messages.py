@@ -35,6 +35,7 @@ class _Sum(NamedTuple):
 class _Prior(NamedTuple):
     spike: Array
     rate: Array
+    rate_alone: Array  # where nothing below the node has cells; for node 0, the weight of a sample without tumour
 
 
 class _Meeting(NamedTuple):
@@ -81,7 +82,7 @@ class _Node(NamedTuple):
         meeting = _Meeting.of(prior, own.mean - mean, own.variance + variance)
         zero = below.log_zero + own.log_at_zero + jnp.log(prior.spike)
         peak = jnp.maximum(jnp.maximum(zero, below.log_zero), meeting.log_weight)
-        alone, joined = prior.rate * jnp.exp(below.log_zero - peak), present * jnp.exp(meeting.log_weight - peak)
+        alone, joined = prior.rate_alone * jnp.exp(below.log_zero - peak), present * jnp.exp(meeting.log_weight - peak)
         total = jnp.exp(zero - peak) + alone + joined
         tight, loose = meeting.cases(own.mean, own.variance, 1)
         more = alone + joined * (1 - meeting.tight) + 1e-300
@@ -106,7 +107,7 @@ def _blend(share: Array, first: tuple[Array, ...], second: tuple[Array, ...]) ->
 def score_places(values: Array, links: Array, real_samples: Array) -> Array:
     """Each place's log likelihood ratio, without the newcomer's area, and last the tree's own log likelihood.
 
-    `values` is (slot, 5, sample): a `_Likelihood` and the `_Prior` of its η. The last slot is the newcomer's.
+    `values` is (slot, 6, sample): a `_Likelihood` and the `_Prior` of its η. The last slot is the newcomer's.
     `links` is (2 + place, slot + 2). Its first two rows have the nodes from the top down and their parents; in their
     last column are the counts of nodes and of places. Each other row marks the nodes that the newcomer adopts, then
     has its parent, and whether the adopted were that parent's.
@@ -116,7 +117,7 @@ def score_places(values: Array, links: Array, real_samples: Array) -> Array:
     is_real = jnp.arange(samples) < real_samples
 
     def prior_of(node: Array) -> _Prior:
-        return _Prior(values[node, 3], values[node, 4])
+        return _Prior(values[node, 3], values[node, 4], values[node, 5])
 
     def go_up(step: Array, state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         (sums, messages, log_total), index = state, nodes - 1 - step

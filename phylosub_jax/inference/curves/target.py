@@ -40,11 +40,11 @@ class ApproximatePosterior(NamedTuple):
     def like(cls, prior: FrequencyPrior, present: np.ndarray, tumour_share: np.ndarray) -> "ApproximatePosterior":
         """`present` is about how many lineages have cells in each sample."""
         spike = max(prior.absence + _SPIKE_OF_SPARSITY * (1 - prior.kappa), 1e-300)
-        top = np.array([0.0, 1, 0, 1e-300, 1])[:, None].repeat(len(tumour_share), axis=1)
+        top = np.array([-700.0, 1, 0, 1e-300, 1, 1])[:, None].repeat(len(tumour_share), axis=1)
         if (guide := prior.guide) is not None:
             near = np.maximum(guide.peak * guide.deviation * sqrt(2 * pi), 1e-300)
-            guided = np.log(guide.chance_of_none() / near), guide.centre, guide.deviation**2, near, guide.floor
-            top = np.where(guide.ceiling < 1, guided, top)
+            top[1:5] = np.where(guide.ceiling < 1, (guide.centre, guide.deviation**2, near, guide.floor), top[1:5])
+            top[5] = guide.chance_of_none
         crowd = np.maximum((present + (prior.guide is None)) * prior.kappa, 1)
         return cls(spike, (1 - spike) * crowd / tumour_share, top)
 
@@ -69,7 +69,7 @@ class ApproximatePosterior(NamedTuple):
     def _score(self, tree: LineageTree, lineage: Lineage | None, links: list[np.ndarray], places: int) -> Scores:
         padded = np.ones((links[0].shape[1] - 2, len(self.top), sample_capacity(samples := len(self.rate))))
         values = padded[..., :samples]
-        values[:, 3], values[:, 4], values[0] = self.spike, self.rate, self.top
+        values[:, 3], values[:, 4:], values[0] = self.spike, self.rate, self.top
         values[1 : len(tree.lineages), :3] = [node.approximate_likelihood for node in tree.lineages[1:]]
         if lineage is not None:
             values[-1, :3] = lineage.approximate_likelihood

@@ -27,13 +27,16 @@ class PurityGuide(NamedTuple):
     peak: Array
     floor: Array
     ceiling: Array
+    # The weight of a sample without any tumour. It is low even where no purity is stated, or else each of many
+    # samples that hold only the trunk would be a reason to set the trunk aside.
+    chance_of_none: Array
     purity: Array
     variance: Array  # of the gap to the purity
     untied: Array  # the chance that the two are unrelated, which is 1 without a purity
 
     @classmethod
-    def flat(cls, samples: int) -> "PurityGuide":
-        return cls(*np.array([0.0, 1, 0, 1, 1, 0, 1, 1])[:, None].repeat(samples, axis=1))
+    def flat(cls, samples: int, constants: Constants) -> "PurityGuide":
+        return cls(*np.array([0.0, 1, 0, 1, 1, constants.caller_is_wrong, 0, 1, 1])[:, None].repeat(samples, axis=1))
 
     @classmethod
     def around(
@@ -44,16 +47,13 @@ class PurityGuide(NamedTuple):
         deviation = (constants.purity_error[0] + constants.purity_error[1] * stated) * stretch
         ceiling, wrong = np.where(may_be_higher, 1, np.maximum(centre, deviation)), constants.caller_is_wrong
         area = sqrt(2 * pi) * deviation * (ndtr((1 - centre) / deviation) - ndtr(-centre / deviation))
-        return cls(centre, deviation, (1 - wrong) / area, wrong / ceiling, ceiling, *cls.flat(len(stated))[5:])
+        none = wrong + (1 - wrong) * np.exp(-0.5 * (centre / deviation) ** 2)
+        untied = cls.flat(len(stated), constants)[6:]
+        return cls(centre, deviation, (1 - wrong) / area, wrong / ceiling, ceiling, none, *untied)
 
     def tied_to(self, purity: np.ndarray, constants: Constants) -> "PurityGuide":
         variance, untied = np.outer([constants.caller_error**2, constants.caller_is_wrong], np.ones(len(purity)))
         return self._replace(purity=purity, variance=variance, untied=untied)
-
-    def chance_of_none(self, backend: Backend = NUMPY) -> Array:
-        """How far the stated purity allows a sample without any tumour, from 0 to 1."""
-        wrong = self.floor * self.ceiling
-        return wrong + (1 - wrong) * backend.numpy.exp(-0.5 * (self.centre / self.deviation) ** 2)
 
     def density(self, share: Array, backend: Backend = NUMPY) -> Array:
         near = self.peak * backend.numpy.exp(-0.5 * ((share - self.centre) / self.deviation) ** 2)
@@ -98,7 +98,7 @@ class FrequencyPrior(NamedTuple):
         log, where, guide = backend.numpy.log, backend.numpy.where, self.guide
         if guide is None:
             return where(present > 0, (self.kappa - 1) * log(normal), 0)
-        density = where(present > 0, guide.density(tumour, backend), guide.chance_of_none(backend))
+        density = where(present > 0, guide.density(tumour, backend), guide.chance_of_none)
         return (
             log(density)
             - (present * self.kappa - 1) * log(where(present > 0, tumour, 1))

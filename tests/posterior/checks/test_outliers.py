@@ -47,6 +47,23 @@ def test_without_false_calls_a_lineage_of_one_snv_stays_though_it_is_at_one_leve
     assert lineage_sets(result) == {frozenset(named("A", 14)), frozenset("B")} and not findings(result)
 
 
+def many_xenografts(**further):
+    """A trunk of two SNVs in 40 samples, with three subclones that most of them lack."""
+    subclones = {name: 0.5 * (np.arange(40) // 4 == place) for place, name in enumerate("BCD")}
+    return pd.concat([table_of({"A": np.full(40, 0.9)}, copies=2), table_of(subclones | further, copies=4)])
+
+
+def test_a_short_trunk_stays_in_the_tree_however_many_samples_hold_it():
+    result = fit(many_xenografts(), **QUICK)
+    assert lineage_sets(result) == {frozenset(named(name, 2 if name == "A" else 4)) for name in "ABCD"}
+    assert result.best_tree.out_degree(0) == 1
+
+
+def test_a_group_that_fits_nowhere_is_set_aside_in_many_samples_too():
+    result = fit(many_xenografts(stray=np.where(np.arange(40) % 2, 0.7, 0.2)), **QUICK)
+    assert set(result.best_tree.graph["outliers"]) == named("stray", 4)
+
+
 def test_relations_sum_to_one_and_lack_pairs_that_are_never_in_the_tree(solid):
     relations, snvs = solid.relations(), solid.snvs()
     assert relations[["same", "ancestor", "descendant", "branched"]].sum(axis=1).to_numpy() == pytest.approx(1)
