@@ -15,6 +15,7 @@ _REASONS = {
     "germline": "its allele fraction is that of a germline variant in every sample",
     "one level": "it has the same allele fraction in every sample, as a mapping error would",
     "erratic": "its allele fractions fit no lineage, and no place for a new one",
+    "stated": "the known facts state that it is an artefact",
 }
 
 
@@ -87,5 +88,6 @@ def outlier_reasons(kinds: dict[int, str], groups: list[np.ndarray], data: ReadC
     reasons = {snv: told[kind] for snv, kind in kinds.items() if kind in told}
     for number, group in enumerate(groups, start=1):
         shared = f"it is in group {number}, whose {len(group):,} SNVs share frequencies that fit nowhere in the tree"
-        reasons |= {snv: "; ".join(filter(None, [shared, reasons.get(snv)])) for snv in group.tolist()}
+        by_reads = [snv for snv in group.tolist() if kinds[snv] != "stated"]
+        reasons |= {snv: "; ".join(filter(None, [shared, reasons.get(snv)])) for snv in by_reads}
     return reasons

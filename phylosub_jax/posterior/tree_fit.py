@@ -137,7 +137,9 @@ class TreeFit:
     @cached_property
     def outlier_kinds(self) -> dict[int, str]:
         """Of all SNVs that are in no lineage, those of a tail too."""
-        return origins.outlier_kinds(self.read_fit.outlier_log_likelihoods, self.members[0], self._groups_set_aside)
+        kinds = origins.outlier_kinds(self.read_fit.outlier_log_likelihoods, self.members[0], self._groups_set_aside)
+        stated = {snv for fact in self.data.facts or () if fact.statement == "artefact" for snv in fact.a}
+        return {snv: "stated" if snv in stated else kind for snv, kind in kinds.items()}
 
     def of_kinds(self, kinds: Collection[str]) -> np.ndarray:
         return np.array([snv for snv, kind in self.outlier_kinds.items() if kind in kinds], dtype=int)

@@ -10,7 +10,7 @@ import pytest
 
 import phylosub_jax as ps
 from phylosub_jax.report.tools.writing import TOOLS
-from tests.helpers import QUICK, fit, lineage_of, lineage_sets, named, phylosub_here, relation, table_of
+from tests.helpers import QUICK, findings, fit, lineage_of, lineage_sets, named, phylosub_here, relation, table_of
 
 FORK = table_of({"A": (0.9, 0.9), "B": (0.6, 0.1), "C": (0.1, 0.6), "D": (0.05, 0.05)}, copies=4, depth=600)
 OPTIONS = QUICK | {"noise": "binomial"}
@@ -48,6 +48,13 @@ def test_a_dropped_lineage_leaves_the_others_their_numbers_names_and_colours(fir
     assert (
         0.02 < curated.known_facts()["probability_unforced"][1] < 0.9 and not curated.known_facts()["contradicted"][1]
     )
+
+
+def test_a_stated_artefact_is_not_said_to_look_like_one(curated):
+    assert set(curated.snvs().query("lineage == -1")["outlier_reason"]) == {
+        "the known facts state that it is an artefact"
+    }
+    assert "outliers" not in findings(curated)
 
 
 @pytest.mark.statistical

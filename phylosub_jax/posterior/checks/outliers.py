@@ -38,7 +38,7 @@ def screening_findings(fit: TreeFit) -> Iterator[Finding]:
 
 
 def outlier_findings(fit: TreeFit) -> Iterator[Finding]:
-    """Of those that belong to no source."""
+    """Of those that belong to no source, and that the user did not set aside."""
     if snvs := fit.of_kinds(_IN_WORDS).tolist():
         kinds = Counter(fit.outlier_kinds[snv] for snv in snvs)
         told = ", ".join(f"{count:,} {_IN_WORDS[kind]}" for kind, count in kinds.most_common())
