@@ -11,7 +11,7 @@ test: $(VENV)/.installed-dev
 	$(BIN)/pytest -n 2
 
 test-statistical: $(VENV)/.installed-dev
-	$(BIN)/pytest -n 2 -m "statistical and not slow"
+	$(BIN)/pytest -n 2 -m "statistical and not slow" $(ONLY)
 
 test-slow: $(VENV)/.installed-dev
 	$(BIN)/pytest -n 2 -m slow
