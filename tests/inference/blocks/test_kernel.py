@@ -14,6 +14,7 @@ from phylosub_jax.model.copy_models import read_model
 from phylosub_jax.model.joint import Parameters, log_joint
 from phylosub_jax.model.noise import Noise
 from phylosub_jax.model.priors.trees import UniformPrior
+from phylosub_jax.model.regions import NO_REGIONS
 from tests import enumeration_solid as solid
 from tests.helpers import table_of
 from tests.lowered_constants import OF_SOLID
@@ -92,7 +93,8 @@ def test_shared_errors_have_the_samplers_density_and_are_found(sampling):
     data, tree = ps.read(table.assign(purity=[0.3, 0.4] * 4)), nx.DiGraph([(0, 1)])
     tree.nodes[1]["snvs"] = list(data.snvs)
     fixed = ps.fixed_tree(data, tree, copy_model="history", precision=5000.0)
-    model, eta = read_model(data, "history", False), np.array([[0.7, 0.6], [0.3, 0.4]])
+    model = read_model(data, "history", False)._replace(regions=NO_REGIONS)  # a fixed tree trusts every region
+    eta = np.array([[0.7, 0.6], [0.3, 0.4]])
     parameters, means = (
         Parameters(UniformPrior(), 1.0, 0.0, Noise(5000.0)),
         fixed.pools.prior[:, 0] / fixed.pools.prior.sum(axis=1),
