@@ -50,7 +50,7 @@ def truth_and_draws(seed):
     eta = np.linalg.solve(subtree_matrix(parents), [node["phi"] for node in nodes]).round(12)
     truth = quantities(parents, np.array([node_of[snv] for snv in data.snvs]), eta, data)
     draws = fit(data, seed=seed, **MODEL, **FIT)._posterior.draws.spaced_draws(30)
-    return truth, [quantities(tree.parents, tree.assignments, eta, data) for tree, _, eta in draws]
+    return truth, [quantities(tree.parents, tree.assignments, eta, data) for tree, _, eta, _ in draws]
 
 
 def p_values_of(runs, changes=None):
