@@ -100,6 +100,21 @@ def snv_frequencies(posterior: Posterior) -> dict[str, Estimate]:
     return found
 
 
+def loss_probabilities(posterior: Posterior) -> np.ndarray:
+    """That some cells have lost each SNV, over all sampled trees, in the sample where that is likeliest."""
+    histories, snvs = posterior.histories, _may_be_lost(posterior)
+    found, counts, trees = np.zeros(len(posterior.data.snvs)), np.zeros((len(snvs), len(posterior.data.samples))), 0
+    for tree, origins, eta, _ in posterior.draws.spaced_draws(_MOST_DRAWS_WITH_HISTORIES):
+        if origins is None:
+            return found
+        nodes, kinds = tree.assignments[snvs], histories.first[snvs] + origins[snvs].clip(0)
+        is_present = (subtree_matrix(tree.parents) @ eta > 0)[nodes] & (nodes > 0)[:, None]
+        counts += histories.lost[kinds] & is_present
+        trees += 1
+    found[snvs] = (counts / trees * (1 - posterior.read_fit.discordant[snvs])).max(axis=1)
+    return found
+
+
 def _may_be_lost(posterior: Posterior) -> np.ndarray:
     histories, origins = posterior.histories, posterior.draws.origins
     may_be = (posterior.read_fit.discordant > _NEGLIGIBLE).any(axis=1)

@@ -15,7 +15,13 @@ from phylosub_jax.posterior.drawn_tree import DrawnTree
 from phylosub_jax.posterior.events.genomes import Genomes
 from phylosub_jax.posterior.events.listing import Event, Unplaced, events_of, unplaced_of
 from phylosub_jax.posterior.events.support import GenomeSupport, measure_genome_support
-from phylosub_jax.posterior.frequencies import Estimate, inferred_purity, lineage_frequencies, snv_frequencies
+from phylosub_jax.posterior.frequencies import (
+    Estimate,
+    inferred_purity,
+    lineage_frequencies,
+    loss_probabilities,
+    snv_frequencies,
+)
 from phylosub_jax.posterior.rivals import Rival, rivals_of
 from phylosub_jax.posterior.tree_fit import TreeFit
 from phylosub_jax.posterior.trees.clustering import cluster_snvs
@@ -71,6 +77,10 @@ class Summaries(TreeFit):
     @cached_property
     def snv_frequencies(self) -> dict[str, Estimate]:
         return snv_frequencies(self.posterior)
+
+    @cached_property
+    def loss_probabilities(self) -> np.ndarray:
+        return loss_probabilities(self.posterior)
 
     @cached_property
     def purity(self) -> Estimate:

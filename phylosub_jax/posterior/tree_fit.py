@@ -84,7 +84,7 @@ class TreeFit:
 
     @cached_property
     def losses(self) -> np.ndarray:
-        """As (SNV, sample): that some of the SNV's lineage in the best tree has lost it there."""
+        """As (SNV, sample): that some cells have lost it there, given that it is in its lineage of the best tree."""
         present = self.presence["present"][self.tree.assignments] * (self.tree.assignments > 0)[:, None]
         probabilities = origins.history_probabilities_given(self.tree, self.draws, self.histories)
         follows_history = 1 - self.read_fit.discordant

@@ -9,6 +9,7 @@ from phylosub_jax.data.faults import listing
 from phylosub_jax.posterior.convergence.verdicts import is_precise
 from phylosub_jax.posterior.events.listing import Event, Place, Unplaced
 from phylosub_jax.posterior.summaries import Summaries
+from phylosub_jax.posterior.thresholds import SETTLED
 from phylosub_jax.report.rivals import rounded
 
 _TYPES = {
@@ -82,8 +83,15 @@ def copy_number_table(summaries: Summaries) -> pd.DataFrame:
     return pd.DataFrame(dict(zip(columns, values, strict=True)))
 
 
+def _removals(summaries: Summaries, event: Event) -> str:
+    names: dict[str, list[str]] = {"removes": [], "may remove": []}
+    for snv in event.lost_snvs:
+        verb = "removes" if summaries.loss_probabilities[snv] >= SETTLED else "may remove"
+        names[verb].append(summaries.data.labels[snv])
+    return "; ".join(f"{verb} {listing(labels, 4)}" for verb, labels in names.items() if labels)
+
+
 def page_rows(summaries: Summaries) -> list[dict[str, Any]]:
-    labels = summaries.data.labels
     rows = [
         _page_row(event, event.kind)
         | {
@@ -95,7 +103,7 @@ def page_rows(summaries: Summaries) -> list[dict[str, Any]]:
         | _verdict(summaries, event)
         | {
             "timing": event.timing,
-            "note": "removes " * bool(event.lost_snvs) + listing([labels[snv] for snv in event.lost_snvs], 4),
+            "note": _removals(summaries, event),
         }
         for event in summaries.events
     ]

@@ -202,6 +202,8 @@ def _remarks(summaries: Summaries) -> list[str]:
     for word, marks in {"lost": summaries.losses > PROBABLY_LOST, "misfit": summaries.checks.misfit}.items():
         for snv in np.flatnonzero(marks.any(axis=1)):
             remarks[snv].append(f"{word} in {listing(list(compress(data.samples, marks[snv])), _MOST_SAMPLES_NAMED)}")
+            if word == "lost" and (chance := summaries.loss_probabilities[snv]) < SETTLED:
+                remarks[snv][-1] += f", with probability {chance:.2f}"
     for word, snvs in {"outlier": summaries.outliers, "tail": summaries.tail}.items():
         for snv in snvs.tolist():
             remarks[snv].append(f"{word}: {summaries.outlier_reasons[snv]}")

@@ -34,7 +34,7 @@ def snv_table(summaries: Summaries) -> pd.DataFrame:
         "outlier": summaries.outlier_probabilities,
         "outlier_reason": [summaries.outlier_reasons.get(snv, "") for snv in range(len(data.snvs))],
         "multiplicity": summaries.multiplicities,
-        "lost": summaries.losses.max(axis=1),
+        "lost": summaries.loss_probabilities,
         "lost_in": ["; ".join(compress(data.samples, row)) for row in (summaries.losses > PROBABLY_LOST).tolist()],
     }
     errors = {

@@ -96,12 +96,12 @@ def test_a_cohort_shows_which_drivers_are_truncal(solid, tmp_path):
 
 @pytest.mark.slow
 def test_the_solid_example_says_what_it_is_and_gives_its_true_tree(tmp_path):
-    run = phylosub(
-        "run", "--example", "solid", "-o", tmp_path, "--draws", 40, "--chains", 2, "--seed", 1, "--no-report"
-    )
+    run = phylosub("run", "--example", "solid", "-o", tmp_path, "--draws", 40, "--chains", 2, "--seed", 1)
     summary = json.loads((tmp_path / "summary.json").read_text())
     assert "is simulated" in run.stderr and len(summary["best_tree"]["nodes"]) == 6
     assert {driver["gene"] for driver in summary["drivers"] if driver["truncal"] > 0.9} == {"TP53", "KRAS"}
     assert set(summary["best_tree"]["outliers"]) <= set(ps.datasets.reference_tree("solid").graph["outliers"])
     lost = ps.load(tmp_path).snvs().query("lost > 0.9")
     assert len(lost) == 3 and set(lost["lost_in"]) == {"R3; R4"} and set(lost["lineage"]) == {1}
+    page = (tmp_path / "report.html").read_text()
+    assert "removes MUC16, TTN" in page and "removes ZFHX4" not in page  # a branch explains ZFHX4 without a loss

@@ -20,7 +20,7 @@ class Design(NamedTuple):
     snvs: np.ndarray
     reach: np.ndarray  # its mean number of copies in a cell of a relapse, which any lineage could seed
     copies: np.ndarray  # in a cell of its own lineage
-    lost: np.ndarray  # the probability that some of those cells have lost it
+    lost: np.ndarray  # the probability that some cells have lost it
 
 
 def design_panel(summaries: Summaries, size: int) -> Design:
@@ -49,4 +49,4 @@ def design_panel(summaries: Summaries, size: int) -> Design:
     by_reach = np.argsort(-reach * worth, kind="stable")[: np.count_nonzero(reach * worth)]
     chosen = np.array(list(dict.fromkeys([*reserved, *by_reach]))[:size], dtype=int)
     chosen = chosen[np.argsort(-(reach * worth)[chosen], kind="stable")]
-    return Design(chosen, (reach * copies * (1 - lost))[chosen], copies[chosen], lost[chosen])
+    return Design(chosen, (reach * copies * (1 - lost))[chosen], copies[chosen], summaries.loss_probabilities[chosen])

@@ -18,13 +18,15 @@ def test_a_lost_snv_stays_in_its_lineage(solid):
     assert not solid.snvs()["misfit"].any()
 
 
-def test_lost_and_lost_in_follow_the_best_tree():
+def test_a_loss_is_no_surer_than_the_place_that_needs_it():
     """The SNV fits the trunk with a loss, and nearly as well a lineage that only the first sample has."""
     loci = [("trunk", 12, PURITY, 1, 1), ("private", 6, PURITY * [0.9, 0, 0], 1, 1)]
     result = fit(solid_table([*loci, ("doubtful", 1, PURITY * [0.96, 0, 0], [1, 2, 2], [1, 0, 0])], PURITY), **QUICK)
     row = result.snvs().set_index("snv").loc["doubtful1"]
     assert 0.1 < row["support"] < 0.95
-    assert (row["lost_in"], round(row["lost"], 1)) == (("s2; s3", 1) if row["lineage"] == 1 else ("", 0))
+    in_trunk = row["support"] if row["lineage"] == 1 else 1 - row["support"]
+    assert row["lost"] == pytest.approx(in_trunk, abs=0.05)
+    assert row["lost_in"] == ("s2; s3" if row["lineage"] == 1 else "")
 
 
 def test_snvs_from_before_and_after_a_doubling_are_one_lineage():
